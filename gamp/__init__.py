@@ -1,0 +1,8 @@
+"""Generalized Approximate Message Passing (S. Rangan, arXiv:1010.5141): priors, channels and the iteration."""
+
+from gamp import channels, priors
+from gamp._numerics.tilted import NumericalError, Tilted
+from gamp._solver.driver import Result, solve
+from gamp._solver.step import Iteration
+
+__all__ = ["Iteration", "NumericalError", "Result", "Tilted", "channels", "priors", "solve"]

@@ -1,0 +1,92 @@
+"""Checks of arguments. Every error names the argument and the offending value."""
+
+import difflib
+import numbers
+from collections.abc import Callable, Collection
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+
+from gamp._types import Array
+
+Domain: TypeAlias = Literal["finite", "positive", "non-negative", "in (0, 1]", "in [0, 1]", "a number"]
+
+_TESTS: dict[Domain, Callable[[Array], Array]] = {
+    "finite": np.isfinite,
+    "positive": lambda v: (v > 0) & (v < np.inf),
+    "non-negative": lambda v: (v >= 0) & (v < np.inf),
+    "in (0, 1]": lambda v: (v > 0) & (v <= 1),
+    "in [0, 1]": lambda v: (v >= 0) & (v <= 1),
+    "a number": lambda v: ~np.isnan(v),
+}
+
+
+def require(name: str, values: Array, valid: Array, requirement: str) -> None:
+    """Raise for the first entry of `values` at which `valid` is false."""
+    if valid.all():
+        return
+    index = np.unravel_index(np.argmin(valid), valid.shape)
+    place = f"{name}[{', '.join(map(str, index))}]" if index else name
+    raise ValueError(f"{name} must be {requirement}, but {place} = {values[index].item()!r}")
+
+
+def array(name: str, value: Any, domain: Domain = "finite", *, complex_ok: bool = False) -> Array:
+    """`value` in double precision, with every entry in `domain`. It may share memory with `value`."""
+    if np.ma.is_masked(value):
+        raise ValueError(f"{name} has masked entries; fill or remove them")
+    try:
+        values = np.asarray(value)
+        if value is None or values.dtype.kind in "USMm":
+            raise TypeError
+        values = values.astype(complex if values.dtype.kind == "c" else float, copy=False)
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must be numeric, but {name} = {value!r:.80}") from None
+    if values.dtype.kind == "c" and not complex_ok:
+        raise ValueError(f"{name} must be real, but it is complex: {value!r:.80}")
+    bounded = domain in ("positive", "non-negative")
+    require(name, values, np.asarray(_TESTS[domain](values)), f"{domain} and finite" if bounded else domain)
+    return values
+
+
+def number(name: str, value: Any, domain: Domain = "finite") -> float:
+    """`value` as one real number in `domain`."""
+    values = array(name, value, domain)
+    if values.ndim:
+        raise ValueError(f"{name} must be one number, but it has shape {values.shape}")
+    return float(values)
+
+
+def integer(name: str, value: Any, minimum: int = 0) -> int:
+    """`value` as an integer no smaller than `minimum`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < minimum:
+        raise ValueError(f"{name} must be an integer of at least {minimum}, but {name} = {value!r}")
+    return int(value)
+
+
+def choice(name: str, value: Any, options: Collection[str]) -> None:
+    """Raise unless `value` is among `options`, and suggest the nearest one."""
+    if isinstance(value, str) and value in options:
+        return
+    nearest = difflib.get_close_matches(str(value).lower(), list(options), n=1)
+    hint = f"did you mean {nearest[0]!r}?" if nearest else f"the choices are {', '.join(options) or 'none'}"
+    raise ValueError(f"unknown {name} {value!r}; {hint}")
+
+
+def broadcast(**named: Array) -> list[Array]:
+    """The arrays in one common shape."""
+    try:
+        return list(np.broadcast_arrays(*named.values()))
+    except ValueError:
+        shapes = ", ".join(f"{name} has shape {values.shape}" for name, values in named.items())
+        raise ValueError(f"the shapes do not fit together: {shapes}") from None
+
+
+def pair(name: str, result: Any, shape: tuple[int, ...]) -> tuple[Array, Array]:
+    """What the user's estimation function `name` returned, as two real arrays of that shape."""
+    try:
+        if not isinstance(result, tuple | list) or any(np.iscomplexobj(part) for part in result):
+            raise TypeError
+        value, derivative = (np.broadcast_to(np.asarray(part, float), shape) for part in result)
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must return two real arrays of shape {shape}, not {result!r:.80}") from None
+    return value, derivative

@@ -1,0 +1,1 @@
+"""What priors and channels have in common: parameters, equality and names."""

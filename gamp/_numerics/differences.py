@@ -1,0 +1,54 @@
+"""First and second derivatives by finite differences, for functions of unknown scale with kinks."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from gamp._types import Array
+
+_OFFSETS = np.arange(-6.0, 7.0)
+_STEPS = 0.7 * 8.0 ** -np.arange(9)
+# Seven-point stencils: left of x, centred, right of x. One-sided ones magnify errors more.
+_WINDOWS = (slice(0, 7), slice(3, 10), slice(6, 13))
+_PENALTY = np.array([10.0, 1.0, 10.0])
+
+
+def _stencils(order: int) -> Array:
+    """A 13 × 3 matrix whose columns give the Taylor coefficient of that order."""
+    weights = np.zeros((_OFFSETS.size, len(_WINDOWS)))
+    for k, window in enumerate(_WINDOWS):
+        nodes = _OFFSETS[window]
+        for i, node in enumerate(nodes):
+            others = np.delete(nodes, i)
+            weights[window.start + i, k] = np.poly(others)[::-1][order] / np.prod(node - others)
+    return weights
+
+
+_FIRST, _SECOND, _SIXTH = _stencils(1), 2 * _stencils(2), 720 * _stencils(6)
+_MEMBERS = (_SIXTH != 0).astype(float)
+
+
+def differentiate(f: Callable[[Array], Array], x: Array, kinks: Array) -> tuple[Array, Array]:
+    """f′(x) and f″(x), each x by the stencil and step with the least estimated error.
+
+    `f` takes one row of points for each x. No stencil reaches across a row of `kinks`, and the sixth
+    difference exposes those that cross an undeclared one. The result is NaN if f is nowhere finite near x.
+    """
+    steps = np.multiply.outer(np.maximum(np.abs(x), 1.0), _STEPS)
+    points = x[:, None, None] + steps[:, :, None] * _OFFSETS
+    values = f(points.reshape(x.size, -1)).reshape(points.shape)
+    below = np.where(kinks < x[:, None], kinks, -np.inf).max(axis=1, initial=-np.inf)
+    above = np.where(kinks > x[:, None], kinks, np.inf).min(axis=1, initial=np.inf)
+    unusable = ~np.isfinite(values) | (points < below[:, None, None]) | (points > above[:, None, None])
+
+    with np.errstate(all="ignore"):
+        values = np.where(unusable, 0.0, values)
+        rounding = 8 * np.finfo(float).eps * (np.abs(values) @ _MEMBERS)
+        values = values - values[:, :, 6:7]
+        error = _PENALTY * (np.abs(values @ _SIXTH) + rounding) / steps[:, :, None]
+        error = np.where((unusable @ _MEMBERS > 0) | np.isnan(error), np.inf, error).reshape(x.size, -1)
+        rows, best = np.arange(x.size), error.argmin(axis=1)
+        level, side = np.divmod(best, len(_WINDOWS))
+        chosen = values[rows, level]
+        step = np.where(np.isinf(error[rows, best]), np.nan, steps[rows, level])
+        return (chosen @ _FIRST)[rows, side] / step, (chosen @ _SECOND)[rows, side] / step**2

@@ -1,0 +1,67 @@
+"""Sum-product for any factor, by quadrature with the nodes where the posterior is."""
+
+import numpy as np
+
+from gamp._numerics.factor import Factor
+from gamp._numerics.peak import batches, maximize_factor, search_edges
+from gamp._numerics.survey import moments, survey
+from gamp._numerics.tilted import LOG_2PI, Tilted
+from gamp._types import Array
+
+_EPS = float(np.finfo(float).eps)
+# Beyond this size, rounding in the log-integrand exceeds the error of a Gaussian fitted at the peak.
+_HUGE_LOG = 1e10
+
+
+def integrate_factor(factor: Factor, centre: Array, tau: Array) -> Tilted:
+    """Evidence and moments of exp f(x) N(x; centre, τ)."""
+    result = Tilted(*np.empty((5, centre.size)))
+    for index in batches(centre.size):
+        result.put(index, _integrate_batch(factor.subset(index), centre[index], tau[index]))
+    return result
+
+
+def from_moments(log_integral: Array, shift: Array, var: Array, centre: Array, tau: Array) -> Tilted:
+    """The result, given ∫ exp(f(x) − (x − centre)²/2τ) dx, the mean's shift from the centre, and the variance."""
+    log_evidence = log_integral - 0.5 * (LOG_2PI + np.log(tau))
+    return Tilted(log_evidence, centre + shift, var, shift / tau, (1 - var / tau) / tau)
+
+
+def _integrate_batch(factor: Factor, centre: Array, tau: Array) -> Tilted:
+    edges = _concave_edges(factor, centre, tau) if factor.concave else search_edges(factor, centre, tau)
+    log_integral, anchor, offset, var = moments(survey(factor, centre, tau, edges), centre.size)
+    result = from_moments(log_integral, anchor - centre + offset, var, centre, tau)._replace(mean=anchor + offset)
+    _sharpen_weak(factor, result, tau)
+
+    unresolvable = (np.abs(log_integral) > _HUGE_LOG) | (np.sqrt(var) < 1e4 * np.spacing(np.abs(anchor)))
+    if (index := np.flatnonzero(unresolvable)).size:
+        peak = maximize_factor(factor.subset(index), centre[index], tau[index])
+        result.put(index, peak._replace(log_evidence=result.log_evidence[index]))
+    return result
+
+
+def _concave_edges(factor: Factor, centre: Array, tau: Array) -> Array:
+    """From its peak, a log-concave posterior falls at least as fast as the Gaussian."""
+    peak = maximize_factor(factor, centre, tau)
+    near, far = 4.5 * np.sqrt(peak.var), np.maximum(9 * np.sqrt(tau), 64 * np.spacing(np.abs(peak.mean)))
+    return np.asarray(peak.mean[:, None] + np.column_stack([-far, -near, np.zeros_like(far), near, far]))
+
+
+def _sharpen_weak(factor: Factor, result: Tilted, tau: Array) -> None:
+    """Where f barely narrows the Gaussian, 1 − var/τ has few digits left: take E f′ and −E f″ − Var f′.
+
+    Those forms miss a kink, so they are kept only where the moments' own rounding covers the change.
+    """
+    index = np.flatnonzero(np.abs(tau * result.curvature) < 1e-5)
+    if not index.size:
+        return
+    mean, sd, tau = result.mean[index], np.sqrt(result.var[index]), tau[index]
+    slope_a, bend_a = factor.derivatives(mean - sd, index)
+    slope_b, bend_b = factor.derivatives(mean + sd, index)
+    with np.errstate(all="ignore"):
+        score = (slope_a + slope_b) / 2
+        curvature = -(bend_a + bend_b) / 2 - ((slope_a - slope_b) / 2) ** 2
+        slack = 1e3 * _EPS * (1 + np.abs(result.log_evidence[index]) + np.abs(mean * score))
+        agrees = np.abs(curvature - result.curvature[index]) * tau <= slack
+        agrees &= np.abs(score - result.score[index]) * sd <= slack + 4 * np.spacing(np.abs(mean)) / sd
+    result.score[index[agrees]], result.curvature[index[agrees]] = score[agrees], curvature[agrees]

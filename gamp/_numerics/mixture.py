@@ -1,0 +1,84 @@
+"""Closed forms for a mixture of Gaussians, real or circular complex. A variance of 0 is an atom."""
+
+import math
+
+import numpy as np
+
+from gamp._numerics.compile import kernel
+from gamp._numerics.tilted import Tilted
+from gamp._types import Array
+
+
+def integrate_mixture(weights: Array, means: Array, variances: Array, centre: Array, tau: Array) -> Tilted:
+    """Sum-product for Σ_k weights_k N(means_k, variances_k).
+
+    The parameters have one column for each term, and one row in all or one for each centre.
+    """
+    is_complex = centre.dtype.kind == "c" or means.dtype.kind == "c"
+    kind = complex if is_complex else float
+    # Fresh arrays of one layout, so that the kernel compiles once for each kind.
+    return Tilted(
+        *_mixture(
+            np.array(weights, float, order="C"),
+            np.array(means, kind, order="C"),
+            np.array(variances, float, order="C"),
+            np.array(centre, kind),
+            np.array(tau, float),
+            1.0 if is_complex else 0.5,
+        )
+    )
+
+
+@kernel
+def _mixture(
+    weights: Array, means: Array, variances: Array, centre: Array, tau: Array, half_dims: float
+) -> tuple[Array, Array, Array, Array, Array]:
+    size, terms = centre.size, weights.shape[1]
+    log_evidence, var, curvature = np.empty(size), np.empty(size), np.empty(size)
+    mean, score = np.empty_like(centre), np.empty_like(centre)
+    total_var, log_peak, share = np.empty(terms), np.empty(terms), np.empty(terms)
+    term_mean, term_score = np.empty(terms, centre.dtype), np.empty(terms, centre.dtype)
+    for i in range(size):
+        row = i if weights.shape[0] > 1 else 0
+        r, mu = centre[i], means[row]
+        if i == 0 or row > 0 or tau[i] != tau[i - 1]:
+            for k in range(terms):
+                total_var[k] = variances[row, k] + tau[i]
+                log_peak[k] = np.log(weights[row, k]) - half_dims * np.log(math.pi / half_dims * total_var[k])
+
+        best = int(np.argmax(weights[row]))
+        for k in range(terms):
+            if k != best and _log_odds(r, mu, total_var, log_peak, k, best, half_dims) > 0:
+                best = k
+        for k in range(terms):
+            odds = 0.0 if k == best else _log_odds(r, mu, total_var, log_peak, k, best, half_dims)
+            share[k] = math.exp(odds)
+            term_score[k] = (mu[k] - r) / total_var[k]
+            term_mean[k] = variances[row, k] / total_var[k] * r + tau[i] / total_var[k] * mu[k]
+        total = share.sum()
+
+        log_evidence[i] = log_peak[best] - half_dims * abs(r - mu[best]) ** 2 / total_var[best] + np.log(total)
+        mean[i] = score[i] = var[i] = curvature[i] = 0.0
+        for k in range(terms):
+            share[k] /= total
+            mean[i] += share[k] * term_mean[k]
+            score[i] += share[k] * term_score[k]
+        for k in range(terms):
+            if share[k] > 0:
+                term_var = variances[row, k] / total_var[k] * tau[i]
+                var[i] += share[k] * (term_var + abs(term_mean[k] - mean[i]) ** 2)
+                curvature[i] += share[k] * (1 / total_var[k] - abs(term_score[k] - score[i]) ** 2)
+    return log_evidence, mean, var, score, curvature
+
+
+@kernel
+def _log_odds(r: complex, mu: Array, total_var: Array, log_peak: Array, k: int, j: int, half_dims: float) -> float:
+    """log(posterior weight of term k / that of term j), with the difference of squares factored."""
+    if log_peak[k] == -math.inf:
+        return -math.inf
+    if total_var[k] == total_var[j]:
+        gap = ((mu[k] - mu[j]).conjugate() * (2 * r - (mu[k] + mu[j]))).real / total_var[k]
+    else:
+        u_k, u_j = abs(r - mu[k]) / math.sqrt(total_var[k]), abs(r - mu[j]) / math.sqrt(total_var[j])
+        gap = (u_j - u_k) * (u_j + u_k)
+    return float(log_peak[k] - log_peak[j] + half_dims * gap)

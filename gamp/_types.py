@@ -1,0 +1,12 @@
+"""Type aliases."""
+
+from typing import Any, Literal, TypeAlias
+
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Method: TypeAlias = Literal["sum-product", "max-sum"]
+# One number for all components, or one for each: the paper's side information q.
+PerComponent: TypeAlias = float | Array
+
+METHODS: tuple[Method, ...] = ("sum-product", "max-sum")

@@ -1,0 +1,110 @@
+"""Additive noise that is not Gaussian."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gamp import _arguments
+from gamp._numerics.tilted import Tilted
+from gamp._types import Array, Method
+from gamp.channels._channel import Channel, Outputs
+from gamp.priors import Flat, GaussianMixture, Laplace, Prior
+
+
+class _Additive(Channel):
+    """y = z + w. Estimating z from p is estimating w from y − p, so the noise is described as a prior."""
+
+    @property
+    def _noise(self) -> Prior:
+        raise NotImplementedError
+
+    def signal(self, z: Array) -> Array:
+        return z
+
+    def log_likelihood(self, y: Array, z: Array) -> Array:
+        return self._noise.log_density(y - z)
+
+    def sample(self, rng: np.random.Generator, z: ArrayLike) -> Array:
+        z = _arguments.array("z", z)
+        return np.asarray(z + self._noise.sample(rng, z.size).reshape(z.shape))
+
+    def integrate(self, p: Array, y: Array, tau: Array) -> Tilted:
+        return _for_z(self._noise.integrate(y - p, tau), p, y, tau)
+
+    def maximize(self, p: Array, y: Array, tau: Array) -> Tilted:
+        return _for_z(self._noise.maximize(y - p, tau), p, y, tau)
+
+    def kinks(self, y: Array) -> Array:
+        return np.asarray(y[:, None] - self._noise.kinks())
+
+    def outputs(self, p: Array, tau: float) -> Outputs:
+        return Outputs(edges=p[:, None] + self._noise.landmarks(tau))
+
+    def corners(self, p: Array, tau: float, method: Method) -> Array:
+        return np.asarray(p[:, None] + self._noise.corners(tau, method))
+
+    @property
+    def sharp(self) -> bool:
+        return True
+
+    def _at_zero_variance(self, p: Array, y: Array) -> Tilted:
+        return self._noise._factor().subset(np.zeros(p.size, int)).at_point(y - p).mapped(y, -1.0)._replace(mean=p)
+
+
+def _for_z(noise: Tilted, p: Array, y: Array, tau: Array) -> Tilted:
+    """The result for z = y − w. Its mean is measured from the nearer of y and p, which keeps the digits."""
+    result = noise.mapped(y, -1.0)
+    shift = tau * result.score
+    return result._replace(mean=np.where(np.abs(shift) < np.abs(noise.mean), p + shift, result.mean))
+
+
+@dataclass(frozen=True, eq=False)
+class UniformNoise(_Additive):
+    """y = z + w, with w uniform on ±√(3 var)."""
+
+    var: float
+
+    def __post_init__(self) -> None:
+        self._keep_number("var", "positive")
+
+    @cached_property
+    def _noise(self) -> Prior:
+        return Flat(-np.sqrt(3 * self.var), np.sqrt(3 * self.var))
+
+
+@dataclass(frozen=True, eq=False)
+class LaplaceNoise(_Additive):
+    """y = z + w, with w Laplace of variance var. Max-sum fits by least absolute deviations."""
+
+    var: float
+
+    def __post_init__(self) -> None:
+        self._keep_number("var", "positive")
+
+    @cached_property
+    def _noise(self) -> Prior:
+        return Laplace(np.sqrt(2 / self.var))
+
+
+@dataclass(frozen=True, eq=False)
+class OutlierNoise(_Additive):
+    """y = z + w, with w from N(0, outlier_var) with probability rho, and else from N(0, var)."""
+
+    var: float
+    rho: float
+    outlier_var: float
+
+    def __post_init__(self) -> None:
+        self._keep_number("var", "positive")
+        self._keep_number("rho", "in [0, 1]")
+        self._keep_number("outlier_var", "positive")
+
+    @property
+    def sharp(self) -> bool:
+        return False
+
+    @cached_property
+    def _noise(self) -> Prior:
+        return GaussianMixture([1 - self.rho, self.rho], [0.0, 0.0], [self.var, self.outlier_var])

@@ -1,0 +1,143 @@
+"""What every channel offers, with numerical defaults that need only its log-likelihood."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gamp import _arguments
+from gamp._models.model import Model
+from gamp._numerics.factor import Factor
+from gamp._numerics.general import integrate_factor
+from gamp._numerics.peak import maximize_factor
+from gamp._numerics.tilted import SPREAD, Tilted
+from gamp._types import METHODS, Array, Method, PerComponent
+
+
+class Outputs(NamedTuple):
+    """Where y lies for each prediction, which tells state evolution how to integrate over it.
+
+    `atoms` lists values to sum over. `edges` has one row of panel edges for each prediction, to integrate
+    between. A channel that gives both splits each y between them: the sum takes `atom_share(y)`.
+    """
+
+    atoms: Array | None = None
+    edges: Array | None = None
+    atom_share: Callable[[Array], Array] | None = None
+
+
+class Channel(Model):
+    """The distribution of y_i given z_i, and the estimation function g_out that follows. It holds no y.
+
+    A subclass needs `log_likelihood` and `sample`, and `outputs` if y is discrete; the rest then comes
+    numerically. Closed forms override `integrate` and `maximize`.
+    """
+
+    def log_likelihood(self, y: Array, z: Array) -> Array:
+        """f_out(z, y) of (15a)."""
+        raise ValueError(f"{self!r} has no likelihood")
+
+    def sample(self, rng: np.random.Generator, z: ArrayLike) -> Array:
+        """One draw of y for each z."""
+        raise ValueError(f"{self!r} has no sampler, so it can be a postulate but not the truth")
+
+    def signal(self, z: Array) -> Array:
+        """The f(z) to which noise of variance `var` is added. Its variance over `var` is the SNR."""
+        raise ValueError(f"{self!r} has no additive noise, so it has no signal-to-noise ratio")
+
+    def check_observations(self, y: ArrayLike) -> Array:
+        """y as an array. Raises at the first entry that this channel cannot produce."""
+        return _arguments.array("y", y, complex_ok=self.supports_complex)
+
+    def posterior(self, p: ArrayLike, y: ArrayLike, tau: ArrayLike) -> tuple[Array, Array]:
+        """Mean and variance of Z ~ N(p, τ) given y, as in (35)."""
+        result = self._checked_tilt(p, y, tau, "sum-product")
+        return result.mean, result.var
+
+    def mode(self, p: ArrayLike, y: ArrayLike, tau: ArrayLike) -> tuple[Array, Array]:
+        """The global maximiser (25) of f_out(z, y) − (z − p)²/2τ, and τ times its derivative in p."""
+        result = self._checked_tilt(p, y, tau, "max-sum")
+        return result.mean, result.var
+
+    def log_evidence(self, p: ArrayLike, y: ArrayLike, tau: ArrayLike) -> Array:
+        """log p(y | p, τ) for Z ~ N(p, τ), as in (129)."""
+        return self._checked_tilt(p, y, tau, "sum-product").log_evidence
+
+    def g_out(
+        self, t: int, p: Array, y: Array, tau: PerComponent, method: Method = "sum-product"
+    ) -> tuple[Array, Array]:
+        """ŝ(t) and τ^s(t) of (6), also at τ = 0. τ^s can be negative. y is taken as checked."""
+        result = self._tilt(1.0 * np.asarray(p), 1.0 * np.asarray(y), np.asarray(tau, float), method)
+        return result.score, result.curvature
+
+    def integrate(self, p: Array, y: Array, tau: Array) -> Tilted:
+        """The sum-product row of Table I, for checked vectors of one length and τ > 0."""
+        return integrate_factor(self._factor(y), p, tau)
+
+    def maximize(self, p: Array, y: Array, tau: Array) -> Tilted:
+        """The max-sum row of Table I, for checked vectors of one length and τ > 0."""
+        return maximize_factor(self._factor(y), p, tau)
+
+    def kinks(self, y: Array) -> Array:
+        """For each y, a row of the z at which the likelihood may have a kink, an edge or a narrow peak."""
+        return np.column_stack([y, np.zeros_like(y)])
+
+    def outputs(self, p: Array, tau: float) -> Outputs:
+        """Where y lies when Z ~ N(p, τ)."""
+        # Draws from a fixed stream only place the panels; state evolution checks that they hold all the mass.
+        z = np.add.outer(p, np.sqrt(tau) * np.linspace(-9, 9, 145))
+        y = np.sort(self.sample(np.random.default_rng(0), z.ravel()).reshape(z.shape), axis=1)
+        if (np.diff(y, axis=1) == 0).mean() > 0.1:
+            raise ValueError(f"{self!r} draws the same y repeatedly: list what y can be as `values`")
+        reach = (y[:, -1:] - y[:, :1]) * 4.0 ** np.arange(-1, 3)
+        return Outputs(edges=np.column_stack([y[:, ::24], y[:, :1] - reach, y[:, -1:] + reach]))
+
+    def landmarks(self, tau: float) -> Array:
+        """Predictions p near which g_out changes fast, whatever y is."""
+        return np.zeros(1)
+
+    def corners(self, p: Array, tau: float, method: Method) -> Array:
+        """For each p, a row of the y at which g_out bends sharply. They only speed state evolution up."""
+        return np.empty((p.size, 0))
+
+    @property
+    def sharp(self) -> bool:
+        """Whether the likelihood has kinks or edges, so that g_out at τ^p = 0 tells GAMP nothing."""
+        return False
+
+    @property
+    def linear_gaussian(self) -> tuple[float, float, float] | None:
+        """(offset, gain, var) if y = offset + gain z + N(0, var): state evolution is then in closed form."""
+        return None
+
+    def _factor(self, y: Array) -> Factor:
+        return Factor(lambda z, owner: self.log_likelihood(y[owner], z), self.kinks(y))
+
+    def _checked_tilt(self, p: ArrayLike, y: ArrayLike, tau: ArrayLike, method: Method) -> Tilted:
+        p = _arguments.array("p", p, complex_ok=self.supports_complex)
+        return self._tilt(p, self.check_observations(y), _arguments.array("tau", tau, "non-negative"), method)
+
+    def _tilt(self, p: Array, y: Array, tau: Array, method: Method) -> Tilted:
+        _arguments.choice("method", method, METHODS)
+        p, y, tau = _arguments.broadcast(p=p, y=y, tau=tau)
+        shape, p, y, tau = p.shape, p.ravel(), y.ravel(), tau.ravel()
+        row = self.integrate if method == "sum-product" else self.maximize
+        if tau.all():
+            result = row(p, y, tau)
+        else:
+            kind, known = np.result_type(p, y, float), tau == 0
+            result = Tilted(*(np.empty(p.size, dtype) for dtype in (float, kind, float, kind, float)))
+            result.put(known, self._at_zero_variance(p[known], y[known]))
+            if not known.all():
+                result.put(~known, row(p[~known], y[~known], tau[~known]))
+        return Tilted(*(field.reshape(shape) for field in result))
+
+    def _at_zero_variance(self, p: Array, y: Array) -> Tilted:
+        """The limit τ → 0, in which z = p and g_out is the slope of the log-likelihood."""
+        return self._factor(y).at_point(p)
+
+
+def around(points: ArrayLike, var: float) -> Array:
+    """Panel edges for Gaussian bumps of variance `var`, along a new last axis."""
+    return np.asarray(np.add.outer(points, np.sqrt(var) * SPREAD))

@@ -1,0 +1,80 @@
+"""A user's own channel, from a log-likelihood or from a bare g_out."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gamp import _arguments
+from gamp._types import Array, Method, PerComponent
+from gamp.channels._channel import Channel, Outputs
+
+
+@dataclass(frozen=True, eq=False)
+class FromLogLikelihood(Channel):
+    """The channel with log p(y | z) = f(y, z). For max-sum, −f may be any loss.
+
+    `f` takes arrays that broadcast. To be the truth, the channel needs a normalised f and
+    `sampler(rng, z)`. `values` lists what y can be, if it is discrete. `points(y)` returns the z at which
+    f has kinks or narrow peaks, as a list of arrays; by default y and 0.
+    """
+
+    f: Callable[[Array, Array], Array]
+    sampler: Callable[[np.random.Generator, Array], Array] | None = None
+    values: Sequence[float] | None = None
+    points: Callable[[Array], Sequence[ArrayLike]] | None = None
+
+    def __post_init__(self) -> None:
+        self._keep_function("f")
+        self._keep_function("sampler", optional=True)
+        self._keep_function("points", optional=True)
+        if self.values is not None:
+            self._keep_list("values")
+
+    def log_likelihood(self, y: Array, z: Array) -> Array:
+        return np.asarray(self.f(y, z), float)
+
+    def sample(self, rng: np.random.Generator, z: ArrayLike) -> Array:
+        if self.sampler is None:
+            return super().sample(rng, z)
+        z = _arguments.array("z", z)
+        y = self.check_observations(self.sampler(rng, z.copy()))
+        if y.shape != z.shape:
+            raise ValueError(f"sampler must return one y for each z, shape {z.shape}, but it returned {y.shape}")
+        return y
+
+    def check_observations(self, y: ArrayLike) -> Array:
+        y = super().check_observations(y)
+        if self.values is not None:
+            _arguments.require("y", y, np.isin(y, self.values), f"one of {list(self.values)!r:.80}")
+        return y
+
+    def kinks(self, y: Array) -> Array:
+        if self.points is None:
+            return super().kinks(y)
+        return np.column_stack([np.broadcast_to(z, y.shape) for z in self.points(y)]).astype(float)
+
+    def outputs(self, p: Array, tau: float) -> Outputs:
+        return super().outputs(p, tau) if self.values is None else Outputs(atoms=np.array(self.values))
+
+    @property
+    def sharp(self) -> bool:
+        # Nothing is known of f, and a positive start is safe for a smooth one too.
+        return True
+
+
+@dataclass(frozen=True, eq=False)
+class FromEstimator(Channel):
+    """Any g_out, for both methods: `g(t, p, y, tau)` returns ŝ and −∂ŝ/∂p, as in (6). Only a postulate."""
+
+    g: Callable[[int, Array, Array, Array], tuple[ArrayLike, ArrayLike]]
+
+    def __post_init__(self) -> None:
+        self._keep_function("g")
+
+    def g_out(
+        self, t: int, p: Array, y: Array, tau: PerComponent, method: Method = "sum-product"
+    ) -> tuple[Array, Array]:
+        p, y, tau = _arguments.broadcast(p=np.asarray(p), y=np.asarray(y), tau=np.asarray(tau))
+        return _arguments.pair("g", self.g(t, p, y, tau), p.shape)

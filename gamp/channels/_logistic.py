@@ -1,0 +1,50 @@
+"""The logistic channel."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from gamp import _arguments
+from gamp._numerics.factor import Factor
+from gamp._types import Array
+from gamp.channels._channel import Channel, Outputs, around
+
+
+@dataclass(frozen=True, eq=False)
+class Logistic(Channel):
+    """y is 1 with probability 1/(1 + a exp(−z)), and else 0: equation (4)."""
+
+    a: float = 1.0
+
+    def __post_init__(self) -> None:
+        self._keep_number("a", "positive")
+
+    def log_likelihood(self, y: Array, z: Array) -> Array:
+        margin = (2 * y - 1) * (z - np.log(self.a))
+        return np.asarray(np.minimum(margin, 0.0) - np.log1p(np.exp(-np.abs(margin))))
+
+    def sample(self, rng: np.random.Generator, z: ArrayLike) -> Array:
+        z = _arguments.array("z", z)
+        return np.asarray(rng.random(z.shape) < special.expit(z - np.log(self.a)), float)
+
+    def check_observations(self, y: ArrayLike) -> Array:
+        y = super().check_observations(y)
+        _arguments.require("y", y, (y == 0) | (y == 1), "0 or 1 for the logistic channel")
+        return y
+
+    def outputs(self, p: Array, tau: float) -> Outputs:
+        return Outputs(atoms=np.array([0.0, 1.0]))
+
+    def landmarks(self, tau: float) -> Array:
+        return around(np.log(self.a), tau + np.pi**2 / 3)
+
+    def _factor(self, y: Array) -> Factor:
+        def slopes(z: Array, owner: Array) -> tuple[Array, Array]:
+            sign = 2 * y[owner] - 1
+            margin = sign * (z - np.log(self.a))
+            miss = special.expit(-margin)
+            return sign * miss, -miss * special.expit(margin)
+
+        return Factor(lambda z, owner: self.log_likelihood(y[owner], z), np.empty((1, 0)), slopes, concave=True)

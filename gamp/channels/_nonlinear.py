@@ -1,0 +1,109 @@
+"""A memoryless nonlinearity followed by Gaussian noise."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from gamp import _arguments
+from gamp._models.registry import load_attribute
+from gamp._numerics.factor import Factor
+from gamp._numerics.general import from_moments, integrate_factor
+from gamp._numerics.lattice import lattice_moments
+from gamp._numerics.peak import maximize_factor
+from gamp._numerics.tilted import LOG_2PI, Tilted, log_normal
+from gamp._types import Array
+from gamp.channels._channel import Channel, Outputs
+
+_SCAN = np.linspace(-9, 9, 37)
+
+
+def _relu(z: Array) -> Array:
+    return np.maximum(z, 0.0)
+
+
+_FUNCTIONS: dict[str, Callable[[Array], Array]] = {
+    "arctan": np.arctan,
+    "relu": _relu,
+    "sigmoid": special.expit,
+    "sin": np.sin,
+    "square": np.square,
+    "tanh": np.tanh,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Nonlinear(Channel):
+    """y = f(gain z) + N(0, var), as in (82).
+
+    `f` is any componentwise NumPy function, or by name: arctan, relu, sigmoid, sin, square, tanh, or
+    module:attribute.
+    """
+
+    f: Callable[[Array], Array]
+    var: float
+    gain: float = 1.0
+
+    def __post_init__(self) -> None:
+        name: object = self.f
+        if isinstance(name, str):
+            if ":" not in name:
+                _arguments.choice("f", name, _FUNCTIONS)
+            object.__setattr__(self, "f", _FUNCTIONS.get(name) or load_attribute(name))
+        self._keep_function("f")
+        self._keep_number("var", "positive")
+        self._keep_number("gain")
+
+    def signal(self, z: Array) -> Array:
+        # A sigmoid written with exp overflows, harmlessly, far from the mass.
+        with np.errstate(over="ignore"):
+            values = np.asarray(self.f(self.gain * z))
+        if values.shape != np.shape(z) or values.dtype.kind == "c":
+            raise ValueError(f"f must map shape {np.shape(z)} to real values of that shape, not {values!r:.80}")
+        return values
+
+    def log_likelihood(self, y: Array, z: Array) -> Array:
+        return log_normal(y - self.signal(z), self.var)
+
+    def sample(self, rng: np.random.Generator, z: ArrayLike) -> Array:
+        signal = _arguments.array("f(z)", self.signal(_arguments.array("z", z)))
+        return np.asarray(signal + np.sqrt(self.var) * rng.standard_normal(signal.shape))
+
+    def integrate(self, p: Array, y: Array, tau: Array) -> Tilted:
+        with np.errstate(all="ignore"):
+            (log_integral, shift, var), passed = lattice_moments(self.signal, self.var, y, p, tau)
+            result = from_moments(log_integral - 0.5 * (LOG_2PI + np.log(self.var)), shift, var, p, tau)
+        if not passed.all():
+            p, y, tau = p[~passed], y[~passed], tau[~passed]
+            result.put(~passed, integrate_factor(self._factor_near(p, y, tau), p, tau))
+        return result
+
+    def maximize(self, p: Array, y: Array, tau: Array) -> Tilted:
+        return maximize_factor(self._factor_near(p, y, tau), p, tau)
+
+    def kinks(self, y: Array) -> Array:
+        return np.zeros((1, 1))
+
+    def outputs(self, p: Array, tau: float) -> Outputs:
+        signal = self.signal(np.add.outer(p, np.sqrt(tau) * np.linspace(-8, 8, 65)))
+        bulk, noise = signal[:, 24:41], np.sqrt(self.var)
+        lowest, highest = signal.min(axis=1) - 8 * noise, signal.max(axis=1) + 8 * noise
+        inner = bulk.min(axis=1) - 1.5 * noise, signal[:, 32], bulk.max(axis=1) + 1.5 * noise
+        return Outputs(edges=np.column_stack([lowest, *inner, highest]))
+
+    def _factor_near(self, p: Array, y: Array, tau: Array) -> Factor:
+        """The likelihood, with the solution of f(z) = y nearest p marked: a steep f can hide it."""
+        with np.errstate(all="ignore"):
+            z = p[:, None] + np.sqrt(tau)[:, None] * _SCAN
+            above = self.signal(z) > y[:, None]
+            distance = np.where(above[:, 1:] != above[:, :-1], np.abs(_SCAN[1:] + _SCAN[:-1]), np.inf)
+            row, k = np.arange(p.size), distance.argmin(axis=1)
+            left, right, left_above = z[row, k], z[row, k + 1], above[row, k]
+            for _ in range(24):
+                middle = (left + right) / 2
+                same = (self.signal(middle) > y) == left_above
+                left, right = np.where(same, middle, left), np.where(same, right, middle)
+        root = np.where(np.isfinite(distance[row, k]), left, 0.0)
+        return Factor(self._factor(y).log_f, np.column_stack([root, np.zeros_like(root)]))

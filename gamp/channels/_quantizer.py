@@ -1,0 +1,128 @@
+"""Channels that report only the cell in which z + noise lies."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gamp import _arguments
+from gamp._numerics.factor import Factor
+from gamp._numerics.interval import integrate_interval, maximize_interval
+from gamp._numerics.tilted import Tilted
+from gamp._types import Array
+from gamp.channels._channel import Channel, Outputs
+
+# g_out turns within about one deviation of an edge, and has a Gaussian tail beyond.
+_SPREAD = np.array([-9.0, -5.0, -2.5, 0.0, 2.5, 5.0, 9.0])
+
+
+class _Cells(Channel):
+    """Cell k lies between edges k − 1 and k, and is reported as label k. A cell holds its lower edge."""
+
+    var: float
+
+    def _edges(self) -> Array:
+        raise NotImplementedError
+
+    def _labels(self) -> Array:
+        raise NotImplementedError
+
+    def signal(self, z: Array) -> Array:
+        return z
+
+    def log_likelihood(self, y: Array, z: Array) -> Array:
+        y, z = np.broadcast_arrays(y, z)
+        if self.var == 0:
+            lower, upper = self._cell(y)
+            return np.where((z >= lower) & (z <= upper), 0.0, -np.inf)
+        return self._noisy_cell(y.ravel(), z.ravel(), self.var).log_evidence.reshape(z.shape)
+
+    def sample(self, rng: np.random.Generator, z: ArrayLike) -> Array:
+        z = _arguments.array("z", z)
+        noisy = z + np.sqrt(self.var) * rng.standard_normal(z.shape)
+        return np.asarray(self._labels()[np.searchsorted(self._edges(), noisy, side="right")])
+
+    def check_observations(self, y: ArrayLike) -> Array:
+        y, labels = super().check_observations(y), self._labels()
+        allowed = f"{labels[0]:g} or {labels[1]:g}" if labels.size == 2 else f"an integer from 0 to {labels[-1]:g}"
+        _arguments.require("y", y, np.isin(y, labels), f"{allowed} for the {type(self).__name__.lower()} channel")
+        return y
+
+    def integrate(self, p: Array, y: Array, tau: Array) -> Tilted:
+        total = tau + self.var
+        noisy, gain, rest = self._noisy_cell(y, p, total), tau / total, self.var / total
+        return noisy._replace(mean=gain * noisy.mean + rest * p, var=tau * rest + gain**2 * noisy.var)
+
+    def maximize(self, p: Array, y: Array, tau: Array) -> Tilted:
+        return super().maximize(p, y, tau) if self.var else maximize_interval(*self._cell(y), p, tau)
+
+    def kinks(self, y: Array) -> Array:
+        return np.clip(np.column_stack(self._cell(y)), *self._edges()[[0, -1]])  # type: ignore[no-any-return]
+
+    def outputs(self, p: Array, tau: float) -> Outputs:
+        return Outputs(atoms=self._labels())
+
+    def landmarks(self, tau: float) -> Array:
+        return np.add.outer(self._edges(), np.sqrt(tau + self.var) * _SPREAD).ravel()
+
+    @property
+    def sharp(self) -> bool:
+        return self.var == 0
+
+    def _cell(self, y: Array) -> tuple[Array, Array]:
+        bounds = np.concatenate([[-np.inf], self._edges(), [np.inf]])
+        index = np.searchsorted(self._labels(), y)
+        return bounds[index], bounds[index + 1]
+
+    def _noisy_cell(self, y: Array, centre: Array, var: Array | float) -> Tilted:
+        return integrate_interval(*self._cell(y), centre, np.asarray(var))
+
+    def _factor(self, y: Array) -> Factor:
+        if self.var == 0:
+            return super()._factor(y)
+
+        def slopes(z: Array, owner: Array) -> tuple[Array, Array]:
+            noisy = self._noisy_cell(y[owner], z, self.var)
+            return noisy.score, -noisy.curvature
+
+        return Factor(lambda z, owner: self.log_likelihood(y[owner], z), np.empty((1, 0)), slopes, concave=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Probit(_Cells):
+    """y = sign(z + N(0, var)), which is −1 or +1. With var = 0 it is the noiseless sign."""
+
+    var: float = 0.0
+
+    def __post_init__(self) -> None:
+        self._keep_number("var", "non-negative")
+
+    def _edges(self) -> Array:
+        return np.zeros(1)
+
+    def _labels(self) -> Array:
+        return np.array([-1.0, 1.0])
+
+
+@dataclass(frozen=True, eq=False)
+class Quantizer(_Cells):
+    """y is the index of the cell that holds z + N(0, var): 0 below edges[0], len(edges) above the last.
+
+    `edges` are the finite boundaries between cells; the two outer cells are unbounded.
+    """
+
+    edges: Sequence[float]
+    var: float = 0.0
+
+    def __post_init__(self) -> None:
+        self._keep_list("edges")
+        self._keep_number("var", "non-negative")
+        edges = self._edges()
+        _arguments.require("edges", edges, np.diff(edges, prepend=-np.inf) > 0, "increasing")
+
+    def _edges(self) -> Array:
+        return np.array(self.edges)
+
+    def _labels(self) -> Array:
+        return np.arange(len(self.edges) + 1.0)

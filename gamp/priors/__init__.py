@@ -1,0 +1,56 @@
+"""Priors: distributions of the unknowns, with their estimation functions g_in."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from gamp._models.registry import Registry
+from gamp.priors._custom import FromLogDensity, from_scipy
+from gamp.priors._discrete import Discrete
+from gamp.priors._estimator import FromEstimator, SoftThreshold
+from gamp.priors._flat import Flat
+from gamp.priors._gaussian import BernoulliGaussian, Gaussian
+from gamp.priors._gaussian_mixture import GaussianMixture
+from gamp.priors._generalized_gaussian import GeneralizedGaussian
+from gamp.priors._laplace import Laplace
+from gamp.priors._non_negative import NonNegative
+from gamp.priors._prior import Prior
+from gamp.priors._scaled import Scaled
+
+__all__ = [
+    "BernoulliGaussian",
+    "Discrete",
+    "Flat",
+    "FromEstimator",
+    "FromLogDensity",
+    "Gaussian",
+    "GaussianMixture",
+    "GeneralizedGaussian",
+    "Laplace",
+    "NonNegative",
+    "Prior",
+    "Scaled",
+    "SoftThreshold",
+    "from_scipy",
+    "from_spec",
+]
+
+_REGISTRY = Registry(
+    Prior,
+    {
+        "bernoulli-gaussian": BernoulliGaussian,
+        "discrete": Discrete,
+        "flat": Flat,
+        "gaussian": Gaussian,
+        "gaussian-mixture": GaussianMixture,
+        "generalized-gaussian": GeneralizedGaussian,
+        "laplace": Laplace,
+        "non-negative": NonNegative,
+        "scaled": Scaled,
+        "soft-threshold": SoftThreshold,
+    },
+)
+
+
+def from_spec(spec: str | Mapping[str, Any]) -> Prior:
+    """The prior of `"laplace rate=2"`, `{"name": "laplace", "rate": 2}` or `"module:attribute"`."""
+    return _REGISTRY.build(spec)

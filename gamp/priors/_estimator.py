@@ -1,0 +1,74 @@
+"""Input functions g_in with no distribution behind them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gamp import _arguments
+from gamp._numerics.tilted import Tilted
+from gamp._types import Array, Method, PerComponent
+from gamp.priors._prior import Prior, columns
+
+
+class _Bare(Prior):
+    """A postulate that is only a g_in, the same for both methods."""
+
+    def sample(self, rng: np.random.Generator, n: int) -> Array:
+        raise self._no_distribution()
+
+    def moments(self) -> tuple[PerComponent, PerComponent]:
+        raise self._no_distribution()
+
+    def integrate(self, r: Array, tau: Array) -> Tilted:
+        raise self._no_distribution()
+
+    def maximize(self, r: Array, tau: Array) -> Tilted:
+        raise self._no_distribution()
+
+    def _no_distribution(self) -> ValueError:
+        return ValueError(f"{self!r} is a bare g_in: it has no distribution, and can only be a postulate")
+
+
+@dataclass(frozen=True, eq=False)
+class FromEstimator(_Bare):
+    """Any g_in: `g(t, r, tau)` returns x̂ and τ ∂x̂/∂r, as in (8). GAMP starts at x0 and tau0."""
+
+    g: Callable[[int, Array, Array], tuple[ArrayLike, ArrayLike]]
+    x0: PerComponent = 0.0
+    tau0: PerComponent = 1.0
+
+    _component_fields = ("x0", "tau0")
+
+    def __post_init__(self) -> None:
+        self._keep_function("g")
+        self._keep_components(x0="finite", tau0="non-negative")
+
+    def start(self, method: Method = "sum-product") -> tuple[PerComponent, PerComponent]:
+        return self.x0, self.tau0
+
+    def g_in(self, t: int, r: Array, tau: PerComponent, method: Method = "sum-product") -> tuple[Array, Array]:
+        return _arguments.pair("g", self.g(t, r, np.broadcast_to(tau, np.shape(r))), np.shape(r))
+
+
+@dataclass(frozen=True, eq=False)
+class SoftThreshold(_Bare):
+    """Soft thresholding at alpha √τ^r, after Donoho, Maleki and Montanari. GAMP starts at 0 and tau0."""
+
+    alpha: float
+    tau0: float = 1.0
+
+    def __post_init__(self) -> None:
+        self._keep_number("alpha", "non-negative")
+        self._keep_number("tau0", "non-negative")
+
+    def start(self, method: Method = "sum-product") -> tuple[PerComponent, PerComponent]:
+        return 0.0, self.tau0
+
+    def g_in(self, t: int, r: Array, tau: PerComponent, method: Method = "sum-product") -> tuple[Array, Array]:
+        excess = np.abs(_arguments.array("r", r)) - self.alpha * np.sqrt(tau)
+        return np.sign(r) * np.maximum(excess, 0.0), np.where(excess > 0, tau, 0.0)
+
+    def corners(self, tau: float, method: Method) -> Array:
+        return self.alpha * columns(-np.sqrt(tau), np.sqrt(tau))

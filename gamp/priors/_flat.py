@@ -1,0 +1,67 @@
+"""The flat prior, with or without bounds."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gamp._numerics.interval import integrate_interval, maximize_interval
+from gamp._numerics.tilted import SPREAD, Tilted
+from gamp._types import Array, Method, PerComponent
+from gamp.priors._prior import Prior
+
+
+@dataclass(frozen=True, eq=False)
+class Flat(Prior):
+    """Constant on [lower, upper]. Max-sum is then maximum likelihood, within those bounds.
+
+    With both bounds finite it is the uniform distribution. Otherwise it can only be a postulate, and GAMP
+    starts at the allowed point nearest 0, with τ^x = 1.
+    """
+
+    lower: float = -np.inf
+    upper: float = np.inf
+
+    _normalised = True
+
+    def __post_init__(self) -> None:
+        self._keep_number("lower", "a number")
+        self._keep_number("upper", "a number")
+        if self.lower >= self.upper:
+            raise ValueError(f"lower must be below upper, but lower = {self.lower} and upper = {self.upper}")
+
+    def log_density(self, x: Array) -> Array:
+        return np.where((x >= self.lower) & (x <= self.upper), self._log_height(), -np.inf)
+
+    def sample(self, rng: np.random.Generator, n: int) -> Array:
+        self.check_size(n)
+        self._require_proper()
+        return rng.uniform(self.lower, self.upper, n)
+
+    def moments(self) -> tuple[PerComponent, PerComponent]:
+        self._require_proper()
+        return (self.lower + self.upper) / 2, (self.upper - self.lower) ** 2 / 12
+
+    def start(self, method: Method = "sum-product") -> tuple[PerComponent, PerComponent]:
+        return self.moments() if self._is_proper() else (min(max(0.0, self.lower), self.upper), 1.0)
+
+    def integrate(self, r: Array, tau: Array) -> Tilted:
+        return integrate_interval(self.lower, self.upper, r, tau).weighted(self._log_height())
+
+    def maximize(self, r: Array, tau: Array) -> Tilted:
+        return maximize_interval(self.lower, self.upper, r, tau).weighted(self._log_height())
+
+    def kinks(self) -> Array:
+        return np.array([[bound for bound in (self.lower, self.upper) if np.isfinite(bound)]])
+
+    def landmarks(self, tau: float) -> Array:
+        return np.add.outer(self.kinks()[0], np.sqrt(tau) * SPREAD).reshape(1, -1)
+
+    def _is_proper(self) -> bool:
+        return bool(np.isfinite(self.upper - self.lower))
+
+    def _log_height(self) -> float:
+        return -float(np.log(self.upper - self.lower)) if self._is_proper() else 0.0
+
+    def _require_proper(self) -> None:
+        if not self._is_proper():
+            raise ValueError(f"{self!r} is not a distribution, so it can be a postulate but not the truth")

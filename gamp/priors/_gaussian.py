@@ -1,0 +1,44 @@
+"""The Gaussian prior, dense or sparse."""
+
+from dataclasses import dataclass
+
+from gamp._types import Array, PerComponent
+from gamp.priors._mixture import Mixture
+from gamp.priors._prior import columns
+
+
+@dataclass(frozen=True, eq=False)
+class Gaussian(Mixture):
+    """N(mean, var). Both methods give (44). With complex data it is circular."""
+
+    mean: PerComponent = 0.0
+    var: PerComponent = 1.0
+
+    supports_complex = True
+    _component_fields = ("mean", "var")
+
+    def __post_init__(self) -> None:
+        self._keep_components(mean="finite", var="positive")
+
+    def terms(self) -> tuple[Array, Array, Array]:
+        table = columns(1.0, self.mean, self.var)
+        return table[:, :1].real, table[:, 1:2], table[:, 2:].real
+
+
+@dataclass(frozen=True, eq=False)
+class BernoulliGaussian(Mixture):
+    """0 with probability 1 − rho, else N(mean, var), as in (81). With complex data it is circular."""
+
+    rho: PerComponent
+    mean: PerComponent = 0.0
+    var: PerComponent = 1.0
+
+    supports_complex = True
+    _component_fields = ("rho", "mean", "var")
+
+    def __post_init__(self) -> None:
+        self._keep_components(rho="in (0, 1]", mean="finite", var="positive")
+
+    def terms(self) -> tuple[Array, Array, Array]:
+        table = columns(1 - self.rho, self.rho, 0.0, self.mean, 0.0, self.var)
+        return table[:, :2].real, table[:, 2:4], table[:, 4:].real

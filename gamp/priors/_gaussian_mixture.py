@@ -1,0 +1,26 @@
+"""The Gaussian-mixture prior."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gamp._types import Array
+from gamp.priors._mixture import Mixture
+
+
+@dataclass(frozen=True, eq=False)
+class GaussianMixture(Mixture):
+    """Σ_k weights_k N(means_k, variances_k). A variance of 0 is a point mass."""
+
+    weights: Sequence[float]
+    means: Sequence[float]
+    variances: Sequence[float]
+
+    def __post_init__(self) -> None:
+        self._keep_list("means")
+        self._keep_list("variances", "non-negative")
+        self._keep_probabilities("weights", "means", "variances")
+
+    def terms(self) -> tuple[Array, Array, Array]:
+        return np.array([self.weights]), np.array([self.means]), np.array([self.variances])

@@ -1,0 +1,62 @@
+"""The generalized Gaussian prior."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from gamp._numerics.factor import Factor
+from gamp._numerics.tilted import SPREAD
+from gamp._types import Array, PerComponent
+from gamp.priors._prior import Prior, columns
+
+_TAIL_SHARES = np.array([0.5, 1e-1, 1e-3, 1e-6, 1e-10, 1e-16])
+
+
+@dataclass(frozen=True, eq=False)
+class GeneralizedGaussian(Prior):
+    """Density ∝ exp(−|x/scale|^shape). Max-sum is ℓ_p regularisation, not convex for shape < 1."""
+
+    shape: float
+    scale: PerComponent = 1.0
+
+    _normalised = True
+    _component_fields = ("scale",)
+
+    def __post_init__(self) -> None:
+        self._keep_number("shape", "positive")
+        self._keep_components(scale="positive")
+
+    def log_density(self, x: Array) -> Array:
+        normaliser = np.log(2 * self.scale) + special.gammaln(1 + 1 / self.shape)
+        return np.asarray(-(np.abs(x / self.scale) ** self.shape) - normaliser)
+
+    def sample(self, rng: np.random.Generator, n: int) -> Array:
+        self.check_size(n)
+        # A uniform draw times a Gamma one: unlike Gamma(1/shape), it cannot underflow for a large shape.
+        radius = rng.gamma(1 + 1 / self.shape, size=n) ** (1 / self.shape)
+        return np.asarray(self.scale * radius * rng.uniform(-1, 1, n))
+
+    def moments(self) -> tuple[PerComponent, PerComponent]:
+        return 0 * self.scale, self.scale**2 * float(special.poch(1 / self.shape, 2 / self.shape))
+
+    def landmarks(self, tau: float) -> Array:
+        # Quantiles of the density weighted by x², whose tail is the heavier.
+        radii = special.gammainccinv(3 / self.shape, _TAIL_SHARES) ** (1 / self.shape)
+        noise = np.sqrt(tau) * SPREAD
+        right = columns(self.scale) * np.append(radii, radii[-1])
+        right[:, -1] += noise[-1]
+        return np.column_stack([-right, right, 0 * right[:, :1] + noise])
+
+    def _factor(self) -> Factor:
+        def slopes(x: Array, owner: Array) -> tuple[Array, Array]:
+            scale, power = self._take(owner).scale, self.shape
+            size = np.maximum(np.abs(x / scale), 1e-150)
+            first = -power * size ** (power - 1) * np.sign(x) / scale
+            return first, -power * (power - 1) * size ** (power - 2) / scale**2
+
+        return Factor(lambda x, owner: self._take(owner).log_density(x), self.kinks(), slopes)
+
+    def _max_sum_start(self) -> tuple[PerComponent, PerComponent]:
+        # −1/f″ at 0 is 0 below shape 2, and infinite above it; the variance stands in there.
+        return 0.0, self.moments()[1] if self.shape >= 2 else 0.0

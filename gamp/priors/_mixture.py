@@ -1,0 +1,118 @@
+"""The base of priors that are a finite mixture of Gaussians and atoms."""
+
+import numpy as np
+
+from gamp._numerics.factor import Factor
+from gamp._numerics.mixture import integrate_mixture
+from gamp._numerics.peak import maximize_factor
+from gamp._numerics.tilted import Tilted, log_normal, pinned
+from gamp._types import Array, PerComponent
+from gamp.priors._prior import Prior
+
+# Finer than for a lone Gaussian: the estimate switches from one term to another within a term's tail.
+_SPREAD = np.array([-9.0, -6.0, -4.5, -3.0, -1.5, 0.0, 1.5, 3.0, 4.5, 6.0, 9.0])
+
+
+class Mixture(Prior):
+    """Everything that follows from the terms of a mixture."""
+
+    _normalised = True
+
+    def terms(self) -> tuple[Array, Array, Array]:
+        """Weights, means and variances: a column for each term; one row, or one for each component."""
+        raise NotImplementedError
+
+    def log_density(self, x: Array) -> Array:
+        """The log-density, and on an atom the log of its probability."""
+        weights, means, variances = self._shaped_terms()
+        deviation, is_atom = np.asarray(x)[..., None] - means, variances == 0
+        with np.errstate(divide="ignore"):
+            spread = np.log(weights) + log_normal(deviation, np.where(is_atom, 1.0, variances))
+            mass = np.sum(weights * (is_atom & (deviation == 0)), axis=-1)
+            return np.where(mass > 0, np.log(mass), np.logaddexp.reduce(np.where(is_atom, -np.inf, spread), -1))
+
+    def sample(self, rng: np.random.Generator, n: int) -> Array:
+        self.check_size(n)
+        weights, means, variances = self.terms()
+        term = (rng.random((n, 1)) >= np.cumsum(weights, axis=1)[:, :-1]).sum(axis=1)
+        row = np.arange(n) if len(weights) > 1 else 0
+        noise = rng.standard_normal(n)
+        if means.dtype.kind == "c":
+            noise = (noise + 1j * rng.standard_normal(n)) / np.sqrt(2)
+        return np.asarray(means[row, term] + np.sqrt(variances)[row, term] * noise)
+
+    def moments(self) -> tuple[PerComponent, PerComponent]:
+        weights, means, variances = self.terms()
+        mean = np.sum(weights * means, axis=1)
+        var = np.sum(weights * (variances + np.abs(means - mean[:, None]) ** 2), axis=1)
+        return (mean, var) if self.size else (mean.item(), var.item())
+
+    def integrate(self, r: Array, tau: Array) -> Tilted:
+        return integrate_mixture(*self.terms(), r, tau)
+
+    def maximize(self, r: Array, tau: Array) -> Tilted:
+        weights, means, _ = self.terms()
+        if self._is_discrete():
+            with np.errstate(divide="ignore"):
+                log_weights = np.broadcast_to(np.log(weights), (r.size, weights.shape[1]))
+            atoms = np.broadcast_to(means, log_weights.shape)
+            # |r|² is common to all atoms, and left out so that it cannot swamp their differences.
+            merit = tau[:, None] * log_weights + (atoms.conj() * (r[:, None] - atoms / 2)).real * _dims(r, atoms)
+            best = np.arange(r.size), merit.argmax(axis=1)
+            return pinned(log_weights[best], atoms[best], r, tau)
+        if (weights.max(axis=1) == 1).all():
+            # One Gaussian: the mode is the mean, and Λf differs from the evidence by a normaliser.
+            result = self.integrate(r, tau)
+            return result.weighted(0.5 * np.log(tau / result.var))
+        return maximize_factor(self._factor(), r, tau)
+
+    def atoms(self) -> Array:
+        weights, means, variances = self.terms()
+        return np.unique(means[(variances == 0) & (weights > 0)])
+
+    def kinks(self) -> Array:
+        return np.asarray(self.terms()[1].real)
+
+    def landmarks(self, tau: float) -> Array:
+        _, means, variances = self.terms()
+        edges = means[..., None] + np.sqrt(variances + tau)[..., None] * _SPREAD
+        return np.asarray(edges.reshape(len(edges), -1))
+
+    def _is_discrete(self) -> bool:
+        """Whether all terms are atoms. Raises if only some are, since max-sum is then undefined."""
+        weights, _, variances = self.terms()
+        is_atom = variances[weights > 0] == 0
+        if is_atom.any() and not is_atom.all():
+            raise ValueError(
+                f"max-sum is undefined for {self!r}: a point mass outweighs any density, so the estimate would"
+                " never leave it. Use sum-product, or a Laplace prior for a sparse MAP estimate"
+            )
+        return bool(is_atom.all())
+
+    def _shaped_terms(self) -> tuple[Array, Array, Array]:
+        """The terms along a last axis, after the axes of the parameters."""
+        shape = next((value.shape for value in self._varying().values()), ())
+        weights, means, variances = (values.reshape(*shape, -1) for values in self.terms())
+        return weights, means, variances
+
+    def _factor(self) -> Factor:
+        def slopes(x: Array, owner: Array) -> tuple[Array, Array]:
+            limit = integrate_mixture(*self._take(owner).terms(), x, np.zeros_like(x))
+            return limit.score, -limit.curvature
+
+        return Factor(lambda x, owner: self._take(owner).log_density(x), self.kinks(), slopes)
+
+    def _max_sum_start(self) -> tuple[PerComponent, PerComponent]:
+        mean, var = self.moments()
+        weights, means, _ = self.terms()
+        if self._is_discrete():
+            # −1/f″ does not exist; the prior's variance says how far off the likeliest atom may be.
+            likeliest = means[np.arange(len(means)), weights.argmax(axis=1)]
+            return likeliest if self.size else likeliest.item(), var
+        x, tau = self.mode(mean, 1e16 * np.asarray(var))
+        return (x, tau) if self.size else (x.item(), tau.item())
+
+
+def _dims(r: Array, atoms: Array) -> int:
+    """A circular complex Gaussian has exponent −|r − x|²/τ, twice the real one's."""
+    return 2 if "c" in (r.dtype.kind, atoms.dtype.kind) else 1

@@ -1,0 +1,177 @@
+"""What every prior offers, with numerical defaults that need only its log-density."""
+
+import copy
+from functools import cached_property
+from typing import ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gamp import _arguments
+from gamp._arguments import Domain
+from gamp._models.model import Model
+from gamp._numerics.density import Density, tabulate
+from gamp._numerics.factor import Factor
+from gamp._numerics.general import integrate_factor
+from gamp._numerics.peak import maximize_factor
+from gamp._numerics.tilted import SPREAD, Tilted, log_normal
+from gamp._types import METHODS, Array, Method, PerComponent
+
+
+class Prior(Model):
+    """The distribution of x_j, and the estimation function g_in that follows from it.
+
+    A subclass needs only `log_density`; the rest then comes numerically. Closed forms override
+    `integrate`, `maximize`, `moments`, `sample` and `landmarks`.
+    """
+
+    # Parameters that may be arrays with one entry for each component.
+    _component_fields: ClassVar[tuple[str, ...]] = ()
+    # Whether exp(log_density) is known to integrate to 1.
+    _normalised: ClassVar[bool] = False
+
+    def log_density(self, x: Array) -> Array:
+        """f_in(x) of (15b)."""
+        raise ValueError(f"{self!r} has no density")
+
+    def sample(self, rng: np.random.Generator, n: int) -> Array:
+        """n independent draws."""
+        self.check_size(n)
+        return self._density.sample(self._factor(), rng, n)
+
+    def moments(self) -> tuple[PerComponent, PerComponent]:
+        """Mean and variance."""
+        return self._density.moments(repr(self))
+
+    def posterior(self, r: ArrayLike, tau: ArrayLike) -> tuple[Array, Array]:
+        """Mean (31) and variance (32) of X given X + N(0, τ) = r."""
+        result = self._tilt(r, tau, "sum-product")
+        return result.mean, result.var
+
+    def mode(self, r: ArrayLike, tau: ArrayLike) -> tuple[Array, Array]:
+        """The global maximiser (18) of f_in(x) − (r − x)²/2τ, and τ times its derivative in r (20)."""
+        result = self._tilt(r, tau, "max-sum")
+        return result.mean, result.var
+
+    def log_evidence(self, r: ArrayLike, tau: ArrayLike) -> Array:
+        """Log-density of X + N(0, τ) at r."""
+        return self._tilt(r, tau, "sum-product").log_evidence
+
+    def log_marginal(self, x: ArrayLike, r: ArrayLike, tau: ArrayLike, method: Method = "sum-product") -> Array:
+        """GAMP's marginal at x: the log of (33), or for max-sum (21) with its maximum at 0.
+
+        On an atom of the prior it is a log-probability, and elsewhere a log-density.
+        """
+        total = self._tilt(r, tau, method).log_evidence
+        x, r, tau = _arguments.array("x", x), _arguments.array("r", r), np.asarray(tau, float)
+        gaussian = log_normal(x - r, tau) if method == "sum-product" else -((x - r) ** 2) / (2 * tau)
+        normaliser = self._log_normaliser() if method == "sum-product" else 0.0
+        return np.asarray(self.log_density(x) - normaliser + gaussian - total)
+
+    def g_in(self, t: int, r: Array, tau: PerComponent, method: Method = "sum-product") -> tuple[Array, Array]:
+        """x̂(t + 1) and τ^x(t + 1) of (8). This, `start` and `check_size` are all that GAMP sees."""
+        _arguments.choice("method", method, METHODS)
+        return self.posterior(r, tau) if method == "sum-product" else self.mode(r, tau)
+
+    def start(self, method: Method = "sum-product") -> tuple[PerComponent, PerComponent]:
+        """x̂(0) and τ^x(0): the moments (34), or the mode and −1/f″ (22). Raises if `method` cannot run."""
+        _arguments.choice("method", method, METHODS)
+        return self.moments() if method == "sum-product" else self._max_sum_start()
+
+    def integrate(self, r: Array, tau: Array) -> Tilted:
+        """The sum-product row of Table I, for checked vectors of one length."""
+        return integrate_factor(self._factor(), r, tau).weighted(-self._log_normaliser())
+
+    def maximize(self, r: Array, tau: Array) -> Tilted:
+        """The max-sum row of Table I, for checked vectors of one length."""
+        return maximize_factor(self._factor(), r, tau)
+
+    def atoms(self) -> Array:
+        """The values that have a probability of their own."""
+        return np.empty(0)
+
+    def kinks(self) -> Array:
+        """Points at which the density may have a kink, an edge or a narrow peak; one row, or one a component."""
+        return np.zeros((1, 1))
+
+    def landmarks(self, tau: float) -> Array:
+        """Panel edges that cover the mass of X + N(0, τ) and its features; one row, or one a component."""
+        points = self._density.landmarks()
+        anchors = np.concatenate([points[[0, -1]], self.kinks()[0]])
+        return np.concatenate([points, np.add.outer(anchors, np.sqrt(tau) * SPREAD).ravel()])[None]
+
+    def corners(self, tau: float, method: Method) -> Array:
+        """Values of r at which g_in bends sharply. They only speed state evolution up."""
+        return self.kinks()
+
+    @property
+    def size(self) -> int | None:
+        """The number of components if parameters differ between them, else None."""
+        columns = self._varying().values()
+        return len(next(iter(columns))) if columns else None
+
+    def check_size(self, n: int) -> None:
+        """Raise unless this prior can describe n unknowns."""
+        if self.size not in (None, _arguments.integer("n", n)):
+            raise ValueError(f"the prior has parameters for {self.size} components, but there are {n} unknowns")
+
+    def _varying(self) -> dict[str, Array]:
+        values = {name: getattr(self, name) for name in self._component_fields}
+        return {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
+
+    def _take(self, index: Array) -> Self:
+        """The prior of the components `index`, with parameters in the shape of `index`."""
+        if self.size is None:
+            return self
+        taken = copy.copy(self)
+        taken.__dict__.update({name: value[index] for name, value in self._varying().items()})
+        return taken
+
+    def _keep_components(self, **domains: Domain) -> None:
+        for name, domain in domains.items():
+            complex_ok = self.supports_complex and domain == "finite"
+            values = _arguments.array(name, getattr(self, name), domain, complex_ok=complex_ok).copy()
+            if values.ndim > 1 or not values.size:
+                raise ValueError(f"{name} must be a number or a vector, but it has shape {values.shape}")
+            values.flags.writeable = False
+            object.__setattr__(self, name, values if values.ndim else values.item())
+        lengths = {name: len(values) for name, values in self._varying().items()}
+        if len(set(lengths.values())) > 1:
+            raise ValueError(f"parameters that differ by component must have one length, but have {lengths}")
+
+    def _tilt(self, r: ArrayLike, tau: ArrayLike, method: Method) -> Tilted:
+        _arguments.choice("method", method, METHODS)
+        named = {
+            "r": _arguments.array("r", r, complex_ok=self.supports_complex),
+            "tau": _arguments.array("tau", tau, "positive"),
+        }
+        if self.size is not None:
+            named["the prior"] = np.arange(self.size)
+        r, tau, *components = _arguments.broadcast(**named)
+        prior = self._take(components[0].ravel()) if components else self
+        row = prior.integrate if method == "sum-product" else prior.maximize
+        return Tilted(*(field.reshape(r.shape) for field in row(r.ravel(), tau.ravel())))
+
+    def _factor(self) -> Factor:
+        return Factor(lambda x, owner: self._take(owner).log_density(x), self.kinks())
+
+    def _log_normaliser(self) -> float:
+        return 0.0 if self._normalised else self._density.log_total
+
+    @cached_property
+    def _density(self) -> Density:
+        return tabulate(self._factor())
+
+    def _max_sum_start(self) -> tuple[PerComponent, PerComponent]:
+        # (22) is the input step with τ^r → ∞. Where −1/f″ is infinite, start as a flat prior does.
+        x, var = self.mode(0.0, 1e12)
+        return (float(x), float(var)) if var < 1e9 else (float(self.mode(0.0, 1.0)[0]), 1.0)
+
+
+def columns(*values: PerComponent) -> Array:
+    """The values side by side, in one row or in one row for each component."""
+    rows = max(np.size(value) for value in values)
+    table = np.empty((rows, len(values)), np.result_type(*values))
+    for k, value in enumerate(values):
+        table[:, k] = np.ravel(value)
+    return table

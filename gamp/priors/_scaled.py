@@ -1,0 +1,74 @@
+"""Known power levels and offsets on top of any prior."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gamp._numerics.tilted import Tilted
+from gamp._types import Array, Method, PerComponent
+from gamp.priors._prior import Prior, columns
+
+
+@dataclass(frozen=True, eq=False)
+class Scaled(Prior):
+    """x_j = shift_j + scale_j u_j, with every u_j from `base`: the power levels of Section II-B."""
+
+    base: Prior
+    scale: PerComponent = 1.0
+    shift: PerComponent = 0.0
+
+    _component_fields = ("scale", "shift")
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.base, Prior) or self.base.size is not None:
+            raise ValueError(f"base must be one prior for all components, but base = {self.base!r:.80}")
+        self._keep_components(scale="positive", shift="finite")
+
+    def log_density(self, x: Array) -> Array:
+        """The log-density, and on an atom the log of its probability."""
+        u, jacobian = (x - self.shift) / self.scale, np.log(self.scale)
+        for atom in self.base.atoms():
+            on_atom = x == self.shift + self.scale * atom
+            u, jacobian = np.where(on_atom, atom, u), np.where(on_atom, 0.0, jacobian)
+        return np.asarray(self.base.log_density(u) - jacobian)
+
+    def sample(self, rng: np.random.Generator, n: int) -> Array:
+        self.check_size(n)
+        return self.shift + self.scale * self.base.sample(rng, n)
+
+    def moments(self) -> tuple[PerComponent, PerComponent]:
+        return self._mapped(*self.base.moments())
+
+    def start(self, method: Method = "sum-product") -> tuple[PerComponent, PerComponent]:
+        return self._mapped(*self.base.start(method))
+
+    def integrate(self, r: Array, tau: Array) -> Tilted:
+        result = self.base.integrate((r - self.shift) / self.scale, tau / self.scale**2)
+        return result.mapped(self.shift, self.scale).weighted(-np.log(self.scale))
+
+    def maximize(self, r: Array, tau: Array) -> Tilted:
+        result = self.base.maximize((r - self.shift) / self.scale, tau / self.scale**2)
+        jacobian = 0.0 if self.base.atoms().size else np.log(self.scale)
+        return result.mapped(self.shift, self.scale).weighted(-jacobian)
+
+    def atoms(self) -> Array:
+        return np.unique(columns(self.shift) + columns(self.scale) * self.base.atoms())
+
+    def kinks(self) -> Array:
+        return np.asarray(columns(self.shift) + columns(self.scale) * self.base.kinks())
+
+    def landmarks(self, tau: float) -> Array:
+        return np.stack([shift + scale * self.base.landmarks(tau / scale**2)[0] for shift, scale in self._rows()])
+
+    def corners(self, tau: float, method: Method) -> Array:
+        rows = [shift + scale * self.base.corners(tau / scale**2, method)[0] for shift, scale in self._rows()]
+        return np.stack(rows)
+
+    def _log_normaliser(self) -> float:
+        return self.base._log_normaliser()
+
+    def _rows(self) -> Array:
+        return columns(self.shift, self.scale)
+
+    def _mapped(self, mean: PerComponent, var: PerComponent) -> tuple[PerComponent, PerComponent]:
+        return self.shift + self.scale * mean, self.scale**2 * var
