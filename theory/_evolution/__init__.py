@@ -1,0 +1,1 @@
+"""Algorithm 3: state evolution, by deterministic quadrature."""

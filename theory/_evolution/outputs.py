@@ -1,0 +1,143 @@
+"""The output side of Algorithm 3: expectations over (Z, P̂, Y), equation (50).
+
+Given P̂, Z is Gaussian, so Y has the true channel's evidence as its density. By Stein's lemma the
+derivative in (53d) is E[g · (Z − E[Z|P̂])]/Var(Z|P̂), and averaging over Z given Y turns the second factor
+into the true channel's own score. That form exists also where h(z, w) has no derivative.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from gamp import NumericalError, Tilted
+from gamp._numerics.tilted import log_normal
+from gamp._types import Array, Method
+from gamp.channels import Channel
+from theory._evolution.quadrature import integrate, within
+
+_PREDICTION_SPREAD = np.array([-8.5, -4.0, -2.0, 0.0, 2.0, 4.0, 8.5])
+
+# Maps p̂, y and the true posterior of Z given both to one row for each function to be averaged.
+OutputFunctions = Callable[[Array, Array, Tilted], Array]
+
+
+class Predictions(NamedTuple):
+    """K^p as a regression: P̂ ~ N(0, power), and Z given P̂ is N((1 + bias) P̂, var)."""
+
+    power: float
+    bias: float
+    var: float
+
+    @classmethod
+    def of(cls, mse: float, cross: float, power: float) -> "Predictions":
+        """From E (Z − P̂)², E P̂ (Z − P̂) and E P̂². K^p may be singular."""
+        bias = cross / power if power else 0.0
+        # When Z is a multiple of P̂, rounding alone decides the sign of the difference.
+        return cls(power, bias, max(mse - bias * cross, 1e-14 * mse))
+
+
+class OutputMoments(NamedTuple):
+    """−E ∂g/∂p̂, E g² and E ∂g/∂z."""
+
+    curvature: float
+    power: float
+    sensitivity: float
+
+
+def output_moments(
+    t: int, truth: Channel, postulate: Channel, k_p: Predictions, tau_p: float, method: Method
+) -> OutputMoments:
+    """The three expectations of (53b) to (53d)."""
+    if truth.linear_gaussian and postulate.linear_gaussian:
+        return _linear_moments(truth.linear_gaussian, postulate.linear_gaussian, k_p, tau_p)
+
+    def functions(p: Array, y: Array, true: Tilted) -> Array:
+        s_hat, tau_s = postulate.g_out(t, p, y, tau_p, method)
+        return np.array([tau_s, s_hat**2, s_hat * true.score])
+
+    def corners(p: Array) -> Array:
+        return postulate.corners(p, tau_p, method)
+
+    _require_readable(truth, postulate, k_p)
+    return OutputMoments(*map(float, expect(functions, truth, k_p, postulate.landmarks(tau_p), corners)))
+
+
+def expect(
+    functions: OutputFunctions,
+    truth: Channel,
+    k_p: Predictions,
+    landmarks: Array | None = None,
+    corners: Callable[[Array], Array] | None = None,
+) -> Array:
+    """E functions(P̂, Y, ·). `landmarks` in p̂, and `corners(p)` in y, mark where they change fast."""
+    slope = 1 + k_p.bias
+
+    def given_prediction(p: Array, weight: Array) -> Array:
+        """weight · E[functions | P̂ = p], and in a last row the probability that was covered."""
+
+        def integrand(y: Array, row: Array) -> Array:
+            true = truth.integrate(slope * p[row], y, np.full(y.size, k_p.var))
+            density = np.exp(true.log_evidence) * weight[row]
+            return np.concatenate([functions(p[row], y, true) * density, density[None]])
+
+        atoms, edges, atom_share = truth.outputs(slope * p, k_p.var)
+        total: Array = np.zeros(1)
+        if atoms is not None:
+            values = integrand(np.tile(atoms, p.size), np.repeat(np.arange(p.size), atoms.size))
+            total = values.reshape(-1, p.size, atoms.size) @ (atom_share or np.ones_like)(atoms)
+        if edges is None:
+            return total
+
+        def rest(y: Array, row: Array) -> Array:
+            return integrand(y, row) if atom_share is None else integrand(y, row) * (1 - atom_share(y))
+
+        def floor(sizes: Array) -> Array:
+            # Improbable predictions need few digits: their error is judged against the average row.
+            return np.asarray((sizes + np.abs(total)).mean(axis=1, keepdims=True))
+
+        return total + integrate(rest, edges if corners is None else within(edges, corners(p)), floor)
+
+    if k_p.power == 0:
+        totals = given_prediction(np.zeros(1), np.ones(1))
+    else:
+        marks = [truth.landmarks(k_p.var) / slope] if slope else []
+        marks += [] if landmarks is None else [landmarks]
+        edges = _thin(within(np.sqrt(k_p.power) * _PREDICTION_SPREAD[None], np.concatenate([[], *marks])[None]))
+        totals = integrate(lambda p, _: given_prediction(p, np.exp(log_normal(p, k_p.power))), edges)
+    if abs((mass := totals[-1, 0]) - 1) > 1e-6:
+        raise ValueError(
+            f"the outputs of the true channel have a total probability of {mass:.9g}, not 1: its likelihood"
+            " must be normalised over y, and a discrete y must be listed as `values`"
+        )
+    return np.asarray(totals[:-1, 0])
+
+
+def _thin(edges: Array) -> Array:
+    """Drop the near twins that arise when truth and postulate mark the same places."""
+    points = np.sort(edges[0])
+    return np.asarray(points[np.diff(points, prepend=-np.inf) > 1e-7 * np.abs(points)][None])
+
+
+def _require_readable(truth: Channel, postulate: Channel, k_p: Predictions) -> None:
+    """Raise if the truth produces a y that the postulated channel cannot take."""
+    if postulate is truth:
+        return
+    atoms, edges, _ = truth.outputs(np.zeros(1), k_p.var + k_p.power * (1 + k_p.bias) ** 2)
+    try:
+        postulate.check_observations(edges if atoms is None else atoms)  # type: ignore[arg-type]
+    except ValueError as error:
+        raise ValueError(f"postulated_channel cannot take what {truth!r} produces: {error}") from None
+
+
+def _linear_moments(
+    truth: tuple[float, float, float], postulate: tuple[float, float, float], k_p: Predictions, tau_p: float
+) -> OutputMoments:
+    """Both channels are y = offset + gain z + Gaussian noise, so g_out is linear in Gaussians."""
+    (offset, gain, noise), (assumed_offset, assumed_gain, assumed_noise) = truth, postulate
+    if (total := assumed_noise + assumed_gain**2 * tau_p) == 0:
+        raise NumericalError("g_out is undefined when the noise variance and tau_p are both 0")
+    slope = assumed_gain / total
+    misfit = gain * k_p.bias + (gain - assumed_gain)
+    residual = (offset - assumed_offset) ** 2 + misfit**2 * k_p.power + gain**2 * k_p.var + noise
+    return OutputMoments(slope * assumed_gain, slope * slope * residual, slope * gain)

@@ -1,0 +1,60 @@
+"""Adaptive quadrature for a batch of one-dimensional integrals of several functions at once."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from gamp import NumericalError
+from gamp._numerics import panels
+from gamp._types import Array
+
+TOLERANCE = 1e-8
+_MAX_ROUNDS = 60
+_MAX_NODES = 4_000_000
+
+Integrand = Callable[[Array, Array], Array]
+
+
+def integrate(integrand: Integrand, edges: Array, floor: Callable[[Array], Array] | None = None) -> Array:
+    """∫ integrand over each row of panel `edges`, as an array of shape (functions, rows).
+
+    `integrand(x, row)` takes two vectors and returns one row of values for each function. A panel is cut
+    until its error is below TOLERANCE times the integral of the function's absolute value. For functions
+    that may vanish, `floor` maps those integrals to the least size that matters.
+    """
+    rows = len(edges)
+    row, lower, upper = panels.from_edges(edges)
+    total: Array | float = 0.0
+    size: Array | float = 0.0
+    for _ in range(_MAX_ROUNDS):
+        width = upper - lower
+        values = integrand(panels.nodes(lower, upper).ravel(), np.repeat(row, panels.ORDER))
+        values = values.reshape(len(values), -1, panels.ORDER)
+        sums, sizes = values @ panels.WEIGHTS * width, np.abs(values) @ panels.WEIGHTS * width
+        if not np.isfinite(sizes).all():
+            raise NumericalError("an expectation of state evolution is not finite")
+
+        scale = size + _by_row(sizes, row, rows)
+        allowed = TOLERANCE * (scale if floor is None else np.maximum(scale, floor(scale)))
+        cut = (panels.error(values) * width > allowed[:, row]).any(axis=0) & panels.divisible(lower, upper)
+        if not cut.any():
+            return total + _by_row(sums, row, rows)
+        total, size = total + _by_row(sums * ~cut, row, rows), size + _by_row(sizes * ~cut, row, rows)
+        row, lower, upper = panels.split(row[cut], lower[cut], upper[cut], 2)
+        if row.size * panels.ORDER > _MAX_NODES:
+            break
+    raise NumericalError(f"an expectation of state evolution does not converge near {lower[0]:g}")
+
+
+def within(edges: Array, extra: Array) -> Array:
+    """Each row of `edges` with those of `extra`, which must not widen its range."""
+    extra = np.minimum(np.maximum(extra, edges.min(axis=1, keepdims=True)), edges.max(axis=1, keepdims=True))
+    if len(extra) > len(edges):
+        edges = np.repeat(edges, len(extra), axis=0)
+    return np.concatenate([edges, extra], axis=1)
+
+
+def _by_row(values: Array, row: Array, rows: int) -> Array:
+    if rows == 1:
+        return np.asarray(values.sum(axis=1, keepdims=True))
+    return np.array([np.bincount(row, part, rows) for part in values])
