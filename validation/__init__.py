@@ -1,0 +1,15 @@
+"""Holding GAMP against its theory: claims, trials, sweeps, reports and figures."""
+
+import importlib
+from typing import Any
+
+# Loaded on first use, so that the command line answers without importing Dask, pandas or Matplotlib.
+_HOMES: dict[str, str] = {}
+
+__all__: list[str] = []
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"validation.{_HOMES[name]}"), name)

@@ -1,0 +1,30 @@
+"""The `gamp` command. Each sub-command is a module with `add_arguments` and `run`, and imports lazily."""
+
+import argparse
+import importlib
+import pkgutil
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Exit status: 0 for success, 1 for a failed result, 2 for bad input, 130 when interrupted."""
+    parser = argparse.ArgumentParser(prog="gamp", description="Run GAMP, and check it against its theory.")
+    commands = parser.add_subparsers(dest="command", required=True)
+    for _, name, _ in pkgutil.iter_modules(__path__):
+        module = importlib.import_module(f"validation._cli.{name}")
+        command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    arguments = parser.parse_args(argv)
+    # As with `python -m`, a model named module:attribute may live in the current folder.
+    sys.path.append(str(Path.cwd()))
+    try:
+        return int(arguments.run(arguments))
+    except (ValueError, OSError, MemoryError, ArithmeticError) as error:
+        print(f"gamp {arguments.command}: error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print(f"gamp {arguments.command}: interrupted", file=sys.stderr)
+        return 130

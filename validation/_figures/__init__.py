@@ -1,0 +1,1 @@
+"""Figures, in the one style that reports, sweeps and the book share."""

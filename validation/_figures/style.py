@@ -1,0 +1,88 @@
+"""The shared look: theory as lines, simulation as points with intervals, colours safe for colour blindness."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import wraps
+from io import BytesIO
+from pathlib import Path
+from typing import Any, ParamSpec
+
+import matplotlib as mpl
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+# Okabe and Ito's palette, without its yellow. Markers repeat the distinction in grey-scale print.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+MARKERS = ("o", "s", "^", "D", "v", "P", "X")
+GREY = "#666666"
+
+_STYLE: dict[Any, Any] = {
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlesize": "medium",
+    "font.size": 10.5,
+    "grid.color": "#e6e6e6",
+    "legend.fontsize": "small",
+    "legend.frameon": False,
+}
+_P = ParamSpec("_P")
+
+
+@dataclass(frozen=True)
+class Plot:
+    """A figure, and the numbers that it shows."""
+
+    figure: Figure
+    data: pd.DataFrame
+
+    def save(self, stem: str | Path) -> None:
+        """Write stem.png, stem.pdf and, if there are numbers, stem.csv."""
+        Path(stem).parent.mkdir(parents=True, exist_ok=True)
+        self.figure.savefig(f"{stem}.png", dpi=150)
+        self.figure.savefig(f"{stem}.pdf", metadata={"CreationDate": None})
+        if not self.data.empty:
+            self.data.to_csv(f"{stem}.csv", index=False)
+
+    def _repr_png_(self) -> bytes:
+        image = BytesIO()
+        self.figure.savefig(image, format="png", dpi=150)
+        return image.getvalue()
+
+
+def styled(draw: Callable[_P, Plot]) -> Callable[_P, Plot]:
+    """Draw in the shared style, and leave the user's own Matplotlib settings alone."""
+
+    @wraps(draw)
+    def wrapper(*args: _P.args, **kwargs: _P.kwargs) -> Plot:
+        with mpl.rc_context(_STYLE):
+            plot = draw(*args, **kwargs)
+            # Ticks take their style when first drawn.
+            plot.figure.draw_without_rendering()
+            return plot
+
+    return wrapper
+
+
+def panels(columns: int = 1, rows: int = 1, height: float = 3.8, **shared: Any) -> tuple[Figure, list[Axes]]:
+    """A figure that needs no display, and its axes in reading order."""
+    figure = Figure(figsize=(6.4 if columns == 1 else 9.0, height * rows), layout="constrained")
+    return figure, list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
+
+
+def theory_line(axes: Axes, x: ArrayLike, y: ArrayLike, series: int, label: str | None = None, **more: Any) -> None:
+    """A prediction."""
+    axes.plot(x, y, color=COLOURS[series % len(COLOURS)], linewidth=1.6, label=label, **more)
+
+
+def simulated_points(
+    axes: Axes, x: ArrayLike, y: Any, low: Any, high: Any, series: int, label: str | None = None
+) -> None:
+    """Measurements, each with its interval from `low` to `high`."""
+    colour, marker = COLOURS[series % len(COLOURS)], MARKERS[series % len(MARKERS)]
+    axes.errorbar(
+        x, y, (y - low, high - y), fmt=marker, color=colour, mfc="white", ms=4.5, lw=1, capsize=2, label=label
+    )
