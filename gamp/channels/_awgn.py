@@ -88,5 +88,5 @@ class AWGN(Channel):
 
 def _log_gaussian(residual: Array, var: PerComponent) -> Array:
     if np.iscomplexobj(residual):
-        return log_normal(residual.real, var / 2) + log_normal(residual.imag, var / 2)  # type: ignore[no-any-return]
+        return log_normal(residual.real, var / 2) + log_normal(residual.imag, var / 2)
     return log_normal(residual, var)

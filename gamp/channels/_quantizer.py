@@ -58,13 +58,14 @@ class _Cells(Channel):
         return super().maximize(p, y, tau) if self.var else maximize_interval(*self._cell(y), p, tau)
 
     def kinks(self, y: Array) -> Array:
-        return np.clip(np.column_stack(self._cell(y)), *self._edges()[[0, -1]])  # type: ignore[no-any-return]
+        edges = self._edges()
+        return np.asarray(np.clip(np.column_stack(self._cell(y)), edges[0], edges[-1]))
 
     def outputs(self, p: Array, tau: float) -> Outputs:
         return Outputs(atoms=self._labels())
 
     def landmarks(self, tau: float) -> Array:
-        return np.add.outer(self._edges(), np.sqrt(tau + self.var) * _SPREAD).ravel()
+        return np.ravel(np.add.outer(self._edges(), np.sqrt(tau + self.var) * _SPREAD))
 
     @property
     def sharp(self) -> bool:

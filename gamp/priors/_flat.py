@@ -54,7 +54,7 @@ class Flat(Prior):
         return np.array([[bound for bound in (self.lower, self.upper) if np.isfinite(bound)]])
 
     def landmarks(self, tau: float) -> Array:
-        return np.add.outer(self.kinks()[0], np.sqrt(tau) * SPREAD).reshape(1, -1)
+        return np.asarray(np.add.outer(self.kinks()[0], np.sqrt(tau) * SPREAD)).reshape(1, -1)
 
     def _is_proper(self) -> bool:
         return bool(np.isfinite(self.upper - self.lower))

@@ -29,7 +29,8 @@ class Mixture(Prior):
         with np.errstate(divide="ignore"):
             spread = np.log(weights) + log_normal(deviation, np.where(is_atom, 1.0, variances))
             mass = np.sum(weights * (is_atom & (deviation == 0)), axis=-1)
-            return np.where(mass > 0, np.log(mass), np.logaddexp.reduce(np.where(is_atom, -np.inf, spread), -1))
+            density = np.logaddexp.reduce(np.where(is_atom, -np.inf, spread), axis=-1)
+            return np.asarray(np.where(mass > 0, np.log(mass), density))
 
     def sample(self, rng: np.random.Generator, n: int) -> Array:
         self.check_size(n)
