@@ -10,7 +10,7 @@ from gamp._types import Array
 
 _EPS = float(np.finfo(float).eps)
 # Beyond this size, rounding in the log-integrand exceeds the error of a Gaussian fitted at the peak.
-_HUGE_LOG = 1e10
+_HUGE_LOG = 2e9
 
 
 def integrate_factor(factor: Factor, centre: Array, tau: Array) -> Tilted:
@@ -35,9 +35,20 @@ def _integrate_batch(factor: Factor, centre: Array, tau: Array) -> Tilted:
 
     unresolvable = (np.abs(log_integral) > _HUGE_LOG) | (np.sqrt(var) < 1e4 * np.spacing(np.abs(anchor)))
     if (index := np.flatnonzero(unresolvable)).size:
-        peak = maximize_factor(factor.subset(index), centre[index], tau[index])
+        peak = _from_peak(factor.subset(index), centre[index], tau[index])
         result.put(index, peak._replace(log_evidence=result.log_evidence[index]))
     return result
+
+
+def _from_peak(factor: Factor, centre: Array, tau: Array) -> Tilted:
+    """Laplace's method, with the first correction for skew: the mean lies f‴ var²/2 beyond the peak."""
+    peak = maximize_factor(factor, centre, tau)
+    sd, owner = np.sqrt(peak.var), np.arange(centre.size)
+    with np.errstate(all="ignore"):
+        skew = (factor.derivatives(peak.mean + sd, owner)[1] - factor.derivatives(peak.mean - sd, owner)[1]) * peak.var
+    # A larger change of f″ across the peak is a kink or rounding, to which the series does not apply.
+    shift = np.where(np.abs(skew) < 0.1, skew * sd / 4, 0.0)
+    return peak._replace(mean=peak.mean + shift, score=peak.score + shift / tau)
 
 
 def _concave_edges(factor: Factor, centre: Array, tau: Array) -> Array:

@@ -18,6 +18,8 @@ _AGREEMENT = 1e-7
 # The step, over the narrowest posterior's deviation. Half the nodes then already give _AGREEMENT.
 _RESOLUTION = 0.42
 _MAX_WINDOW = 3000
+# A kink a quarter of the way between nodes of like parity fools the even-odd test. It cannot fool this wave.
+_WAVE = np.exp(2j * np.pi * 15 / 32 * np.arange(32))
 
 
 def lattice_moments(f: Callable[[Array], Array], var: float, y: Array, p: Array, tau: Array) -> tuple[Array, Array]:
@@ -80,6 +82,7 @@ def _sum_windows(
             continue
 
         mass = moment = square = mass_gap = moment_gap = square_gap = 0.0
+        ripple = 0.0j
         for k in range(first + 1, last):
             if depth[k] < least + _DEPTH:
                 term, offset = math.exp(least - depth[k]), float(k - best)
@@ -87,10 +90,11 @@ def _sum_windows(
                 mass, moment, square = mass + term, moment + term * offset, square + term * offset**2
                 mass_gap, moment_gap = mass_gap + signed, moment_gap + signed * offset
                 square_gap += signed * offset**2
+                ripple += term * _WAVE[k & 31]
         mean = moment / mass
         spread = square / mass - mean * mean
         gap = abs(mass_gap) + abs(moment_gap) / math.sqrt(spread) + abs(square_gap) / spread / 10
-        if gap < _AGREEMENT * mass:
+        if max(gap, abs(ripple) / 2) < _AGREEMENT * mass:
             out[0, i] = math.log(mass * step) - least
             out[1, i], out[2, i] = step * (best - middle + mean), step * step * spread
             passed[i] = True

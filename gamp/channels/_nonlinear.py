@@ -18,6 +18,7 @@ from gamp._types import Array
 from gamp.channels._channel import Channel, Outputs
 
 _SCAN = np.linspace(-9, 9, 37)
+_FAR_SCAN = np.arange(1, 9) / 8
 
 
 def _relu(z: Array) -> Array:
@@ -96,12 +97,16 @@ class Nonlinear(Channel):
     def _factor_near(self, p: Array, y: Array, tau: Array) -> Factor:
         """The likelihood, with the solution of f(z) = y nearest p marked: a steep f can hide it."""
         with np.errstate(all="ignore"):
-            z = p[:, None] + np.sqrt(tau)[:, None] * _SCAN
+            # A solution competes with z = p if it is fewer deviations from p than y is from f(p).
+            reach = np.abs(y - self.signal(p)) / np.sqrt(self.var) + 2 * _SCAN[-1]
+            far = _SCAN[-1] * (reach[:, None] / _SCAN[-1]) ** _FAR_SCAN
+            scan = np.column_stack([-far[:, ::-1], np.broadcast_to(_SCAN, (p.size, _SCAN.size)), far])
+            z = p[:, None] + np.sqrt(tau)[:, None] * scan
             above = self.signal(z) > y[:, None]
-            distance = np.where(above[:, 1:] != above[:, :-1], np.abs(_SCAN[1:] + _SCAN[:-1]), np.inf)
+            distance = np.where(above[:, 1:] != above[:, :-1], np.abs(scan[:, 1:] + scan[:, :-1]), np.inf)
             row, k = np.arange(p.size), distance.argmin(axis=1)
             left, right, left_above = z[row, k], z[row, k + 1], above[row, k]
-            for _ in range(24):
+            for _ in range(30):
                 middle = (left + right) / 2
                 same = (self.signal(middle) > y) == left_above
                 left, right = np.where(same, middle, left), np.where(same, right, middle)

@@ -1,0 +1,71 @@
+"""Posterior moments and global maxima in 40-digit arithmetic. It shares nothing with the product."""
+
+from itertools import pairwise
+
+import mpmath
+from mpmath.calculus.quadrature import GaussLegendre
+
+mp = mpmath.mp.clone()
+mp.dps = 40
+RULE = GaussLegendre(mp).calc_nodes(3, mp.prec)  # 12 nodes on [-1, 1]
+
+
+def log_gauss(deviation, var):
+    return -(deviation**2) / (2 * var) - mp.log(2 * mp.pi * var) / 2
+
+
+def posterior(log_f, points, atoms, centre, tau):
+    """Log evidence, mean and variance. `points` are f's kinks and peaks; `atoms` maps values to masses."""
+    centre, tau = mp.mpf(centre), mp.mpf(tau)
+    normaliser = log_gauss(0, tau)
+
+    def log_integrand(x):
+        return log_f(x) - (x - centre) ** 2 / (2 * tau)
+
+    terms = [(mp.mpf(x), mp.log(mass) - (x - centre) ** 2 / (2 * tau)) for x, mass in atoms.items()]
+    if log_f is not None:
+        peaks = _local_maxima(log_integrand, [centre, *points])
+        grid = _graded([*peaks, *points], 2, 1e-11)
+        values = [log_integrand(x) for x in grid]
+        top = max(values)
+        for (a, at_a), (b, at_b) in pairwise(zip(grid, values, strict=True)):
+            if max(at_a, at_b) > top - 70:
+                nodes = [((a + b) / 2 + (b - a) / 2 * u, w * (b - a) / 2) for u, w in RULE]
+                terms += [(x, log_integrand(x) + mp.log(w)) for x, w in nodes]
+    top = max(value for _, value in terms)
+    weights = [(x, mp.exp(value - top)) for x, value in terms]
+    mass = mp.fsum(w for _, w in weights)
+    mean = mp.fsum(x * w for x, w in weights) / mass
+    return top + mp.log(mass) + normaliser, mean, mp.fsum((x - mean) ** 2 * w for x, w in weights) / mass
+
+
+def maximum(log_f, points, centre, tau):
+    """The objective of max-sum, and where it is greatest."""
+
+    def objective(x):
+        return log_f(mp.mpf(x)) - (mp.mpf(x) - centre) ** 2 / (2 * mp.mpf(tau))
+
+    return objective, max(_local_maxima(objective, [centre, *points]), key=objective)
+
+
+def _graded(anchors, ratio, finest):
+    offsets = [mp.mpf(finest) * ratio**k for k in range(int(mp.log(1e6 / finest, ratio)))]
+    return sorted({mp.mpf(x) + side * d for x in anchors for d in offsets for side in (-1, 0, 1)})
+
+
+def _local_maxima(function, anchors):
+    grid = _graded(anchors, 3, 1e-9)
+    values = [function(x) for x in grid]
+    peaks = []
+    for k in range(1, len(grid) - 1):
+        if values[k - 1] < values[k] >= values[k + 1]:
+            a, best, b, height = grid[k - 1], grid[k], grid[k + 1], values[k]
+            for _ in range(110):
+                probe = best + (b - best if b - best > best - a else a - best) * 0.382
+                if (value := function(probe)) > height:
+                    a, b = (best, b) if probe > best else (a, best)
+                    best, height = probe, value
+                else:
+                    a, b = (a, probe) if probe > best else (probe, b)
+            peaks.append(best)
+    return peaks

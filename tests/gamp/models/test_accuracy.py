@@ -1,0 +1,105 @@
+"""Both rows of Table I against 40-digit arithmetic, for variances from 1e-8 to 1e4 and out to 40 sigma."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from gamp import channels
+from tests.gamp.models import high_precision
+from tests.gamp.models.definitions import CASES, CLOSED, NUMERICAL
+
+VARIANCES = (1e-8, 1e-4, 0.05, 3.0, 1e4)
+SIGMAS = (-40, -2.5, 0.3, 40)
+EPS = np.finfo(float).eps
+
+
+def grid(case, sigmas=SIGMAS):
+    """Predictions so many deviations of (prediction − observation) from the factor's first feature."""
+    pairs = [(case.points[0] + k * np.sqrt(tau + case.scale**2), tau) for tau in VARIANCES for k in sigmas]
+    return np.array(pairs).T
+
+
+def call(case, name, centre, tau):
+    function = getattr(case.model, name)
+    return function(centre, tau) if case.y is None else function(centre, case.y, tau)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_posterior(name):
+    case = CASES[name]
+    for centre, tau in grid(case).T:
+        log_evidence, mean, var = high_precision.posterior(case.log_f, case.points, case.atoms, centre, tau)
+        got_mean, got_var = call(case, "posterior", centre, tau)
+        where = f"centre {centre}, tau {tau}"
+        # No double is nearer the mean than its own rounding, and none holds a variance below 1e-308.
+        assert abs(float(got_mean) - mean) <= case.tolerance * var**0.5 + 2 * EPS * abs(mean) + 1e-300, where
+        assert abs(float(got_var) - var) <= case.tolerance * var + 1e-60 * tau, where
+        got = float(call(case, "log_evidence", centre, tau))
+        assert abs(got - log_evidence) <= case.tolerance * max(1, abs(log_evidence)), where
+        if case.y is not None:
+            score, curvature = (mean - centre) / tau, (1 - var / tau) / tau
+            s_hat, tau_s = map(float, case.model.g_out(0, centre, case.y, tau))
+            unit = 1 / (tau + max(case.scale, 1e-2) ** 2)
+            assert abs(s_hat - score) <= 1e-6 * (abs(score) + unit**0.5), where
+            assert abs(tau_s - curvature) <= 1e-6 * (abs(curvature) + score**2 + unit), where
+
+
+@pytest.mark.parametrize("name", [name for name, case in CASES.items() if not case.atoms])
+def test_mode_is_the_global_maximum(name):
+    case = CASES[name]
+    centres, taus = grid(case)
+    for centre, tau, got, got_var in zip(centres, taus, *call(case, "mode", centres, taus), strict=True):
+        step = high_precision.mp.mpf(1e-8) * tau**0.5
+        _, best = high_precision.maximum(case.log_f, case.points, centre, tau)
+        _, moved = high_precision.maximum(case.log_f, case.points, centre + step, tau)
+        var = tau * (moved - best) / step
+        where = f"centre {centre}, tau {tau}"
+        assert abs(got - best) <= NUMERICAL * abs(var) ** 0.5 + 1e-12 * max(abs(best), tau**0.5), where
+        assert abs(got_var - var) <= NUMERICAL * abs(var) + 1e-11 * tau, where
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_further_out_results_stay_finite(name):
+    case = CASES[name]
+    centres, taus = grid(case, (-1e12, -1e6, -1e3, 1e3, 1e6, 1e12))
+    for function in ("posterior",) if case.atoms else ("posterior", "mode"):
+        mean, var = call(case, function, centres, taus)
+        assert np.isfinite(mean).all() and np.isfinite(var).all() and (var >= 0).all()
+
+
+@pytest.mark.parametrize(
+    ("c", "mean", "var"),
+    [  # Z ~ N(−c, 1) given Z > 0, computed apart from this project in 60-digit arithmetic.
+        (5, 0.186503967125842, 0.0326964346171122),
+        (40, 0.0249688472072637, 6.22668378591389e-4),
+        (10_000, 9.99999980000001e-5, 9.99999940000005e-9),
+    ],
+)
+def test_tails_of_the_sign_channel(c, mean, var):
+    np.testing.assert_allclose(channels.Probit().posterior(-c, 1, 1), (mean, var), rtol=CLOSED)
+
+
+@pytest.mark.parametrize("method", ["sum-product", "max-sum"])
+@pytest.mark.parametrize("tau", [0.0, 1e-300, 1e-30, 1e-16, 1e-12])
+@pytest.mark.parametrize(
+    "name", ["awgn", "laplace-noise", "outlier-noise", "logistic-1", "probit", "magnitude-noisy", "poisson-3", "tanh"]
+)
+def test_g_out_tends_to_the_slope_of_the_log_likelihood(name, tau, method):
+    case, p = CASES[name], 0.3
+    slope, bend = (float(high_precision.mp.diff(case.log_f, p, order)) for order in (1, 2))
+    np.testing.assert_allclose(case.model.g_out(0, p, case.y, tau, method), (slope, -bend), rtol=1e-6, atol=1e-9)
+
+
+def test_a_kink_is_noticed_wherever_it_falls_between_nodes():
+    """The likelihood of y = relu(z) + noise is constant below 0 and Gaussian above, so the posterior is known."""
+    channel, y, tau = channels.Nonlinear("relu", 0.01), 0.1, 1e-4
+    for p in np.linspace(0.02, 0.035, 300):
+        below = channels.Probit().integrate(np.array([p]), np.array([-1.0]), np.array([tau]))
+        centre, var = (0.01 * p + tau * y) / (0.01 + tau), 0.01 * tau / (0.01 + tau)
+        above = channels.Probit().integrate(np.array([centre]), np.array([1.0]), np.array([var]))
+        weights = [
+            np.exp(below.log_evidence) * stats.norm.pdf(y, 0, 0.1),
+            np.exp(above.log_evidence) * stats.norm.pdf(y, p, np.sqrt(0.01 + tau)),
+        ]
+        mean = np.average([below.mean, above.mean], weights=weights)
+        assert abs(channel.posterior(p, y, tau)[0] - mean) < 1e-7 * np.sqrt(tau)
