@@ -9,6 +9,10 @@ from gamp import _arguments
 from gamp._arguments import Domain
 
 
+class UndefinedError(ValueError):
+    """The model has no such part: no density, no sampler, no variance, or no max-sum estimate."""
+
+
 class Model:
     """Built-in models are frozen dataclasses. Two are equal when their class and parameters are."""
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gamp._models.model import UndefinedError
 from gamp._numerics.factor import Factor
 from gamp._numerics.survey import Survey, moments, survey
 from gamp._types import Array
@@ -26,7 +27,7 @@ class Density:
     def moments(self, name: str) -> tuple[float, float]:
         far = np.abs(self.panels.lower) > _FAR
         if self._var_share()[far].sum() > 1e-7:
-            raise ValueError(f"{name} has no finite variance, which sum-product and state evolution start from")
+            raise UndefinedError(f"{name} has no finite variance, which sum-product and state evolution start from")
         return self.mean, self.var
 
     def landmarks(self) -> Array:
@@ -39,7 +40,7 @@ class Density:
     def sample(self, factor: Factor, rng: np.random.Generator, n: int) -> Array:
         """Choose a panel by its mass, then a point of it by rejection."""
         if self.share[np.abs(self.panels.lower) > _FAR].sum() > 1e-9:
-            raise ValueError("the prior's density has no finite integral, so it cannot be sampled")
+            raise UndefinedError("the prior's density has no finite integral, so it cannot be sampled")
         chosen = self.panels.select(rng.choice(self.share.size, n, p=self.share))
         draws, waiting = np.empty(n), np.arange(n)
         while waiting.size:

@@ -82,7 +82,7 @@ def _sum_windows(
             continue
 
         mass = moment = square = mass_gap = moment_gap = square_gap = 0.0
-        ripple = 0.0j
+        ripple = square_ripple = 0.0j
         for k in range(first + 1, last):
             if depth[k] < least + _DEPTH:
                 term, offset = math.exp(least - depth[k]), float(k - best)
@@ -90,11 +90,12 @@ def _sum_windows(
                 mass, moment, square = mass + term, moment + term * offset, square + term * offset**2
                 mass_gap, moment_gap = mass_gap + signed, moment_gap + signed * offset
                 square_gap += signed * offset**2
-                ripple += term * _WAVE[k & 31]
+                wave = term * _WAVE[k & 31]
+                ripple, square_ripple = ripple + wave, square_ripple + wave * offset**2
         mean = moment / mass
         spread = square / mass - mean * mean
         gap = abs(mass_gap) + abs(moment_gap) / math.sqrt(spread) + abs(square_gap) / spread / 10
-        if max(gap, abs(ripple) / 2) < _AGREEMENT * mass:
+        if max(gap, abs(ripple) + abs(square_ripple) / spread / 2) < _AGREEMENT * mass:
             out[0, i] = math.log(mass * step) - least
             out[1, i], out[2, i] = step * (best - middle + mean), step * step * spread
             passed[i] = True

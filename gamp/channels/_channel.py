@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gamp import _arguments
-from gamp._models.model import Model
+from gamp._models.model import Model, UndefinedError
 from gamp._numerics.factor import Factor
 from gamp._numerics.general import integrate_factor
 from gamp._numerics.peak import maximize_factor
@@ -36,11 +36,11 @@ class Channel(Model):
 
     def log_likelihood(self, y: Array, z: Array) -> Array:
         """f_out(z, y) of (15a)."""
-        raise ValueError(f"{self!r} has no likelihood")
+        raise UndefinedError(f"{self!r} has no likelihood")
 
     def sample(self, rng: np.random.Generator, z: ArrayLike) -> Array:
         """One draw of y for each z."""
-        raise ValueError(f"{self!r} has no sampler, so it can be a postulate but not the truth")
+        raise UndefinedError(f"{self!r} has no sampler, so it can be a postulate but not the truth")
 
     def signal(self, z: Array) -> Array:
         """The f(z) to which noise of variance `var` is added. Its variance over `var` is the SNR."""

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gamp import _arguments
+from gamp._models.model import UndefinedError
 from gamp._numerics.tilted import Tilted
 from gamp._types import Array, Method, PerComponent
 from gamp.priors._prior import Prior, columns
@@ -27,8 +28,8 @@ class _Bare(Prior):
     def maximize(self, r: Array, tau: Array) -> Tilted:
         raise self._no_distribution()
 
-    def _no_distribution(self) -> ValueError:
-        return ValueError(f"{self!r} is a bare g_in: it has no distribution, and can only be a postulate")
+    def _no_distribution(self) -> UndefinedError:
+        return UndefinedError(f"{self!r} is a bare g_in: it has no distribution, and can only be a postulate")
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gamp._models.model import UndefinedError
 from gamp._numerics.interval import integrate_interval, maximize_interval
 from gamp._numerics.tilted import SPREAD, Tilted
 from gamp._types import Array, Method, PerComponent
@@ -64,4 +65,4 @@ class Flat(Prior):
 
     def _require_proper(self) -> None:
         if not self._is_proper():
-            raise ValueError(f"{self!r} is not a distribution, so it can be a postulate but not the truth")
+            raise UndefinedError(f"{self!r} is not a distribution, so it can be a postulate but not the truth")

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gamp._models.model import UndefinedError
 from gamp._numerics.factor import Factor
 from gamp._numerics.mixture import integrate_mixture
 from gamp._numerics.peak import maximize_factor
@@ -84,7 +85,7 @@ class Mixture(Prior):
         weights, _, variances = self.terms()
         is_atom = variances[weights > 0] == 0
         if is_atom.any() and not is_atom.all():
-            raise ValueError(
+            raise UndefinedError(
                 f"max-sum is undefined for {self!r}: a point mass outweighs any density, so the estimate would"
                 " never leave it. Use sum-product, or a Laplace prior for a sparse MAP estimate"
             )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from gamp._models.model import UndefinedError
 from gamp._numerics.interval import integrate_half_line
 from gamp._numerics.tilted import SPREAD, Tilted, log_normal, mix, pinned
 from gamp._types import Array, Method, PerComponent
@@ -86,7 +87,7 @@ class NonNegative(Prior):
 
     def _require_no_atom(self) -> None:
         if np.any(self.rho < 1):
-            raise ValueError(
+            raise UndefinedError(
                 f"max-sum is undefined for {self!r}: a point mass outweighs any density. Use sum-product, or rho=1"
             )
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from gamp import _arguments
 from gamp._arguments import Domain
-from gamp._models.model import Model
+from gamp._models.model import Model, UndefinedError
 from gamp._numerics.density import Density, tabulate
 from gamp._numerics.factor import Factor
 from gamp._numerics.general import integrate_factor
@@ -32,7 +32,7 @@ class Prior(Model):
 
     def log_density(self, x: Array) -> Array:
         """f_in(x) of (15b)."""
-        raise ValueError(f"{self!r} has no density")
+        raise UndefinedError(f"{self!r} has no density")
 
     def sample(self, rng: np.random.Generator, n: int) -> Array:
         """n independent draws."""

@@ -90,16 +90,16 @@ def test_g_out_tends_to_the_slope_of_the_log_likelihood(name, tau, method):
     np.testing.assert_allclose(case.model.g_out(0, p, case.y, tau, method), (slope, -bend), rtol=1e-6, atol=1e-9)
 
 
-def test_a_kink_is_noticed_wherever_it_falls_between_nodes():
+@pytest.mark.parametrize("tau", [1e-5, 1e-4, 1e-3, 1e-2, 1e-1])
+def test_a_kink_is_noticed_wherever_it_falls_between_nodes(tau):
     """The likelihood of y = relu(z) + noise is constant below 0 and Gaussian above, so the posterior is known."""
-    channel, y, tau = channels.Nonlinear("relu", 0.01), 0.1, 1e-4
-    for p in np.linspace(0.02, 0.035, 300):
-        below = channels.Probit().integrate(np.array([p]), np.array([-1.0]), np.array([tau]))
-        centre, var = (0.01 * p + tau * y) / (0.01 + tau), 0.01 * tau / (0.01 + tau)
-        above = channels.Probit().integrate(np.array([centre]), np.array([1.0]), np.array([var]))
-        weights = [
-            np.exp(below.log_evidence) * stats.norm.pdf(y, 0, 0.1),
-            np.exp(above.log_evidence) * stats.norm.pdf(y, p, np.sqrt(0.01 + tau)),
-        ]
-        mean = np.average([below.mean, above.mean], weights=weights)
-        assert abs(channel.posterior(p, y, tau)[0] - mean) < 1e-7 * np.sqrt(tau)
+    channel, rng = channels.Nonlinear("relu", 0.01), np.random.default_rng(0)
+    for _ in range(60):
+        p = rng.uniform(-7, 7, 300) * np.sqrt(tau)
+        y = channel.sample(rng, p)
+        pieces = [(p, -1, tau), ((0.01 * p + tau * y) / (0.01 + tau), 1, 0.01 * tau / (0.01 + tau))]
+        weights = np.exp([channels.Probit().log_evidence(*piece) for piece in pieces])
+        weights *= [stats.norm.pdf(y, 0, 0.1), stats.norm.pdf(y, p, np.sqrt(0.01 + tau))]
+        means, variances = zip(*(channels.Probit().posterior(*piece) for piece in pieces), strict=True)
+        var = np.average(variances + (means - np.average(means, 0, weights)) ** 2, 0, weights)
+        np.testing.assert_allclose(channel.posterior(p, y, tau)[1], var, rtol=NUMERICAL)
