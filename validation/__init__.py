@@ -4,9 +4,14 @@ import importlib
 from typing import Any
 
 # Loaded on first use, so that the command line answers without importing Dask, pandas or Matplotlib.
-_HOMES: dict[str, str] = {}
+_HOMES: dict[str, str] = {
+    "Estimator": "_trials.problem",
+    "Problem": "_trials.problem",
+    "local_cluster": "_trials.cluster",
+    "simulate": "_trials.simulate",
+}
 
-__all__: list[str] = []
+__all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:

@@ -1,0 +1,1 @@
+"""The one trial runner: validation, sweeps and the book all get their Monte Carlo from here."""

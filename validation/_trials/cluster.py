@@ -1,0 +1,38 @@
+"""A Dask cluster on this machine."""
+
+import logging
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import dask
+from dask.system import CPU_COUNT
+from distributed import Client, LocalCluster
+
+from gamp import _arguments
+
+
+@contextmanager
+def local_cluster(workers: int | None = None) -> Iterator[Client]:
+    """A client of `workers` one-thread processes, by default one for each core. All listen on loopback only.
+
+    The processes import the main module, so a script must start them under `if __name__ == "__main__":`.
+    """
+    count = CPU_COUNT if workers is None else _arguments.integer("workers", workers, 1)
+    with (
+        tempfile.TemporaryDirectory(prefix="gamp-", ignore_cleanup_errors=True) as scratch,
+        # Sampling the workers' stacks costs time, and nobody looks at the samples.
+        dask.config.set({"temporary-directory": scratch, "distributed.worker.profile.enabled": False}),
+        LocalCluster(
+            n_workers=count,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False},
+            # A trial's memory is not Dask's to spill: a limit could only pause or kill a healthy worker.
+            memory_limit=0,
+            silence_logs=logging.CRITICAL,
+        ) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client

@@ -1,0 +1,37 @@
+"""One draw of a problem."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gamp._types import Array
+from validation._trials.matrix_free import MatrixFreeGaussian
+from validation._trials.problem import Problem
+
+
+@dataclass(frozen=True)
+class Instance:
+    """x from the prior, z = A x, and y from the channel. A is an array, or matrix-free with `matvec` and `rmatvec`."""
+
+    A: Any
+    x: Array
+    z: Array
+    y: Array
+
+
+def draw(problem: Problem, rng: np.random.Generator) -> Instance:
+    """A fresh instance. A matrix-free A goes on drawing from `rng` as it is used."""
+    x = problem.prior.sample(rng, problem.n)
+    A = _matrix(problem, rng)
+    z = A @ x
+    return Instance(A, x, z, problem.channel.sample(rng, z))
+
+
+def _matrix(problem: Problem, rng: np.random.Generator) -> Array | MatrixFreeGaussian:
+    shape, var = (problem.m, problem.n), problem.matrix_scale / problem.m
+    if problem.matrix == "matrix-free":
+        return MatrixFreeGaussian(shape, var, rng)
+    if problem.matrix == "rademacher":
+        return np.asarray(np.where(rng.integers(2, size=shape, dtype=bool), np.sqrt(var), -np.sqrt(var)))
+    return rng.normal(scale=np.sqrt(var), size=shape)

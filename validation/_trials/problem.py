@@ -1,0 +1,103 @@
+"""What a trial draws, and who estimates it."""
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+from gamp import _arguments
+from gamp._models.start import default_start, require_models
+from gamp._types import METHODS, Method, PerComponent
+from gamp.channels import Channel
+from gamp.priors import Prior
+
+Ensemble: TypeAlias = Literal["gaussian", "rademacher", "matrix-free"]
+Variances: TypeAlias = Literal["vector", "scalar"]
+
+ENSEMBLES: tuple[Ensemble, ...] = ("gaussian", "rademacher", "matrix-free")
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The truth: n unknowns from `prior`, and m = round(n/beta) measurements through `channel`.
+
+    The entries of A are independent, with mean 0 and variance matrix_scale/m.
+    """
+
+    prior: Prior
+    channel: Channel
+    n: int
+    beta: float
+    matrix: Ensemble = "gaussian"
+    matrix_scale: float = 1
+
+    def __post_init__(self) -> None:
+        require_models(prior=self.prior, channel=self.channel)
+        _arguments.choice("matrix", self.matrix, ENSEMBLES)
+        object.__setattr__(self, "n", _arguments.integer("n", self.n, 1))
+        for name in ("beta", "matrix_scale"):
+            object.__setattr__(self, name, _arguments.number(name, getattr(self, name), "positive"))
+        if not 0.5 < self.n / self.beta < 2**63:
+            raise ValueError(f"n = {self.n} and beta = {self.beta} give {self.n / self.beta:.3g} measurements")
+        self.prior.check_size(self.n)
+
+    @property
+    def m(self) -> int:
+        """The number of measurements."""
+        return round(self.n / self.beta)
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """GAMP with these postulated models; None stands for the true one.
+
+    `variances` defaults to "vector" (Algorithm 1) for a drawn matrix, and to "scalar" (Algorithm 2) for a
+    matrix-free one. `start` is (x̂(0), τ^x(0)), by default the postulated prior's own.
+    """
+
+    name: str
+    prior: Prior | None = None
+    channel: Channel | None = None
+    method: Method = "sum-product"
+    variances: Variances | None = None
+    damping: float | Literal["auto"] = 0
+    start: tuple[PerComponent, PerComponent] | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str) or not self.name:
+            raise ValueError(f"an estimator's name must be text, but name = {self.name!r:.80}")
+        require_models(**{key: model for key in ("prior", "channel") if (model := getattr(self, key)) is not None})
+        _arguments.choice("method", self.method, METHODS)
+        if self.variances is not None:
+            _arguments.choice("variances", self.variances, ("vector", "scalar"))
+        if self.damping != "auto" and not 0 <= _arguments.number("damping", self.damping) < 1:
+            raise ValueError(f'damping must be "auto" or in [0, 1), but damping = {self.damping!r}')
+        if self.start is not None:
+            if not isinstance(self.start, tuple | list) or len(self.start) != 2:
+                raise ValueError(f"start must be a pair (x_hat, tau_x), but start = {self.start!r:.80}")
+            _arguments.array("start[0]", self.start[0], complex_ok=True)
+            _arguments.array("start[1]", self.start[1], "non-negative")
+            object.__setattr__(self, "start", tuple(self.start))
+
+
+@dataclass(frozen=True)
+class Settings:
+    """An estimator on one problem, with every default filled in."""
+
+    prior: Prior
+    channel: Channel
+    variances: Variances
+    start: tuple[PerComponent, PerComponent]
+
+    @classmethod
+    def of(cls, estimator: Estimator, problem: Problem) -> "Settings":
+        """Raises if the estimator cannot run on the problem."""
+        matrix_free = problem.matrix == "matrix-free"
+        if matrix_free and estimator.variances == "vector":
+            raise ValueError(
+                f'the estimator {estimator.name!r} has variances = "vector", which needs the entries of A, '
+                'but matrix = "matrix-free" never draws them; use "scalar"'
+            )
+        prior = problem.prior if estimator.prior is None else estimator.prior
+        channel = problem.channel if estimator.channel is None else estimator.channel
+        prior.check_size(problem.n)
+        variances = estimator.variances or ("scalar" if matrix_free else "vector")
+        return cls(prior, channel, variances, estimator.start or default_start(prior, channel, estimator.method))

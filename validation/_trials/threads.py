@@ -1,0 +1,28 @@
+"""One BLAS thread for each trial. That avoids crowding the cores, and fixes the order of every sum."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+from threadpoolctl import threadpool_limits
+
+# The limit belongs to the process, so the first thread in sets it and the last one out lifts it.
+_lock = threading.Lock()
+_limit = ExitStack()
+_users = 0
+
+
+@contextmanager
+def single_threaded() -> Iterator[None]:
+    global _users
+    with _lock:
+        if not _users:
+            _limit.enter_context(threadpool_limits(1))
+        _users += 1
+    try:
+        yield
+    finally:
+        with _lock:
+            _users -= 1
+            if not _users:
+                _limit.close()

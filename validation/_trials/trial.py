@@ -1,0 +1,120 @@
+"""One trial: draw an instance, run each estimator on it, and record the error of every iterate."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+import gamp
+from gamp import _arguments
+from gamp._operators.operator import ScalarVariances
+from gamp._types import Array
+from validation._trials.instance import Instance, draw
+from validation._trials.matrix_free import MatrixFreeGaussian
+from validation._trials.problem import Estimator, Problem, Settings
+
+Measure: TypeAlias = Callable[[Instance, gamp.Iteration], Mapping[str, float]]
+# A table as plain arrays: a DataFrame for each run would cost more than a small trial.
+Columns: TypeAlias = dict[str, Array]
+
+COLUMNS = ("estimator", "trial", "t", "mse", "nse_db", "status")
+
+
+def run_trial(
+    problem: Problem,
+    estimators: Sequence[Estimator],
+    iterations: int,
+    rng: np.random.Generator,
+    measure: Measure | None = None,
+) -> pd.DataFrame:
+    """The rows of `simulate` for one instance, without the column `trial`."""
+    check_trial(problem, estimators, iterations)
+    return pd.DataFrame(trial_columns(problem, estimators, iterations, rng, measure))
+
+
+def check_trial(problem: Problem, estimators: Sequence[Estimator], iterations: int) -> None:
+    """Raise for whatever would make every trial fail."""
+    if not isinstance(problem, Problem):
+        raise TypeError(f"problem must be a Problem, but problem = {problem!r:.80}")
+    if not isinstance(estimators, Sequence) or not estimators or not all(isinstance(e, Estimator) for e in estimators):
+        raise TypeError(f"estimators must be a list of at least one Estimator, but it is {estimators!r:.80}")
+    names = [estimator.name for estimator in estimators]
+    if len(set(names)) < len(names):
+        raise ValueError(f"the estimators need different names, but have {names}")
+    _arguments.integer("iterations", iterations, 1)
+    for estimator in estimators:
+        Settings.of(estimator, problem)
+
+
+def trial_columns(
+    problem: Problem,
+    estimators: Sequence[Estimator],
+    iterations: int,
+    rng: np.random.Generator,
+    measure: Measure | None = None,
+) -> Columns:
+    instance = draw(problem, rng)
+    return concatenate(_run(instance, e, Settings.of(e, problem), iterations, measure) for e in estimators)
+
+
+def concatenate(tables: Iterable[Columns]) -> Columns:
+    """One table below the other. A measured column is NaN in the tables that lack it."""
+    tables = list(tables)
+    names = dict.fromkeys(name for table in tables for name in table)
+    return {
+        name: np.concatenate([table[name] if name in table else np.full(table["t"].size, np.nan) for table in tables])
+        for name in names
+    }
+
+
+def _run(
+    instance: Instance, estimator: Estimator, settings: Settings, iterations: int, measure: Measure | None
+) -> Columns:
+    rows = iterations + 1
+    mse = np.full(rows, np.inf)
+    mse[0] = _mean_square(instance.x - settings.start[0])
+    measured: Columns = {}
+
+    def record(iteration: gamp.Iteration) -> None:
+        mse[iteration.t + 1] = _mean_square(instance.x - iteration.x_hat)
+        for name, value in (measure(instance, iteration) if measure else {}).items():
+            if name in COLUMNS:
+                raise ValueError(f"measure returned {name!r}, which is already a column")
+            measured.setdefault(name, np.full(rows, np.nan))[iteration.t + 1] = value
+
+    A = instance.A
+    if isinstance(A, MatrixFreeGaussian):
+        A = ScalarVariances(A.shape, A.matvec, A.rmatvec, A.squared_norm)
+    result = gamp.solve(
+        A,
+        instance.y,
+        settings.prior,
+        settings.channel,
+        method=estimator.method,
+        variances=settings.variances,
+        damping=estimator.damping,  # type: ignore[arg-type, unused-ignore]
+        max_iter=iterations,
+        tol=0,
+        start=settings.start,
+        callback=record,
+    )
+    return {
+        "estimator": np.full(rows, estimator.name, object),
+        "t": np.arange(rows),
+        "mse": mse,
+        "nse_db": decibels(mse, _mean_square(instance.x)),
+        "status": np.full(rows, str(result.status), object),
+        **measured,
+    }
+
+
+def decibels(error: Array, power: float) -> Array:
+    """10 log₁₀(error/power). No error is −∞ dB, even when there is no signal either."""
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        return np.where(error == 0, -np.inf, 10 * np.log10(error / power))
+
+
+def _mean_square(values: Array) -> float:
+    with np.errstate(over="ignore"):
+        return float(np.vdot(values, values).real) / values.size
