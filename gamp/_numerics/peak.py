@@ -22,7 +22,11 @@ def search_edges(factor: Factor, centre: Array, tau: Array) -> Array:
     """Where a survey starts: the Gaussian's bulk, its far tails, and both sides of the factor's kinks."""
     # Below this width the edges would round to one number.
     sd = np.maximum(np.sqrt(tau), 16 * np.spacing(np.abs(centre)))[:, None]
-    edges = np.column_stack([centre[:, None] + sd * SPREAD, factor.kinks_of(np.arange(centre.size))])
+    kinks, edges = factor.kinks_of(np.arange(centre.size)), centre[:, None] + sd * SPREAD
+    # An edge that all but touches a kink would tie with it, and could take a maximum that belongs to the kink.
+    for kink in kinks.T:
+        edges = np.where(np.abs(edges - kink[:, None]) < 1e-12 * sd, kink[:, None], edges)
+    edges = np.column_stack([edges, kinks])
     lowest, highest = edges.min(axis=1, keepdims=True), edges.max(axis=1, keepdims=True)
     margin = np.maximum(36 * sd, 1e-9 * (highest - lowest))
     return np.column_stack([edges, lowest - margin, highest + margin])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from gamp import channels
+from gamp import channels, priors
 from tests.gamp.models import high_precision
 from tests.gamp.models.definitions import CASES, CLOSED, NUMERICAL
 
@@ -103,3 +103,8 @@ def test_a_kink_is_noticed_wherever_it_falls_between_nodes(tau):
         means, variances = zip(*(channels.Probit().posterior(*piece) for piece in pieces), strict=True)
         var = np.average(variances + (means - np.average(means, 0, weights)) ** 2, 0, weights)
         np.testing.assert_allclose(channel.posterior(p, y, tau)[1], var, rtol=NUMERICAL)
+
+
+def test_a_sparse_mode_is_exactly_zero_however_near_zero_r_is():
+    r = np.outer([-1, 1], 10.0 ** np.arange(-300, 0))
+    assert not np.any(priors.GeneralizedGaussian(0.5).mode(r, 1))

@@ -1,0 +1,217 @@
+"""One battery of checks, which every built-in model and a user's own go through."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+import theory
+from gamp import _arguments, channels, priors
+from gamp._models.model import UndefinedError
+from gamp._models.start import require_models
+from gamp._types import METHODS, Array, Method
+from gamp.channels import Channel
+from gamp.priors import Prior
+from validation._checks import brute_force, estimators
+from validation._checks.comparison import Comparison, close, worst
+from validation._checks.estimators import ACCURACY, Identity, Point
+from validation._checks.sampler import sampler_matches
+
+_VARIANCES = (1e-4, 0.03, 1.0, 100.0)
+_SIGMAS = (-5.0, -0.7, 1.9)
+
+
+@dataclass(frozen=True)
+class CheckResult:
+    """`table` has a row for each identity: its status, and the two sides where they were furthest apart."""
+
+    model: str
+    table: pd.DataFrame
+
+    @property
+    def passed(self) -> bool:
+        """Whether at least one identity applied, and none failed."""
+        return "passed" in set(self.table["status"]) and "failed" not in set(self.table["status"])
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def __repr__(self) -> str:
+        lines = [f"{self.model} {'passed' if self.passed else 'FAILED'}"]
+        for row in self.table.itertuples():
+            detail = "" if row.status == "passed" else f": {row.detail}"
+            lines.append(f"  {row.status:8}{row.identity}{detail}")
+        return "\n".join(lines)
+
+
+def check_prior(prior: Prior, *, seed: int = 0, draws: int = 4_000_000, false_alarm: float = 1e-6) -> CheckResult:
+    """Run the identities that apply on a real prior, and test its sampler against its density.
+
+    A sound sampler fails with probability at most `false_alarm`. The default `draws` expose a Gaussian
+    whose variance is 1% off. A prior that differs by component is checked at its first, middle and last one.
+    """
+    require_models(prior=prior)
+    rng = _generator(seed, draws, false_alarm)
+    if np.iscomplexobj(prior.atoms()) or (not _refusal(prior.start) and np.iscomplexobj(prior.start()[0])):
+        raise ValueError(f"check_prior is for real priors, but {prior!r} is complex")
+    size = prior.size
+    parts = [prior] if size is None else [prior._take(np.array([j])) for j in sorted({0, size // 2, size - 1})]
+    parts = [_single(part) for part in parts]
+    rows = [row for part in parts for row in _prior_rows(part, rng, draws, false_alarm / len(parts))]
+    return _result(prior, rows)
+
+
+def check_channel(
+    channel: Channel, *, z_var: float = 1.0, seed: int = 0, draws: int = 1_000_000, false_alarm: float = 1e-6
+) -> CheckResult:
+    """Run the identities that apply on a channel, for z of variance about `z_var`, and test its sampler.
+
+    A sound sampler fails with probability at most `false_alarm`.
+    """
+    require_models(channel=channel)
+    rng, sd = _generator(seed, draws, false_alarm), np.sqrt(_arguments.number("z_var", z_var, "positive"))
+    z = sd * np.array([-1.3, 0.2, 0.9])
+    no_sampler = _refusal(lambda: channel.sample(rng, z))
+    y = _plausible(channel, z) if no_sampler else channel.sample(rng, z)
+    points = [
+        Point(channel, float(z_i + k * np.sqrt(tau) * sd), tau * z_var, float(y_i))
+        for tau in _VARIANCES
+        for z_i, y_i, k in zip(z, y, _SIGMAS, strict=True)
+    ]
+    no_density = _refusal(lambda: points[0].log_f(z))
+    rows = []
+    for method in METHODS:
+        if no_density:
+            identities = {"slope of g_out, (6b)": partial(estimators.output_slope, method=method)}
+            rows += _at_points(identities, points, "")
+            break
+        rows += _at_points(_identities(method, is_prior=False), points, "")
+
+    def sampled() -> Iterator[Comparison]:
+        for z_i in z:
+            yield from sampler_matches(
+                lambda n, z_i=z_i: channel.sample(rng, np.full(n, z_i)),  # type: ignore[misc]
+                lambda values, z_i=z_i: channel.log_likelihood(values, np.full(values.shape, z_i)),  # type: ignore[misc]
+                np.array([z_i]),
+                draws,
+                false_alarm / z.size,
+                f"z = {z_i:g}",
+            )
+
+    rows.append(_row("sampler against likelihood", sampled, no_sampler or no_density))
+    matched = partial(_matched, priors.Gaussian(sd / 2, 0.75 * z_var), channel)
+    rows.append(_row("matched state evolution, (77) to (80)", matched, no_sampler or no_density))
+    return _result(channel, rows)
+
+
+Row = tuple[str, str, float, str]
+
+
+def _prior_rows(prior: Prior, rng: np.random.Generator, draws: int, false_alarm: float) -> Iterator[Row]:
+    improper = _refusal(prior.moments)
+    no_density = _refusal(lambda: prior.log_density(np.zeros(1)))
+    mean, var = (0.0, 1.0) if improper else (float(np.ravel(moment)[0]) for moment in prior.moments())
+    var = var or 1.0
+    points = [
+        Point(prior, float(mean + k * np.sqrt((1 + tau) * var)), tau * var) for tau in _VARIANCES for k in _SIGMAS
+    ]
+    for method in METHODS:
+        identities = _identities(method, is_prior=True)
+        undefined = _refusal(partial(prior.g_in, 0, np.array([mean]), var, method))
+        slope = dict([identities.popitem()])
+        yield from _at_points(identities, points, undefined or no_density)
+        yield from _at_points(slope, points, undefined)
+
+    def log_density(x: Array) -> Array:
+        return prior.log_density(x) - prior._log_normaliser()
+
+    def moments() -> Iterator[Comparison]:
+        anchors = np.append(prior.kinks()[0], mean)
+        log_total, exact_mean, exact_var = brute_force.moments(log_density, anchors, np.sqrt(var), prior.atoms())
+        yield close("total probability", np.exp(log_total), 1.0, ACCURACY)
+        yield close("mean", prior.moments()[0], exact_mean, ACCURACY, np.sqrt(var))
+        yield close("variance", prior.moments()[1], exact_var, ACCURACY)
+
+    yield _row("moments against density, (34)", moments, improper or no_density)
+    sampled = partial(sampler_matches, partial(prior.sample, rng), log_density, prior.kinks()[0], draws, false_alarm)
+    yield _row("sampler against density", sampled, no_density or _refusal(lambda: prior.sample(rng, 2)))
+    matched = partial(_matched, prior, channels.AWGN(0.1 * var))
+    yield _row("matched state evolution, (77) to (80)", matched, improper or no_density)
+
+
+def _identities(method: Method, is_prior: bool) -> dict[str, Identity]:
+    """The last one needs no density."""
+    numbers = {
+        ("sum-product", True): ("(31), (33)", "(123a)", "(32)"),
+        ("sum-product", False): ("(35)", "(38)", "(36), (37), (39)"),
+        ("max-sum", True): ("(18)", "(103a)", "(20)"),
+        ("max-sum", False): ("(25)", "(113)", "(24), (27)"),
+    }[method, is_prior]
+    direct = estimators.posterior_from_density if method == "sum-product" else estimators.mode_is_maximum
+    slope = estimators.variance_is_slope if is_prior else estimators.output_function
+    return {
+        f"{method} estimate against brute force, {numbers[0]}": direct,
+        f"{method} score is a derivative, {numbers[1]}": partial(estimators.score_is_slope, method=method),
+        f"{method} variance is a derivative, {numbers[2]}": partial(slope, method=method),
+    }
+
+
+def _matched(prior: Prior, channel: Channel) -> Iterator[Comparison]:
+    result = theory.state_evolution(prior, channel, 1.0, iterations=1)
+    if result.status == "diverged":
+        raise ArithmeticError(result.message)
+    yield close("alpha_r", result.table["alpha_r"], 1.0, ACCURACY)
+    yield close("xi_r against tau_r", result.table["xi_r"], result.table["tau_r"], ACCURACY)
+    yield close("mse against tau_x", result.table["mse"], result.table["tau_x"], ACCURACY)
+
+
+def _at_points(identities: dict[str, Identity], points: list[Point], refusal: str) -> Iterator[Row]:
+    for name, identity in identities.items():
+        yield _row(name, lambda identity=identity: (c for point in points for c in identity(point)), refusal)  # type: ignore[misc]
+
+
+def _row(name: str, comparisons: Callable[[], Iterable[Comparison]], refusal: str) -> Row:
+    if refusal:
+        return name, "skipped", np.nan, refusal
+    try:
+        found = worst(comparisons())
+    except (ValueError, ArithmeticError) as error:
+        return name, "failed", np.inf, f"{type(error).__name__}: {error}"
+    return name, "passed" if found.excess <= 1 else "failed", found.excess, str(found)
+
+
+def _result(model: object, rows: list[Row]) -> CheckResult:
+    table = pd.DataFrame(rows, columns=["identity", "status", "excess", "detail"])
+    table = table.sort_values("excess", ascending=False, kind="stable").drop_duplicates("identity")
+    order = list(dict.fromkeys(row[0] for row in rows))
+    return CheckResult(f"{model!r:.120}", table.set_index("identity").loc[order].reset_index())
+
+
+def _refusal(attempt: Callable[[], object]) -> str:
+    """Why the model says that it lacks this part; empty if it has it."""
+    try:
+        attempt()
+    except UndefinedError as error:
+        return str(error)
+    return ""
+
+
+def _single(prior: Prior) -> Prior:
+    """A prior of one component, with plain numbers as its parameters."""
+    if prior.size is not None:
+        prior.__dict__.update({name: value.item() for name, value in prior._varying().items()})
+    return prior
+
+
+def _plausible(channel: Channel, z: Array) -> Array:
+    """Observations for a channel with no sampler: its listed values, or else z itself."""
+    atoms = None if _refusal(lambda: channel.outputs(z, 1.0)) else channel.outputs(z, 1.0).atoms
+    return z if atoms is None else np.resize(atoms, z.size)
+
+
+def _generator(seed: int, draws: int, false_alarm: float) -> np.random.Generator:
+    _arguments.integer("draws", draws, 1000)
+    _arguments.number("false_alarm", false_alarm, "in (0, 1]")
+    return np.random.default_rng(_arguments.integer("seed", seed))

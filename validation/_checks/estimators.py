@@ -1,0 +1,168 @@
+"""The identities behind Table I at one point, for a prior or for a channel with its observation.
+
+A prior and a channel are the same object here: a factor exp f(x), weighed against N(x; centre, τ).
+Everything is read through the public methods and through g_in or g_out, which GAMP itself calls.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from gamp._types import Array, Method
+from gamp.channels import Channel
+from gamp.priors import Prior
+from validation._checks import brute_force
+from validation._checks.comparison import Comparison, compare
+from validation._checks.slopes import EPS, Ladder
+
+# The documented accuracy of numerical models, and the jitter of their adaptive quadrature.
+ACCURACY = 1e-6
+_JITTER = 1e-10
+
+
+@dataclass(frozen=True)
+class Point:
+    """A model at one centre (r̂ or p̂) and variance. `y` is None for a prior."""
+
+    model: Prior | Channel
+    centre: float
+    tau: float
+    y: float | None = None
+
+    def __str__(self) -> str:
+        place = f"r = {self.centre!r}" if self.y is None else f"p = {self.centre!r}, y = {self.y!r}"
+        return f"{place}, tau = {self.tau!r}"
+
+    def estimate(self, centre: Array | float, method: Method) -> tuple[Array, Array]:
+        if isinstance(self.model, Prior):
+            return self.model.g_in(0, np.asarray(centre), self.tau, method)
+        row = self.model.posterior if method == "sum-product" else self.model.mode
+        return row(centre, self._observed(centre), self.tau)
+
+    def g_out(self, centre: Array | float, method: Method) -> tuple[Array, Array]:
+        assert isinstance(self.model, Channel)
+        return self.model.g_out(0, np.asarray(centre), self._observed(centre), self.tau, method)
+
+    def log_evidence(self, centre: Array | float) -> Array:
+        if isinstance(self.model, Prior):
+            return self.model.log_evidence(centre, self.tau)
+        return self.model.log_evidence(centre, self._observed(centre), self.tau)
+
+    def log_f(self, x: Array) -> Array:
+        if isinstance(self.model, Prior):
+            return self.model.log_density(x)
+        return self.model.log_likelihood(self._observed(x), x)
+
+    def objective(self, x: Array, centre: Array | float | None = None) -> Array:
+        """F_in of (19), or F_out of (26)."""
+        with np.errstate(all="ignore"):
+            return np.asarray(self.log_f(x) - (x - (self.centre if centre is None else centre)) ** 2 / (2 * self.tau))
+
+    @property
+    def kinks(self) -> Array:
+        kinks = self.model.kinks() if isinstance(self.model, Prior) else self.model.kinks(self._observed(np.zeros(1)))
+        return np.asarray(kinks[0], float)
+
+    @property
+    def atoms(self) -> Array:
+        """The kinks that hold a mass: a prior's atoms, or the solutions of a noiseless measurement."""
+        if isinstance(self.model, Prior):
+            return self.model.atoms()
+        kinks = np.unique(self.kinks)
+        beside = brute_force.evaluate(self.log_f, np.add.outer(kinks, np.array([-16, 16]) * EPS * self.size))
+        return np.asarray(kinks[np.isfinite(brute_force.evaluate(self.log_f, kinks)) & np.isinf(beside).all(axis=1)])
+
+    @property
+    def size(self) -> float:
+        """The largest magnitude that takes part, which sets the rounding."""
+        return float(np.abs([self.centre, np.sqrt(self.tau), *self.kinks]).max())
+
+    def ladder(self, var: float) -> Ladder:
+        # A posterior of deviation s changes when the centre moves by τ/s.
+        return Ladder(self.centre, self.tau / np.sqrt(max(var, 1e-6 * self.tau)), self.size)
+
+    def _observed(self, like: Array | float) -> Array:
+        return np.full(np.shape(like), self.y)
+
+
+def variance_is_slope(point: Point, method: Method) -> Iterator[Comparison]:
+    """(8b), with (32) or (20): τ ∂x̂/∂centre by finite differences, against the variance reported."""
+    _, var = map(float, point.estimate(point.centre, method))
+    ladder = point.ladder(var)
+    means, _ = point.estimate(ladder.points, method)
+    noise = _JITTER * np.sqrt(var) + 8 * EPS * point.size * (var > 0)
+    allowed = (ACCURACY if method == "sum-product" else 10 * ACCURACY) * var
+    yield ladder.compare(f"{method} variance", point.tau * means, point.tau * noise, var, allowed, str(point))
+
+
+def score_is_slope(point: Point, method: Method) -> Iterator[Comparison]:
+    """(38), (113), (123a): the slope of the log evidence, or of the maximum, against (x̂ − centre)/τ."""
+    mean, var = map(float, point.estimate(point.centre, method))
+    ladder = point.ladder(max(var, point.tau))
+    if method == "sum-product":
+        values = point.log_evidence(ladder.points)
+    else:
+        values = point.objective(_inside(point, point.estimate(ladder.points, method)[0]), ladder.points)
+    score = (mean - point.centre) / point.tau if point.y is None else float(point.g_out(point.centre, method)[0])
+    moved = 8 * EPS * max(point.size, abs(mean))
+    noise = _JITTER + moved * abs(score)
+    allowed = ACCURACY * (abs(score) + np.sqrt(var) / point.tau) + moved / point.tau
+    yield ladder.compare(f"{method} score", values, noise, score, allowed, str(point))
+
+
+def output_function(point: Point, method: Method) -> Iterator[Comparison]:
+    """(24), (27), (36), (37), (39): g_out against the estimate of z, and τ^s against the slope of g_out."""
+    tau, where = point.tau, str(point)
+    mean, var = map(float, point.estimate(point.centre, method))
+    s_hat, tau_s = map(float, point.g_out(point.centre, method))
+    moved = 8 * EPS * max(point.size, abs(mean))
+    yield compare(f"{method} g_out", point.centre + tau * s_hat, mean, ACCURACY * np.sqrt(var) + 4 * moved, where)
+    yield compare(f"{method} tau_s", tau * (1 - tau * tau_s), var, ACCURACY * var + 1e-9 * tau, where)
+    yield from output_slope(point, method)
+
+
+def output_slope(point: Point, method: Method) -> Iterator[Comparison]:
+    """(6b): τ^s against the slope of g_out."""
+    tau, where = point.tau, str(point)
+    s_hat, tau_s = map(float, point.g_out(point.centre, method))
+    var, moved = abs(tau * (1 - tau * tau_s)), 8 * EPS * (point.size + abs(tau * s_hat))
+    ladder = point.ladder(max(var, tau))
+    noise = _JITTER * (np.sqrt(var) / tau + abs(s_hat)) + moved * abs(tau_s)
+    allowed = (ACCURACY if method == "sum-product" else 10 * ACCURACY) * abs(tau_s)
+    slopes = -point.g_out(ladder.points, method)[0]
+    yield ladder.compare(f"{method} slope of g_out", slopes, noise, tau_s, allowed, where)
+
+
+def posterior_from_density(point: Point) -> Iterator[Comparison]:
+    """(31), (33), (35): the model's posterior, against brute-force integration of its density."""
+    mean, var = map(float, point.estimate(point.centre, "sum-product"))
+    anchors = np.append(point.kinks, point.centre)
+    log_total, exact_mean, exact_var = brute_force.moments(point.objective, anchors, np.sqrt(point.tau), point.atoms)
+    # Brute force works in double precision too: its exponent and its nodes are rounded.
+    moved = 8 * EPS * max(point.size, abs(mean))
+    rtol, sd = ACCURACY + 64 * EPS * abs(log_total), np.sqrt(exact_var)
+    yield compare("posterior mean", mean, exact_mean, rtol * sd + moved, str(point))
+    yield compare("posterior variance", var, exact_var, rtol * exact_var + moved * (4 * sd + moved), str(point))
+
+
+def mode_is_maximum(point: Point) -> Iterator[Comparison]:
+    """(18), (25): no point found by brute force beats the model's mode."""
+    mode = _inside(point, np.asarray(point.estimate(point.centre, "max-sum")[0]))
+    rivals = brute_force.peaks(point.objective, np.append(point.kinks, point.centre), np.sqrt(point.tau))
+    reached = float(point.objective(mode))
+    best = float(point.objective(np.concatenate([rivals, point.kinks, [mode]])).max())
+    moved = 8 * EPS * point.size * abs(float(mode) - point.centre) / point.tau
+    yield compare("global maximum", reached, best, 1e-9 + 64 * EPS * abs(best) + moved, str(point))
+
+
+def _inside(point: Point, x: Array) -> Array:
+    """A mode on the edge of the support, moved back inside if rounding put it out."""
+    for ulps in (1, -1, 4, -4):
+        outside = np.isneginf(brute_force.evaluate(point.log_f, x))
+        nudged = x + ulps * np.spacing(point.size)
+        x = np.where(outside & np.isfinite(brute_force.evaluate(point.log_f, nudged)), nudged, x)
+    return x
+
+
+Identity = Callable[[Point], Iterator[Comparison]]

@@ -1,0 +1,69 @@
+"""A sampler against its density."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from scipy import stats
+
+from gamp._types import Array
+from validation._checks import brute_force
+from validation._checks.brute_force import LogFunction
+from validation._checks.comparison import Comparison
+
+_PILOT = 20_000
+_LEVELS = np.array([0.002, 0.02, 0.1, 0.25, 0.5, 0.75, 0.9, 0.98, 0.998])
+_MOST_ATOMS = 20
+
+
+def sampler_matches(
+    sample: Callable[[int], Array], log_f: LogFunction, kinks: Array, draws: int, false_alarm: float, where: str = ""
+) -> Iterator[Comparison]:
+    """Means of bounded functions of the draws, against those that exp log_f implies.
+
+    The functions are the indicators of atoms and of cells, and a clipped first and second moment. A pilot
+    sample fixes them. The limits are Bernstein's, so `false_alarm` holds for any distribution.
+    """
+    pilot = sample(_PILOT)
+    values, counts = np.unique(pilot, return_counts=True)
+    # Draws from a density never repeat.
+    atoms, spread = values[counts > 1], values[counts == 1]
+    atoms = atoms[np.argsort(-counts[counts > 1], kind="stable")]
+    is_discrete = spread.size < 50 or bool((values == np.round(values)).all())
+    if is_discrete:
+        # Rare values may be missing from the pilot, so the probabilities of the common ones are taken as given.
+        x, mass = atoms, np.exp(brute_force.evaluate(log_f, atoms))
+        functions: dict[str, Callable[[Array], Array]] = {}
+    else:
+        cuts = np.unique(np.quantile(spread, _LEVELS))
+        middle, width = float(np.median(spread)), float(cuts[-1] - cuts[0]) / 2
+        anchors = np.concatenate([kinks, atoms, spread[[0, -1]], [middle]])
+        edges = np.union1d(brute_force.graded(anchors, width), np.quantile(spread, np.linspace(0, 1, 200)))
+        x, weights = brute_force.rule(np.union1d(edges, [*cuts, middle - width, middle + width]))
+        x, weights = np.concatenate([x, atoms]), np.concatenate([weights, np.ones(atoms.size)])
+        mass = weights * np.exp(brute_force.evaluate(log_f, x))
+        yield Comparison("total probability", float(mass.sum()), 1.0, 1e-4, where)
+        functions = {f"share below {cut:.4g}": lambda v, cut=cut: v < cut for cut in cuts}  # type: ignore[misc]
+        functions["clipped mean"] = lambda v: (np.clip((v - middle) / width, -1, 1) + 1) / 2
+        functions["clipped second moment"] = lambda v: np.minimum(((v - middle) / width) ** 2, 1)
+    for atom in atoms[:_MOST_ATOMS]:
+        functions[f"share at {atom:.6g}"] = lambda v, atom=atom: v == atom  # type: ignore[misc]
+    if not functions:
+        yield from _sparse_counts(pilot, log_f, false_alarm, where)
+        return
+
+    drawn, exponent = sample(draws), np.log(2 * len(functions) / false_alarm)
+    for name, function in functions.items():
+        expected = float(mass @ function(x))
+        var = max(float(mass @ function(x) ** 2) - expected**2, 0.0)
+        limit = np.sqrt(2 * var * exponent / draws) + 2 * exponent / (3 * draws)
+        place = ", ".join(filter(None, [where, name]))
+        yield Comparison("sampler", float(function(drawn).mean()), expected, float(limit), place)
+
+
+def _sparse_counts(pilot: Array, log_f: LogFunction, false_alarm: float, where: str) -> Iterator[Comparison]:
+    """Counts so large that none repeats: their probabilities, read as a density, give the mass between quartiles."""
+    lower, upper = np.quantile(pilot, [0.25, 0.75])
+    x, weights = brute_force.rule(np.linspace(lower, upper, 50))
+    mass = float(weights @ np.exp(brute_force.evaluate(log_f, np.round(x))))
+    limit = float(stats.norm.isf(false_alarm / 2) * 0.5 / np.sqrt(pilot.size))
+    yield Comparison("sampler", 0.5, mass, limit, f"{where}, share between the quartiles")

@@ -1,0 +1,266 @@
+"""Table I and Lemma 2: the estimation functions, and the derivatives that GAMP takes from them."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+from hypothesis import strategies as st
+
+from gamp import channels, priors
+from gamp._numerics.tilted import log_normal
+from gamp._types import METHODS, Array, Method
+from validation._checks import estimators
+from validation._checks.comparison import Comparison, close, compare
+from validation._checks.estimators import ACCURACY, Point
+from validation._checks.slopes import EPS, Ladder, bend
+from validation._claims.strategies import (
+    CHANNELS,
+    MAX_SUM_PRIORS,
+    PRIORS,
+    SEEDS,
+    SIGMAS,
+    SMOOTH_PRIORS,
+    VARIANCES,
+    arrays,
+    between,
+    decades,
+)
+from validation._ledger.claim import Claim
+from validation._ledger.properties import for_all
+from validation._ledger.subject import Subject
+
+_INPUT = {"tau": VARIANCES, "sigmas": SIGMAS, "from_kink": st.booleans()}
+_OUTPUT = {"channel": CHANNELS, "z": between(-5, 5), "noise_seed": SEEDS, "tau": VARIANCES, "sigmas": SIGMAS}
+_DIFFERENCES = "1e-6 relative (1e-5 for max-sum), the models' accuracy, plus the finite difference's own error bound"
+_BRUTE_FORCE = "1e-6 of the posterior's deviation or variance, the models' accuracy, plus rounding"
+
+
+def _input_point(subject: Subject, prior: priors.Prior, tau: float, sigmas: float, from_kink: bool) -> Point:
+    """r so many deviations from the prior's mean, or from its first kink."""
+    mean, var = prior.start()
+    kinks = prior.kinks()[0]
+    centre = kinks[0] + sigmas * np.sqrt(tau) if from_kink and kinks.size else mean + sigmas * np.sqrt(var + tau)
+    return Point(subject.prior(prior), float(centre), tau)
+
+
+def _output_point(
+    subject: Subject, channel: channels.Channel, z: float, noise_seed: int, tau: float, sigmas: float
+) -> Point:
+    """y drawn from z, and p so many deviations from z."""
+    y = channel.sample(np.random.default_rng(noise_seed), [z])[0]
+    return Point(subject.channel(channel), float(z + sigmas * np.sqrt(tau)), tau, float(y))
+
+
+def _all_identities(point: Point, method: Method) -> Iterator[Comparison]:
+    direct = estimators.posterior_from_density if method == "sum-product" else estimators.mode_is_maximum
+    yield from direct(point)
+    yield from estimators.score_is_slope(point, method)
+    yield from (estimators.variance_is_slope if point.y is None else estimators.output_function)(point, method)
+
+
+@for_all(prior=PRIORS, **_INPUT)
+def sum_product_input(subject: Subject, prior: priors.Prior, **where: float) -> Iterator[Comparison]:
+    yield from _all_identities(_input_point(subject, prior, **where), "sum-product")  # type: ignore[arg-type]
+
+
+@for_all(prior=MAX_SUM_PRIORS, **_INPUT)
+def max_sum_input(subject: Subject, prior: priors.Prior, **where: float) -> Iterator[Comparison]:
+    yield from _all_identities(_input_point(subject, prior, **where), "max-sum")  # type: ignore[arg-type]
+
+
+@for_all(**_OUTPUT)
+def sum_product_output(subject: Subject, channel: channels.Channel, **where: float) -> Iterator[Comparison]:
+    yield from _all_identities(_output_point(subject, channel, **where), "sum-product")  # type: ignore[arg-type]
+
+
+@for_all(**_OUTPUT)
+def max_sum_output(subject: Subject, channel: channels.Channel, **where: float) -> Iterator[Comparison]:
+    yield from _all_identities(_output_point(subject, channel, **where), "max-sum")  # type: ignore[arg-type]
+
+
+@for_all(rate=decades(-1, 2), tau=VARIANCES, thresholds=between(-3, 3))
+def laplace_variance(subject: Subject, rate: float, tau: float, thresholds: float) -> Iterator[Comparison]:
+    point = Point(subject.prior(priors.Laplace(rate)), thresholds * rate * tau, tau)
+    ladder = Ladder(point.centre, rate * tau, rate * tau)
+    estimates = point.estimate(ladder.points, "max-sum")[0]
+    noise = 8 * EPS * rate * tau
+    yield ladder.compare("corrected", estimates, noise, float(abs(thresholds) > 1), 1e-9, str(point))
+    # Wherever f″ exists it is 0, so (20) gives a slope of 1.
+    yield ladder.compare("printed", estimates, noise, 1.0, 1e-9, str(point))
+
+
+def _quartic(coefficients: Array, u: Array) -> Array:
+    a, b, c, d = coefficients
+    return np.asarray(-(1.1 + a) * u**4 / 4 + b * u**3 + 2 * c * u**2 + d * np.abs(u - 0.5))
+
+
+@for_all(share=0.5, coefficients=arrays(4), v=between(-30, 30))
+def exponential_family(subject: Subject, coefficients: Array, v: float) -> Iterator[Comparison]:
+    """φ₀(u) = quartic − u²/2, with one peak or two. Z(v) is then the evidence at r = v and τ = 1, rescaled."""
+    prior = subject.prior(priors.FromLogDensity(partial(_quartic, coefficients), points=[0.5]))
+    mean, var = map(float, prior.posterior(v, 1.0))
+    ladder = Ladder(v, 1.0, 1.0)
+    log_z = prior.log_evidence(ladder.points, 1.0) + ladder.points**2 / 2
+    yield ladder.compare("(123a)", log_z, 1e-10, mean, ACCURACY * np.sqrt(var), "")
+    yield ladder.compare("(123c)", prior.posterior(ladder.points, 1.0)[0], 1e-10, var, ACCURACY * var, "")
+    curvature, error = bend(lambda v: prior.log_evidence(v, 1.0) + v**2 / 2, v, 1.0, 1e-10)
+    yield Comparison("(123b)", curvature, var, ACCURACY * var + error)
+
+
+@for_all(share=0.5, mean=between(-2, 2), var=decades(-6, 3), tau=VARIANCES, sigmas=SIGMAS)
+def gaussian_row(subject: Subject, mean: float, var: float, tau: float, sigmas: float) -> Iterator[Comparison]:
+    """The built-in Gaussians, and the same ones as a user would give them, which know no closed form."""
+    centre, total = mean + sigmas * np.sqrt(var + tau), var + tau
+    own_prior = priors.FromLogDensity(lambda x: log_normal(x - mean, var), points=[mean])
+    own_channel = channels.FromLogLikelihood(lambda y, z: log_normal(y - z, var))
+    estimate, variance = mean + var / total * (centre - mean), var * tau / total
+    allowed = ACCURACY * np.sqrt(variance) + 16 * EPS * (abs(centre) + abs(mean))
+    for method in METHODS:
+        for prior in (priors.Gaussian(mean, var), own_prior):
+            x_hat, tau_x = subject.prior(prior).g_in(0, np.array(centre), tau, method)
+            yield compare("(44)", x_hat, estimate, allowed, method)
+            yield close("(44)", tau_x, variance, ACCURACY, where=method)
+        for channel in (channels.AWGN(var), own_channel):
+            point = Point(subject.channel(channel), centre, tau, mean)
+            (z_hat, tau_z), (s_hat, tau_s) = point.estimate(centre, method), point.g_out(centre, method)
+            yield compare("(41)", z_hat, estimate, allowed, method)
+            yield close("(41)", tau_z, variance, ACCURACY, where=method)
+            yield close("(42)", s_hat, (mean - centre) / total, ACCURACY, total**-0.5, method)
+            yield close("(43)", tau_s, 1 / total, ACCURACY, (mean - centre) ** 2 / total**2, method)
+
+
+@for_all(share=0.5, prior=SMOOTH_PRIORS, r=between(-3, 3))
+def max_sum_start(subject: Subject, prior: priors.Prior, r: float) -> Iterator[Comparison]:
+    x_hat, tau_x = map(float, subject.prior(prior).start("max-sum"))
+    second, error = bend(prior.log_density, x_hat, np.sqrt(tau_x), 0.0)
+    yield Comparison("corrected", 1 / tau_x, -second, ACCURACY / tau_x + error)
+    yield Comparison("printed", 1 / tau_x, second, ACCURACY / tau_x + error)
+    limit = prior.mode(r, 1e14)
+    yield compare("corrected", prior.log_density(limit[0]), prior.log_density(np.array(x_hat)), 1e-9, "the mode")
+
+
+@for_all(share=0.5, prior=PRIORS, r=between(-3, 3))
+def sum_product_start(subject: Subject, prior: priors.Prior, r: float) -> Iterator[Comparison]:
+    mean, var = prior.start()
+    limit = subject.prior(prior).g_in(0, np.array(r), 1e18, "sum-product")
+    yield close("(34)", limit[0], mean, ACCURACY, np.sqrt(var))
+    yield close("(34)", limit[1], var, ACCURACY)
+
+
+@for_all(share=0.25, var=decades(-2, 2), y=between(-3, 3), p=between(-3, 3), tau=decades(-2, 2))
+def output_potential(subject: Subject, var: float, y: float, p: float, tau: float) -> Iterator[Comparison]:
+    channel, ladder = subject.channel(channels.LaplaceNoise(var)), Ladder(p, np.sqrt(tau), abs(y))
+    s_hat = float(channel.g_out(0, np.array(p), np.array(y), tau)[0])
+    evidence = channel.log_evidence(ladder.points, y, tau)
+    # log p(z | p, y, τ) at z = y, less the terms that do not depend on p.
+    posterior = log_normal(y - ladder.points, tau) - evidence
+    for name, values in (("corrected", evidence), ("printed", posterior)):
+        yield ladder.compare(name, values, 1e-10, s_hat, ACCURACY * abs(s_hat), "")
+
+
+CLAIMS = (
+    Claim(
+        "sum-product.input",
+        ("Table I", "(23)", "(31)", "(33)"),
+        "Sum-product's g_in is the posterior mean, for every prior.",
+        ("the prior's closed form or quadrature", "brute-force integration of its density"),
+        _BRUTE_FORCE,
+        sum_product_input.check("posterior mean", "posterior variance"),
+    ),
+    Claim(
+        "sum-product.input-slope",
+        ("Table I", "(32)"),
+        "τ times the slope of g_in is the posterior variance.",
+        ("finite differences of g_in and of the evidence", "the posterior's mean and variance"),
+        _DIFFERENCES,
+        sum_product_input.check("sum-product variance", "sum-product score"),
+    ),
+    Claim(
+        "sum-product.output",
+        ("Table I", "(28)", "(35)", "(36)", "(37)"),
+        "Sum-product's g_out and τ^s follow from the posterior mean and variance of z, for every channel.",
+        ("the channel's g_out and τ^s", "its posterior, itself held against brute-force integration"),
+        _BRUTE_FORCE,
+        sum_product_output.check("posterior mean", "posterior variance", "sum-product g_out", "sum-product tau_s"),
+    ),
+    Claim(
+        "sum-product.score",
+        ("(38)", "(39)", "(74)", "(129)"),
+        "g_out is the slope of log p(y | p̂, τ^p), and τ^s is minus its second derivative.",
+        ("finite differences of the evidence and of g_out", "the channel's g_out and τ^s"),
+        _DIFFERENCES,
+        sum_product_output.check("sum-product score", "sum-product slope of g_out"),
+    ),
+    Claim(
+        "sum-product.potential",
+        ("(130)",),
+        "The function H whose slope is g_out is log p(y | p̂, τ^p).",
+        ("finite differences of H", "the channel's g_out"),
+        _DIFFERENCES,
+        output_potential.check("corrected"),
+        "H is log p(z | p̂, y, τ^p), up to a constant.",
+        output_potential.check_printed("printed"),
+    ),
+    Claim(
+        "sum-product.start",
+        ("(34)",),
+        "The prior's mean and variance are what the input step gives as τ^r → ∞.",
+        ("g_in at τ^r = 1e18", "the prior's moments"),
+        "1e-6 relative, the models' accuracy",
+        sum_product_start.check("(34)"),
+    ),
+    Claim(
+        "lemma-2",
+        ("Lemma 2", "(123)"),
+        "The first two derivatives of a log partition function are the mean and the variance.",
+        ("finite differences of log Z, for generated φ₀", "the moments, by quadrature"),
+        _DIFFERENCES,
+        exponential_family.check("(123a)", "(123b)", "(123c)"),
+    ),
+    Claim(
+        "max-sum.input",
+        ("Table I", "(18)", "(20)"),
+        "Max-sum's g_in is the global maximiser of F_in, and τ times its slope is τ/(1 − τ f″).",
+        ("the prior's mode and variance", "a brute-force search, and finite differences"),
+        _DIFFERENCES,
+        max_sum_input.check("global maximum", "max-sum variance", "max-sum score"),
+    ),
+    Claim(
+        "max-sum.kink",
+        ("(20)",),
+        "For a Laplace prior, τ^x is τ^r where the estimate is not 0, and 0 where it is.",
+        ("finite differences of g_in", "the formula"),
+        "1e-9, plus the finite difference's own error bound",
+        laplace_variance.check("corrected"),
+        "(20) holds for any prior, and gives τ^x = τ^r everywhere.",
+        laplace_variance.check_printed("printed"),
+    ),
+    Claim(
+        "max-sum.output",
+        ("Table I", "(24)", "(25)", "(27)", "(109)", "(113)"),
+        "Max-sum's g_out is (ẑ − p̂)/τ^p and the slope of H, and τ^s is −f″/(1 − τ^p f″).",
+        ("the channel's mode, g_out and τ^s", "a brute-force search, and finite differences"),
+        _DIFFERENCES,
+        max_sum_output.check(
+            "global maximum", "max-sum g_out", "max-sum tau_s", "max-sum score", "max-sum slope of g_out"
+        ),
+    ),
+    Claim(
+        "max-sum.start",
+        ("(22)",),
+        "Max-sum starts at the prior's mode, with τ^x = −1/f″: the input step as τ^r → ∞.",
+        ("the limit of g_in", "finite differences of the log-density"),
+        _DIFFERENCES,
+        max_sum_start.check("corrected"),
+        "τ^x(0) = +1/f″, which is negative.",
+        max_sum_start.check_printed("printed"),
+    ),
+    Claim(
+        "gaussian-row",
+        ("Table I", "(40)", "(41)", "(42)", "(43)", "(44)"),
+        "For a Gaussian prior or channel, max-sum and sum-product are the same linear functions.",
+        ("both methods, in closed form and by the numerics for users' models", "the last row of Table I"),
+        "1e-6 relative, the accuracy of numerical models",
+        gaussian_row.check("(41)", "(42)", "(43)", "(44)"),
+    ),
+)

@@ -1,0 +1,53 @@
+"""Check the paper's claims, and write a report."""
+
+import argparse
+import os
+from pathlib import Path
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    profile = parser.add_mutually_exclusive_group()
+    for name, text in (("quick", "fewer examples and trials"), ("deep", "5,000 examples for each property")):
+        profile.add_argument(f"--{name}", dest="profile", action="store_const", const=name, help=text)
+    parser.set_defaults(profile="full")
+    parser.add_argument("--seed", type=int, default=0, metavar="N", help="default: %(default)s")
+    parser.add_argument("--out", type=Path, default="gamp-report", metavar="DIR", help="default: %(default)s")
+    parser.add_argument("--only", nargs="+", action="extend", metavar="ID", help="ids, groups or shell patterns")
+    parser.add_argument("--list", action="store_true", help="list the claims and controls, and run nothing")
+    parser.add_argument("--workers", type=int, metavar="N", help="default: one for each core, up to 8")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from dask.system import CPU_COUNT
+    from rich import progress
+    from rich.console import Console
+
+    from gamp import _arguments
+    from validation._ledger import runner, terminal
+    from validation._trials.cluster import local_client
+
+    chosen = runner.select(arguments.only)
+    if arguments.list:
+        terminal.list_claims(chosen)
+        return 0
+    _arguments.integer("--seed", arguments.seed)
+    workers = min(CPU_COUNT, 8) if arguments.workers is None else _arguments.integer("--workers", arguments.workers, 1)
+    arguments.out.mkdir(parents=True, exist_ok=True)
+    if not os.access(arguments.out, os.W_OK):
+        raise PermissionError(f"cannot write to {arguments.out}")
+
+    columns = progress.BarColumn(), progress.MofNCompleteColumn(), "checks, {task.fields[trials]} trials"
+    bar = progress.Progress(*columns, progress.TimeElapsedColumn(), console=Console(stderr=True))
+    with local_client(workers) as client, bar:
+        task = bar.add_task("", total=len(chosen), trials=0)
+        report = runner.validate(
+            profile=arguments.profile,
+            seed=arguments.seed,
+            only=arguments.only,
+            client=client,
+            progress=lambda done, _, trials: bar.update(task, completed=done, trials=trials),
+        )
+    report.save(arguments.out)
+    terminal.show(report)
+    print(f"Report: {arguments.out / 'report.html'}")
+    return 0 if report.passed else 1

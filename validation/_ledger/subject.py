@@ -1,0 +1,35 @@
+"""The code under test. Claims reach it through this object, so a negative control can stand in for it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
+
+import gamp
+import theory
+from gamp.channels import Channel
+from gamp.priors import Prior
+from validation._trials.model import Estimator, Problem
+
+_T = TypeVar("_T")
+
+
+def _unchanged(model: _T) -> _T:
+    return model
+
+
+@dataclass(frozen=True)
+class Subject:
+    """`prior` and `channel` map a model to the version whose estimation functions are tested."""
+
+    prior: Callable[[Prior], Prior] = _unchanged
+    channel: Callable[[Channel], Channel] = _unchanged
+    state_evolution: Callable[..., theory.StateEvolution] = theory.state_evolution
+    legendre: Callable[..., Any] = theory.legendre
+
+    def estimator(self, estimator: Estimator, problem: Problem) -> Estimator:
+        prior, channel = estimator.prior or problem.prior, estimator.channel or problem.channel
+        return replace(estimator, prior=self.prior(prior), channel=self.channel(channel))
+
+    def solve(self, A: Any, y: Any, prior: Prior, channel: Channel, **options: Any) -> gamp.Result:
+        """The paper's iteration, undamped."""
+        return gamp.solve(A, y, self.prior(prior), self.channel(channel), damping=0, warn=False, **options)
