@@ -1,8 +1,19 @@
 """Generalized Approximate Message Passing (S. Rangan, arXiv:1010.5141): priors, channels and the iteration."""
 
 from gamp import channels, priors
+from gamp._models.model import UndefinedError
 from gamp._numerics.tilted import NumericalError, Tilted
-from gamp._solver.driver import Result, solve
+from gamp._solver.solve import ConvergenceWarning, Result, solve
 from gamp._solver.step import Iteration
 
-__all__ = ["Iteration", "NumericalError", "Result", "Tilted", "channels", "priors", "solve"]
+__all__ = [
+    "ConvergenceWarning",
+    "Iteration",
+    "NumericalError",
+    "Result",
+    "Tilted",
+    "UndefinedError",
+    "channels",
+    "priors",
+    "solve",
+]

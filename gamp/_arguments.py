@@ -72,6 +72,15 @@ def choice(name: str, value: Any, options: Collection[str]) -> None:
     raise ValueError(f"unknown {name} {value!r}; {hint}")
 
 
+def damping(value: Any) -> float | Literal["auto"]:
+    """`value` as "auto", or as a share in [0, 1)."""
+    if isinstance(value, str) and value == "auto":
+        return "auto"
+    if isinstance(value, str | bool) or not 0 <= number("damping", value) < 1:
+        raise ValueError(f'damping must be "auto" or in [0, 1), but damping = {value!r}')
+    return float(value)
+
+
 def broadcast(**named: Array) -> list[Array]:
     """The arrays in one common shape."""
     try:

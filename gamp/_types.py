@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
 Method: TypeAlias = Literal["sum-product", "max-sum"]
+Variances: TypeAlias = Literal["vector", "scalar"]
 # One number for all components, or one for each: the paper's side information q.
 PerComponent: TypeAlias = float | Array
 

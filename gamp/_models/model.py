@@ -31,6 +31,13 @@ class Model:
                 value.flags.writeable = False
         self.__dict__.update(state)
 
+    def check_learnable(self) -> None:
+        """Raise unless `learned` can estimate this model's parameters."""
+        raise UndefinedError(
+            f"the parameters of {self!r:.80} cannot be learned: EM is for Gaussian, Bernoulli-Gaussian and mixture"
+            " priors that are the same for all components, and for AWGN with a positive variance"
+        )
+
     def _key(self) -> tuple[Any, ...]:
         if not dataclasses.is_dataclass(self):
             return (id(self),)

@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,6 +12,7 @@ class Operator(ABC):
     """A matrix A, seen only through the two linear steps."""
 
     shape: tuple[int, int]
+    is_complex = False
 
     @abstractmethod
     def forward(self, x_hat: Array, tau_x: Array) -> tuple[Array, PerComponent]:
@@ -22,32 +22,29 @@ class Operator(ABC):
     def backward(self, s_hat: Array, tau_s: Array) -> tuple[Array, PerComponent]:
         """Aᴴ ŝ and 1/τ^r: (7a) or (11a)."""
 
+    def matvec(self, x: Array) -> Array:
+        """A x."""
+        return self.forward(x, np.zeros(x.size))[0]
 
-@dataclass(frozen=True)
+    def rmatvec(self, s: Array) -> Array:
+        """Aᴴ s."""
+        return self.backward(s, np.zeros(s.size))[0]
+
+
 class ScalarVariances(Operator):
     """Algorithm 2: of |A|² it needs only the sum, ‖A‖²_F."""
 
-    shape: tuple[int, int]
-    matvec: Callable[[Array], Array]
-    rmatvec: Callable[[Array], Array]
-    squared_norm: float
+    def __init__(
+        self,
+        shape: tuple[int, int],
+        matvec: Callable[[Array], Array],
+        rmatvec: Callable[[Array], Array],
+        squared_norm: float,
+    ) -> None:
+        self.shape, self._matvec, self._rmatvec, self._squared_norm = shape, matvec, rmatvec, squared_norm
 
     def forward(self, x_hat: Array, tau_x: Array) -> tuple[Array, PerComponent]:
-        return self.matvec(x_hat), self.squared_norm / self.shape[0] * float(np.mean(tau_x))
+        return self._matvec(x_hat), self._squared_norm / self.shape[0] * float(np.mean(tau_x))
 
     def backward(self, s_hat: Array, tau_s: Array) -> tuple[Array, PerComponent]:
-        return self.rmatvec(s_hat), self.squared_norm / self.shape[1] * float(np.mean(tau_s))
-
-
-class VectorVariances(Operator):
-    """Algorithm 1, for a dense matrix."""
-
-    def __init__(self, matrix: Array) -> None:
-        self.shape = matrix.shape
-        self._matrix, self._squares = matrix, matrix**2
-
-    def forward(self, x_hat: Array, tau_x: Array) -> tuple[Array, PerComponent]:
-        return self._matrix @ x_hat, self._squares @ tau_x
-
-    def backward(self, s_hat: Array, tau_s: Array) -> tuple[Array, PerComponent]:
-        return s_hat @ self._matrix, tau_s @ self._squares
+        return self._rmatvec(s_hat), self._squared_norm / self.shape[1] * float(np.mean(tau_s))

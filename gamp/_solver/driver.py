@@ -1,81 +1,89 @@
-"""The one loop around the step: stopping and history."""
+"""The one loop around the step: stopping, damping and history."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from gamp import _arguments
-from gamp._models.start import default_start, require_models
 from gamp._numerics.tilted import NumericalError
-from gamp._operators.operator import Operator, ScalarVariances, VectorVariances
+from gamp._solver.control import AdaptiveDamping, Movement
+from gamp._solver.models import Models
 from gamp._solver.step import Iteration, State, step
-from gamp._types import Array, Method
-from gamp.channels import Channel
-from gamp.priors import Prior
+from gamp._solver.system import System
+
+Status: TypeAlias = Literal["converged", "max-iter", "diverged"]
+
+# Growth beyond the first iteration's scale at which a run has diverged, long before it overflows.
+_RUNAWAY = 1e8
 
 
-@dataclass(frozen=True)
-class Result:
-    """The last finite estimate, and how the run ended."""
+class Outcome(NamedTuple):
+    """`last` is the last finite iteration, in the user's variables, if there was one."""
 
-    x: Array
-    x_var: Array
-    z: Array
+    last: Iteration | None
     iterations: int
-    status: Literal["converged", "max-iter", "diverged"]
-    message: str
-    history: tuple[Iteration, ...]
+    status: Status
+    reason: str
+    residual: float
+    damping: float
 
 
-def solve(
-    A: Any,
-    y: ArrayLike,
-    prior: Prior,
-    channel: Channel,
-    method: Method = "sum-product",
-    variances: Literal["vector", "scalar"] = "vector",
-    damping: float = 0,
-    max_iter: int = 200,
-    tol: float = 1e-8,
-    *,
-    start: tuple[ArrayLike, ArrayLike] | None = None,
-    history: bool = False,
-    callback: Callable[[Iteration], object] | None = None,
-) -> Result:
-    """Estimate x from y by GAMP."""
-    require_models(prior=prior, channel=channel)
-    _arguments.choice("variances", variances, ("vector", "scalar"))
-    if not isinstance(A, Operator):
-        matrix = _arguments.array("A", A)
-        A = VectorVariances(matrix)
-        if variances == "scalar":
-            A = ScalarVariances(A.shape, matrix.dot, matrix.T.dot, float(np.vdot(matrix, matrix)))
-    m, n = A.shape
-    y = channel.check_observations(y)
-    prior.check_size(n)
-    x_hat, tau_x = start or default_start(prior, channel, method)
-    state = State(0, np.full(n, x_hat, float), np.full(n, tau_x, float), np.zeros(m))
+def iterate(
+    system: System,
+    models: Models,
+    damping: float | Literal["auto"],
+    max_iter: int,
+    tol: float,
+    observe: Callable[[Iteration], object],
+) -> Outcome:
+    """With adaptive damping, a failed step sends the run back to its start, with twice the damping."""
+    control, fixed = (AdaptiveDamping(), 0.0) if damping == "auto" else (None, damping)
+    state, first_models = system.start, (models.prior, models.channel)
+    last, residual, bound, trigger = None, np.inf, None, tol
 
-    status: Literal["converged", "max-iter", "diverged"] = "max-iter"
-    message, records = f"stopped after {max_iter} iterations", []
-    while state.t < max_iter:
+    def outcome(iterations: int, status: Status, reason: str) -> Outcome:
+        return Outcome(last, iterations, status, reason, residual, fixed if control is None else control.damping)
+
+    for count in range(max_iter):
+        share = fixed if control is None else control.damping
         try:
             with np.errstate(all="ignore"):
-                record = step(state, A, y, prior, channel, method)
+                following, record = step(state, system.A, system.g_out, system.g_in, share)
+                reported = system.report(record)
+                bound = bound or _RUNAWAY * _scale(state, record)
+                if np.abs(record.x_hat).max() > bound:
+                    raise NumericalError("the estimate grows without bound")
+                models.learn(reported)
         except NumericalError as error:
-            status, message = "diverged", f"at iteration {state.t}, {error}"
-            break
-        previous, state = state, record.next_state()
-        if history:
-            records.append(record)
-        if callback is not None:
-            callback(record)
-        pairs = zip(previous[1:], state[1:], strict=True)
-        if tol and all(np.linalg.norm(new - old) <= tol * np.linalg.norm(new) for old, new in pairs):
-            status, message = "converged", f"converged in {state.t} iterations"
-            break
-    z, _ = A.forward(state.x_hat, state.tau_x)
-    return Result(state.x_hat, state.tau_x, z, state.t, status, message, tuple(records))
+            if control is None or not state.t or not control.tighten(0.5):
+                return outcome(count, "diverged", f"at iteration {count}, {error}")
+            state, (models.prior, models.channel) = system.start, first_models
+            continue
+        last = reported
+        observe(reported)
+        if tol or control is not None or count == max_iter - 1:
+            with np.errstate(all="ignore"):
+                movement = Movement.of(state, record)
+                residual = movement.residual
+                if tol and residual <= trigger:
+                    residual = _undamped_residual(system, state) if share else residual
+                    if residual <= tol:
+                        return outcome(count + 1, "converged", f"converged in {count + 1} iterations")
+                    trigger = 0.7 * movement.residual
+                if control is not None:
+                    control.observe(movement)
+        state = following
+    return outcome(max_iter, "max-iter", f"stopped after {max_iter} iterations, with a residual of {residual:.2g}")
+
+
+def _undamped_residual(system: System, state: State) -> float:
+    """What the paper's own step would change, so that heavy damping cannot pass for convergence."""
+    try:
+        return Movement.of(state, step(state, system.A, system.g_out, system.g_in)[1]).residual
+    except NumericalError:
+        return np.inf
+
+
+def _scale(state: State, record: Iteration) -> float:
+    sizes = state.x_hat, np.sqrt(state.tau_x), record.r_hat, np.sqrt(record.tau_r), record.x_hat
+    return max(float(np.abs(values).max()) for values in sizes)

@@ -1,6 +1,7 @@
 """The linear channel with Gaussian noise."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -49,6 +50,17 @@ class AWGN(Channel):
         precision = self.gain / self._total_var(tau)
         s_hat = np.asarray(precision * (y - self.signal(p)))
         return s_hat, np.full(s_hat.shape, self.gain * precision)
+
+    def check_learnable(self) -> None:
+        if self.var == 0:
+            super().check_learnable()
+
+    def learned(self, s_hat: Array, tau_s: Array) -> Self:
+        # EM's fixed point is Σ|ŝ|² = Στ^s. Scaling by their ratio gets there also when var ≪ τ^p, where EM crawls.
+        var = self.var * float(np.vdot(s_hat, s_hat).real / tau_s.sum())
+        if not 0 < var < np.inf:
+            raise NumericalError(f"the learned noise variance is {var:g}")
+        return replace(self, var=var)
 
     def integrate(self, p: Array, y: Array, tau: Array) -> Tilted:
         total, residual = self._total_var(tau), y - self.signal(p)

@@ -1,7 +1,7 @@
 """What every channel offers, with numerical defaults that need only its log-likelihood."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -70,6 +70,10 @@ class Channel(Model):
         """ŝ(t) and τ^s(t) of (6), also at τ = 0. τ^s can be negative. y is taken as checked."""
         result = self._tilt(1.0 * np.asarray(p), 1.0 * np.asarray(y), np.asarray(tau, float), method)
         return result.score, result.curvature
+
+    def learned(self, s_hat: Array, tau_s: Array) -> Self:
+        """The channel after one EM step, given its own g_out's results."""
+        raise NotImplementedError
 
     def integrate(self, p: Array, y: Array, tau: Array) -> Tilted:
         """The sum-product row of Table I, for checked vectors of one length and τ > 0."""

@@ -1,6 +1,7 @@
 """The Gaussian prior, dense or sparse."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 from gamp._types import Array, PerComponent
 from gamp.priors._mixture import Mixture
@@ -24,6 +25,10 @@ class Gaussian(Mixture):
         table = columns(1.0, self.mean, self.var)
         return table[:, :1].real, table[:, 1:2], table[:, 2:].real
 
+    def learned(self, r: Array, tau: Array) -> Self:
+        _, means, variances = self._learned_terms(r, tau)
+        return replace(self, mean=means[0], var=variances[0])
+
 
 @dataclass(frozen=True, eq=False)
 class BernoulliGaussian(Mixture):
@@ -42,3 +47,7 @@ class BernoulliGaussian(Mixture):
     def terms(self) -> tuple[Array, Array, Array]:
         table = columns(1 - self.rho, self.rho, 0.0, self.mean, 0.0, self.var)
         return table[:, :2].real, table[:, 2:4], table[:, 4:].real
+
+    def learned(self, r: Array, tau: Array) -> Self:
+        weights, means, variances = self._learned_terms(r, tau)
+        return replace(self, rho=weights[1], mean=means[1], var=variances[1])

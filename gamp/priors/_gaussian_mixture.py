@@ -1,7 +1,8 @@
 """The Gaussian-mixture prior."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -24,3 +25,7 @@ class GaussianMixture(Mixture):
 
     def terms(self) -> tuple[Array, Array, Array]:
         return np.array([self.weights]), np.array([self.means]), np.array([self.variances])
+
+    def learned(self, r: Array, tau: Array) -> Self:
+        weights, means, variances = (values.tolist() for values in self._learned_terms(r, tau))
+        return replace(self, weights=weights, means=means, variances=variances)

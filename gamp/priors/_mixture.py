@@ -1,12 +1,13 @@
 """The base of priors that are a finite mixture of Gaussians and atoms."""
 
 import numpy as np
+from scipy import special
 
 from gamp._models.model import UndefinedError
 from gamp._numerics.factor import Factor
 from gamp._numerics.mixture import integrate_mixture
 from gamp._numerics.peak import maximize_factor
-from gamp._numerics.tilted import Tilted, log_normal, pinned
+from gamp._numerics.tilted import NumericalError, Tilted, log_normal, pinned
 from gamp._types import Array, PerComponent
 from gamp.priors._prior import Prior
 
@@ -68,6 +69,10 @@ class Mixture(Prior):
             return result.weighted(0.5 * np.log(tau / result.var))
         return maximize_factor(self._factor(), r, tau)
 
+    def check_learnable(self) -> None:
+        if self.size is not None or type(self).learned is Prior.learned:
+            super().check_learnable()
+
     def atoms(self) -> Array:
         weights, means, variances = self.terms()
         return np.unique(means[(variances == 0) & (weights > 0)])
@@ -79,6 +84,23 @@ class Mixture(Prior):
         _, means, variances = self.terms()
         edges = means[..., None] + np.sqrt(variances + tau)[..., None] * _SPREAD
         return np.asarray(edges.reshape(len(edges), -1))
+
+    def _learned_terms(self, r: Array, tau: Array) -> tuple[Array, Array, Array]:
+        """Weights, means and variances after one EM step. Atoms, and terms that no x belongs to, stay put."""
+        weights, means, variances = (values.T for values in self.terms())
+        total = variances + tau
+        with np.errstate(divide="ignore"):
+            log_shares = np.log(weights) - _dims(r, means) / 2 * (np.log(total) + np.abs(r - means) ** 2 / total)
+        shares, gain = special.softmax(log_shares, axis=0), variances / total
+        counts, shifts = shares.sum(axis=1, keepdims=True), gain * (r - means)
+        if not np.isfinite(counts).all():
+            raise NumericalError("the learned prior is not finite")
+        is_used = counts > 1e-200
+        shares = shares / np.where(is_used, counts, np.inf)
+        shift = np.sum(shares * shifts, axis=1, keepdims=True)
+        spread = np.sum(shares * (np.abs(shifts - shift) ** 2 + gain * tau), axis=1, keepdims=True)
+        counts = np.where(is_used, counts, weights * 1e-200)
+        return (counts / counts.sum()).ravel(), (means + shift).ravel(), np.where(is_used, spread, variances).ravel()
 
     def _is_discrete(self) -> bool:
         """Whether all terms are atoms. Raises if only some are, since max-sum is then undefined."""

@@ -78,6 +78,10 @@ class Prior(Model):
         _arguments.choice("method", method, METHODS)
         return self.moments() if method == "sum-product" else self._max_sum_start()
 
+    def learned(self, r: Array, tau: Array) -> Self:
+        """The prior after one EM step on observations r = x + N(0, τ)."""
+        raise NotImplementedError
+
     def integrate(self, r: Array, tau: Array) -> Tilted:
         """The sum-product row of Table I, for checked vectors of one length."""
         return integrate_factor(self._factor(), r, tau).weighted(-self._log_normaliser())

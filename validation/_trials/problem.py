@@ -5,12 +5,11 @@ from typing import Literal, TypeAlias
 
 from gamp import _arguments
 from gamp._models.start import default_start, require_models
-from gamp._types import METHODS, Method, PerComponent
+from gamp._types import METHODS, Method, PerComponent, Variances
 from gamp.channels import Channel
 from gamp.priors import Prior
 
 Ensemble: TypeAlias = Literal["gaussian", "rademacher", "matrix-free"]
-Variances: TypeAlias = Literal["vector", "scalar"]
 
 ENSEMBLES: tuple[Ensemble, ...] = ("gaussian", "rademacher", "matrix-free")
 
@@ -68,8 +67,7 @@ class Estimator:
         _arguments.choice("method", self.method, METHODS)
         if self.variances is not None:
             _arguments.choice("variances", self.variances, ("vector", "scalar"))
-        if self.damping != "auto" and not 0 <= _arguments.number("damping", self.damping) < 1:
-            raise ValueError(f'damping must be "auto" or in [0, 1), but damping = {self.damping!r}')
+        _arguments.damping(self.damping)
         if self.start is not None:
             if not isinstance(self.start, tuple | list) or len(self.start) != 2:
                 raise ValueError(f"start must be a pair (x_hat, tau_x), but start = {self.start!r:.80}")

@@ -93,11 +93,12 @@ def _run(
         settings.channel,
         method=estimator.method,
         variances=settings.variances,
-        damping=estimator.damping,  # type: ignore[arg-type, unused-ignore]
+        damping=estimator.damping,
         max_iter=iterations,
         tol=0,
         start=settings.start,
         callback=record,
+        warn=False,
     )
     return {
         "estimator": np.full(rows, estimator.name, object),

@@ -1,0 +1,51 @@
+"""From what a user passes as A to a checked Matrix."""
+
+import sys
+from typing import Any
+
+import numpy as np
+
+from gamp import _arguments
+from gamp._operators.dense import Dense
+from gamp._operators.implicit import Linear, Sparse
+from gamp._operators.matrix import Matrix
+
+_KEPT_TYPES = (np.float32, np.float64, np.complex64, np.complex128)
+
+
+def as_matrix(A: Any) -> Matrix:
+    """Raises unless A is two-dimensional, finite, and not all 0."""
+    if hasattr(A, "matvec") and hasattr(A, "shape"):
+        _require_shape(A.shape)
+        if not hasattr(A, "rmatvec"):
+            raise ValueError("GAMP needs A.rmatvec, which this operator does not define")
+        linear = Linear(A)
+        linear.check_adjoint()
+        matrix: Matrix = linear
+    elif (sparse := sys.modules.get("scipy.sparse")) and sparse.issparse(A):
+        _require_shape(A.shape)
+        entries = sparse.csr_array(A, dtype=complex if A.dtype.kind == "c" else float)
+        if not entries.has_canonical_format:
+            entries = entries.copy()
+            entries.sum_duplicates()
+        if not (finite := np.isfinite(entries.data)).all():
+            k = int(finite.argmin())
+            row = np.searchsorted(entries.indptr, k, side="right") - 1
+            raise ValueError(f"A must be finite, but A[{row}, {entries.indices[k]}] = {entries.data[k].item()!r}")
+        matrix = Sparse(entries)
+    else:
+        is_ready = isinstance(A, np.ndarray) and A.dtype in _KEPT_TYPES and not np.ma.is_masked(A)
+        entries = np.asarray(A) if is_ready else _arguments.array("A", A, complex_ok=True)
+        _require_shape(entries.shape)
+        matrix = Dense(entries)
+        # The margins are needed anyway, and one that is finite vouches for its entries.
+        if not np.isfinite(matrix.margins[0].squares).all():
+            _arguments.array("A", entries, complex_ok=True)
+    if not 0 < (norm := matrix.margins[0].squares.sum()) < np.inf:
+        raise ValueError(f"the squares of A's entries must have a positive, finite sum, but it is {norm:g}")
+    return matrix
+
+
+def _require_shape(shape: tuple[int, ...]) -> None:
+    if len(shape) != 2 or 0 in shape:
+        raise ValueError(f"A must be a matrix with at least one row and one column, but it has shape {tuple(shape)}")

@@ -1,0 +1,74 @@
+"""A dense matrix, read once for each linear step and never copied."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import threadpoolctl
+
+from gamp._operators.kernels import add_rows, dot_rows
+from gamp._operators.matrix import Matrix
+from gamp._types import Array
+
+_BLOCK_ENTRIES, _MOST_BLOCKS, _FEWEST_ROWS = 4_000_000, 32, 64
+
+
+class Dense(Matrix):
+    """Single or double precision, real or complex, in C or Fortran order."""
+
+    def __init__(self, entries: Array) -> None:
+        self.shape, self.is_complex, self._entries = entries.shape, entries.dtype.kind == "c", entries
+        self._is_transposed = abs(entries.strides[0]) < abs(entries.strides[1])
+        # Read-only, so that the kernels compile once for each precision.
+        self._stored = np.ascontiguousarray(entries.T if self._is_transposed else entries).view()
+        self._stored.flags.writeable = False
+        # The blocks depend on the shape alone, so the result does not depend on the number of threads.
+        rows = len(self._stored)
+        count = max(1, min(entries.size // _BLOCK_ENTRIES, _MOST_BLOCKS, rows // _FEWEST_ROWS))
+        self._blocks = [slice(*ends) for ends in pairwise(rows * k // count for k in range(count + 1))]
+
+    def forward(self, x_hat: Array, tau_x: Array) -> tuple[Array, Array]:
+        return self._products(x_hat, tau_x, along_rows=not self._is_transposed)
+
+    def backward(self, s_hat: Array, tau_s: Array) -> tuple[Array, Array]:
+        first, second = self._products(s_hat.conj(), tau_s, along_rows=self._is_transposed)
+        return first.conj(), second
+
+    def matvec(self, x: Array) -> Array:
+        # With unlike types NumPy would convert the whole matrix.
+        return self._entries @ x if x.dtype == self._entries.dtype else super().matvec(x)
+
+    def rmatvec(self, s: Array) -> Array:
+        return (s.conj() @ self._entries).conj() if s.dtype == self._entries.dtype else super().rmatvec(s)
+
+    def _products(self, u: Array, v: Array, along_rows: bool) -> tuple[Array, Array]:
+        M, kind = self._stored, complex if self.is_complex or u.dtype.kind == "c" else float
+        u, v = np.array(u, kind), np.array(v, float)
+        if along_rows:
+            first, second = np.zeros(len(M), kind), np.zeros(len(M))
+            self._for_blocks(lambda _, rows: dot_rows(M[rows], u, v, first[rows], second[rows]))
+            return first, second
+        first, second = (np.zeros((len(self._blocks), M.shape[1]), dtype) for dtype in (kind, float))
+        self._for_blocks(lambda k, rows: add_rows(M[rows], u[rows], v[rows], first[k], second[k]))
+        return first.sum(axis=0), second.sum(axis=0)
+
+    def _for_blocks(self, work: Callable[[int, slice], None]) -> None:
+        calls = range(len(self._blocks)), self._blocks
+        if len(self._blocks) == 1 or (threads := _blas_threads()) == 1:
+            list(map(work, *calls))
+            return
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(work, *calls))
+
+
+def _blas_threads() -> int:
+    """As many threads as BLAS may use: whatever limits it, such as a Dask worker, limits the kernels too."""
+    return min((int(library.num_threads) for library in _blas().lib_controllers), default=1)
+
+
+@cache
+def _blas() -> Any:
+    return threadpoolctl.ThreadpoolController().select(user_api="blas")

@@ -1,0 +1,73 @@
+"""Views of a matrix. They copy nothing, and keep a sparse one sparse."""
+
+from functools import cached_property
+
+import numpy as np
+
+from gamp._operators.matrix import Margin, Matrix
+from gamp._types import Array, PerComponent
+
+
+def scatter(values: PerComponent, mask: Array, elsewhere: PerComponent = 0.0) -> Array:
+    """A vector with `values` where `mask` holds."""
+    full = np.full(mask.size, elsewhere, np.result_type(values, elsewhere))
+    full[mask] = values
+    return full
+
+
+class Selected(Matrix):
+    """The rows and columns that two masks choose. All others must be 0."""
+
+    def __init__(self, base: Matrix, rows: Array, columns: Array) -> None:
+        self.shape = int(rows.sum()), int(columns.sum())
+        self.has_entries, self.is_complex = base.has_entries, base.is_complex
+        self._base, self._rows, self._columns = base, rows, columns
+
+    def forward(self, x_hat: Array, tau_x: Array) -> tuple[Array, Array]:
+        z_hat, tau_p = self._base.forward(scatter(x_hat, self._columns), scatter(tau_x, self._columns))
+        return z_hat[self._rows], tau_p[self._rows]
+
+    def backward(self, s_hat: Array, tau_s: Array) -> tuple[Array, Array]:
+        correlation, precision = self._base.backward(scatter(s_hat, self._rows), scatter(tau_s, self._rows))
+        return correlation[self._columns], precision[self._columns]
+
+    def matvec(self, x: Array) -> Array:
+        return np.asarray(self._base.matvec(scatter(x, self._columns))[self._rows])
+
+    def rmatvec(self, s: Array) -> Array:
+        return np.asarray(self._base.rmatvec(scatter(s, self._rows))[self._columns])
+
+    @cached_property
+    def margins(self) -> tuple[Margin, Margin]:
+        rows, columns = self._base.margins
+        return Margin(*(part[self._rows] for part in rows)), Margin(*(part[self._columns] for part in columns))
+
+
+class Deflated(Matrix):
+    """A − u vᵀ. Its squared entries are |a|² − 2 Re(a · conj(u v)) + |u v|², so they too come from products."""
+
+    def __init__(self, base: Matrix, u: Array, v: Array) -> None:
+        self.shape, self.has_entries, self.is_complex = base.shape, base.has_entries, base.is_complex
+        self._base, self.u, self.v = base, u, v
+
+    def forward(self, x_hat: Array, tau_x: Array) -> tuple[Array, Array]:
+        z_hat, squares = self._base.forward(x_hat, tau_x)
+        mixed = self.u.conj() * self._base.matvec(self.v.conj() * tau_x)
+        return z_hat - self.u * (self.v @ x_hat), _expand(squares, mixed, self.u, self.v, tau_x)
+
+    def backward(self, s_hat: Array, tau_s: Array) -> tuple[Array, Array]:
+        correlation, squares = self._base.backward(s_hat, tau_s)
+        mixed = self.v * self._base.rmatvec(self.u * tau_s)
+        return correlation - self.v.conj() * np.vdot(self.u, s_hat), _expand(squares, mixed, self.v, self.u, tau_s)
+
+    def matvec(self, x: Array) -> Array:
+        return np.asarray(self._base.matvec(x) - self.u * (self.v @ x))
+
+    def rmatvec(self, s: Array) -> Array:
+        return np.asarray(self._base.rmatvec(s) - self.v.conj() * np.vdot(self.u, s))
+
+
+def _expand(squares: Array, mixed: Array, outer: Array, inner: Array, tau: Array) -> Array:
+    total = squares - 2 * mixed.real + np.abs(outer) ** 2 * (np.abs(inner) ** 2 @ tau)
+    # A constant column leaves nothing but rounding, of either sign.
+    return np.where(np.abs(total) <= 1e-13 * np.abs(squares), 0.0, total)

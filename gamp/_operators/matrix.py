@@ -1,0 +1,64 @@
+"""A user's matrix, in whatever form: its products, and the sums of its rows and columns."""
+
+from abc import abstractmethod
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from gamp._operators.operator import Operator, ScalarVariances
+from gamp._types import Array
+
+_MOST_PROBES = 128
+_PROBE_ACCURACY = 1e-3
+
+
+class Margin(NamedTuple):
+    """For each row, or for each column: the sum of its entries, and of their squared magnitudes."""
+
+    sums: Array
+    squares: Array
+
+
+class Matrix(Operator):
+    """As an Operator it runs Algorithm 1, which needs `has_entries`."""
+
+    has_entries = True
+
+    @abstractmethod
+    def forward(self, x_hat: Array, tau_x: Array) -> tuple[Array, Array]: ...
+
+    @abstractmethod
+    def backward(self, s_hat: Array, tau_s: Array) -> tuple[Array, Array]: ...
+
+    @cached_property
+    def margins(self) -> tuple[Margin, Margin]:
+        """Of the rows and of the columns. Without entries, ‖A‖²_F is spread evenly over those that are not 0."""
+        m, n = self.shape
+        if self.has_entries:
+            rows, columns = self.forward(np.ones(n), np.ones(n)), self.backward(np.ones(m), np.ones(m))
+            return Margin(*rows), Margin(columns[0].conj(), columns[1])
+        # A fixed stream, so that a run repeats exactly.
+        rng = np.random.default_rng(0)
+        used = self.matvec(rng.standard_normal(n)) != 0, self.rmatvec(rng.standard_normal(m)) != 0
+        norm = self._probe_norm(rng)
+        row_squares, column_squares = (norm / max(mask.sum(), 1) * mask for mask in used)
+        return Margin(self.matvec(np.ones(n)), row_squares), Margin(self.rmatvec(np.ones(m)).conj(), column_squares)
+
+    def with_scalar_variances(self) -> ScalarVariances:
+        return ScalarVariances(self.shape, self.matvec, self.rmatvec, float(self.margins[0].squares.sum()))
+
+    def _probe_norm(self, rng: np.random.Generator) -> float:
+        """‖A‖²_F from the shorter side: exactly if that is short, and else as the mean of ‖A v‖² over random signs.
+
+        Every such v is exact if the rows or columns are orthogonal, as those of a subsampled transform are.
+        """
+        size, product = min(self.shape), self.rmatvec if self.shape[0] <= self.shape[1] else self.matvec
+        if size <= _MOST_PROBES:
+            return float(sum(np.linalg.norm(product(unit)) ** 2 for unit in np.eye(size)))
+        samples: list[float] = []
+        while len(samples) < _MOST_PROBES:
+            samples.append(float(np.linalg.norm(product(rng.choice([-1.0, 1.0], size))) ** 2))
+            if len(samples) >= 8 and np.std(samples) <= _PROBE_ACCURACY * np.sqrt(len(samples)) * np.mean(samples):
+                break
+        return float(np.mean(samples))

@@ -1,0 +1,55 @@
+"""The prior and the channel of a run, and their learning by expectation-maximisation."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gamp._operators.matrix import Matrix
+from gamp._solver.step import Iteration
+from gamp._types import Array, Method, PerComponent
+from gamp.channels import AWGN, Channel
+from gamp.priors import BernoulliGaussian, Prior
+
+_FIRST_SNR = 100.0
+
+
+@dataclass
+class Models:
+    """g_in and g_out of the models as they stand."""
+
+    prior: Prior
+    channel: Channel
+    y: Array
+    method: Method
+    learns_prior: bool
+    learns_channel: bool
+
+    def g_out(self, t: int, p: Array, tau: PerComponent) -> tuple[Array, Array]:
+        return self.channel.g_out(t, p, self.y, tau, self.method)
+
+    def g_in(self, t: int, r: Array, tau: PerComponent) -> tuple[Array, Array]:
+        return self.prior.g_in(t, r, tau, self.method)
+
+    def learn(self, record: Iteration) -> None:
+        """One EM update, with GAMP's marginals as the posterior. Empty rows and columns take no part."""
+        if self.learns_prior:
+            r, tau = np.broadcast_arrays(record.r_hat, record.tau_r)
+            self.prior = self.prior.learned(r[tau < np.inf], tau[tau < np.inf])
+        if self.learns_channel:
+            self.channel = self.channel.learned(record.s_hat, record.tau_s)
+
+
+def first_channel(y: Array) -> Channel:
+    """Where learning starts if no channel is given: AWGN at 20 dB."""
+    if not (power := float(np.mean(np.abs(y) ** 2))):
+        raise ValueError("y is all 0, so no model can be learned from it; give a prior and a channel")
+    return AWGN(power / (1 + _FIRST_SNR))
+
+
+def first_prior(A: Matrix, y: Array, channel: Channel) -> Prior:
+    """Where learning starts if no prior is given: as many non-zeros as m measurements could find, of y's power."""
+    (m, n), linear = A.shape, channel.linear_gaussian
+    z_power = (float(np.mean(np.abs(y - linear[0]) ** 2)) or linear[2]) / linear[1] ** 2 if linear else 1.0
+    rho = 0.4 * min(m / n, 1.0)
+    squared_norm = float(np.sum(A.margins[0].squares))
+    return BernoulliGaussian(rho, var=z_power * m / (squared_norm * rho))
