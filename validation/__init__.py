@@ -5,6 +5,15 @@ from typing import Any
 
 # Loaded on first use, so that the command line answers without importing Dask, pandas or Matplotlib.
 _HOMES: dict[str, str] = {
+    "CheckResult": "_checks.battery",
+    "Claim": "_ledger.claim",
+    "Report": "_ledger.report",
+    "check_channel": "_checks.battery",
+    "check_prior": "_checks.battery",
+    "claims": "_ledger.runner",
+    "load_report": "_ledger.report",
+    "read_data": "_files.data",
+    "validate": "_ledger.runner",
     "Estimator": "_trials.problem",
     "Problem": "_trials.problem",
     "local_cluster": "_trials.cluster",

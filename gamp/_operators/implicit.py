@@ -60,7 +60,9 @@ class Linear(Matrix):
         left, right = np.vdot(s, z), np.vdot(r, x)
         # Wide enough for an operator that works in single precision.
         if abs(left - right) > 1e-4 * (np.linalg.norm(z) + np.linalg.norm(r)):
-            raise ValueError(f"A.rmatvec is not the adjoint of A.matvec: ⟨s, A x⟩ = {left:.6g}, ⟨Aᴴ s, x⟩ = {right:.6g}")
+            raise ValueError(
+                f"A.rmatvec is not the adjoint of A.matvec: ⟨s, A x⟩ = {left:.6g}, ⟨Aᴴ s, x⟩ = {right:.6g}"
+            )
 
     def _apply(self, name: str, vector: Array, size: int) -> Array:
         if vector.dtype.kind == "c" and not self.is_complex:

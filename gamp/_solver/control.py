@@ -1,4 +1,4 @@
-"""How far an iteration is from a fixed point, and how much damping it needs to get there."""
+"""How far an iteration is from a fixed point, and what `damping="auto"` does to get it there."""
 
 from typing import NamedTuple
 
@@ -10,6 +10,8 @@ from gamp._types import Array
 _EPS = float(np.finfo(float).eps)
 _CUT, _RECOVERY, _SMALLEST_STEP = 0.7, 1.02, 1e-3
 _WINDOW = 15
+# Extrapolation combines this many steps, and only so near a fixed point that they are close to linear.
+_HISTORY, _NEAR = 20, 1e-2
 
 
 class Movement(NamedTuple):
@@ -36,11 +38,12 @@ class Movement(NamedTuple):
         return float(np.vdot(a, self.weights * b).real)
 
 
-class AdaptiveDamping:
+class Control:
     """No damping until the iteration swings back and forth, or circles without getting anywhere.
 
     The residual alone is no guide: on a Gaussian matrix it rightly grows while GAMP leaves a plateau. A singular
-    value that is too large shows instead as a change that reverses at every step and does not shrink.
+    value that is too large shows instead as a change that reverses at every step and does not shrink. One that is
+    too small makes the iteration creep, and a jump to where it is heading then saves thousands of steps.
     """
 
     def __init__(self) -> None:
@@ -51,37 +54,70 @@ class AdaptiveDamping:
     def damping(self) -> float:
         return 1 - self._step
 
-    def tighten(self, factor: float = _CUT) -> bool:
-        """Damp more. False if there is no more to give."""
-        if self._step == _SMALLEST_STEP:
-            return False
-        self._step = max(factor * self._step, _SMALLEST_STEP)
-        self._ceiling = self._step / np.sqrt(_CUT)
-        self._forget()
-        return True
+    def back_off(self, factor: float) -> bool:
+        """Damp more, for good. False if there is no more to give."""
+        could = self._ceiling > _SMALLEST_STEP
+        self._cut(factor)
+        self._ceiling = self._step
+        return could
 
-    def observe(self, movement: Movement) -> None:
+    def steer(self, following: State, record: Iteration, movement: Movement) -> State:
+        """Adapt the damping to a step, and return the state to go on from."""
+        before_jump, self._before_jump = self._before_jump, None
+        if before_jump is not None and not movement.residual < before_jump[1]:
+            return before_jump[0]
+        self._adapt(movement)
+        self._recent = [*self._recent, (following.x_hat, following.s_hat)] if movement.residual < _NEAR else []
+        if len(self._recent) <= _HISTORY:
+            return following
+        x_hats, s_hats = map(np.array, zip(*self._recent, strict=True))
+        self._recent, self._before_jump = [], (following, movement.residual)
+        weights = _extrapolate(np.hstack([x_hats / np.sqrt(record.tau_r), s_hats * np.sqrt(record.tau_p)]))
+        return following._replace(x_hat=weights @ x_hats[1:], s_hat=weights @ s_hats[1:])
+
+    def _adapt(self, movement: Movement) -> None:
         change, previous, dot = movement.change, self._previous, movement.dot
-        self._previous, size = change, dot(change, change)
+        self._previous, had_reversed, self._has_reversed = change, self._has_reversed, False
+        size = dot(change, change)
+        self._largest = max(0.95 * self._largest, size)
         if previous is not None and (before := dot(previous, previous)):
-            growth = -dot(change, previous) / before
-            if growth > 0.8 and growth**2 * before > 0.4 * size:
+            reversal = -dot(change, previous) / before
+            self._has_reversed = reversal > 0 and reversal**2 * before > 0.4 * size
+            # One small reversal may be the turning point of a slow oscillation that is dying out.
+            if self._has_reversed and reversal > 0.8 and (had_reversed or size == self._largest):
                 # The swing grows with the square of the step.
-                self.tighten(min(_CUT, np.sqrt(1 / growth)))
+                self._cut(min(_CUT, reversal**-0.5))
                 return
-        self._window.append(movement.residual)
+        self._step = min(_RECOVERY * self._step, self._ceiling)
+        self._residuals.append(movement.residual)
         self._net, self._path = self._net + change, self._path + np.abs(change) ** 2
-        if len(self._window) * self._step < _WINDOW:
+        if len(self._residuals) * self._step < _WINDOW:
             return
-        third = len(self._window) // 3
-        is_stuck = max(self._window[-third:]) > 0.9 * max(self._window[:third])
-        is_circling = self._step * dot(self._net, self._net) < 0.5 * float(np.sum(movement.weights * self._path))
+        third = len(self._residuals) // 3
+        is_stuck = max(self._residuals[-third:]) > 0.9 * max(self._residuals[:third])
+        is_circling = self._step * dot(self._net, self._net) < 0.5 * float(movement.weights @ self._path)
         if is_stuck and is_circling:
-            self.tighten()
-        else:
-            self._forget()
+            self.back_off(_CUT)
+        self._new_window()
+
+    def _cut(self, factor: float) -> None:
+        self._step = max(factor * self._step, _SMALLEST_STEP)
+        self._forget()
 
     def _forget(self) -> None:
         self._previous: Array | None = None
-        self._window: list[float] = []
+        self._has_reversed, self._largest = False, 0.0
+        self._recent: list[tuple[Array, Array]] = []
+        self._before_jump: tuple[State, float] | None = None
+        self._new_window()
+
+    def _new_window(self) -> None:
+        self._residuals: list[float] = []
         self._net = self._path = np.zeros(1)
+
+
+def _extrapolate(states: Array) -> Array:
+    """Reduced-rank extrapolation: weights, summing to 1, whose combination of the steps is the shortest."""
+    steps = np.diff(states, axis=0).view(float)
+    others = np.linalg.lstsq((steps[-1] - steps[:-1]).T, steps[-1], rcond=1e-10)[0]
+    return np.append(others, 1 - others.sum())

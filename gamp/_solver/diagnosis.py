@@ -14,7 +14,9 @@ def likely_cause(A: Operator, *, means_removed: bool) -> str:
     """A sentence for the user."""
     if isinstance(A, Matrix):
         if not means_removed and (excess := max(mean_excess(A, 0), mean_excess(A, 1))) > _NOTABLE:
-            return f"The entries of A have a mean, whose singular value is {np.sqrt(excess):.3g} times what GAMP expects"
+            return (
+                f"The entries of A have a mean, whose singular value is {np.sqrt(excess):.3g} times what GAMP expects"
+            )
         if (excess := _peak_excess(A, means_removed)) > _NOTABLE:
             return (
                 "A has correlated columns or is ill-conditioned: its largest singular value is"

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from gamp._numerics.tilted import NumericalError
-from gamp._solver.control import AdaptiveDamping, Movement
+from gamp._solver.control import Control, Movement
 from gamp._solver.models import Models
 from gamp._solver.step import Iteration, State, step
 from gamp._solver.system import System
@@ -37,43 +37,43 @@ def iterate(
     observe: Callable[[Iteration], object],
 ) -> Outcome:
     """With adaptive damping, a failed step sends the run back to its start, with twice the damping."""
-    control, fixed = (AdaptiveDamping(), 0.0) if damping == "auto" else (None, damping)
+    control, fixed = (Control(), 0.0) if damping == "auto" else (None, damping)
     state, first_models = system.start, (models.prior, models.channel)
-    last, residual, bound, trigger = None, np.inf, None, tol
+    count, last, residual, bound, trigger = 0, None, np.inf, None, tol
 
-    def outcome(iterations: int, status: Status, reason: str) -> Outcome:
-        return Outcome(last, iterations, status, reason, residual, fixed if control is None else control.damping)
+    def outcome(status: Status, reason: str) -> Outcome:
+        return Outcome(last, count, status, reason, residual, fixed if control is None else control.damping)
 
-    for count in range(max_iter):
+    while count < max_iter:
         share = fixed if control is None else control.damping
         try:
             with np.errstate(all="ignore"):
                 following, record = step(state, system.A, system.g_out, system.g_in, share)
-                reported = system.report(record)
+                reported = system.report(record)._replace(t=count)
                 bound = bound or _RUNAWAY * _scale(state, record)
                 if np.abs(record.x_hat).max() > bound:
                     raise NumericalError("the estimate grows without bound")
                 models.learn(reported)
         except NumericalError as error:
-            if control is None or not state.t or not control.tighten(0.5):
-                return outcome(count, "diverged", f"at iteration {count}, {error}")
+            if control is None or not state.t or not control.back_off(0.5):
+                return outcome("diverged", f"at iteration {count}, {error}")
             state, (models.prior, models.channel) = system.start, first_models
             continue
-        last = reported
+        count, last = count + 1, reported
         observe(reported)
-        if tol or control is not None or count == max_iter - 1:
+        if tol or control is not None or count == max_iter:
             with np.errstate(all="ignore"):
                 movement = Movement.of(state, record)
                 residual = movement.residual
                 if tol and residual <= trigger:
                     residual = _undamped_residual(system, state) if share else residual
                     if residual <= tol:
-                        return outcome(count + 1, "converged", f"converged in {count + 1} iterations")
+                        return outcome("converged", f"converged in {count} iterations")
                     trigger = 0.7 * movement.residual
                 if control is not None:
-                    control.observe(movement)
+                    following = control.steer(following, record, movement)
         state = following
-    return outcome(max_iter, "max-iter", f"stopped after {max_iter} iterations, with a residual of {residual:.2g}")
+    return outcome("max-iter", f"stopped after {max_iter} iterations, with a residual of {residual:.2g}")
 
 
 def _undamped_residual(system: System, state: State) -> float:

@@ -60,7 +60,7 @@ def solve(
     method: Method = "sum-product",
     variances: Variances | None = None,
     damping: float | Literal["auto"] = "auto",
-    max_iter: int = 2000,
+    max_iter: int = 5000,
     tol: float = 1e-7,
     *,
     learn: bool | Literal["prior", "channel"] = False,

@@ -127,7 +127,11 @@ class _Border(Operator):
         self.shape, self._A, self._u, self._v = (A.shape[0] + 1, A.shape[1] + 1), A, u, v
 
     def forward(self, x_hat: Array, tau_x: Array) -> tuple[Array, PerComponent]:
-        return _extend(self._A.forward(x_hat[:-1], tau_x[:-1]), x_hat, tau_x, self._u, self._v)
+        z_hat, tau_p = _extend(self._A.forward(x_hat[:-1], tau_x[:-1]), x_hat, tau_x, self._u, self._v)
+        # The constraint holds at a fixed point whatever its τ^p is. Counting w's variance twice keeps that
+        # variance from creeping to 0, as 1/t, when every τ^x is 0.
+        tau_p[-1] += tau_x[-1]
+        return z_hat, tau_p
 
     def backward(self, s_hat: Array, tau_s: Array) -> tuple[Array, PerComponent]:
         return _extend(self._A.backward(s_hat[:-1], tau_s[:-1]), s_hat, tau_s, self._v.conj(), self._u.conj())

@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import io
 import pkgutil
 import sys
 from collections.abc import Sequence
@@ -18,6 +19,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         module.add_arguments(command)
         command.set_defaults(run=module.run)
     arguments = parser.parse_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A terminal that lacks a letter must not cost a result.
+        sys.stdout.reconfigure(errors="backslashreplace")
     # As with `python -m`, a model named module:attribute may live in the current folder.
     sys.path.append(str(Path.cwd()))
     try:

@@ -24,7 +24,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     from gamp import _arguments
     from validation._ledger import runner, terminal
-    from validation._trials.cluster import local_client
+    from validation._trials.cluster import local_cluster
 
     chosen = runner.select(arguments.only)
     if arguments.list:
@@ -38,7 +38,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     columns = progress.BarColumn(), progress.MofNCompleteColumn(), "checks, {task.fields[trials]} trials"
     bar = progress.Progress(*columns, progress.TimeElapsedColumn(), console=Console(stderr=True))
-    with local_client(workers) as client, bar:
+    with local_cluster(workers) as client, bar:
         task = bar.add_task("", total=len(chosen), trials=0)
         report = runner.validate(
             profile=arguments.profile,

@@ -87,7 +87,9 @@ class Property:
             sides, example = found.failures[broken[0]]
             if shrink and run.shrink:
                 sides, example = run.call(_shrink, self, *self._settings(run), broken[0]) or (sides, example)
-            return Evidence(False, sides, found.tried(), {"crashed": float(broken[0] == _CRASH)}, f"{sides}\nfor {example}")
+            return Evidence(
+                False, sides, found.tried(), {"crashed": float(broken[0] == _CRASH)}, f"{sides}\nfor {example}"
+            )
 
         return check
 

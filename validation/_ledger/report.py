@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from validation._files.disk import read_text, write_atomically
+
 FORMAT, VERSION = "gamp-validation-report", 1
 
 
@@ -57,9 +59,8 @@ class Report:
 
         folder = Path(folder)
         folder.mkdir(parents=True, exist_ok=True)
-        draft = folder / "report.json.part"
-        draft.write_text(json.dumps(_plain(self.data), indent=1, ensure_ascii=False, allow_nan=False), "utf-8")
-        draft.replace(folder / "report.json")
+        text = json.dumps(_plain(self.data), indent=1, ensure_ascii=False, allow_nan=False)
+        write_atomically(folder / "report.json", text.encode())
         write_page(self, folder)
 
     def __repr__(self) -> str:
@@ -76,8 +77,8 @@ def load_report(path: str | Path) -> Report:
     path = Path(path)
     path = path / "report.json" if path.is_dir() else path
     try:
-        data = json.loads(path.read_bytes())
-    except ValueError as error:
+        data = json.loads(read_text(path))
+    except json.JSONDecodeError as error:
         raise ValueError(f"{path} is not JSON: {error}") from None
     if not isinstance(data, dict) or data.get("format") != FORMAT:
         raise ValueError(f"{path} is not a validation report")

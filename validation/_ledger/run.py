@@ -12,7 +12,7 @@ import pandas as pd
 from distributed import Client
 
 from validation._ledger.subject import Subject
-from validation._trials.model import Estimator, Problem
+from validation._trials.problem import Estimator, Problem
 from validation._trials.simulate import simulate
 
 _T = TypeVar("_T")

@@ -8,7 +8,7 @@ import gamp
 import theory
 from gamp.channels import Channel
 from gamp.priors import Prior
-from validation._trials.model import Estimator, Problem
+from validation._trials.problem import Estimator, Problem
 
 _T = TypeVar("_T")
 

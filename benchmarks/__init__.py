@@ -1,0 +1,1 @@
+"""Measurements of speed and robustness. `nox -s bench` runs each module."""

@@ -1,0 +1,52 @@
+"""Text in any common encoding, and atomic writes."""
+
+import codecs
+import os
+import re
+from pathlib import Path
+
+# UTF-32 first: its little-endian mark begins with UTF-16's.
+_MARKS = {
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+    "utf-8-sig": (codecs.BOM_UTF8,),
+}
+DRAFT_SUFFIX = ".part"
+
+
+def read_text(path: Path) -> str:
+    """The text of a file, with its lines ending in \\n."""
+    return decode(path.read_bytes(), str(path))
+
+
+def decode(data: bytes, name: str) -> str:
+    """By its byte-order mark or its pattern of zeros; else as UTF-8; else as the Western Windows code page."""
+    encodings = [encoding for encoding, marks in _MARKS.items() if data.startswith(marks)][:1]
+    if not encodings and data[:200].count(0) > len(data[:200]) / 4:
+        encodings = ["utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"]
+    for encoding in encodings or ["utf-8", "cp1252", "latin-1"]:
+        try:
+            text = data.decode(encoding)
+        except UnicodeDecodeError as error:
+            problem = f"{name} is not valid {encoding.upper()} text: {error.reason} at byte {error.start}"
+            continue
+        # DOS ended text with Ctrl-Z.
+        text = text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
+        if found := re.search(r"[\x00-\x08\x0e-\x1f]", text):
+            line = text.count("\n", 0, found.start()) + 1
+            raise ValueError(f"{name}, line {line}: the file is not text, it has the control character {found[0]!r}")
+        return text
+    raise ValueError(problem)
+
+
+def write_atomically(path: Path, data: bytes) -> None:
+    """A reader, or a crash, finds the old file or the whole new one."""
+    draft = path.with_name(f".{path.name}.{os.getpid()}{DRAFT_SUFFIX}")
+    try:
+        with draft.open("wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
