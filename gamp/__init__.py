@@ -1,6 +1,6 @@
 """Generalized Approximate Message Passing (S. Rangan, arXiv:1010.5141): priors, channels and the iteration."""
 
-from gamp import channels, priors
+from gamp import channels, priors, related
 from gamp._models.model import UndefinedError
 from gamp._numerics.tilted import NumericalError, Tilted
 from gamp._solver.solve import ConvergenceWarning, Result, solve
@@ -15,5 +15,6 @@ __all__ = [
     "UndefinedError",
     "channels",
     "priors",
+    "related",
     "solve",
 ]

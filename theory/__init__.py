@@ -1,5 +1,17 @@
 """What GAMP does as n → ∞. Nothing here simulates."""
 
+from theory._appendices.legendre import Legendre, legendre
+from theory._appendices.vector import VectorEvolution, embedding, vector_evolution
 from theory._evolution.driver import StateEvolution, state_evolution
+from theory._replica.landscape import fixed_points, free_energy, mmse
+from theory._replica.transitions import CriticalPoint, critical_point, threshold
+from theory._scalar.model import ScalarModel
+from theory._special.additive import amp_evolution, guo_verdu, replica_map, tse_hanly
+from theory._special.fisher import fisher_evolution
+from theory._special.lasso import Lasso, donoho_tanner, lasso
 
-__all__ = ["StateEvolution", "state_evolution"]
+__all__ = [
+    "CriticalPoint", "Lasso", "Legendre", "ScalarModel", "StateEvolution", "VectorEvolution", "amp_evolution",
+    "critical_point", "donoho_tanner", "embedding", "fisher_evolution", "fixed_points", "free_energy", "guo_verdu",
+    "lasso", "legendre", "mmse", "replica_map", "state_evolution", "threshold", "tse_hanly", "vector_evolution",
+]

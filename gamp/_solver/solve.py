@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gamp import _arguments
-from gamp._models.start import default_start, require_models
+from gamp._models.start import checked_start, default_start, require_models
 from gamp._operators.convert import as_matrix
 from gamp._operators.matrix import Matrix
 from gamp._operators.operator import Operator
@@ -179,11 +179,5 @@ def _first_state(A: Operator, models: Models, start: Start | None) -> State:
         start = start.x, start.x_var
     elif start is None:
         start = default_start(models.prior, models.channel, models.method)
-    if not isinstance(start, tuple | list) or len(start) != 2:
-        raise ValueError(f"start must be a Result or a pair (x_hat, tau_x), but start = {start!r:.80}")
-    x_hat = _arguments.array("start[0]", start[0], complex_ok=kind.kind == "c")
-    tau_x = _arguments.array("start[1]", start[1], "non-negative")
-    for k, values in enumerate((x_hat, tau_x)):
-        if values.shape not in ((), (n,)):
-            raise ValueError(f"start[{k}] must be a number or have {n} entries, but it has shape {values.shape}")
+    x_hat, tau_x = checked_start(start, n, complex_ok=kind.kind == "c")
     return State(0, np.full(n, x_hat, kind), np.full(n, tau_x), s_hat, np.zeros(m))

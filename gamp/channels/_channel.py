@@ -1,5 +1,6 @@
 """What every channel offers, with numerical defaults that need only its log-likelihood."""
 
+import dataclasses
 from collections.abc import Callable
 from typing import NamedTuple, Self
 
@@ -45,6 +46,12 @@ class Channel(Model):
     def signal(self, z: Array) -> Array:
         """The f(z) to which noise of variance `var` is added. Its variance over `var` is the SNR."""
         raise ValueError(f"{self!r} has no additive noise, so it has no signal-to-noise ratio")
+
+    def with_noise(self, var: float) -> Self:
+        """The same channel with another noise variance."""
+        if not dataclasses.is_dataclass(self) or "var" not in {field.name for field in dataclasses.fields(self)}:
+            raise ValueError(f"{self!r:.80} has no noise variance `var` to vary")
+        return dataclasses.replace(self, var=var)
 
     def check_observations(self, y: ArrayLike) -> Array:
         """y as an array. Raises at the first entry that this channel cannot produce."""

@@ -131,6 +131,14 @@ class Prior(Model):
         taken.__dict__.update({name: value[index] for name, value in self._varying().items()})
         return taken
 
+    def _component(self, index: int) -> Self:
+        """The prior of one component, with plain numbers as its parameters."""
+        if self.size is None:
+            return self
+        taken = copy.copy(self)
+        taken.__dict__.update({name: value[index].item() for name, value in self._varying().items()})
+        return taken
+
     def _keep_components(self, **domains: Domain) -> None:
         for name, domain in domains.items():
             complex_ok = self.supports_complex and domain == "finite"

@@ -1,24 +1,31 @@
 """The loop around Algorithm 3, and its result."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from gamp import NumericalError, _arguments
-from gamp._models.start import default_start, require_models
+from gamp._models.start import checked_start, default_start, require_models
 from gamp._types import METHODS, Array, Method
 from gamp.channels import Channel
 from gamp.priors import Prior
-from theory._evolution.inputs import InputMoments, InputSide
+from theory._evolution.inputs import InputMoments, InputSide, start_moments
 from theory._evolution.recursion import Recursion, ScalarChannel
+from theory._scalar.model import ScalarModel
 
-Status = Literal["max-iter", "recovered", "diverged"]
+Status: TypeAlias = Literal["max-iter", "converged", "recovered", "oscillating", "diverged"]
+Start: TypeAlias = Literal["informed"] | float | tuple[ArrayLike, ArrayLike]
+Rows: TypeAlias = list[tuple[InputMoments, ScalarChannel]]
 
 # An MSE this far below E X² is beyond what double precision resolves in R̂ − X.
 _RECOVERED = 1e-16
 _DIVERGED = 1e30
+_INFORMED_ERROR = 1e-10
+_LONGEST_PERIOD = 8
+_COLUMNS = pd.Index(["mse", "tau_x", "tau_p", *ScalarChannel._fields])
 
 
 @dataclass(frozen=True)
@@ -29,12 +36,12 @@ class StateEvolution:
     status: Status
     message: str
     _recursion: Recursion = field(repr=False)
-    _moments: tuple[InputMoments, ...] = field(repr=False)
+    _rows: Rows = field(repr=False)
 
     @property
     def k_x(self) -> Array:
         """K^x(t) for each row: the second moments of (X, X̂(t)), not centred."""
-        _, _, cross, power = np.array(self._moments).reshape(-1, 4).T
+        _, _, cross, power = np.array([moments for moments, _ in self._rows]).reshape(-1, 4).T
         signal = np.full(power.shape, self._recursion.inputs.second_moment)
         return np.moveaxis(np.array([[signal, power + cross], [power + cross, power]]), -1, 0)
 
@@ -42,6 +49,13 @@ class StateEvolution:
     def k_p(self) -> Array:
         """K^p(t) for each row: the covariance of (Z, P̂(t))."""
         return self._recursion.gain * self.k_x
+
+    def scalar_model(self, t: int | None = None) -> ScalarModel:
+        """The law of (X, R̂(t − 1), X̂(t)), for any metric. By default t is the last row."""
+        last = len(self._rows) - 1
+        if (t := _arguments.integer("t", last if t is None else t, 1)) > last:
+            raise ValueError(f"t must be at most {last}, the table's last row, but t = {t}")
+        return ScalarModel(t, *self._rows[t - 1][1], self._recursion, self._rows[t][0])
 
 
 def state_evolution(
@@ -52,11 +66,18 @@ def state_evolution(
     postulated_prior: Prior | None = None,
     postulated_channel: Channel | None = None,
     method: Method = "sum-product",
-    iterations: int = 20,
+    iterations: int | None = None,
+    *,
+    tol: float = 0,
+    start: Start | None = None,
 ) -> StateEvolution:
     """Algorithm 3: what GAMP does as n → ∞ with n/m = beta and Gaussian entries of variance matrix_scale/m.
 
     Data follow `prior` and `channel`. The estimator uses the postulated models, by default the same.
+    iterations: 20 by default, or at most 10,000 with a `tol`.
+    tol: stop once a step changes K^x and τ^x by less than this, relatively.
+    start: by default GAMP's own. A pair (x̂(0), τ^x(0)); or an overlap in [0, 1), the share of X's variance that
+        X̂(0) explains; or "informed", which is an overlap of 1 − 1e-10.
     """
     postulated_prior = prior if postulated_prior is None else postulated_prior
     postulated_channel = channel if postulated_channel is None else postulated_channel
@@ -64,22 +85,40 @@ def state_evolution(
         prior=prior, channel=channel, postulated_prior=postulated_prior, postulated_channel=postulated_channel
     )
     _arguments.choice("method", method, METHODS)
-    iterations = _arguments.integer("iterations", iterations)
-    inputs = InputSide.of(prior, postulated_prior)
+    tol = _arguments.number("tol", tol, "non-negative")
+    iterations = _arguments.integer("iterations", (10_000 if tol else 20) if iterations is None else iterations)
     recursion = Recursion(
-        inputs,
+        InputSide.of(prior, postulated_prior),
         channel,
         postulated_channel,
         _arguments.number("beta", beta, "positive"),
         _arguments.number("matrix_scale", matrix_scale, "positive"),
         method,
     )
-    return _run(recursion, inputs.start(*default_start(inputs.postulate, postulated_channel, method)), iterations)
+    own = default_start(postulated_prior, postulated_channel, method)
+    if start is None or isinstance(start, tuple | list):
+        size = prior.size or postulated_prior.size
+        first = start_moments(*prior.moments(), *(own if start is None else checked_start(start, size)))
+    else:
+        first = _from_overlap(recursion.inputs, start)
+    return run(recursion, first, iterations, tol)
 
 
-def _run(recursion: Recursion, k_x: InputMoments, iterations: int) -> StateEvolution:
+def _from_overlap(inputs: InputSide, overlap: str | float) -> InputMoments:
+    if isinstance(overlap, str):
+        _arguments.choice("start", overlap, ["informed"])
+        return inputs.matched(_INFORMED_ERROR * inputs.variance)
+    if not 0 <= _arguments.number("start", overlap) < 1:
+        raise ValueError(f"an overlap must be in [0, 1), but start = {overlap!r}")
+    # Set apart from the error, in which a tiny overlap would be lost to rounding.
+    power = float(inputs.shares @ inputs.mean**2) + overlap * inputs.variance
+    return inputs.matched((1 - overlap) * inputs.variance)._replace(power=power)
+
+
+def run(recursion: Recursion, k_x: InputMoments, iterations: int, tol: float = 0) -> StateEvolution:
+    """Iterate from K^x(0) and τ^x(0)."""
     signal = recursion.inputs.second_moment
-    rows: list[tuple[InputMoments, ScalarChannel]] = []
+    rows: Rows = []
     status: Status = "max-iter"
     message = f"ran {iterations} iterations"
     for t in range(iterations + 1):
@@ -89,7 +128,7 @@ def _run(recursion: Recursion, k_x: InputMoments, iterations: int) -> StateEvolu
                 if max(k_x.mse, k_x.tau_x) <= _RECOVERED * signal:
                     status, message = "recovered", f"the error is 0, to rounding, from iteration {t}"
                     exact = InputMoments(0.0, 0.0, 0.0, signal), ScalarChannel(0.0, 0.0, 1.0)
-                    rows += [exact] * (iterations + 1 - t)
+                    rows += [exact] * (1 if tol else iterations + 1 - t)
                     break
                 if not max(k_x.mse, k_x.tau_x) < _DIVERGED * max(signal, rows[0][0].mse if t else np.inf):
                     raise NumericalError("the error grows without bound")
@@ -97,7 +136,25 @@ def _run(recursion: Recursion, k_x: InputMoments, iterations: int) -> StateEvolu
         except NumericalError as error:
             status, message = "diverged", f"at iteration {t}, {error}"
             break
-    values = [(k.mse, k.tau_x, recursion.gain * k.tau_x, *scalar) for k, scalar in rows]
-    table = pd.DataFrame(values, columns=["mse", "tau_x", "tau_p", *ScalarChannel._fields], dtype=float)
-    table.index.name = "t"
-    return StateEvolution(table, status, message, recursion, tuple(k for k, _ in rows))
+        if tol and t and _distance(k_x, rows[-2][0], signal) <= tol:
+            status, message = "converged", f"converged in {t} iterations"
+            break
+        if (tol or t == iterations) and (period := _period(rows, signal)):
+            status, message = "oscillating", f"the state repeats every {period} iterations"
+            break
+    values = np.array([(k.mse, k.tau_x, recursion.gain * k.tau_x, *scalar) for k, scalar in rows], float)
+    table = pd.DataFrame(values.reshape(-1, _COLUMNS.size), pd.RangeIndex(len(rows), name="t"), _COLUMNS.copy())
+    return StateEvolution(table, status, message, recursion, rows)
+
+
+def _distance(new: InputMoments, old: InputMoments, signal: float) -> float:
+    """The largest relative change. E X̂² counts on its own scale, so a small overlap that grows is no fixed point."""
+    floor = _RECOVERED * signal
+    sizes = new.tau_x, new.mse, (abs(new.mse * new.power) + floor**2) ** 0.5, new.power
+    return max(abs(a - b) / (abs(size) + floor) for a, b, size in zip(new, old, sizes, strict=True))
+
+
+def _period(rows: Rows, signal: float) -> int:
+    """The length of the cycle that the state has entered, or 0."""
+    gaps = [_distance(rows[-1][0], old, signal) for old, _ in rows[-2 : -2 - _LONGEST_PERIOD : -1]]
+    return next((k for k, gap in enumerate(gaps, 1) if gap < 1e-6 * gaps[0] and gaps[0] > 1e-6), 0)

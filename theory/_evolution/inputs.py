@@ -5,6 +5,7 @@ expectation is one integral over R̂, whose weight is the true prior's evidence.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,15 @@ class InputMoments(NamedTuple):
     mse: float  # E (X − X̂)²
     cross: float  # E X̂ (X − X̂)
     power: float  # E X̂²
+
+
+def start_moments(
+    mean: PerComponent, var: PerComponent, x_hat: PerComponent, tau_x: PerComponent, shares: Array | None = None
+) -> InputMoments:
+    """Equation (52), with second moments, for an X̂(0) that depends on q alone."""
+    bias = mean - x_hat
+    moments = np.broadcast_arrays(tau_x, var + bias**2, x_hat * bias, x_hat**2)
+    return InputMoments(*(float(np.average(moment, weights=shares)) for moment in moments))
 
 
 @dataclass(frozen=True)
@@ -48,16 +58,23 @@ class InputSide:
             raise ValueError("state evolution is for real priors, as in Section V, but this one is complex")
         return cls(truth, postulate, shares, mean, var)
 
-    @property
+    @cached_property
     def second_moment(self) -> float:
         """E X²."""
         return float(self.shares @ (self.var + self.mean**2))
 
-    def start(self, x_hat: PerComponent, tau_x: PerComponent) -> InputMoments:
-        """Equation (52), with second moments, for an X̂(0) that depends on q alone."""
-        bias = self.mean - x_hat
-        moments = np.broadcast_arrays(tau_x, self.var + bias**2, x_hat * bias, x_hat**2)
-        return InputMoments(*(float(self.shares @ moment) for moment in moments))
+    @cached_property
+    def variance(self) -> float:
+        """E Var(X | Q)."""
+        return float(self.shares @ self.var)
+
+    def groups(self) -> list[tuple[Prior, Prior]]:
+        """The truth and the postulate for each value of q."""
+        return [(self.truth._component(k), self.postulate._component(k)) for k in range(self.shares.size)]
+
+    def matched(self, mse: float) -> InputMoments:
+        """Equation (72): the state of a posterior mean with this error."""
+        return InputMoments(mse, mse, 0.0, float(self.shares @ self.mean**2) + (self.variance - mse))
 
     def observe(self, r: Array, group: Array, alpha: float, xi: float) -> tuple[Array, Array, Array]:
         """The density of R̂ at r, and the true mean and variance of X given R̂ = r."""
@@ -81,7 +98,8 @@ class InputSide:
         """Equations (54)."""
         if xi == 0:
             # g_out vanishes identically, as for phase retrieval from X̂ = 0; then α = 0 too, and R̂ = 0.
-            return self.start(*self.postulate.g_in(t, np.zeros(self.shares.size), tau_r, method))
+            estimate = self.postulate.g_in(t, np.zeros(self.shares.size), tau_r, method)
+            return start_moments(self.mean, self.var, *estimate, self.shares)
 
         def integrand(r: Array, group: Array) -> Array:
             density, mean, var = self.observe(r, group, alpha, xi)

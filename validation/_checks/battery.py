@@ -57,8 +57,7 @@ def check_prior(prior: Prior, *, seed: int = 0, draws: int = 4_000_000, false_al
     if np.iscomplexobj(prior.atoms()) or (not _refusal(prior.start) and np.iscomplexobj(prior.start()[0])):
         raise ValueError(f"check_prior is for real priors, but {prior!r} is complex")
     size = prior.size
-    parts = [prior] if size is None else [prior._take(np.array([j])) for j in sorted({0, size // 2, size - 1})]
-    parts = [_single(part) for part in parts]
+    parts = [prior] if size is None else [prior._component(j) for j in sorted({0, size // 2, size - 1})]
     rows = [row for part in parts for row in _prior_rows(part, rng, draws, false_alarm / len(parts))]
     return _result(prior, rows)
 
@@ -196,13 +195,6 @@ def _refusal(attempt: Callable[[], object]) -> str:
     except UndefinedError as error:
         return str(error)
     return ""
-
-
-def _single(prior: Prior) -> Prior:
-    """A prior of one component, with plain numbers as its parameters."""
-    if prior.size is not None:
-        prior.__dict__.update({name: value.item() for name, value in prior._varying().items()})
-    return prior
 
 
 def _plausible(channel: Channel, z: Array) -> Array:

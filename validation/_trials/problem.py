@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 from gamp import _arguments
-from gamp._models.start import default_start, require_models
+from gamp._models.start import checked_start, default_start, require_models
 from gamp._types import METHODS, Method, PerComponent, Variances
 from gamp.channels import Channel
 from gamp.priors import Prior
@@ -69,10 +69,7 @@ class Estimator:
             _arguments.choice("variances", self.variances, ("vector", "scalar"))
         _arguments.damping(self.damping)
         if self.start is not None:
-            if not isinstance(self.start, tuple | list) or len(self.start) != 2:
-                raise ValueError(f"start must be a pair (x_hat, tau_x), but start = {self.start!r:.80}")
-            _arguments.array("start[0]", self.start[0], complex_ok=True)
-            _arguments.array("start[1]", self.start[1], "non-negative")
+            checked_start(self.start, complex_ok=True)
             object.__setattr__(self, "start", tuple(self.start))
 
 

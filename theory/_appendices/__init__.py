@@ -1,0 +1,1 @@
+"""The theory of Appendices A to C."""

@@ -1,0 +1,1 @@
+"""The scalar equivalent model of Figure 2."""

@@ -1,0 +1,1 @@
+"""Special cases, each from its own scalar equations. None runs Algorithm 3."""
