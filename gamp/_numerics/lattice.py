@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gamp._numerics.compile import kernel
+from gamp._numerics.compile import kernel, summing_kernel
 from gamp._types import Array
 
 _DEPTH = 32.0
@@ -19,7 +19,9 @@ _AGREEMENT = 1e-7
 _RESOLUTION = 0.42
 _MAX_WINDOW = 3000
 # A kink a quarter of the way between nodes of like parity fools the even-odd test. It cannot fool this wave.
-_WAVE = np.exp(2j * np.pi * 15 / 32 * np.arange(32))
+_PHASES = 2 * np.pi * 15 / 32 * np.arange(_MAX_WINDOW + 2)
+_SIGNS, _COSINES, _SINES = (-1.0) ** np.arange(_PHASES.size), np.cos(_PHASES), np.sin(_PHASES)
+_STRIDE = 4
 
 
 def lattice_moments(f: Callable[[Array], Array], var: float, y: Array, p: Array, tau: Array) -> tuple[Array, Array]:
@@ -58,44 +60,71 @@ def lattice_moments(f: Callable[[Array], Array], var: float, y: Array, p: Array,
 def _sum_windows(
     table: Array, start: float, step: float, y_unit: float, inputs: Array, out: Array, passed: Array
 ) -> None:
-    depth = np.empty(table.size)
+    depths = np.empty(_PHASES.size)
     for i in range(passed.size):
         y, p, tau = inputs[0, i] * y_unit, inputs[1, i], inputs[2, i]
         if passed[i] or 2 * _REACH * math.sqrt(tau) > _MAX_WINDOW * step:
             continue
         middle, bend = (p - start) / step, step * step / (2 * tau)
         # The likelihood's exponent is at most 0, so the Gaussian alone bounds the window.
-        least, best = math.inf, 0
-        last = int(middle) + 1
-        while last < table.size and bend * (last - middle) ** 2 < least + _DEPTH:
-            depth[last] = (y - table[last]) ** 2 + bend * (last - middle) ** 2
-            if depth[last] < least:
-                least, best = depth[last], last
-            last += 1
-        first = int(middle)
-        while first >= 0 and bend * (first - middle) ** 2 < least + _DEPTH:
-            depth[first] = (y - table[first]) ** 2 + bend * (first - middle) ** 2
-            if depth[first] < least:
-                least, best = depth[first], first
-            first -= 1
-        if bend * min(middle, table.size - middle) ** 2 < least + _DEPTH:
+        least, best, distance = math.inf, 0, 0
+        room = min(int(middle), table.size - int(middle) - 1, _MAX_WINDOW // 2)
+        while distance <= room and bend * distance**2 < least:
+            for k in (int(middle) - distance, int(middle) + distance):
+                depth = (y - table[k]) ** 2 + bend * (k - middle) ** 2
+                if depth < least:
+                    least, best = depth, k
+            distance += _STRIDE
+        if not math.sqrt((least + _DEPTH) / bend) + 1 <= room:
             continue
+        half = int(math.sqrt((least + _DEPTH) / bend)) + 1
+        first, lower, upper = int(middle) - half, 0, 2 * half + 1
+        _fill_depths(depths[:upper], table[first : first + upper], y, bend, middle - first, least)
+        while depths[lower] > _DEPTH:
+            lower += 1
+        while depths[upper - 1] > _DEPTH:
+            upper -= 1
 
-        mass = moment = square = mass_gap = moment_gap = square_gap = 0.0
-        ripple = square_ripple = 0.0j
-        for k in range(first + 1, last):
-            if depth[k] < least + _DEPTH:
-                term, offset = math.exp(least - depth[k]), float(k - best)
-                signed = term if k & 1 else -term
-                mass, moment, square = mass + term, moment + term * offset, square + term * offset**2
-                mass_gap, moment_gap = mass_gap + signed, moment_gap + signed * offset
-                square_gap += signed * offset**2
-                wave = term * _WAVE[k & 31]
-                ripple, square_ripple = ripple + wave, square_ripple + wave * offset**2
-        mean = moment / mass
-        spread = square / mass - mean * mean
-        gap = abs(mass_gap) + abs(moment_gap) / math.sqrt(spread) + abs(square_gap) / spread / 10
-        if max(gap, abs(ripple) + abs(square_ripple) / spread / 2) < _AGREEMENT * mass:
+        mass, mean, spread, gap = _sums(depths[lower:upper], float(best - first - lower))
+        if gap < _AGREEMENT * mass:
             out[0, i] = math.log(mass * step) - least
             out[1, i], out[2, i] = step * (best - middle + mean), step * step * spread
             passed[i] = True
+
+
+@summing_kernel
+def _fill_depths(depths: Array, table: Array, y: float, bend: float, middle: float, least: float) -> None:
+    for k in range(depths.size):
+        depths[k] = (y - table[k]) ** 2 + bend * (k - middle) ** 2 - least
+
+
+@summing_kernel
+def _sums(depths: Array, origin: float) -> tuple[float, float, float, float]:
+    """Mass, mean and variance of exp(−depths) on the integers from −origin, and a bound on their error."""
+    mass = moment = square = mass_gap = moment_gap = square_gap = 0.0
+    cosine = sine = square_cosine = square_sine = overflow = 0.0
+    for k in range(depths.size):
+        term, offset = _exp(-min(depths[k], 2 * _DEPTH)), k - origin
+        first, second = term * offset, term * offset * offset
+        mass, moment, square = mass + term, moment + first, square + second
+        mass_gap, moment_gap = mass_gap + term * _SIGNS[k], moment_gap + first * _SIGNS[k]
+        square_gap += second * _SIGNS[k]
+        cosine, square_cosine = cosine + term * _COSINES[k], square_cosine + second * _COSINES[k]
+        sine, square_sine = sine + term * _SINES[k], square_sine + second * _SINES[k]
+        overflow += 1.0 if depths[k] < -_DEPTH else 0.0
+    mean = moment / mass
+    spread = square / mass - mean * mean
+    gap = abs(mass_gap) + abs(moment_gap) / math.sqrt(spread) + abs(square_gap) / spread / 10
+    ripple = math.hypot(cosine, sine) + math.hypot(square_cosine, square_sine) / spread / 2
+    return mass, mean, spread, math.inf if overflow or not spread > 0 else max(gap, ripple)
+
+
+@summing_kernel
+def _exp(x: float) -> float:
+    """exp x to 1e-13 for |x| ≤ 32, by a series for x/256 and eight squarings: unlike libm's, it vectorises."""
+    x /= 256
+    series = 1 / 120 + x * (1 / 720 + x * (1 / 5040 + x * (1 / 40320 + x * (1 / 362880 + x * (1 / 3628800)))))
+    value = 1 + x * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * series))))
+    for _ in range(8):
+        value *= value
+    return value

@@ -16,7 +16,7 @@ from theory._evolution.inputs import InputMoments, InputSide, start_moments
 from theory._evolution.recursion import Recursion, ScalarChannel
 from theory._scalar.model import ScalarModel
 
-Status: TypeAlias = Literal["max-iter", "converged", "recovered", "oscillating", "diverged"]
+Status: TypeAlias = Literal["max-iter", "converged", "recovered", "uninformative", "oscillating", "diverged"]
 Start: TypeAlias = Literal["informed"] | float | tuple[ArrayLike, ArrayLike]
 Rows: TypeAlias = list[tuple[InputMoments, ScalarChannel]]
 
@@ -55,6 +55,8 @@ class StateEvolution:
         last = len(self._rows) - 1
         if (t := _arguments.integer("t", last if t is None else t, 1)) > last:
             raise ValueError(f"t must be at most {last}, the table's last row, but t = {t}")
+        if self._rows[t - 1][1].tau_r == np.inf:
+            raise ValueError(f"there is no scalar model at t = {t}: {self.message}")
         return ScalarModel(t, *self._rows[t - 1][1], self._recursion, self._rows[t][0])
 
 
@@ -135,6 +137,11 @@ def run(recursion: Recursion, k_x: InputMoments, iterations: int, tol: float = 0
                 rows.append((k_x, recursion.output_step(t, k_x)))
         except NumericalError as error:
             status, message = "diverged", f"at iteration {t}, {error}"
+            break
+        if rows[-1][1].tau_r == np.inf:
+            status = "uninformative"
+            message = f"from iteration {t} g_out is 0, so nothing is learned; a symmetric model needs an overlap as start"
+            rows += rows[-1:] * (0 if tol else iterations - t)
             break
         if tol and t and _distance(k_x, rows[-2][0], signal) <= tol:
             status, message = "converged", f"converged in {t} iterations"

@@ -16,6 +16,8 @@ from gamp._types import Array, Method
 from gamp.channels import Channel
 from theory._evolution.quadrature import integrate, within
 
+# Moments this far below the typical τ^s are what rounding leaves of 0, as in phase retrieval with no overlap.
+_CANCELLED = 1e-10
 _PREDICTION_SPREAD = np.array([-8.5, -4.0, -2.0, 0.0, 2.0, 4.0, 8.5])
 
 # Maps p̂, y and the true posterior of Z given both to one row for each function to be averaged.
@@ -60,7 +62,12 @@ def output_moments(
         return postulate.corners(p, tau_p, method)
 
     _require_readable(truth, postulate, k_p)
-    return OutputMoments(*map(float, expect(functions, truth, k_p, postulate.landmarks(tau_p), corners)))
+    moments = OutputMoments(*map(float, expect(functions, truth, k_p, postulate.landmarks(tau_p), corners)))
+    if (size := max(abs(moments.curvature), moments.power)) * k_p.var < 100 * _CANCELLED:
+        typical = expect(lambda *at: functions(*at)[:1] ** 2, truth, k_p, postulate.landmarks(tau_p), corners)[0] ** 0.5
+        if size < _CANCELLED * typical:
+            return OutputMoments(0.0, 0.0, 0.0)
+    return moments
 
 
 def expect(

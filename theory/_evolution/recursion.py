@@ -44,6 +44,8 @@ class Recursion:
         """Equations (53)."""
         tau_p, scale = self.gain * k_x.tau_x, self.matrix_scale
         g = output_moments(t, self.channel, self.postulated_channel, self.predictions(k_x), tau_p, self.method)
+        if not any(g):
+            return ScalarChannel(np.inf, np.inf, 1.0)
         if not 0 < g.curvature < np.inf:
             raise NumericalError(f"tau_r is not positive and finite: the mean of tau_s is {g.curvature:g}")
         tau_r = 1 / (scale * g.curvature)
