@@ -24,7 +24,9 @@ def checked_start(start: Any, n: int | None = None, *, complex_ok: bool = False)
     tau_x = _arguments.array("start[1]", start[1], "non-negative")
     for k, values in enumerate((x_hat, tau_x)):
         if values.shape not in ((), (n or max(x_hat.size, tau_x.size),)):
-            raise ValueError(f"start[{k}] must be a number or have one entry for each unknown, not shape {values.shape}")
+            raise ValueError(
+                f"start[{k}] must be a number or have one entry for each unknown, not shape {values.shape}"
+            )
     return x_hat, tau_x
 
 

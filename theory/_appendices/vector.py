@@ -93,7 +93,9 @@ def _gaussian_rule(covariance: Array, nodes: int) -> tuple[Array, Array]:
         raise ValueError(f"a matrix of second moments has the negative eigenvalue {variances[0]:g}")
     used = variances > 1e-14 * variances[-1]
     points, weights = np.zeros((1, len(covariance))), np.ones(1)
-    line, shares = special.roots_hermitenorm(min(max(2, round(nodes ** (1 / max(used.sum(), 1)))), _MOST_NODES_ON_AN_AXIS))
+    line, shares = special.roots_hermitenorm(
+        min(max(2, round(nodes ** (1 / max(used.sum(), 1)))), _MOST_NODES_ON_AN_AXIS)
+    )
     line, shares = line[shares > 1e-18], shares[shares > 1e-18]
     for axis in (axes[:, used] * np.sqrt(variances[used])).T:
         points = (points[:, None] + np.outer(line, axis)).reshape(-1, axis.size)

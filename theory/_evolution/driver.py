@@ -140,7 +140,9 @@ def run(recursion: Recursion, k_x: InputMoments, iterations: int, tol: float = 0
             break
         if rows[-1][1].tau_r == np.inf:
             status = "uninformative"
-            message = f"from iteration {t} g_out is 0, so nothing is learned; a symmetric model needs an overlap as start"
+            message = (
+                f"from iteration {t} g_out is 0, so nothing is learned; a symmetric model needs an overlap as start"
+            )
             rows += rows[-1:] * (0 if tol else iterations - t)
             break
         if tol and t and _distance(k_x, rows[-2][0], signal) <= tol:

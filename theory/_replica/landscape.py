@@ -66,7 +66,9 @@ class Landscape:
     def free_energy(self, mse: float) -> float:
         if mse == 0:
             floor = LEVELS[0]
-            return float(np.copysign(np.inf, self.drift(floor))) if self.is_singular else self.free_energy(self.mse(floor))
+            return (
+                float(np.copysign(np.inf, self.drift(floor))) if self.is_singular else self.free_energy(self.mse(floor))
+            )
         precision, k_p = self.precision(mse), self._predictions(mse)
         if linear := self.channel.linear_gaussian:
             entropy = _gaussian_entropy(linear[2] + linear[1] ** 2 * k_p.var)

@@ -70,7 +70,9 @@ def threshold(
     return _solve(lambda value: _beyond(kind, family(value), barrier), bracket, 1e-9)
 
 
-def critical_point(prior: Prior, channel: Channel, beta: Bracket, noise: Bracket, matrix_scale: float = 1) -> CriticalPoint:
+def critical_point(
+    prior: Prior, channel: Channel, beta: Bracket, noise: Bracket, matrix_scale: float = 1
+) -> CriticalPoint:
     """The smallest β, in its bracket, at which some noise variance in the other has several fixed points."""
     betas, noises = _bracket("beta", beta, "positive"), _bracket("noise", noise, "non-negative")
     base = Landscape.of(prior, channel, betas[0], matrix_scale)
@@ -88,7 +90,9 @@ def critical_point(prior: Prior, channel: Channel, beta: Bracket, noise: Bracket
         return -value, _value_with_fixed_point(family, noises, level, 1e-9)
 
     if not steepest(betas[0])[0] < 0 < steepest(betas[1])[0]:
-        raise ValueError(f"beta in {betas} and noise in {noises} hold no point at which several fixed points first appear")
+        raise ValueError(
+            f"beta in {betas} and noise in {noises} hold no point at which several fixed points first appear"
+        )
     found = _solve(lambda beta: steepest(beta)[0], betas, 1e-6)
     return CriticalPoint(found, steepest(found)[1])
 

@@ -85,7 +85,9 @@ class ScalarModel:
             return np.asarray(true.var + (true.mean - z_hat) ** 2)[None]
 
         k_p, marks = recursion.predictions(self._moments), channel.landmarks(tau_p)
-        return float(outputs.expect(functions, recursion.channel, k_p, marks, lambda p: channel.corners(p, tau_p, method))[0])
+        return float(
+            outputs.expect(functions, recursion.channel, k_p, marks, lambda p: channel.corners(p, tau_p, method))[0]
+        )
 
     def density(self, r: ArrayLike) -> Array:
         """The density of R̂."""

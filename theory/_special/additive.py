@@ -22,7 +22,11 @@ RECOVERED = 1e-14
 
 
 def amp_evolution(
-    prior: Prior, denoiser: Callable[[int, Array, float], ArrayLike], beta: float, noise_var: float, iterations: int = 20
+    prior: Prior,
+    denoiser: Callable[[int, Array, float], ArrayLike],
+    beta: float,
+    noise_var: float,
+    iterations: int = 20,
 ) -> pd.DataFrame:
     """Bayati and Montanari's (63), from x̂ = 0: ξ(t + 1) = noise_var + β E[X − denoiser(t, X + N(0, ξ), ξ)]²."""
     require_models(prior=prior)
@@ -88,7 +92,9 @@ def _two_variances(
     postulate = prior if postulate is None else postulate
     require_models(prior=prior, postulated_prior=postulate)
     beta, noise_var = _checked(beta, noise_var)
-    assumed = noise_var if assumed_var is None else _arguments.number("postulated_noise_var", assumed_var, "non-negative")
+    assumed = (
+        noise_var if assumed_var is None else _arguments.number("postulated_noise_var", assumed_var, "non-negative")
+    )
     inputs, (x_hat, tau_x), (mean, var) = InputSide.of(prior, postulate), postulate.start(method), prior.moments()
     # With no noise assumed, a start at τ^x = 0 would give τ^r = 0.
     rows = [(np.mean(var + (mean - x_hat) ** 2), np.mean(tau_x) or float(assumed == 0))]

@@ -33,6 +33,8 @@ def fisher_evolution(prior: Prior, channel: Channel, beta: float, iterations: in
             rows.append((0.0, 0.0, 0.0, np.inf))
             continue
         known = float(inputs.shares @ inputs.mean**2) + max(inputs.variance - tau_x, 0.0)
-        fisher = expect(lambda p, y, true: true.score[None] ** 2, channel, Predictions(beta * known, 0.0, beta * tau_x))[0]
+        fisher = expect(
+            lambda p, y, true: true.score[None] ** 2, channel, Predictions(beta * known, 0.0, beta * tau_x)
+        )[0]
         rows.append((tau_x, beta * tau_x, 1 / fisher if fisher else np.inf, fisher))
     return pd.DataFrame(rows, columns=["tau_x", "tau_p", "tau_r", "fisher"]).rename_axis("t")

@@ -37,7 +37,10 @@ def lasso(
     They are tied by penalty = threshold · (1 − β · active). Entries of A have variance 1/m.
     """
     require_models(prior=prior)
-    beta, noise_var = _arguments.number("beta", beta, "positive"), _arguments.number("noise_var", noise_var, "non-negative")
+    beta, noise_var = (
+        _arguments.number("beta", beta, "positive"),
+        _arguments.number("noise_var", noise_var, "non-negative"),
+    )
     if (penalty is None) == (alpha is None):
         raise ValueError(f"give either penalty or alpha, but penalty = {penalty!r} and alpha = {alpha!r}")
     # With no signal, the error grows by this factor at each step; it must be below 1.

@@ -57,9 +57,9 @@ def _mixture(draw: st.DrawFn) -> priors.Prior:
 _MEANS, _WIDTHS, _RHOS = between(-2, 2), decades(-2, 2), decades(-3, 0)
 
 GAUSSIAN_PRIORS = st.builds(priors.Gaussian, _MEANS, _WIDTHS)
-_SMOOTH_PRIORS = GAUSSIAN_PRIORS | _mixture()
+SMOOTH_PRIORS = GAUSSIAN_PRIORS | _mixture()
 DENSITY_PRIORS = st.one_of(
-    _SMOOTH_PRIORS,
+    SMOOTH_PRIORS,
     st.builds(priors.Laplace, decades(-1, 2)),
     st.builds(priors.GeneralizedGaussian, between(0.5, 4), decades(-1, 1)),
     st.builds(priors.NonNegative, _MEANS, _WIDTHS),
@@ -73,7 +73,6 @@ _ATOM_PRIORS = st.one_of(
 _PLAIN_PRIORS = st.one_of(DENSITY_PRIORS, _ATOM_PRIORS)
 PRIORS = _PLAIN_PRIORS | st.builds(priors.Scaled, _PLAIN_PRIORS, decades(-1, 1), _MEANS)
 MAX_SUM_PRIORS = st.one_of(DENSITY_PRIORS, _discrete(), st.just(priors.Flat()), st.just(priors.Flat(lower=0)))
-SMOOTH_PRIORS = _SMOOTH_PRIORS
 
 
 def channel_strategy(noise: Strategy) -> Strategy:
@@ -94,3 +93,12 @@ def channel_strategy(noise: Strategy) -> Strategy:
 
 
 CHANNELS = channel_strategy(decades(-6, 2))
+EVOLVING_CHANNELS = channel_strategy(decades(-4, 1))
+CLOSED_FORM_PRIORS = st.one_of(SMOOTH_PRIORS, _ATOM_PRIORS, st.builds(priors.Laplace, decades(-1, 2)))
+BETAS = decades(-1, 1)
+
+
+def with_power(prior: priors.Prior, power: float) -> priors.Prior:
+    """The prior scaled to E X² = power, so that the signal-to-noise ratio is the example's to set."""
+    mean, var = prior.moments()
+    return priors.Scaled(prior, np.sqrt(power / (mean**2 + var)))

@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 from unittest import mock
@@ -74,7 +74,10 @@ class Property:
         """The check that every comparison with one of these names holds."""
 
         def check(run: Run) -> Evidence:
-            found = run.shared(_explore, self)
+            if run.is_control:
+                found = _survey(self, run.subject, run.seed_for(self.sides.__name__), EXAMPLES["full"], names)
+            else:
+                found = run.shared(_explore, self)
             broken = [name for name in (*names, _CRASH) if name in found.failures]
             if not shrink and _CRASH in broken:
                 raise ArithmeticError(found.failures[_CRASH][0])
@@ -85,7 +88,7 @@ class Property:
                 numbers = {"excess": excess, "comparisons": sum(found.counts[name] for name in names)}
                 return Evidence(True, f"worst gap {excess:.2g} of its tolerance", found.tried(), numbers)
             sides, example = found.failures[broken[0]]
-            if shrink and run.shrink:
+            if shrink and not run.is_control:
                 sides, example = run.call(_shrink, self, *self._settings(run), broken[0]) or (sides, example)
             return Evidence(
                 False, sides, found.tried(), {"crashed": float(broken[0] == _CRASH)}, f"{sides}\nfor {example}"
@@ -138,10 +141,15 @@ def _explore(run: Run, property_: Property) -> Findings:
     return run.call(_survey, property_, *property_._settings(run))
 
 
-def _survey(property_: Property, subject: Subject, seed: int, examples: int) -> Findings:
-    """Run every example, failing or not, so that each claim that shares the property gets a full verdict."""
+def _survey(property_: Property, subject: Subject, seed: int, examples: int, until: Sequence[str] = ()) -> Findings:
+    """Run every example, so that each claim that shares the property gets a full verdict; or `until` one fails."""
     found = Findings()
-    property_._drive(lambda example: found.record(example, property_._compare(subject, example)), seed, examples)
+
+    def attempt(example: Example) -> None:
+        if found.failures.keys().isdisjoint(until):
+            found.record(example, property_._compare(subject, example))
+
+    property_._drive(attempt, seed, examples)
     return found
 
 

@@ -31,7 +31,7 @@ class Run:
     false_alarm: float
     subject: Subject = field(default_factory=Subject)
     client: Client | None = None
-    shrink: bool = True
+    is_control: bool = False
     on_trials: Callable[[int], None] | None = None
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     _shared: dict[Any, Future[Any]] = field(default_factory=lambda: defaultdict(Future))

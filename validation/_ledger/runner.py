@@ -143,6 +143,6 @@ def _try_control(control: Control, run: Run) -> Record:
 
 
 def _judge_control(control_id: str, seed: int) -> Record:
-    """The claim at its smallest size, which has the least power, with the faulty code as its subject."""
+    """The claim with the faulty code as its subject: trials at their quick size, or examples until one fails."""
     control = next(control for control in CONTROLS if control.id == control_id)
-    return judge(_BY_ID[control.caught_by], Run("quick", seed, SHARE, control.subject, shrink=False))
+    return judge(_BY_ID[control.caught_by], Run("quick", seed, SHARE, control.subject, is_control=True))

@@ -31,5 +31,5 @@ class Subject:
         return replace(estimator, prior=self.prior(prior), channel=self.channel(channel))
 
     def solve(self, A: Any, y: Any, prior: Prior, channel: Channel, **options: Any) -> gamp.Result:
-        """The paper's iteration, undamped."""
-        return gamp.solve(A, y, self.prior(prior), self.channel(channel), damping=0, warn=False, **options)
+        """The paper's iteration, undamped unless the options say otherwise."""
+        return gamp.solve(A, y, self.prior(prior), self.channel(channel), warn=False, **{"damping": 0} | options)

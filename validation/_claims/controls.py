@@ -1,0 +1,155 @@
+"""Negative controls: deliberately wrong code, built around the real one, and the claim that must catch each."""
+
+import copy
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+import theory
+from gamp._types import Array
+from theory._evolution import driver
+from theory._evolution.inputs import InputMoments
+from theory._evolution.recursion import Recursion
+from validation._ledger.subject import Subject
+
+_T = TypeVar("_T")
+# (the true method, its arguments) to the faulty result.
+_Fault = Callable[..., Any]
+
+
+@dataclass(frozen=True)
+class Control:
+    id: str
+    fault: str
+    caught_by: str
+    subject: Subject
+
+
+def _patched(target: _T, name: str, fault: _Fault) -> _T:
+    """A copy whose method `name` goes through `fault`."""
+
+    def method(self: Any, *arguments: Any) -> Any:
+        return fault(getattr(type(target), name).__get__(self), *arguments)
+
+    faulty = copy.copy(target)
+    object.__setattr__(faulty, "__class__", type(type(target).__name__, (type(target),), {name: method}))
+    return faulty
+
+
+def _g_in(fault: _Fault) -> Subject:
+    return Subject(prior=lambda prior: _patched(prior, "g_in", fault))
+
+
+def _g_out(fault: _Fault) -> Subject:
+    return Subject(channel=lambda channel: _patched(channel, "g_out", fault))
+
+
+def _scaled(value: float, derivative: float) -> _Fault:
+    def fault(g: Any, *arguments: Any) -> tuple[Array, Array]:
+        first, second = g(*arguments)
+        return value * first, derivative * second
+
+    return fault
+
+
+def _clipped(g: Any, *arguments: Any) -> tuple[Array, Array]:
+    s_hat, tau_s = g(*arguments)
+    return s_hat, np.maximum(tau_s, 0)
+
+
+def _onsager(factor: float) -> Subject:
+    """A channel that remembers ŝ can put back any part of the Onsager term."""
+    last: list[Any] = [0.0]
+
+    def fault(g: Any, t: int, p: Array, y: Array, tau: Array, *method: Any) -> tuple[Array, Array]:
+        last[0], tau_s = g(t, p + (1 - factor) * tau * (last[0] if t else 0.0), y, tau, *method)
+        return last[0], tau_s
+
+    return _g_out(fault)
+
+
+def _recursion(name: str, fault: _Fault) -> Subject:
+    def state_evolution(*models: Any, iterations: int = 1000, tol: float = 0, **more: Any) -> theory.StateEvolution:
+        sound = theory.state_evolution(*models, iterations=0, **more)
+        return driver.run(_patched(sound._recursion, name, fault), sound._rows[0][0], iterations, tol)
+
+    return Subject(state_evolution=state_evolution)
+
+
+def _arguments(change: Callable[..., tuple[Any, ...]]) -> Subject:
+    """State evolution for other values of (prior, channel, beta, matrix_scale)."""
+    return Subject(state_evolution=lambda *a, **options: theory.state_evolution(*change(*a[:4]), *a[4:], **options))
+
+
+def _centred(predictions: Any, k_x: InputMoments) -> Any:
+    """Exact at t = 0, where X̂ is a constant: all that centring leaves is Var X."""
+    recursion: Recursion = predictions.__self__
+    return predictions(InputMoments(k_x.tau_x, recursion.inputs.variance, 0.0, 0.0))
+
+
+def _legendre(change: Callable[[theory.Legendre], dict[str, Array]]) -> Subject:
+    return Subject(legendre=lambda *at: (found := theory.legendre(*at))._replace(**change(found)))
+
+
+def _forced(**change: Callable[[Any], float]) -> Subject:
+    def fault(step: Any, *state: Any) -> Any:
+        scalar = step(*state)
+        return scalar._replace(**{name: value(scalar) for name, value in change.items()})
+
+    return _recursion("output_step", fault)
+
+
+_LIST: dict[str, tuple[str, str, Subject]] = {
+    "no-onsager": ("No Onsager term in (5b)", "claim-1.gaussian", _onsager(0)),
+    "onsager-sign": ("The Onsager term is added", "limit.belief-propagation", _onsager(-1)),
+    "onsager-size": ("The Onsager term is 2% too large", "awgn.amp-iterates", _onsager(1.02)),
+    "onsager-half": ("Half the Onsager term", "fixed-point.linear", _onsager(0.5)),
+    "tau-x": ("τ^x is 2% too large", "sum-product.input-slope", _g_in(_scaled(1, 1.02))),
+    "x-hat": ("x̂ is 0.1% too small", "sum-product.input", _g_in(_scaled(0.999, 1))),
+    "tau-r": (
+        "g_in is given a τ^r that is 2% too large",
+        "max-sum.input",
+        _g_in(lambda g, t, r, tau, *method: g(t, r, 1.02 * tau, *method)),
+    ),
+    "tau-s": ("τ^s is 2% too large", "sum-product.score", _g_out(_scaled(1, 1.02))),
+    "g-out-sign": ("g_out has the wrong sign", "sum-product.output", _g_out(_scaled(-1, 1))),
+    "tau-s-clipped": ("A negative τ^s is set to 0", "matched.information", _g_out(_clipped)),
+    "mean-for-mode": (
+        "Max-sum uses the posterior mean of z",
+        "max-sum.output",
+        _g_out(lambda g, t, p, y, tau, *_: g(t, p, y, tau, "sum-product")),
+    ),
+    "tau-p-ignored": (
+        "g_out takes τ^p for 0",
+        "gaussian-row",
+        _g_out(lambda g, t, p, y, tau, *method: g(t, p, y, 0 * tau, *method)),
+    ),
+    "legendre-sign": ("Λ′f has the wrong sign", "lemma-1.concave", _legendre(lambda found: {"first": -found.first})),
+    "legendre-curvature": (
+        "Λ″f is f″, without its denominator",
+        "lemma-1.non-concave",
+        _legendre(lambda found: {"second": found.second / found.gamma_slope}),
+    ),
+    "beta-inverted": (
+        "State evolution takes β for m/n",
+        "awgn.amp-evolution",
+        _arguments(lambda p, c, b, s: (p, c, 1 / b, s)),
+    ),
+    "matrix-scale": (
+        "State evolution ignores the variance of A",
+        "awgn.tse-hanly",
+        _arguments(lambda p, c, b, s: (p, c, b, 1)),
+    ),
+    "side-information": (
+        "State evolution gives all components the first one's prior",
+        "awgn.tse-hanly",
+        _arguments(lambda p, c, b, s: (p._component(0), c, b, s)),
+    ),
+    "alpha-forced": ("α^r is forced to 1", "matched.mismatch", _forced(alpha_r=lambda scalar: 1.0)),
+    "xi-forced": ("ξ^r is forced to τ^r", "awgn.guo-verdu", _forced(xi_r=lambda scalar: scalar.tau_r)),
+    "xi-size": ("ξ^r is 2% too large", "matched.variances", _forced(xi_r=lambda scalar: 1.02 * scalar.xi_r)),
+    "centred": ("K^x(0) is a centred covariance", "stein.sensitivity", _recursion("predictions", _centred)),
+}
+CONTROLS = tuple(Control(f"control.{name}", *entry) for name, entry in _LIST.items())

@@ -1,0 +1,97 @@
+"""Results that others have published, computed here by the general code. δ is m/n."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+import pandas as pd
+
+import theory
+from gamp import channels, priors
+from validation._checks.comparison import Comparison
+from validation._ledger.claim import Claim, Evidence
+from validation._ledger.run import Run
+
+_BINARY, _SIGN, _EXACT = priors.Discrete([-1, 1], [0.5, 0.5]), channels.Probit(), channels.AWGN(0)
+_NOTEBOOK = "Perceptrondemo.ipynb, in sphinxteam/GeneralizedLinearModel2017"
+
+
+class _Row(NamedTuple):
+    """`within` is the precision of the published value."""
+
+    model: str
+    quantity: str
+    computed: float
+    published: float | None = None
+    within: float | None = None
+    source: str = ""
+
+
+def _perceptron() -> Iterator[_Row]:
+    model, threshold = "x = ±1, y = sign z", partial(theory.threshold, _BINARY, _SIGN, (0.5, 1))
+    best = 1 / threshold(kind="information-theoretic")
+    yield _Row(model, "δ at which the exact posterior recovers x", best, 1.245, 5e-4, "Györgyi, Phys. Rev. A 41, 7097")
+    yield _Row(model, "δ at which GAMP recovers x", 1 / threshold(), 1.4925, 5e-4, _NOTEBOOK)
+    for delta, overlap in ((1.24, 0.69108), (1.3, 0.72585), (1.4, 0.78966)):
+        mse = theory.state_evolution(_BINARY, _SIGN, 1 / delta, tol=1e-10).table["mse"].iloc[-1]
+        yield _Row(model, f"GAMP's final MSE at δ = {delta}", mse, 1 - overlap, 1e-4, _NOTEBOOK)
+
+
+def _compressed_sensing() -> Iterator[_Row]:
+    for rho, published in ((0.1, 0.2075), (0.3, 0.4810), (0.4, 0.5894), (0.5, 0.6860)):
+        delta = 1 / theory.threshold(priors.BernoulliGaussian(rho), _EXACT, (1, 10))
+        source = "cs_critical_lines.csv, in sphinxteam/tramp"
+        yield _Row(
+            f"Bernoulli-Gaussian, ρ = {rho}, y = z", "δ at which GAMP recovers x", delta, published, 1e-3, source
+        )
+    for delta in (0.1, 0.5, 0.7):
+        yield _Row("ℓ1, y = z", f"largest k/m at δ = {delta} (Donoho–Tanner)", theory.donoho_tanner(1 / delta))
+
+
+def _binary_awgn() -> Iterator[_Row]:
+    yield _Row("x = ±1, AWGN", "largest β that GAMP decodes without noise", theory.threshold(_BINARY, _EXACT, (1, 3)))
+    cusp = theory.critical_point(_BINARY, _EXACT, (1, 2), (0.01, 1))
+    yield _Row("x = ±1, AWGN", "smallest β with several fixed points", cusp.beta)
+
+
+def _regression() -> Iterator[_Row]:
+    for beta, values, within, source in (
+        (0.1, (1.1678, 3.3466, 0.9605), 5e-5, "Sur and Candès's (α*, σ*, λ*), as quoted by others"),
+        (0.2, (1.50, 4.75, 3.03), 1e-2, "inst/tinytest/test-se.R, in ikosmidis/brglm2"),
+    ):
+        truth = priors.Gaussian(0, 5 / beta), channels.Logistic()
+        row = theory.state_evolution(*truth, beta, 1, priors.Flat(), method="max-sum", tol=1e-9).table.iloc[-1]
+        computed = {"α^r": row["alpha_r"], "√ξ^r": row["xi_r"] ** 0.5, "τ^p": row["tau_p"]}
+        for (name, value), published in zip(computed.items(), values, strict=True):
+            yield _Row(f"logistic maximum likelihood, Var z = 5, β = {beta}", name, value, published, within, source)
+    tau_r = theory.state_evolution(priors.Gaussian(), channels.AWGN(0.1), 2, tol=1e-12).table["tau_r"].iloc[-1]
+    formula = theory.tse_hanly(1, 2, 0.1)
+    yield _Row("Gaussian, noise variance 0.1, β = 2", "final τ^r", tau_r, formula, 1e-6, "Tse and Hanly's equation")
+
+
+def _rows(group: Callable[[], Iterator[_Row]]) -> list[_Row]:
+    return list(group())
+
+
+def _check(run: Run) -> Evidence:
+    groups = run.map(_rows, [(_perceptron,), (_compressed_sensing,), (_binary_awgn,), (_regression,)])
+    rows = [row for group in groups for row in group]
+    run.tables["literature"] = pd.DataFrame(rows)
+    known = [
+        Comparison(r.quantity, r.computed, r.published, r.within, r.model) for r in rows if r.published and r.within
+    ]
+    return Evidence.of(
+        known, f"{len(known)} published values; {len(rows) - len(known)} more are listed without a source"
+    )
+
+
+CLAIMS = (
+    Claim(
+        "literature",
+        ("Algorithm 3",),
+        "State evolution and the replica free energy give the thresholds and constants that others have published.",
+        ("general code, with no case for these models", "the published values"),
+        "each published value's own precision",
+        _check,
+    ),
+)

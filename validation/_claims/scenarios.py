@@ -1,0 +1,140 @@
+"""Runs of Algorithm 2, with statistics of their components beside what Claim 1 predicts for them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+import gamp
+import theory
+from gamp import channels, priors
+from gamp._types import Array
+from validation._ledger.run import Run
+from validation._ledger.subject import Subject
+from validation._trials.instance import Instance
+from validation._trials.problem import Ensemble, Estimator, Problem
+
+ITERATIONS = 4
+_ALGORITHM_2 = Estimator("gamp", variances="scalar")
+
+
+def _with_side_information(n: int) -> priors.Prior:
+    """±1 at two power levels, around two means. Both repeat with period 4."""
+    return priors.Scaled(priors.Discrete([-1, 1], [0.5, 0.5]), np.resize([0.5, 1.5], n), np.resize([0, 0, 0.5, 0.5], n))
+
+
+def _hard_threshold(t: int, r: Array, tau: Array) -> tuple[Array, Array]:
+    is_kept = np.abs(r) > 1.5 * np.sqrt(tau)
+    return r * is_kept, tau * is_kept
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """`prior` may depend on n."""
+
+    prior: priors.Prior | Callable[[int], priors.Prior]
+    channel: channels.Channel
+    beta: float
+    estimator: Estimator = _ALGORITHM_2
+
+    def problem(self, n: int, matrix: Ensemble = "matrix-free") -> Problem:
+        prior = self.prior if isinstance(self.prior, priors.Prior) else self.prior(n)
+        return Problem(prior, self.channel, n, self.beta, matrix)
+
+    def evolve(self, subject: Subject, iterations: int = ITERATIONS) -> theory.StateEvolution:
+        postulates = self.estimator.prior, self.estimator.channel, self.estimator.method
+        return subject.state_evolution(
+            self.problem(20).prior, self.channel, self.beta, 1, *postulates, iterations=iterations
+        )
+
+
+_SPARSE = priors.BernoulliGaussian(0.2), channels.AWGN(0.02)
+SCENARIOS = {
+    "sign": Scenario(priors.BernoulliGaussian(0.4, 1.0), channels.Probit(), 0.5),
+    "mismatch": Scenario(
+        priors.BernoulliGaussian(0.3, 1, 0.25),
+        channels.Nonlinear(np.tanh, 0.01),
+        1.25,
+        replace(_ALGORITHM_2, prior=priors.BernoulliGaussian(0.2, 0.5), channel=channels.Nonlinear(np.tanh, 0.02, 0.8)),
+    ),
+    "lasso": Scenario(*_SPARSE, 1.25, replace(_ALGORITHM_2, prior=priors.Laplace(10), method="max-sum")),
+    "logistic ridge": Scenario(
+        priors.Gaussian(0, 6),
+        channels.Logistic(),
+        0.5,
+        replace(_ALGORITHM_2, prior=priors.Gaussian(0, 2), method="max-sum"),
+    ),
+    "side information": Scenario(_with_side_information, channels.AWGN(0.3), 1.25),
+}
+SPARSE = Scenario(*_SPARSE, 1.25)
+HARD = Scenario(*_SPARSE, 2.0, replace(_ALGORITHM_2, prior=priors.FromEstimator(_hard_threshold, 0.0, 0.2)))
+
+
+def predictions(subject: Subject, scenario: Scenario) -> pd.DataFrame:
+    """A row for each iteration, with the columns of `statistics`."""
+    evolution, rows = scenario.evolve(subject), []
+    for t, row in enumerate(evolution.table.to_dict("records")[:-1]):
+        k_p, model = evolution.k_p[t], evolution.scalar_model(t + 1)
+        misfit = k_p[0, 0] - 2 * k_p[0, 1] + k_p[1, 1]
+        rows.append(
+            {name: row[name] for name in ("tau_r", "tau_p", "alpha_r", "xi_r")}
+            | {
+                "v": 0,
+                "cos v": np.exp(-0.5),
+                "cos 2v": np.exp(-2),
+                "sin v": 0,
+                "v tanh x": 0,
+                "v² tanh² x": 0,
+                "v² q": 0,
+            }
+            | {
+                "squared": evolution.table["mse"][t + 1],
+                "absolute": model.absolute_error(),
+                "capped": model.expect(_capped),
+            }
+            | {
+                "z²": k_p[0, 0],
+                "z p": k_p[0, 1],
+                "p²": k_p[1, 1],
+                "(z − p)²": misfit,
+                "cos(z − p)": np.exp(-misfit / 2),
+            }
+            | {"error of z": evolution.scalar_model(t).z_error() if t else np.nan}
+        )
+    return pd.DataFrame(rows)
+
+
+def statistics(expected: pd.DataFrame, instance: Instance, record: gamp.Iteration) -> dict[str, float]:
+    """Means over the components. v is r̂ − αx in units of its predicted deviation."""
+    x, z, p, row = instance.x, instance.z, record.p_hat, expected.iloc[record.t]
+    noise = record.r_hat - row["alpha_r"] * x
+    v, bounded = noise / np.sqrt(row["xi_r"]), np.tanh(x)
+    values = (
+        {"tau_r": record.tau_r, "tau_p": record.tau_p, "alpha_r": record.r_hat @ x / (x @ x), "xi_r": noise**2}
+        | {"v": v, "cos v": np.cos(v), "cos 2v": np.cos(2 * v), "sin v": np.sin(v), "v tanh x": v * bounded}
+        | {"v² tanh² x": (v**2 - 1) * bounded**2, "v² q": (v**2 - 1)[::2]}
+        | {"squared": (x - record.x_hat) ** 2, "absolute": np.abs(x - record.x_hat), "capped": _capped(x, record.x_hat)}
+        | {"z²": z**2, "z p": z * p, "p²": p**2, "(z − p)²": (z - p) ** 2, "cos(z − p)": np.cos(z - p)}
+        | {"error of z": (z - p - record.tau_p * record.s_hat) ** 2}
+    )
+    return {name: float(np.mean(value)) for name, value in values.items()}
+
+
+def _capped(x: Array, x_hat: Array) -> Array:
+    return np.asarray(np.tanh(3 * (x - x_hat)) ** 2)
+
+
+def expected_for(run: Run, scenario: Scenario) -> pd.DataFrame:
+    return run.call(predictions, run.subject, scenario)
+
+
+def observed(run: Run, scenario: Scenario, matrix: Ensemble) -> pd.DataFrame:
+    """A row for each trial and iteration. Trials are few beside n, so the bias of order 1/n stays below the scatter."""
+    n = run.size(800, 1600) if matrix == "gaussian" else run.size(8000, 40_000)
+    measure = partial(statistics, run.shared(expected_for, scenario))
+    label = f"{matrix} {scenario.channel!r} {scenario.beta} {scenario.estimator.method}"
+    options = {"trials": run.size(16, 32), "iterations": ITERATIONS, "measure": measure}
+    rows = run.simulate(label, scenario.problem(n, matrix), [scenario.estimator], **options)
+    return rows[rows["t"] > 0].assign(n=n)
