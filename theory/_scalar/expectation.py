@@ -1,9 +1,10 @@
-"""Expectations over X from its density, and then over R̂ = αX + N(0, ξ).
+"""Expectations over X and R̂ = αX + N(0, ξ), from the density of X.
 
-Algorithm 3 integrates the other way round, through the posterior of X. So the two check each other.
+Algorithm 3 uses the prior's posterior moments and never its density. So the two check each other.
 """
 
 from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 
@@ -14,55 +15,70 @@ from gamp.priors import Prior
 from theory._evolution.inputs import InputSide
 from theory._evolution.quadrature import integrate, within
 
+# (r, the postulated prior) to rows of which the first is x̂; and (x, those rows) to a row for each function.
+Estimate: TypeAlias = Callable[[Array, Prior], tuple[Array, ...]]
+Functions: TypeAlias = Callable[..., Array]
 
-def over_prior(prior: Prior, functions: Callable[[Array, Array], Array], marks: Array | None = None) -> Array:
-    """The sum of functions(x, weight) over the prior. They return a row for each function, times `weight`."""
 
-    def weighted(x: Array, _: object = None) -> Array:
-        weight = np.exp(prior.log_density(x) - prior._log_normaliser())
-        rows = np.zeros((count, x.size))
-        if (used := weight > 0).any():
-            rows[:, used] = functions(x[used], weight[used])
-        return np.concatenate([rows, weight[None]])
+def over_prior(prior: Prior, functions: Callable[[Array], Array]) -> Array:
+    """E functions(X), which return a row for each function."""
 
-    atoms, edges = prior.atoms(), prior.landmarks(0.0)
-    count = len(functions(edges[0, :1], np.zeros(1)))
-    total = weighted(atoms).sum(axis=1)
-    if total[-1] < 1 - 1e-15:
-        inner = np.concatenate([atoms, prior.kinks()[0], [] if marks is None else marks])
-        floor = np.abs(total)[:, None]
-        total = total + integrate(weighted, within(edges, inner[None]), lambda sizes: floor)[:, 0]
-    if abs(total[-1] - 1) > 1e-6:
-        raise NumericalError(f"the true prior's landmarks hold a probability of {total[-1]:.9g}, not 1")
-    return np.asarray(total[:-1])
+    def weighted(x: Array, _: object) -> Array:
+        return np.asarray(np.vstack([functions(x), np.ones(x.size)]))
+
+    return _normalised(_sum_and_integral(prior, weighted, prior.landmarks(0.0))[:, 0])
 
 
 def over_channel(
-    inputs: InputSide,
-    functions: Callable[[Array, Array, Prior], Array],
-    alpha: float,
-    xi: float,
-    tau_r: float,
-    method: Method,
+    inputs: InputSide, estimate: Estimate, functions: Functions, alpha: float, xi: float, tau_r: float, method: Method
 ) -> Array:
-    """E functions(X, R̂, the postulate for X's side information), averaged over that information."""
+    """E functions(X, *estimate(R̂)), averaged over the side information."""
 
     def for_group(truth: Prior, postulate: Prior) -> Array:
-        corners = postulate.corners(tau_r, method) if tau_r else np.empty((1, 0))
+        if xi == 0:
+            return over_prior(truth, lambda x: functions(x, *estimate(alpha * x, postulate)))
+        support = truth.landmarks(0.0)
 
-        def given_x(x: Array, weight: Array) -> Array:
-            if xi == 0:
-                return np.asarray(functions(x, alpha * x, postulate) * weight)
+        def given_r(r: Array, _: Array) -> Array:
+            estimates = np.array(estimate(r, postulate))
 
-            def integrand(v: Array, row: Array) -> Array:
-                values = functions(x[row], alpha * x[row] + v, postulate)
-                return np.asarray(values * (np.exp(log_normal(v, xi)) * weight[row]))
+            def weighted(x: Array, row: Array) -> Array:
+                values = np.vstack([functions(x, *estimates[:, row]), np.ones(x.size)])
+                return np.asarray(values * np.exp(log_normal(r[row] - alpha * x, xi)))
 
-            edges = within(np.sqrt(xi) * SPREAD[None], corners - alpha * x[:, None])
-            return integrate(integrand, edges, lambda sizes: sizes.mean(axis=1, keepdims=True))
+            near = np.add.outer(r, np.sqrt(xi) * SPREAD) / alpha if alpha else np.repeat(support, r.size, axis=0)
+            near = np.clip(near, support.min(), support.max())
+            # Most metrics have a kink at x = x̂.
+            return _sum_and_integral(truth, weighted, within(within(near, support), estimates[:1].T))
 
-        # The inner mean changes fastest where the noise just reaches a corner.
-        marks = np.add.outer(corners[0], np.sqrt(xi) * SPREAD[::2]).ravel() / alpha if alpha else None
-        return over_prior(truth, given_x, marks)
+        def floor(sizes: Array) -> Array:
+            # The inner integrals carry an error of their own, which no cutting of the outer one removes.
+            return np.asarray(10 * sizes)
+
+        edges = InputSide.of(truth, postulate).edges(alpha, xi, tau_r, method)
+        return _normalised(integrate(given_r, edges, floor)[:, 0])
 
     return np.asarray(inputs.shares @ [for_group(*pair) for pair in inputs.groups()])
+
+
+def _sum_and_integral(prior: Prior, integrand: Callable[[Array, Array], Array], edges: Array) -> Array:
+    """For each row of `edges`, the integrand against the prior: its density between them, and all its atoms."""
+
+    def weighted(x: Array, row: Array) -> Array:
+        return np.asarray(integrand(x, row) * np.exp(prior.log_density(x) - prior._log_normaliser()))
+
+    atoms, rows, total = prior.atoms(), np.arange(len(edges)), np.zeros((1, 1))
+    for atom in atoms:
+        total = total + weighted(np.full(rows.size, atom), rows)
+    if atoms.size and np.exp(prior.log_density(atoms)).sum() > 1 - 1e-15:
+        return total
+    edges = within(edges, np.append(atoms, prior.kinks())[None])
+    if not np.ptp(edges, axis=1).any():
+        return total + 0 * integrand(edges[:, 0], rows)
+    return total + integrate(weighted, edges, lambda sizes: (sizes + np.abs(total)).mean(axis=1, keepdims=True))
+
+
+def _normalised(totals: Array) -> Array:
+    if abs(totals[-1] - 1) > 1e-6:
+        raise NumericalError(f"the true prior's landmarks hold a probability of {totals[-1]:.9g}, not 1")
+    return totals[:-1]

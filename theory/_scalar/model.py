@@ -64,8 +64,8 @@ class ScalarModel:
             with np.errstate(over="ignore"):
                 return np.asarray(sum(special.ndtr((sign * self.alpha_r * x - levels) / sd) for sign in (1, -1)))
 
-        def functions(x: Array, weight: Array) -> Array:
-            return np.asarray(np.vstack([detected(x) * (x != 0), x != 0, x == 0]) * weight)
+        def functions(x: Array) -> Array:
+            return np.vstack([detected(x) * (x != 0), x != 0, x == 0])
 
         *hits, active, empty = inputs.shares @ [over_prior(truth, functions) for truth, _ in inputs.groups()]
         if not (active and empty):
@@ -101,12 +101,14 @@ class ScalarModel:
     def _expect(self, metric: Callable[[Array, Array], ArrayLike], group: int | None = None) -> float:
         inputs, method = self._recursion.inputs, self._recursion.method
 
-        def functions(x: Array, r: Array, postulate: Prior) -> Array:
-            x_hat = postulate.g_in(self.t - 1, r, self.tau_r, method)[0] if self.tau_r else x
+        def estimate(r: Array, postulate: Prior) -> tuple[Array]:
+            return (postulate.g_in(self.t - 1, r, self.tau_r, method)[0] if self.tau_r else r,)
+
+        def functions(x: Array, x_hat: Array) -> Array:
             values = _arguments.array("the metric", metric(x, x_hat))
             if values.shape != x.shape:
                 raise ValueError(f"metric must return one value for each component, but it returned {values.shape}")
             return values[None]
 
         inputs = inputs if group is None else InputSide.of(*inputs.groups()[group])
-        return float(over_channel(inputs, functions, self.alpha_r, self.xi_r, self.tau_r, method)[0])
+        return float(over_channel(inputs, estimate, functions, self.alpha_r, self.xi_r, self.tau_r, method)[0])

@@ -36,11 +36,11 @@ def amp_evolution(
     for t in range(_arguments.integer("iterations", iterations)):
         xi = noise_var + beta * errors[-1]
 
-        def squared_error(x: Array, r: Array, _: Prior, t: int = t, xi: float = xi) -> Array:
-            return np.asarray((x - _arguments.array("the denoiser's result", denoiser(t, r, xi))) ** 2)[None]
+        def estimate(r: Array, _: Prior, t: int = t, xi: float = xi) -> tuple[Array]:
+            return (_arguments.array("the denoiser's result", denoiser(t, r, xi)),)
 
         is_exact = xi <= RECOVERED * inputs.second_moment
-        errors.append(0.0 if is_exact else over_channel(inputs, squared_error, 1.0, xi, xi, "sum-product")[0])
+        errors.append(0.0 if is_exact else over_channel(inputs, estimate, _errors, 1.0, xi, xi, "sum-product")[0])
     return pd.DataFrame({"mse": errors, "xi_r": noise_var + beta * np.array(errors)}).rename_axis("t")
 
 
@@ -101,14 +101,17 @@ def _two_variances(
     for t in range(_arguments.integer("iterations", iterations)):
         xi, tau = noise_var + beta * rows[-1][0], assumed + beta * rows[-1][1]
 
-        def error_and_variance(x: Array, r: Array, postulate: Prior, t: int = t, tau: float = tau) -> Array:
-            x_hat, tau_x = postulate.g_in(t, r, tau, method)
-            return np.array([(x - x_hat) ** 2, tau_x])
+        def estimate(r: Array, postulate: Prior, t: int = t, tau: float = tau) -> tuple[Array, Array]:
+            return postulate.g_in(t, r, tau, method)
 
         is_exact = max(xi, tau) <= RECOVERED * inputs.second_moment
-        rows.append((0.0, 0.0) if is_exact else tuple(over_channel(inputs, error_and_variance, 1.0, xi, tau, method)))
+        rows.append((0.0, 0.0) if is_exact else tuple(over_channel(inputs, estimate, _errors, 1.0, xi, tau, method)))
     table = pd.DataFrame(rows, columns=["mse", "tau_x"]).rename_axis("t")
     return table.assign(tau_r=assumed + beta * table["tau_x"], xi_r=noise_var + beta * table["mse"])
+
+
+def _errors(x: Array, x_hat: Array, *believed: Array) -> Array:
+    return np.array([(x - x_hat) ** 2, *believed])
 
 
 def _checked(beta: float, noise_var: float) -> tuple[float, float]:

@@ -25,10 +25,10 @@ def fisher_evolution(prior: Prior, channel: Channel, beta: float, iterations: in
     for t in range(_arguments.integer("iterations", iterations) + 1):
         if t and 0 < (tau_r := rows[-1][2]) < np.inf:
 
-            def variance(x: Array, r: Array, prior: Prior, tau_r: float = tau_r) -> Array:
-                return prior.posterior(r, tau_r)[1][None]
+            def posterior(r: Array, prior: Prior, tau_r: float = tau_r) -> tuple[Array, Array]:
+                return prior.posterior(r, tau_r)
 
-            tau_x = over_channel(inputs, variance, 1.0, tau_r, tau_r, "sum-product")[0]
+            tau_x = over_channel(inputs, posterior, lambda x, mean, var: var, 1.0, tau_r, tau_r, "sum-product")[0]
         if tau_x <= RECOVERED * inputs.second_moment:
             rows.append((0.0, 0.0, 0.0, np.inf))
             continue

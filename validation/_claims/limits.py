@@ -98,12 +98,12 @@ def _vanishes(kind: str, run: Run) -> Evidence:
         variances = np.full(sizes.size, np.var(logs, axis=1, ddof=1).mean() / trials)
         exponents[method] = power_law(sizes, np.mean(logs, axis=1), variances, run.false_alarm / 2)
     measured = "; ".join(f"{method}: exponent {exponent:.2f}" for method, exponent in exponents.items())
-    holds = all(exponent.low < -0.5 and exponent.value < -0.15 for exponent in exponents.values())
+    holds = all(exponent.value < -0.25 and exponent.high < 0 for exponent in exponents.values())
     numbers = {method: exponent.value for method, exponent in exponents.items()}
     return Evidence(holds, measured, f"{trials} trials at m = n = {', '.join(map(str, sizes))}", numbers)
 
 
-_FALLS = "the interval of the fitted exponent must reach −1/2 or below, and its centre lie below −0.15"
+_FALLS = "the fitted exponent must be nearer to −1/2, or beyond, than to 0, and its interval must exclude 0"
 
 CLAIMS = (
     Claim(

@@ -133,7 +133,7 @@ CLAIMS = (
         "matched.fisher-recursion",
         ("Algorithm 3", "(75)", "(77)", "(80)"),
         "Algorithm 3 reduces to Guo and Wang's recursion τ^r = 1/F, τ^x = E Var(X | R̂).",
-        ("Algorithm 3", "that recursion, integrating over X first"),
+        ("Algorithm 3", "that recursion, from the prior's density"),
         _TOLERANCE,
         fisher.check("tau_x", "F"),
     ),

@@ -26,7 +26,7 @@ def _with_side_information(n: int) -> priors.Prior:
 
 
 def _hard_threshold(t: int, r: Array, tau: Array) -> tuple[Array, Array]:
-    is_kept = np.abs(r) > 1.5 * np.sqrt(tau)
+    is_kept = np.abs(r) > 2 * np.sqrt(tau)
     return r * is_kept, tau * is_kept
 
 
@@ -69,7 +69,7 @@ SCENARIOS = {
     "side information": Scenario(_with_side_information, channels.AWGN(0.3), 1.25),
 }
 SPARSE = Scenario(*_SPARSE, 1.25)
-HARD = Scenario(*_SPARSE, 2.0, replace(_ALGORITHM_2, prior=priors.FromEstimator(_hard_threshold, 0.0, 0.2)))
+HARD = Scenario(*_SPARSE, 1.25, replace(_ALGORITHM_2, prior=priors.FromEstimator(_hard_threshold, 0.0, 0.2)))
 
 
 def predictions(subject: Subject, scenario: Scenario) -> pd.DataFrame:
