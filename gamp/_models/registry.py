@@ -39,7 +39,7 @@ class Registry(Generic[_M]):
         kind = self.base.__name__.lower()
         if not isinstance(spec, str | Mapping):
             raise ValueError(f"a {kind} must be given as text or as a table with a name, but it is {spec!r}")
-        parameters = _parse(spec) if isinstance(spec, str) else dict(spec)
+        parameters = parse(spec) if isinstance(spec, str) else dict(spec)
         name = parameters.pop("name", None)
         if name is None:
             raise ValueError(f"the {kind} needs a name: one of {', '.join(self.models)}, or module:attribute")
@@ -66,7 +66,7 @@ class Registry(Generic[_M]):
         return model
 
 
-def _parse(text: str) -> dict[str, Any]:
+def parse(text: str) -> dict[str, Any]:
     """Read "discrete values=-1,1 probs=0.5,0.5". The keys "base.name", "base.rho" make a nested table."""
     words = re.sub(r"\s*([=,])\s*", r"\1", text).split()
     table: dict[str, Any] = {"name": words[0]} if words else {}

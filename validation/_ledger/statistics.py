@@ -30,7 +30,10 @@ def median_interval(values: Array, false_alarm: float) -> Interval:
         raise ValueError("a trial has no result, so the median is unknown")
     padded = np.concatenate([[-np.inf], np.sort(values), [np.inf]])
     k = int(stats.binom.ppf(false_alarm / 2, values.size, 0.5))
-    return Interval(float(np.median(values)), float(padded[k]), float(padded[-1 - k]))
+    middle = padded[(values.size + 1) // 2], padded[values.size // 2 + 1]
+    # Between −∞ and ∞ there is no mean; the worse one stands.
+    median = middle[1] if middle[1] == np.inf else (middle[0] + middle[1]) / 2
+    return Interval(float(median), float(padded[k]), float(padded[-1 - k]))
 
 
 def means_match(

@@ -1,0 +1,85 @@
+"""Run Monte Carlo trials over a grid, or resume them."""
+
+import argparse
+import sys
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("spec", type=Path, metavar="SPEC.toml")
+    parser.add_argument("--out", type=Path, metavar="DIR", help="the folder of results; needed unless --dry-run")
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--workers", type=int, metavar="N", help="local processes; default: one for each core")
+    where.add_argument("--scheduler", "--scheduler-file", metavar="ADDRESS", help="a Dask scheduler's address or file")
+    parser.add_argument("--dry-run", action="store_true", help="show the trials to do and their memory, and stop")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from rich import progress
+    from rich.console import Console
+
+    from validation._memory import size_text
+    from validation._sweeps.results import summarize
+    from validation._sweeps.sweep import SweepError, dry_run, sweep
+
+    if arguments.dry_run:
+        table = dry_run(arguments.spec, arguments.out)
+        _print(table.assign(memory=table["bytes"].map(size_text)).drop(columns="bytes"))
+        print(
+            f"{table['trials'].sum():,} trials to do at {len(table):,} points; one needs up to {size_text(table['bytes'].max())}"
+        )
+        return 0
+    if arguments.out is None:
+        raise ValueError("give --out DIR, the folder for the results")
+
+    columns = progress.BarColumn(), progress.MofNCompleteColumn(), "trials, time left", progress.TimeRemainingColumn()
+    bar = progress.Progress(*columns, console=Console(stderr=True))
+    tenths = set()
+
+    def advance(done: int, total: int) -> None:
+        if not bar.tasks:
+            bar.add_task("", total=total)
+            bar.start()
+        bar.update(bar.task_ids[0], completed=done)
+        # A log file gets a line for each tenth, in place of a bar that redraws itself.
+        if not bar.console.is_terminal and done < total and (tenth := 10 * done // total) not in tenths:
+            tenths.add(tenth)
+            bar.console.print(bar.get_renderable())
+
+    failure = ""
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: print(f"gamp sweep: warning: {message}", file=sys.stderr)
+            summary = sweep(
+                arguments.spec, arguments.out, client=arguments.scheduler, workers=arguments.workers, progress=advance
+            )
+    except SweepError as error:
+        failure, summary = str(error), summarize(arguments.out)
+    finally:
+        if bar.tasks:
+            bar.stop()
+    if len(summary):
+        _print(summary.round(dict.fromkeys(summary.filter(regex="(?<!snr)_db$"), 2)))
+        _draw(summary, arguments.out / "figures")
+    print(f"Computed {int(bar.tasks[0].completed) if bar.tasks else 0:,} new trials. Results: {arguments.out}")
+    if failure:
+        print(f"gamp sweep: error: {failure}", file=sys.stderr)
+    return int(bool(failure))
+
+
+def _print(table: "pd.DataFrame") -> None:
+    print(table.to_string(index=False, max_rows=100))
+
+
+def _draw(summary: "pd.DataFrame", folder: Path) -> None:
+    from validation._figures.sweeps import error_against, error_map, varied_axes
+
+    for axis in (axes := varied_axes(summary)):
+        error_against(summary, axis).save(folder / f"error-against-{axis}")
+    if {"beta", "snr_db"} <= set(axes):
+        error_map(summary).save(folder / "map")

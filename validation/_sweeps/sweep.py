@@ -1,0 +1,106 @@
+"""A sweep from start to finish."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from distributed import Client
+
+from validation._files.disk import write_atomically
+from validation._sweeps import store
+from validation._sweeps.engines import engine, queue_options
+from validation._sweeps.manifest import extended, read_manifest, write_manifest
+from validation._sweeps.plan import Point, plan
+from validation._sweeps.results import summarize
+from validation._sweeps.spec import Spec, Table, read_spec
+from validation._sweeps.tasks import Task, execute
+
+_OUTPUTS = (store.TRIALS, store.THEORY, "summary.csv")
+
+
+class SweepError(RuntimeError):
+    """Some trials crashed at every attempt. All others are stored, and the same call tries these again."""
+
+
+def sweep(
+    spec: str | Path | Mapping[str, Any],
+    out: str | Path,
+    *,
+    client: Client | str | Path | None = None,
+    workers: int | None = None,
+    progress: Callable[[int, int], object] | None = None,
+) -> pd.DataFrame:
+    """Compute what the folder `out` lacks of the spec's trials, and return the folder's summary.
+
+    spec: a TOML file, or a dictionary with the same keys.
+    client: a `distributed.Client`, or the address or file of a scheduler. Without one the sweep runs on the spec's
+        [cluster] if it has one, and else on local `workers`, by default one for each core.
+    progress: called with the number of trials done and the number to do.
+    """
+    checked, folder = read_spec(spec), Path(out)
+    points = plan(checked)
+    cluster = engine(max(points, key=lambda point: point.memory), checked.cluster, client, workers)
+    _manifest(checked, points, folder)
+    with store.locked(folder):
+        manifest, failures = _manifest(checked, points, folder), []
+        for key in manifest["points"].keys() - {point.key for point in points}:
+            for kind in (store.TRIALS, store.THEORY):
+                store.missing(folder, kind, key, 0, mend=True)
+        if todo := _todo(points, checked.trials, folder, mend=True):
+            counts = [0, sum(len(task.numbers) for task in todo if task.kind == store.TRIALS)]
+
+            def advance(trials: int) -> None:
+                counts[0] += trials
+                if progress is not None:
+                    progress(*counts)
+
+            with cluster as connected:
+                write_manifest(folder, manifest)
+                advance(0)
+                failures = execute(todo, _modules(checked), folder, connected, advance)
+        else:
+            write_manifest(folder, manifest)
+        summary = summarize(folder)
+        write_atomically(folder / "summary.csv", summary.to_csv(index=False).encode())
+    if failures:
+        raise SweepError("\n".join(["these crashed at every attempt; all others are stored:", *failures]))
+    return summary
+
+
+def dry_run(spec: str | Path | Mapping[str, Any], out: str | Path | None = None) -> pd.DataFrame:
+    """For each grid point: m, the trials that `out` still lacks, and the bytes that one needs. Nothing is written."""
+    checked = read_spec(spec)
+    points = plan(checked)
+    if checked.cluster is not None:
+        queue_options(checked.cluster, max(points, key=lambda point: point.memory))
+    lacking = dict.fromkeys((point.key for point in points), checked.trials if out is None else 0)
+    if out is not None:
+        _manifest(checked, points, Path(out))
+        for task in _todo(points, checked.trials, Path(out), mend=False):
+            lacking[task.point.key] += len(task.numbers) * (task.kind == store.TRIALS)
+    return pd.DataFrame(
+        p.values | {"m": p.experiment.problem.m, "trials": lacking[p.key], "bytes": p.memory} for p in points
+    )
+
+
+def _manifest(spec: Spec, points: list[Point], folder: Path) -> Table:
+    if (old := read_manifest(folder)) is None:
+        for name in _OUTPUTS:
+            if (folder / name).exists():
+                raise FileExistsError(f"{folder} holds {name} but no manifest.json; use another folder")
+    return extended(old, spec, points, folder)
+
+
+def _todo(points: list[Point], trials: int, folder: Path, *, mend: bool) -> list[Task]:
+    return [
+        Task(point, kind, gap)
+        for point in points
+        for kind, count in ((store.THEORY, 1), (store.TRIALS, trials))
+        for gap in store.missing(folder, kind, point.key, count, mend=mend)
+    ]
+
+
+def _modules(spec: Spec) -> set[str]:
+    """Those that the spec names in module:attribute."""
+    return {value.partition(":")[0] for value in spec.fixed.values() if isinstance(value, str) and ":" in value}
