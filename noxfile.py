@@ -32,7 +32,9 @@ def validate(session: nox.Session) -> None:
 def tests(session: nox.Session) -> None:
     """Run the tests, except those that need Slurm or a built book."""
     install(session, "tests")
-    session.run("pytest", "--numprocesses=auto", "--maxprocesses=8", *session.posargs, env=ONE_THREAD)
+    session.run(
+        "pytest", "--numprocesses=auto", "--maxprocesses=8", "--dist=loadgroup", *session.posargs, env=ONE_THREAD
+    )
 
 
 @nox.session

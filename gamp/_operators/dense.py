@@ -51,9 +51,9 @@ class Dense(Matrix):
             first, second = np.zeros(len(M), kind), np.zeros(len(M))
             self._for_blocks(lambda _, rows: dot_rows(M[rows], u, v, first[rows], second[rows]))
             return first, second
-        first, second = (np.zeros((len(self._blocks), M.shape[1]), dtype) for dtype in (kind, float))
-        self._for_blocks(lambda k, rows: add_rows(M[rows], u[rows], v[rows], first[k], second[k]))
-        return first.sum(axis=0), second.sum(axis=0)
+        firsts, seconds = (np.zeros((len(self._blocks), M.shape[1]), dtype) for dtype in (kind, float))
+        self._for_blocks(lambda k, rows: add_rows(M[rows], u[rows], v[rows], firsts[k], seconds[k]))
+        return firsts.sum(axis=0), seconds.sum(axis=0)
 
     def _for_blocks(self, work: Callable[[int, slice], None]) -> None:
         calls = range(len(self._blocks)), self._blocks

@@ -46,6 +46,15 @@ class Control:
     too small makes the iteration creep, and a jump to where it is heading then saves thousands of steps.
     """
 
+    _previous: Array | None
+    _has_reversed: bool
+    _largest: float
+    _residuals: list[float]
+    _net: Array
+    _path: Array
+    _recent: list[tuple[Array, Array]]
+    _before_jump: tuple[State, float] | None
+
     def __init__(self) -> None:
         self._step = self._ceiling = 1.0
         self._forget()
@@ -105,14 +114,12 @@ class Control:
         self._forget()
 
     def _forget(self) -> None:
-        self._previous: Array | None = None
-        self._has_reversed, self._largest = False, 0.0
-        self._recent: list[tuple[Array, Array]] = []
-        self._before_jump: tuple[State, float] | None = None
+        self._previous, self._has_reversed, self._largest = None, False, 0.0
+        self._recent, self._before_jump = [], None
         self._new_window()
 
     def _new_window(self) -> None:
-        self._residuals: list[float] = []
+        self._residuals = []
         self._net = self._path = np.zeros(1)
 
 

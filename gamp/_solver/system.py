@@ -74,7 +74,7 @@ class _Trimmed(System):
 
     def report(self, record: Iteration) -> Iteration:
         outputs = (scatter(values, self._rows) for values in record[1:6])
-        rests = self._rest.x_hat, np.inf, self._rest.x_hat, self._rest.tau_x
+        rests: tuple[PerComponent, ...] = self._rest.x_hat, np.inf, self._rest.x_hat, self._rest.tau_x
         inputs = (scatter(values, self._columns, rest) for values, rest in zip(record[6:], rests, strict=True))
         return Iteration(record.t, *outputs, *inputs)
 

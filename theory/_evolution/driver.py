@@ -24,7 +24,7 @@ Rows: TypeAlias = list[tuple[InputMoments, ScalarChannel]]
 _RECOVERED = 1e-16
 _DIVERGED = 1e30
 _INFORMED_ERROR = 1e-10
-_LONGEST_PERIOD = 8
+_PATIENCE = 400
 _COLUMNS = pd.Index(["mse", "tau_x", "tau_p", *ScalarChannel._fields])
 
 
@@ -148,8 +148,8 @@ def run(recursion: Recursion, k_x: InputMoments, iterations: int, tol: float = 0
         if tol and t and _distance(k_x, rows[-2][0], signal) <= tol:
             status, message = "converged", f"converged in {t} iterations"
             break
-        if (tol or t == iterations) and (period := _period(rows, signal)):
-            status, message = "oscillating", f"the state repeats every {period} iterations"
+        if (t == iterations or (tol and t and t % _PATIENCE == 0)) and _oscillates(rows):
+            status, message = "oscillating", f"after {t} iterations the error still goes up and down, undiminished"
             break
     values = np.array([(k.mse, k.tau_x, recursion.gain * k.tau_x, *scalar) for k, scalar in rows], float)
     table = pd.DataFrame(values.reshape(-1, _COLUMNS.size), pd.RangeIndex(len(rows), name="t"), _COLUMNS.copy())
@@ -163,7 +163,10 @@ def _distance(new: InputMoments, old: InputMoments, signal: float) -> float:
     return max(abs(a - b) / (abs(size) + floor) for a, b, size in zip(new, old, sizes, strict=True))
 
 
-def _period(rows: Rows, signal: float) -> int:
-    """The length of the cycle that the state has entered, or 0."""
-    gaps = [_distance(rows[-1][0], old, signal) for old, _ in rows[-2 : -2 - _LONGEST_PERIOD : -1]]
-    return next((k for k, gap in enumerate(gaps, 1) if gap < 1e-6 * gaps[0] and gaps[0] > 1e-6), 0)
+def _oscillates(rows: Rows) -> bool:
+    """Whether the error goes up and down in the last quarter of the run, as widely as in the quarter before."""
+    if (count := len(rows) // 4) < 4:
+        return False
+    earlier, later = np.reshape([k_x.mse for k_x, _ in rows[-2 * count :]], (2, count))
+    turns = np.count_nonzero(np.diff(np.sign(np.diff(later))))
+    return bool(turns >= 2 and np.ptp(later) > max(0.98 * np.ptp(earlier), 1e-6 * later.max()))

@@ -16,6 +16,7 @@ from scipy import optimize, special
 
 from gamp import _arguments
 from gamp._models.start import require_models
+from gamp._numerics.tilted import LOG_2PI
 from gamp._types import Array
 from gamp.channels import Channel
 from gamp.priors import Prior
@@ -145,7 +146,7 @@ def lowest(f: Callable[[float], float], lower: float, upper: float) -> tuple[flo
 
 
 def _gaussian_entropy(var: float) -> float:
-    return float(0.5 * np.log(2 * np.pi * np.e * var))
+    return float(0.5 * (LOG_2PI + 1 + np.log(var)))
 
 
 def free_energy(prior: Prior, channel: Channel, beta: float, mse: ArrayLike, matrix_scale: float = 1) -> Array:

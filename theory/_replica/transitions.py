@@ -41,7 +41,7 @@ def threshold(
     kind: Kind = "algorithmic",
     matrix_scale: float = 1,
 ) -> float:
-    """The first value, in a bracket of `beta` or of the channel's variance `noise`, at which an error jumps or leaves 0.
+    """The first value, in a bracket of `beta` or of the `noise` variance, at which an error jumps or leaves 0.
 
     The error is GAMP's for "algorithmic", the MMSE for "information-theoretic", and for "spinodal" that of a
     run that starts at the truth.
@@ -152,7 +152,7 @@ def _least(f: Callable[[float], float], levels: Array) -> tuple[float, float]:
 def _solve(f: Callable[[float], float], bracket: Bracket, accuracy: float) -> float:
     if bracket[0] == 0:
         return float(optimize.brentq(f, *bracket, xtol=1e-20 * bracket[1], rtol=accuracy))
-    return float(np.exp(optimize.brentq(lambda u: f(np.exp(u)), *np.log(bracket), xtol=accuracy)))
+    return float(np.exp(optimize.brentq(lambda u: f(np.exp(u)), np.log(bracket[0]), np.log(bracket[1]), xtol=accuracy)))
 
 
 def _with_beta(landscape: Landscape, beta: float) -> Landscape:

@@ -74,7 +74,7 @@ def _sum_and_integral(prior: Prior, integrand: Callable[[Array, Array], Array], 
         return total
     edges = within(edges, np.append(atoms, prior.kinks())[None])
     if not np.ptp(edges, axis=1).any():
-        return total + 0 * integrand(edges[:, 0], rows)
+        return np.asarray(total + 0 * integrand(edges[:, 0], rows))
     return total + integrate(weighted, edges, lambda sizes: (sizes + np.abs(total)).mean(axis=1, keepdims=True))
 
 

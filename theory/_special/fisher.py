@@ -21,7 +21,8 @@ def fisher_evolution(prior: Prior, channel: Channel, beta: float, iterations: in
     """
     require_models(prior=prior, channel=channel)
     beta, inputs = _arguments.number("beta", beta, "positive"), InputSide.of(prior, prior)
-    tau_x, rows = inputs.variance, []
+    rows: list[tuple[float, ...]] = []
+    tau_x = inputs.variance
     for t in range(_arguments.integer("iterations", iterations) + 1):
         if t and 0 < (tau_r := rows[-1][2]) < np.inf:
 

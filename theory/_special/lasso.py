@@ -26,7 +26,7 @@ class Lasso:
     @property
     def threshold(self) -> float:
         """alpha √xi_r."""
-        return self.alpha * self.xi_r**0.5
+        return self.alpha * float(np.sqrt(self.xi_r))
 
 
 def lasso(

@@ -80,10 +80,10 @@ def check_channel(
         for z_i, y_i, k in zip(z, y, _SIGMAS, strict=True)
     ]
     no_density = _refusal(lambda: points[0].log_f(z))
-    rows = []
+    rows: list[Row] = []
     for method in METHODS:
         if no_density:
-            identities = {"slope of g_out, (6b)": partial(estimators.output_slope, method=method)}
+            identities: dict[str, Identity] = {"slope of g_out, (6b)": partial(estimators.output_slope, method=method)}
             rows += _at_points(identities, points, "")
             break
         rows += _at_points(_identities(method, is_prior=False), points, "")

@@ -18,7 +18,7 @@ from validation._ledger.properties import for_all
 from validation._ledger.subject import Subject
 
 _NOISE = decades(-6, 1)
-_NOISES = {
+_NOISES: dict[str, Any] = {
     "Gaussian": channels.AWGN,
     "uniform": channels.UniformNoise,
     "Laplace": channels.LaplaceNoise,

@@ -72,7 +72,7 @@ def _onsager(factor: float) -> Subject:
 
 def _recursion(name: str, fault: _Fault) -> Subject:
     def state_evolution(*models: Any, iterations: int = 1000, tol: float = 0, **more: Any) -> theory.StateEvolution:
-        sound = theory.state_evolution(*models, iterations=0, **more)
+        sound = theory.state_evolution(*models, **more | {"iterations": 0})
         return driver.run(_patched(sound._recursion, name, fault), sound._rows[0][0], iterations, tol)
 
     return Subject(state_evolution=state_evolution)

@@ -80,7 +80,7 @@ def information(subject: Subject, prior: priors.Prior, beta: float, snr: float) 
 
     def mutual(snr: float) -> float:
         least = theory.fixed_points(prior, channels.AWGN(1 / snr), beta)["free_energy"].min()
-        return float(least - np.log(2 * np.pi * np.e / snr) / (2 * beta))
+        return float(least - (1 + np.log(2 * np.pi / snr)) / (2 * beta))
 
     tau_p = beta * theory.mmse(prior, channel, beta)
     expected = snr * channel.posterior(0.0, 0.0, tau_p)[1] / (2 * beta)

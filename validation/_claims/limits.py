@@ -99,7 +99,7 @@ def _vanishes(kind: str, run: Run) -> Evidence:
         exponents[method] = power_law(sizes, np.mean(logs, axis=1), variances, run.false_alarm / 2)
     measured = "; ".join(f"{method}: exponent {exponent:.2f}" for method, exponent in exponents.items())
     holds = all(exponent.value < -0.25 and exponent.high < 0 for exponent in exponents.values())
-    numbers = {method: exponent.value for method, exponent in exponents.items()}
+    numbers = {str(method): exponent.value for method, exponent in exponents.items()}
     return Evidence(holds, measured, f"{trials} trials at m = n = {', '.join(map(str, sizes))}", numbers)
 
 

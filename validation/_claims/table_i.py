@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 from hypothesis import strategies as st
@@ -29,8 +30,14 @@ from validation._ledger.claim import Claim
 from validation._ledger.properties import for_all
 from validation._ledger.subject import Subject
 
-_INPUT = {"tau": VARIANCES, "sigmas": SIGMAS, "from_kink": st.booleans()}
-_OUTPUT = {"channel": CHANNELS, "z": between(-5, 5), "noise_seed": SEEDS, "tau": VARIANCES, "sigmas": SIGMAS}
+_INPUT: dict[str, Any] = {"tau": VARIANCES, "sigmas": SIGMAS, "from_kink": st.booleans()}
+_OUTPUT: dict[str, Any] = {
+    "channel": CHANNELS,
+    "z": between(-5, 5),
+    "noise_seed": SEEDS,
+    "tau": VARIANCES,
+    "sigmas": SIGMAS,
+}
 _DIFFERENCES = "1e-6 relative (1e-5 for max-sum), the models' accuracy, plus the finite difference's own error bound"
 _BRUTE_FORCE = "1e-6 of the posterior's deviation or variance, the models' accuracy, plus rounding"
 
@@ -59,23 +66,23 @@ def _all_identities(point: Point, method: Method) -> Iterator[Comparison]:
 
 
 @for_all(prior=PRIORS, **_INPUT)
-def sum_product_input(subject: Subject, prior: priors.Prior, **where: float) -> Iterator[Comparison]:
-    yield from _all_identities(_input_point(subject, prior, **where), "sum-product")  # type: ignore[arg-type]
+def sum_product_input(subject: Subject, prior: priors.Prior, **where: Any) -> Iterator[Comparison]:
+    yield from _all_identities(_input_point(subject, prior, **where), "sum-product")
 
 
 @for_all(prior=MAX_SUM_PRIORS, **_INPUT)
-def max_sum_input(subject: Subject, prior: priors.Prior, **where: float) -> Iterator[Comparison]:
-    yield from _all_identities(_input_point(subject, prior, **where), "max-sum")  # type: ignore[arg-type]
+def max_sum_input(subject: Subject, prior: priors.Prior, **where: Any) -> Iterator[Comparison]:
+    yield from _all_identities(_input_point(subject, prior, **where), "max-sum")
 
 
 @for_all(**_OUTPUT)
-def sum_product_output(subject: Subject, channel: channels.Channel, **where: float) -> Iterator[Comparison]:
-    yield from _all_identities(_output_point(subject, channel, **where), "sum-product")  # type: ignore[arg-type]
+def sum_product_output(subject: Subject, channel: channels.Channel, **where: Any) -> Iterator[Comparison]:
+    yield from _all_identities(_output_point(subject, channel, **where), "sum-product")
 
 
 @for_all(**_OUTPUT)
-def max_sum_output(subject: Subject, channel: channels.Channel, **where: float) -> Iterator[Comparison]:
-    yield from _all_identities(_output_point(subject, channel, **where), "max-sum")  # type: ignore[arg-type]
+def max_sum_output(subject: Subject, channel: channels.Channel, **where: Any) -> Iterator[Comparison]:
+    yield from _all_identities(_output_point(subject, channel, **where), "max-sum")
 
 
 @for_all(rate=decades(-1, 2), tau=VARIANCES, thresholds=between(-3, 3))

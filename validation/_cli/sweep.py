@@ -30,9 +30,8 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.dry_run:
         table = dry_run(arguments.spec, arguments.out)
         _print(table.assign(memory=table["bytes"].map(size_text)).drop(columns="bytes"))
-        print(
-            f"{table['trials'].sum():,} trials to do at {len(table):,} points; one needs up to {size_text(table['bytes'].max())}"
-        )
+        most = size_text(table["bytes"].max())
+        print(f"{table['trials'].sum():,} trials to do at {len(table):,} points; one needs up to {most}")
         return 0
     if arguments.out is None:
         raise ValueError("give --out DIR, the folder for the results")

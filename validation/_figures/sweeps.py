@@ -34,7 +34,8 @@ def error_against(summary: pd.DataFrame, axis: str) -> Plot:
             )
             simulated_points(panel, curve[axis], curve["median_db"], low, high, series, label)
         notes = [f"{len(shown)} of {len(curves)} curves"] * (len(shown) < len(curves))
-        notes += [f"{lost} infinite medians left out"] * bool(lost := int(np.isinf(rows["median_db"]).sum()))
+        if lost := int(np.isinf(rows["median_db"]).sum()):
+            notes.append(f"{lost} infinite medians left out")
         values = summary[axis]
         is_log = axis != "snr_db" and values.min() > 0 and values.max() > 30 * values.min()
         title = "; ".join([str(estimator), *notes])

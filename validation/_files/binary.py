@@ -49,26 +49,26 @@ def load_npz(path: Path, variable: str | None, role: str) -> Any:
 
 
 def load_mat(path: Path, variable: str | None, role: str) -> Any:
-    with _explained(path, "MATLAB"), path.open("rb") as file:
-        if scipy.io.matlab.matfile_version(file)[0] == 2:
+    with _explained(path, "MATLAB"):
+        if scipy.io.matlab.matfile_version(str(path))[0] == 2:
             raise _Refusal(f"{path} is in MATLAB's format 7.3; save it with the option -v7")
-        found = {name: (shape, kind) for name, shape, kind in scipy.io.whosmat(file)}
+        found = {name: (shape, kind) for name, shape, kind in scipy.io.whosmat(str(path))}
         numeric = {name: shape for name, (shape, kind) in found.items() if kind not in ("char", "cell", "struct")}
         name = _choose(path, numeric, variable, role)
         shape, kind = found[name]
         _require_room(str(path), shape, 0 if kind in ("sparse", "logical") else 16 * math.prod(shape))
-        return _checked(scipy.io.loadmat(file, variable_names=[name])[name])
+        return _checked(scipy.io.loadmat(str(path), variable_names=[name])[name])
 
 
 def load_market(text: str, path: Path) -> Any:
     with _explained(path, "Matrix Market"):
-        m, n, entries, layout, *_ = scipy.io.mminfo(io.StringIO(text))
+        m, n, entries, layout, *_ = scipy.io.mminfo(io.BytesIO(text.encode()))
         _require_room(str(path), (m, n), 16 * m * n if layout == "array" else _PER_NON_ZERO * entries)
         # SciPy would stop at the comma of "1,5", and read 1.
         for line, content in enumerate(text.split("\n"), 1):
             if not content.startswith("%") and (stray := set(content.lower()) - set("0123456789+-.e \tnaif")):
                 raise _Refusal(f"{path}, line {line}: {min(stray)!r} has no place in a Matrix Market number")
-        return scipy.io.mmread(io.StringIO(text + "\n"))
+        return scipy.io.mmread(io.BytesIO(text.encode() + b"\n"))
 
 
 def _checked(values: Any) -> Any:

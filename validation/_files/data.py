@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import scipy.sparse
 
 from gamp import Result, _arguments
 from gamp._types import Array
@@ -110,16 +109,16 @@ def _readings(source: str, role: str) -> list[Reading]:
 
 
 def _checked(values: Any, source: str) -> Reading:
-    entries = values.data if scipy.sparse.issparse(values) else values
+    entries = values if isinstance(values, np.ndarray) else values.data
     if entries.dtype.kind not in "biufc":
         raise ValueError(f"{source} must hold numbers, but its type is {entries.dtype}")
-    if not scipy.sparse.issparse(values) and not np.isfinite(values.sum()):
+    if isinstance(values, np.ndarray) and not np.isfinite(values.sum()):
         _arguments.array(source, values, complex_ok=True)
     return Reading(values, line=0)
 
 
 def _as_vector(reading: Reading) -> Reading:
-    values = reading.values.toarray() if scipy.sparse.issparse(reading.values) else reading.values
+    values = reading.values if isinstance(reading.values, np.ndarray) else reading.values.toarray()
     return replace(reading, values=np.ravel(values))
 
 

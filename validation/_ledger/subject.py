@@ -32,4 +32,5 @@ class Subject:
 
     def solve(self, A: Any, y: Any, prior: Prior, channel: Channel, **options: Any) -> gamp.Result:
         """The paper's iteration, undamped unless the options say otherwise."""
-        return gamp.solve(A, y, self.prior(prior), self.channel(channel), warn=False, **{"damping": 0} | options)
+        options.setdefault("damping", 0)
+        return gamp.solve(A, y, self.prior(prior), self.channel(channel), warn=False, **options)

@@ -86,7 +86,7 @@ def _checked(given: Mapping[str, Any], folder: Path | None) -> Spec:
 
 
 def _grid(table: Table, prefix: str = "") -> dict[str, list[Any]]:
-    grid = {}
+    grid: dict[str, list[Any]] = {}
     for key, values in table.items():
         name = f"{prefix}{key}"
         if name.split(".")[0] not in ("prior", "channel"):
@@ -101,7 +101,7 @@ def _grid(table: Table, prefix: str = "") -> dict[str, list[Any]]:
         if name == "n":
             grid[name] = [_whole("grid.n", round(value) if is_range else value, 1) for value in values]
         else:
-            grid[name] = [_arguments.number(f"grid.{name}", value) + 0.0 for value in values]  # type: ignore[misc]
+            grid[name] = [_arguments.number(f"grid.{name}", value) + 0.0 for value in values]
         if len(set(grid[name])) < len(values):
             raise ValueError(f"grid.{name} holds a value twice: {grid[name]!r:.80}")
     if (count := math.prod(map(len, grid.values()))) > _MOST_POINTS:
@@ -156,7 +156,7 @@ def _model(kind: str, given: Any) -> Table:
 
 
 def _flat(table: Mapping[str, Any], prefix: str = "") -> Table:
-    flat = {}
+    flat: Table = {}
     for key, value in table.items():
         name = f"{prefix}{key}"
         flat |= _flat(value, f"{name}.") if isinstance(value, Mapping) else {name: _plain(name, value)}

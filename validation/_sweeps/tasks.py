@@ -35,7 +35,8 @@ def execute(
     """Run and store every task. Returns a line for each trial that crashed at every attempt."""
     paces: dict[int, Pace] = defaultdict(Pace)
     retries: deque[Task] = deque()
-    failures, counts, left = [], Counter[str](), sum(len(task.numbers) for task in todo)
+    failures: list[str] = []
+    counts, left = Counter[str](), sum(len(task.numbers) for task in todo)
 
     def batches() -> Iterator[Task]:
         nonlocal left

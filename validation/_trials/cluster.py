@@ -31,6 +31,8 @@ def local_cluster(workers: int | None = None) -> Iterator[Client]:
             scheduler_kwargs={"dashboard": False},
             # A trial's memory is not Dask's to spill: a limit could only pause or kill a healthy worker.
             memory_limit=0,
+            # Ctrl-C reaches the whole process group, but it is for the driver to close the workers.
+            preload=["import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"],
             silence_logs=logging.CRITICAL,
         ) as cluster,
         Client(cluster, set_as_default=False) as client,

@@ -25,7 +25,7 @@ def savetxt(values, **options):
 
 @pytest.fixture
 def read(tmp_path):
-    def read(matrix, measurements=savetxt(Y)):
+    def read(matrix, measurements):
         for name, content in (("A", matrix), ("y", measurements)):
             (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
         return read_data(tmp_path / "A", tmp_path / "y")
@@ -150,9 +150,9 @@ def test_a_problem_too_big_is_refused_from_its_header(read):
     header = io.BytesIO()
     np.lib.format.write_array_header_1_0(header, {"descr": "<f8", "fortran_order": False, "shape": (10**7, 10**7)})
     with pytest.raises(MemoryError, match="needs 800 TB"):
-        read(header.getvalue())
+        read(header.getvalue(), "1")
     with pytest.raises(MemoryError, match="needs 640 TB"):
-        read(f"%%MatrixMarket matrix coordinate real general\n{10**12} {10**12} 1\n1 1 1\n")
+        read(f"%%MatrixMarket matrix coordinate real general\n{10**12} {10**12} 1\n1 1 1\n", "1")
 
 
 def test_the_command(tmp_path, monkeypatch, capsys):

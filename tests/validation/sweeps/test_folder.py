@@ -13,6 +13,8 @@ from gamp import channels, priors
 from validation import SweepError, dry_run, load_theory, load_trials, summarize, sweep
 from validation._sweeps import store
 
+pytestmark = pytest.mark.xdist_group("sweeps")
+
 SPEC = {
     "seed": 3,
     "trials": 12,

@@ -12,6 +12,8 @@ import pytest
 
 from validation import load_trials, sweep
 
+pytestmark = pytest.mark.xdist_group("sweeps")
+
 SPEC = """
 seed = 5
 trials = 300

@@ -1,0 +1,55 @@
+import numpy as np
+import pytest
+
+import theory
+from gamp import channels, priors
+
+BINARY = priors.Discrete([-1, 1], [0.5, 0.5])
+KINDS = ("algorithmic", "information-theoretic", "spinodal")
+
+
+def error(kind, noise):
+    if kind == "information-theoretic":
+        return theory.mmse(BINARY, channels.AWGN(noise), 1.8)
+    start = "informed" if kind == "spinodal" else None
+    return theory.state_evolution(BINARY, channels.AWGN(noise), 1.8, tol=1e-9, start=start).table.mse.iloc[-1]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_error_jumps_at_a_threshold_in_the_noise(kind):
+    found = theory.threshold(BINARY, channels.AWGN(1), 1.8, (0, 1), kind=kind)
+    assert error(kind, 1.001 * found) > 4 * error(kind, 0.999 * found)
+    tight = theory.threshold(BINARY, channels.AWGN(1), 1.8, (0.999 * found, 1.001 * found), kind=kind)
+    assert tight == pytest.approx(found, rel=1e-6)
+
+
+def test_exact_measurements_must_only_outnumber_the_unknown_values():
+    exact = channels.AWGN(0)
+    for kind in KINDS:
+        assert theory.threshold(priors.Gaussian(), exact, (0.5, 3), kind=kind) == pytest.approx(1, rel=1e-6)
+    assert theory.threshold(priors.BernoulliGaussian(0.25), exact, (1, 9), kind=KINDS[1]) == pytest.approx(4, rel=1e-4)
+
+
+@pytest.mark.parametrize("beta", [0.3, 1, 4])
+def test_the_gaussian_free_energy_is_a_log_determinant(beta):
+    # −E log p(y | A)/n by the Marchenko–Pastur law, in the closed form of Verdú and Shamai.
+    snr = 5.0
+    f = (np.sqrt(snr * (1 + beta**0.5) ** 2 + 1) - np.sqrt(snr * (1 - beta**0.5) ** 2 + 1)) ** 2 / 4
+    information = (np.log(1 + snr - f) + np.log(1 + snr * beta - f) / beta - f / (snr * beta)) / 2
+    (found,) = theory.fixed_points(priors.Gaussian(), channels.AWGN(1 / snr), beta).free_energy
+    assert found == pytest.approx(information + np.log(2 * np.pi * np.e / snr) / (2 * beta), rel=1e-8)
+
+
+def test_a_useless_channel_leaves_the_priors_variance():
+    assert theory.mmse(BINARY, channels.AWGN(1e9), 1) == pytest.approx(1 - 1e-9, abs=1e-12)
+
+
+def test_the_lasso_is_exact_below_the_donoho_tanner_curve_only():
+    rho = theory.donoho_tanner(2) / 2
+    errors = [theory.lasso(priors.BernoulliGaussian(share * rho), 2, 0, 1e-5).mse for share in (0.95, 1.05)]
+    assert errors[0] < 1e-8 < 1e-4 < errors[1]
+
+
+def test_penalty_and_threshold_calibrate_both_ways():
+    found = theory.lasso(priors.BernoulliGaussian(0.1), 2, 0.01, alpha=1.5)
+    assert theory.lasso(priors.BernoulliGaussian(0.1), 2, 0.01, found.penalty).alpha == pytest.approx(1.5, rel=1e-8)

@@ -1,0 +1,61 @@
+"""check_prior and check_channel. Each sampler test has a false-alarm rate of 1e-6."""
+
+import numpy as np
+import pytest
+
+from gamp import channels, priors
+from tests.validation.built_ins import CHANNELS, PRIORS
+from validation import check_channel, check_prior
+from validation._cli import main
+
+
+def test_the_examples_cover_every_named_model():
+    for module, examples in ((priors, PRIORS), (channels, CHANNELS)):
+        assert set(module._REGISTRY.models.values()) <= set(map(type, examples.values()))
+
+
+@pytest.mark.parametrize("name", PRIORS)
+def test_built_in_priors_pass(name):
+    result = check_prior(PRIORS[name], draws=300_000)
+    assert result.passed, result
+
+
+@pytest.mark.parametrize("name", CHANNELS)
+def test_built_in_channels_pass(name):
+    result = check_channel(CHANNELS[name], draws=100_000)
+    assert result.passed, result
+
+
+def test_a_posterior_variance_one_percent_off_is_found():
+    class Careless(priors.Gaussian):
+        def posterior(self, r, tau):
+            mean, var = super().posterior(r, tau)
+            return mean, 1.01 * var
+
+    result = check_prior(Careless(), draws=1000)
+    assert not result.passed
+    assert "failed  sum-product variance is a derivative, (32): sum-product variance at r = " in repr(result)
+
+
+def test_a_sampler_whose_variance_is_one_percent_off_is_found():
+    result = check_prior(
+        priors.FromLogDensity(lambda x: -(x**2) / 2, sampler=lambda rng, n: rng.normal(0, 1.01**0.5, n))
+    )
+    assert result.table.query("status == 'failed'").identity.tolist() == ["sampler against density"]
+
+
+def test_a_likelihood_that_is_not_normalised_is_found():
+    channel = channels.FromLogLikelihood(lambda y, z: -((y - z) ** 2) / 2, lambda rng, z: rng.normal(z))
+    assert "total probability" in repr(result := check_channel(channel, draws=1000))
+    assert not result.passed
+
+
+def test_a_prior_that_differs_by_component():
+    assert check_prior(priors.Laplace(np.array([1.0, 2, 30])), draws=10_000).passed
+
+
+def test_the_command(capsys):
+    assert main(["check", "--channel", "probit var=0.1"]) == 0
+    assert "Probit(var=0.1) passed" in capsys.readouterr().out
+    assert main(["check", "--prior", "laplas"]) == 2
+    assert "did you mean 'laplace'" in capsys.readouterr().err

@@ -1,0 +1,95 @@
+"""The ledger, at its quick size. The statistical claims together have a false-alarm rate of 1%."""
+
+import json
+import re
+
+import numpy as np
+import pytest
+from hypothesis import strategies as st
+
+import validation
+from validation._checks.comparison import Comparison, compare
+from validation._claims.controls import CONTROLS
+from validation._claims.paper_map import paper_map
+from validation._cli import main
+from validation._ledger import runner
+from validation._ledger.claim import Claim, Evidence
+from validation._ledger.properties import for_all
+from validation._ledger.run import Run
+from validation._ledger.statistics import median_interval
+
+RUN = Run("quick", 0, runner.SHARE)
+
+
+@pytest.mark.xdist_group("ledger")
+@pytest.mark.parametrize("claim", validation.claims(), ids=lambda claim: claim.id)
+def test_claims_have_their_expected_verdicts(claim):
+    record = runner.judge(claim, RUN)
+    assert record["verdict"] == claim.expected, record["counterexample"] or record["measured"]
+
+
+@pytest.mark.parametrize("control", CONTROLS, ids=lambda control: control.id)
+def test_negative_controls_are_caught(control):
+    assert validation.validate(profile="quick", only=control.id).passed
+
+
+def test_the_map_covers_the_paper():
+    table = paper_map()
+    assert ((table.claims == "") != (table["why none"] == "")).all()
+    places = {re.sub(r"[a-z]\)$", ")", place) for claim in validation.claims() for place in claim.place}
+    assert all(place.startswith("Section") for place in places - set(table.part))
+
+
+@for_all(k=st.integers(0, 10_000))
+def small_numbers(subject, k):
+    yield compare("k", min(k, 99), k, 0)
+
+
+def test_a_failing_property_is_shrunk_and_says_how_to_replay():
+    record = runner.judge(Claim("small", (), "", ("", ""), "", small_numbers.check("k")), RUN)
+    assert record["verdict"] == "fails"
+    assert record["counterexample"] == "k: 99 against 100, with tolerance 0\nfor k=100"
+    assert record["replay"] == "gamp validate --only small --seed 0 --quick"
+
+
+def test_a_crash_and_a_needless_correction_are_surprises_and_stop_nothing(monkeypatch):
+    def holds(run):
+        return Evidence(True, "", "")
+
+    checks = {"crash": (lambda run: 1 / 0,), "needless": (holds, "", holds), "sound": (holds,)}
+    monkeypatch.setattr(runner, "CLAIMS", [Claim(name, (), "", ("", ""), "", *rest) for name, rest in checks.items()])
+    report = validation.validate(only=list(checks))
+    assert report.claims.verdict.tolist() == ["crashed", "holds", "holds"]
+    assert report.surprises == ["crash", "needless"]
+
+
+def test_nan_never_passes():
+    assert Comparison("", np.nan, 1, np.inf).excess == np.inf
+
+
+def test_the_medians_interval_keeps_its_promise():
+    samples = np.random.default_rng(0).standard_cauchy((2000, 30))
+    misses = sum(not low < 0 < high for _, low, high in (median_interval(row, 0.05) for row in samples))
+    # The exact rate is 4.3%. These limits are four deviations away: a false alarm once in 10,000.
+    assert 49 < misses < 122
+
+
+def test_the_command_writes_a_report_that_loads(tmp_path, capsys):
+    options = ["--quick", "--seed", "7", "--workers", "1", "--out", str(tmp_path)]
+    assert main(["validate", "--only", "stein.weight", "control.tau-s", *options]) == 0
+    assert "holds as corrected" in capsys.readouterr().out
+    report = validation.load_report(tmp_path)
+    assert report.passed
+    assert (report.data["seed"], report.data["provenance"]["versions"]["numpy"]) == (7, np.__version__)
+    assert "stein.weight" in (tmp_path / "report.html").read_text("utf-8")
+
+    (tmp_path / "report.json").write_text(json.dumps(report.data | {"version": 2}))
+    with pytest.raises(ValueError, match="upgrade"):
+        validation.load_report(tmp_path)
+
+
+def test_the_command_lists_and_suggests(capsys):
+    assert main(["validate", "--list"]) == 0
+    assert "section-vii.gain" in capsys.readouterr().out
+    assert main(["validate", "--only", "stien"]) == 2
+    assert "did you mean 'stein'" in capsys.readouterr().err

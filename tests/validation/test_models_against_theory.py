@@ -1,0 +1,68 @@
+"""Every model in simulation against state evolution. Each test has a false-alarm rate of 1e-5."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import theory
+from gamp import channels, priors
+from tests.validation.built_ins import CHANNELS, PRIORS
+from validation import Estimator, Problem, simulate
+from validation._checks.comparison import worst
+from validation._ledger.statistics import means_match
+
+# Its mean tells x from −x, as the magnitude channel needs.
+PRIOR = priors.BernoulliGaussian(0.5, 1.0, 0.5)
+MISMATCHED = {
+    "logistic": channels.Logistic(1),
+    "poisson": channels.Poisson(1.0, 0.7),
+    "from a log-likelihood": channels.LaplaceNoise(0.4),
+}
+MAX_SUM = ["awgn", "laplace-noise", "logistic", "probit", "quantizer", "poisson"]
+
+
+def assert_agree(problem, estimator):
+    def measure(instance, record):
+        return {"tau_r": record.tau_r, "xi_r": np.mean((record.r_hat - table.alpha_r[record.t] * instance.x) ** 2)}
+
+    postulates = estimator.prior, estimator.channel, estimator.method
+    table = theory.state_evolution(problem.prior, problem.channel, problem.beta, 1, *postulates, iterations=2).table
+    rows = simulate(problem, [estimator], trials=24, iterations=2, seed=0, measure=measure).query("t > 0")
+    expected = {"mse": table.mse[1:], "tau_r": table.tau_r[:-1], "xi_r": table.xi_r[:-1]}
+    samples = {
+        (name, ""): (rows[name].to_numpy().reshape(24, 2), values.to_numpy()) for name, values in expected.items()
+    }
+    comparisons = list(means_match(samples, 1e-5))
+    assert worst(comparisons).excess <= 1, worst(comparisons)
+    # The interval is narrow enough to mean something.
+    assert comparisons[0].tolerance < 0.15 * comparisons[0].right
+
+
+@pytest.mark.parametrize("case", ["matched", "mismatched"])
+@pytest.mark.parametrize("name", CHANNELS)
+def test_channels(name, case):
+    truth = CHANNELS[name]
+    postulate = None if case == "matched" else MISMATCHED.get(name) or replace(truth, var=2 * truth.var + 0.05)
+    assert_agree(Problem(PRIOR, truth, 4000, 1, "matrix-free"), Estimator("gamp", channel=postulate))
+
+
+@pytest.mark.parametrize("name", MAX_SUM)
+def test_channels_with_max_sum(name):
+    estimator = Estimator("gamp", priors.Gaussian(0.5, 0.5), method="max-sum")
+    assert_agree(Problem(PRIOR, CHANNELS[name], 4000, 1, "matrix-free"), estimator)
+
+
+@pytest.mark.parametrize("role", ["matched", "only true", "only postulated"])
+@pytest.mark.parametrize("name", [name for name in PRIORS if name not in ("flat", "soft-threshold")])
+def test_priors(name, role):
+    truth, postulate = PRIORS[name], None
+    if role != "matched":
+        truth, postulate = (truth, priors.Gaussian()) if role == "only true" else (PRIOR, truth)
+    assert_agree(Problem(truth, channels.AWGN(0.3), 4000, 2, "matrix-free"), Estimator("gamp", postulate))
+
+
+@pytest.mark.parametrize("name", ["flat", "soft-threshold", "laplace", "non-negative", "generalized-gaussian"])
+def test_priors_with_max_sum(name):
+    estimator = Estimator("gamp", PRIORS[name], method="max-sum")
+    assert_agree(Problem(PRIOR, channels.AWGN(0.3), 4000, 0.5, "matrix-free"), estimator)
