@@ -49,7 +49,7 @@ class Magnitude(Channel):
 
     def maximize(self, p: Array, y: Array, tau: Array) -> Tilted:
         sign, total, zero = np.where(p < 0, -1.0, 1.0), tau + self.var, np.zeros_like(p)
-        size, score = (self.var * np.abs(p) + tau * y) / total, (y - np.abs(p)) / total
+        size, score = self.var / total * np.abs(p) + tau / total * y, (y - np.abs(p)) / total
         with np.errstate(over="ignore"):
             value = self.log_likelihood(zero, zero) - total * score**2 / 2
         moving = Tilted(value, sign * size, tau * self.var / total, sign * score, 1 / total)

@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -72,7 +73,7 @@ def _onsager(factor: float) -> Subject:
 
 def _recursion(name: str, fault: _Fault) -> Subject:
     def state_evolution(*models: Any, iterations: int = 1000, tol: float = 0, **more: Any) -> theory.StateEvolution:
-        sound = theory.state_evolution(*models, **more | {"iterations": 0})
+        sound = partial(theory.state_evolution, iterations=0)(*models, **more)
         return driver.run(_patched(sound._recursion, name, fault), sound._rows[0][0], iterations, tol)
 
     return Subject(state_evolution=state_evolution)

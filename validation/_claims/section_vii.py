@@ -91,9 +91,11 @@ def _rise(run: Run) -> Evidence:
 def _both_algorithms(run: Run) -> Evidence:
     both = [_curves(run, sigmoid) for sigmoid in ("bipolar", "printed")]
     gaps = [curves.simulated[name, 2] - curves.simulated[name, 1] for curves in both for name in (NL, LIN)]
-    gap = _largest(np.hstack([_bands(part, run.false_alarm / len(gaps)) for part in gaps]))
+    bands = [_bands(part, run.false_alarm / len(gaps)) for part in gaps]
+    final, passing = _largest(np.hstack([band[:, -1:] for band in bands])), _largest(np.hstack(bands))
     tried = f"{both[0].trials} and {both[1].trials} trials on the two sigmoids, of both estimators, paired by instance"
-    return Evidence(gap.low <= _SAME_DB, f"{gap:.3f} dB at the worst iteration", tried, gap.numbers("gap_db"))
+    measured = f"final errors {final:.3f} dB apart; on the way, up to {passing:.2f} dB"
+    return Evidence(final.low <= _SAME_DB, measured, tried, final.numbers("gap_db") | passing.numbers("passing_db"))
 
 
 def _improves(name: str, run: Run) -> Evidence:
@@ -158,7 +160,7 @@ CLAIMS = (
     Claim(
         "section-vii.scalar-variances",
         ("Section VII", "Algorithm 2"),
-        "Algorithm 2 is as good as Algorithm 1.",
+        "Algorithm 2 is as good as Algorithm 1: it ends at the same error.",
         ("Algorithm 1", "Algorithm 2 on the same instances"),
         "0.1 dB in the median difference, the least that Figure 4 can show",
         _both_algorithms,

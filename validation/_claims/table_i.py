@@ -139,7 +139,8 @@ def gaussian_row(subject: Subject, mean: float, var: float, tau: float, sigmas: 
 @for_all(share=0.5, prior=SMOOTH_PRIORS, r=between(-3, 3))
 def max_sum_start(subject: Subject, prior: priors.Prior, r: float) -> Iterator[Comparison]:
     x_hat, tau_x = map(float, subject.prior(prior).start("max-sum"))
-    second, error = bend(prior.log_density, x_hat, np.sqrt(tau_x), 0.0)
+    # The log-density is a sum of logarithms up to 10 in size, each of them rounded.
+    second, error = bend(prior.log_density, x_hat, np.sqrt(tau_x), 32 * EPS)
     yield Comparison("corrected", 1 / tau_x, -second, ACCURACY / tau_x + error)
     yield Comparison("printed", 1 / tau_x, second, ACCURACY / tau_x + error)
     limit = prior.mode(r, 1e14)

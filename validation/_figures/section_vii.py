@@ -50,5 +50,5 @@ def figure_4(report: Report) -> Plot:
         panel.set(title=_TITLES[sigmoid], xlabel="Iteration $t$")
         panel.xaxis.set_major_locator(MultipleLocator(5))
         panel.legend(loc="upper right")
-    axes[0].set_ylabel("Normalised squared error (dB), with 95% interval")
+    axes[0].set_ylabel("Normalised squared error (dB)")
     return Plot(figure, data)

@@ -2,6 +2,8 @@
 
 import contextlib
 import math
+import re
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -180,12 +182,17 @@ def _shrink(property_: Property, subject: Subject, seed: int, examples: int, nam
 def _seed_alone_decides() -> Iterator[None]:
     """Hypothesis also draws constants from whatever source happens to be imported, which would spoil replay."""
     constants = getattr(providers, "Constants", None)
-    with mock.patch.object(providers, "_get_local_constants", constants, create=True):
+    with mock.patch.object(providers, "_get_local_constants", constants, create=True), warnings.catch_warnings():
+        # A Dask worker's other thread uses the `random` module, which no strategy here does.
+        warnings.filterwarnings("ignore", "Do not use the `random` module")
         yield
 
 
 def _describe(comparison: Comparison) -> str:
-    return comparison.where if comparison.name == _CRASH else str(comparison)
+    if comparison.name == _CRASH:
+        return comparison.where
+    # The claim already says which form this is.
+    return re.sub(r"^(printed|corrected):? |(?<=\)) printed", "", str(comparison))
 
 
 def _show(example: Example) -> str:

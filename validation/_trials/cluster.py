@@ -11,6 +11,14 @@ from distributed import Client, LocalCluster
 
 from gamp import _arguments
 
+_SETTINGS: dict[str, object] = {
+    # Sampling the workers' stacks costs time, and nobody looks at the samples.
+    "distributed.worker.profile.enabled": False,
+    # Dask makes glibc hand freed memory back at once. Trials would then spend a third of their time in page faults.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**28,
+    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**25,
+}
+
 
 @contextmanager
 def local_cluster(workers: int | None = None) -> Iterator[Client]:
@@ -21,8 +29,7 @@ def local_cluster(workers: int | None = None) -> Iterator[Client]:
     count = CPU_COUNT if workers is None else _arguments.integer("workers", workers, 1)
     with (
         tempfile.TemporaryDirectory(prefix="gamp-", ignore_cleanup_errors=True) as scratch,
-        # Sampling the workers' stacks costs time, and nobody looks at the samples.
-        dask.config.set({"temporary-directory": scratch, "distributed.worker.profile.enabled": False}),
+        dask.config.set({"temporary-directory": scratch} | _SETTINGS),
         LocalCluster(
             n_workers=count,
             threads_per_worker=1,

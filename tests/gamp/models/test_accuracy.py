@@ -108,3 +108,8 @@ def test_a_kink_is_noticed_wherever_it_falls_between_nodes(tau):
 def test_a_sparse_mode_is_exactly_zero_however_near_zero_r_is():
     r = np.outer([-1, 1], 10.0 ** np.arange(-300, 0))
     assert not np.any(priors.GeneralizedGaussian(0.5).mode(r, 1))
+
+
+def test_a_noiseless_magnitude_is_met_exactly():
+    y = np.random.default_rng(0).random(100)
+    assert (channels.Magnitude().mode(0.3, y, np.sqrt(10))[0] == y).all()
