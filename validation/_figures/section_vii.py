@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.ticker import MultipleLocator
 
 from validation._claims.sigmoid_experiment import LIN, NL, PROBLEMS
-from validation._figures.style import COLOURS, GREY, Plot, panels, simulated_points, styled, theory_line
+from validation._figures.style import COLOURS, ERROR_LABEL, GREY, Plot, panels, simulated_points, styled, theory_line
 from validation._ledger.report import Report
 from validation._trials.instance import draw
 
@@ -50,5 +50,5 @@ def figure_4(report: Report) -> Plot:
         panel.set(title=_TITLES[sigmoid], xlabel="Iteration $t$")
         panel.xaxis.set_major_locator(MultipleLocator(5))
         panel.legend(loc="upper right")
-    axes[0].set_ylabel("Normalised squared error (dB)")
+    axes[0].set_ylabel(ERROR_LABEL)
     return Plot(figure, data)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, ParamSpec
 
 import matplotlib as mpl
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -16,6 +17,7 @@ from numpy.typing import ArrayLike
 # Okabe and Ito's palette, without its yellow. Markers repeat the distinction in grey-scale print.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MARKERS = ("o", "s", "^", "D", "v", "P", "X")
+ERROR_LABEL = "Normalised squared error (dB)"
 GREY = "#666666"
 
 _STYLE: dict[Any, Any] = {
@@ -82,6 +84,9 @@ def simulated_points(
     axes: Axes, x: ArrayLike, y: Any, low: Any, high: Any, series: int, label: str | None = None
 ) -> None:
     """Measurements, each with its interval from `low` to `high`."""
+    # An infinite median cannot be drawn, and an interval without an end gets no bar on that side.
+    x, y, low, high = (np.asarray(values, float)[np.isfinite(y)] for values in (x, y, low, high))
+    low, high = (np.where(np.isfinite(end), end, y) for end in (low, high))
     colour, marker = COLOURS[series % len(COLOURS)], MARKERS[series % len(MARKERS)]
     axes.errorbar(
         x, y, (y - low, high - y), fmt=marker, color=colour, mfc="white", ms=4.5, lw=1, capsize=2, label=label

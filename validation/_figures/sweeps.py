@@ -6,11 +6,10 @@ import numpy as np
 import pandas as pd
 
 from gamp import _arguments
-from validation._figures.style import COLOURS, Plot, panels, simulated_points, styled, theory_line
+from validation._figures.style import COLOURS, ERROR_LABEL, Plot, panels, simulated_points, styled, theory_line
 
 _SYMBOLS = {"beta": "β", "snr_db": "SNR", "n": "n"}
 _LABELS = {"beta": r"$\beta = n/m$", "snr_db": "SNR (dB)", "n": "Unknowns $n$"}
-_ERROR = "Normalised squared error (dB)"
 _MOST_MAPS = 6
 
 
@@ -26,13 +25,7 @@ def error_against(summary: pd.DataFrame, axis: str) -> Plot:
         for series, (label, curve) in enumerate(shown):
             curve = curve.sort_values(axis)
             theory_line(panel, curve[axis], curve["predicted_db"], series)
-            # An infinite median cannot be drawn; an open interval is drawn to the trials' quantile.
-            curve = curve[np.isfinite(curve["median_db"])]
-            low, high = (
-                _finite(curve[end], curve[quantile], curve["median_db"])
-                for end, quantile in (("low_db", "q10_db"), ("high_db", "q90_db"))
-            )
-            simulated_points(panel, curve[axis], curve["median_db"], low, high, series, label)
+            simulated_points(panel, curve[axis], curve["median_db"], curve["low_db"], curve["high_db"], series, label)
         notes = [f"{len(shown)} of {len(curves)} curves"] * (len(shown) < len(curves))
         if lost := int(np.isinf(rows["median_db"]).sum()):
             notes.append(f"{lost} infinite medians left out")
@@ -43,7 +36,7 @@ def error_against(summary: pd.DataFrame, axis: str) -> Plot:
     if others:
         figure.legend(*grid[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
     figure.suptitle("Lines: state evolution. Points: median of the trials, with 95% interval", fontsize="small")
-    figure.supylabel(_ERROR, fontsize="medium")
+    figure.supylabel(ERROR_LABEL, fontsize="medium")
     return Plot(figure, summary)
 
 
@@ -67,7 +60,7 @@ def error_map(summary: pd.DataFrame, x: str = "beta", y: str = "snr_db") -> Plot
             panel.clabel(lines, fmt="%g dB", fontsize="small")
         panel.set(title=label, xlabel=_LABELS.get(x, x), ylabel=_LABELS.get(y, y))
         panel.grid(False)
-    figure.colorbar(mesh, ax=grid, label=_ERROR)
+    figure.colorbar(mesh, ax=grid, label=ERROR_LABEL)
     part = f" ({len(shown)} of {len(groups)} maps)" * (len(shown) < len(groups))
     figure.suptitle(
         f"Colour: median of the trials, blank if infinite. Contours: state evolution{part}", fontsize="small"
@@ -90,10 +83,6 @@ def _groups(rows: pd.DataFrame, names: list[str]) -> list[tuple[str, pd.DataFram
 
 def _evenly(items: list[Any], most: int) -> list[Any]:
     return [items[k] for k in np.unique(np.linspace(0, len(items) - 1, most).round().astype(int))]
-
-
-def _finite(*choices: Any) -> Any:
-    return np.select([np.isfinite(choice) for choice in choices], choices)
 
 
 def _grid(count: int) -> tuple[Any, list[Any]]:

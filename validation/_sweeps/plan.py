@@ -11,17 +11,16 @@ from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
-import theory
 from gamp import _arguments, channels, priors
 from gamp._numerics.tilted import SPREAD, log_normal
 from gamp._types import Array
 from theory._evolution.quadrature import integrate
 from validation._sweeps.spec import Spec, Table, section
 from validation._trials.batch import Experiment
+from validation._trials.prediction import predict, signal_power
 from validation._trials.problem import Estimator, Problem
-from validation._trials.trial import check_trial, decibels
+from validation._trials.trial import check_trial
 
 # Vectors of length m or n that an iteration holds at once.
 _VECTORS = 24
@@ -42,7 +41,7 @@ class Point:
         products = 2 * self.experiment.iterations * len(self.experiment.estimators) + 2
         m, n = problem.m, problem.n
         matrix = {"gaussian": 8 * m * n, "rademacher": 9 * m * n, "matrix-free": 8 * products * (m + n)}
-        return matrix[problem.matrix] + 8 * _VECTORS * (m + n)
+        return matrix[str(problem.matrix)] + 8 * _VECTORS * (m + n)
 
     def __str__(self) -> str:
         return _describe(self.values)
@@ -58,23 +57,8 @@ def plan(spec: Spec) -> list[Point]:
                 points.append(_point(spec.fixed | values, values))
             except ValueError as error:
                 raise ValueError(f"{error} (at {_describe(values)})" if values else error) from None
-    predict(points[0].experiment, iterations=0)
+    predict(points[0].experiment.problem, points[0].experiment.estimators, iterations=0)
     return points
-
-
-def predict(experiment: Experiment, iterations: int | None = None) -> pd.DataFrame:
-    """State evolution for each estimator. As in a trial, the iterates after a divergence have an infinite error."""
-    problem, tables = experiment.problem, []
-    steps = experiment.iterations if iterations is None else iterations
-    for estimator in experiment.estimators:
-        truth = problem.prior, problem.channel, problem.beta, problem.matrix_scale
-        result = theory.state_evolution(
-            *truth, estimator.prior, estimator.channel, estimator.method, steps, start=estimator.start
-        )
-        table = result.table.reindex(range(steps + 1), fill_value=np.inf).reset_index()
-        table["nse_db"] = decibels(table["mse"].to_numpy(), _power(problem.prior))
-        tables.append(table.assign(estimator=estimator.name, status=result.status))
-    return pd.concat(tables, ignore_index=True)
 
 
 def _point(table: Table, values: Table) -> Point:
@@ -87,7 +71,9 @@ def _point(table: Table, values: Table) -> Point:
         snr_db, template = _arguments.number("snr_db", table["snr_db"]), _with_noise(given, 1.0)
         if abs(snr_db) > 1000:
             raise ValueError(f"snr_db must be from -1000 to 1000, but snr_db = {snr_db:g}")
-        channel = template.with_noise(_signal_variance(template, scale * beta * _power(prior)) * 10 ** (-snr_db / 10))
+        channel = template.with_noise(
+            _signal_variance(template, scale * beta * signal_power(prior)) * 10 ** (-snr_db / 10)
+        )
     else:
         channel = channels.from_spec(given)
 
@@ -133,12 +119,6 @@ def _signal_variance(channel: channels.Channel, z_var: float) -> float:
     if not square > mean**2:
         raise ValueError(f"f(z) is constant for {channel!r:.80}, so snr_db cannot set its noise")
     return float(square - mean**2)
-
-
-@lru_cache(1024)
-def _power(prior: priors.Prior) -> float:
-    mean, var = prior.moments()
-    return float(np.mean(np.abs(mean) ** 2 + var))
 
 
 def _describe(values: Table) -> str:

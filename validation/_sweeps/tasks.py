@@ -13,9 +13,10 @@ import numpy as np
 from distributed import Client
 
 from validation._sweeps import store
-from validation._sweeps.plan import Point, predict
+from validation._sweeps.plan import Point
 from validation._trials.batch import Finished, Pace, run_batch
 from validation._trials.dispatch import Dispatcher
+from validation._trials.prediction import predict
 
 _ATTEMPTS = 3
 # A point at which this many trials have crashed for good is given up.
@@ -80,7 +81,8 @@ def _work(packed: bytes, kind: str, numbers: range) -> Finished:
     experiment = pickle.loads(packed)
     if kind == store.TRIALS:
         return run_batch(experiment, numbers)
-    return Finished({str(name): column.to_numpy() for name, column in predict(experiment).items()}, 0.0)
+    table = predict(experiment.problem, experiment.estimators, experiment.iterations)
+    return Finished({str(name): column.to_numpy() for name, column in table.items()}, 0.0)
 
 
 def _packed(point: Point, modules: set[str]) -> bytes:

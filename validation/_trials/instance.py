@@ -30,6 +30,10 @@ def draw(problem: Problem, rng: np.random.Generator) -> Instance:
 
 def _matrix(problem: Problem, rng: np.random.Generator) -> Array | MatrixFreeGaussian:
     shape, var = (problem.m, problem.n), problem.matrix_scale / problem.m
+    if callable(problem.matrix):
+        if (A := np.asarray(problem.matrix(rng, *shape))).shape != shape:
+            raise ValueError(f"matrix must return an array of shape {shape}, but it returned {A.shape}")
+        return A
     if problem.matrix == "matrix-free":
         return MatrixFreeGaussian(shape, var, rng)
     if problem.matrix == "rademacher":

@@ -1,11 +1,14 @@
 """What a trial draws, and who estimates it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
+import numpy as np
+
 from gamp import _arguments
 from gamp._models.start import checked_start, default_start, require_models
-from gamp._types import METHODS, Method, PerComponent, Variances
+from gamp._types import METHODS, Array, Method, PerComponent, Variances
 from gamp.channels import Channel
 from gamp.priors import Prior
 
@@ -18,19 +21,21 @@ ENSEMBLES: tuple[Ensemble, ...] = ("gaussian", "rademacher", "matrix-free")
 class Problem:
     """The truth: n unknowns from `prior`, and m = round(n/beta) measurements through `channel`.
 
-    The entries of A are independent, with mean 0 and variance matrix_scale/m.
+    The entries of A are independent, with mean 0 and variance matrix_scale/m. For any other ensemble,
+    `matrix` is a function of (rng, m, n) that returns A.
     """
 
     prior: Prior
     channel: Channel
     n: int
     beta: float
-    matrix: Ensemble = "gaussian"
+    matrix: Ensemble | Callable[[np.random.Generator, int, int], Array] = "gaussian"
     matrix_scale: float = 1
 
     def __post_init__(self) -> None:
         require_models(prior=self.prior, channel=self.channel)
-        _arguments.choice("matrix", self.matrix, ENSEMBLES)
+        if not callable(self.matrix):
+            _arguments.choice("matrix", self.matrix, ENSEMBLES)
         object.__setattr__(self, "n", _arguments.integer("n", self.n, 1))
         for name in ("beta", "matrix_scale"):
             object.__setattr__(self, name, _arguments.number(name, getattr(self, name), "positive"))
@@ -71,6 +76,9 @@ class Estimator:
         if self.start is not None:
             checked_start(self.start, complex_ok=True)
             object.__setattr__(self, "start", tuple(self.start))
+
+
+MATCHED = (Estimator("gamp"),)
 
 
 @dataclass(frozen=True)

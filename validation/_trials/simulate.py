@@ -7,13 +7,11 @@ import pandas as pd
 
 from gamp import _arguments
 from validation._trials.batch import Experiment, Finished, Pace, run_batch
-from validation._trials.problem import Estimator, Problem
+from validation._trials.problem import MATCHED, Estimator, Problem
 from validation._trials.trial import Measure, check_trial, concatenate
 
 if TYPE_CHECKING:
     from distributed import Client
-
-MATCHED = (Estimator("gamp"),)
 
 
 def simulate(

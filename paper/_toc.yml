@@ -1,0 +1,12 @@
+format: jb-book
+root: findings
+chapters:
+  - file: algorithms
+  - file: evolution
+  - file: experiment
+  - file: identities
+  - file: replica
+  - file: sweeps
+  - file: limits
+  - file: errata
+  - file: own-model

@@ -1,0 +1,74 @@
+"""Results, put on a page."""
+
+import os
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from IPython.display import display
+from myst_nb import glue
+
+from validation._book.extension import RESULTS
+from validation._figures.style import Plot
+from validation._ledger.report import Report, load_report
+
+
+def folder(name: str) -> Path:
+    """A place among this build's results."""
+    return Path(os.environ[RESULTS]) / name
+
+
+def report() -> Report:
+    """The validation that this build ran."""
+    return load_report(folder("validation"))
+
+
+def remember(**values: Any) -> None:
+    """Make numbers available to the page's prose."""
+    for name, value in values.items():
+        glue(name, value.item() if hasattr(value, "item") else value, display=False)
+
+
+def show(plot: Plot, name: str, description: str) -> Plot:
+    """Save a figure with its data, and show it with links to both."""
+    plot.save(folder("figures") / name)
+    stem, kinds = f"results/figures/{name}", ["PDF", "PNG"] + ["CSV"] * (not plot.data.empty)
+    links = " · ".join(f'<a href="{stem}.{kind.lower()}">{kind}</a>' for kind in kinds)
+    text = escape(description)
+    _html(f'<figure class="result"><img src="{stem}.png" alt="{text}"><figcaption>{text} {links}</figcaption></figure>')
+    return plot
+
+
+def table(frame: pd.DataFrame, digits: int = 6) -> None:
+    with pd.option_context("display.max_colwidth", None):
+        _html(frame.to_html(index=False, na_rep="", float_format=f"{{:.{digits}g}}".format, border=0, classes="result"))
+
+
+def ledger(*groups: str) -> None:
+    """The claims whose ids start with these words."""
+    rows = [
+        f"<tr><td><code>{claim['id']}</code><br><small>{escape(', '.join(claim['place']))}</small>"
+        f"<td>{escape(claim['statement'])}<br><small>{escape(' against '.join(claim['sides']))}."
+        f" Tolerance: {escape(claim['tolerance'])}. Tried: {escape(claim['tried'])}.</small>"
+        f"<td><b>{claim['verdict']}</b><br><small>{escape(claim['measured'])}</small>"
+        for claim in report().data["claims"]
+        if claim["id"].startswith(groups or "")
+    ]
+    _html(f'<table class="result ledger"><tr><th>Claim<th>Statement and method<th>Verdict{"".join(rows)}</table>')
+
+
+def errata() -> None:
+    """Each claim that has a printed form, with the evidence on both."""
+    rows = [
+        f"<tr><td>{escape(', '.join(claim['place'][:2]))}<br><code>{claim['id']}</code>"
+        f"<td>{escape(claim['statement'])}<br><small>{escape(claim['measured'])}</small>"
+        f"<td>{escape(claim['printed'])}<br><small>{escape(claim['printed_evidence']['measured'])}</small>"
+        for claim in report().data["claims"]
+        if claim["printed"]
+    ]
+    _html(f'<table class="result errata"><tr><th>Place<th>Corrected: holds<th>As printed: fails{"".join(rows)}</table>')
+
+
+def _html(text: str) -> None:
+    display({"text/html": text}, raw=True)

@@ -1,0 +1,77 @@
+"""Figures 1, 2 and 5 of the paper, which are diagrams."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from validation._figures.style import COLOURS, GREY, Plot, styled
+
+
+@styled
+def figure_1() -> Plot:
+    """The estimation problem: from side information to measurements, and back to an estimate."""
+    boxes = [
+        ("$p(x_j \\mid q_j)$", "prior, for each\ncomponent"),
+        ("$A$", "linear mixing,\n$m \\times n$"),
+        ("$p(y_i \\mid z_i)$", "channel, for each\ncomponent"),
+        ("GAMP", "knows $A$ and $q$"),
+    ]
+    return _chain(["$q$", "$x$", "$z$", "$y$", "$\\hat x$"], boxes)
+
+
+@styled
+def figure_2() -> Plot:
+    """The scalar model that one component of GAMP follows."""
+    boxes = [
+        ("$p(x \\mid q)$", "true prior"),
+        ("$\\times\\ \\alpha^r$", "gain"),
+        ("$+\\ N(0, \\xi^r)$", "independent\nGaussian noise"),
+        ("$g_\\mathrm{in}$", "assumes noise\nof variance $\\tau^r$"),
+    ]
+    return _chain(["$Q$", "$X$", "", "$\\hat R$", "$\\hat X$"], boxes)
+
+
+@styled
+def figure_5() -> Plot:
+    """The factor graph, with the two messages on one edge."""
+    figure, axes = _canvas(7, 3.0)
+    unknowns, outputs = np.linspace(1, 6, 5), np.linspace(1.8, 5.2, 3)
+    for x in unknowns:
+        for z in outputs:
+            axes.plot([x, z], [0.6, 2.4], color="#bbbbbb", linewidth=1, zorder=0)
+    for places, height, symbol, shape, colour in ((unknowns, 0.6, "x", "o", 0), (outputs, 2.4, "z", "s", 1)):
+        for k, place in enumerate(places, 1):
+            axes.plot(place, height, shape, markersize=28, color=COLOURS[colour], markerfacecolor="white")
+            axes.text(place, height, f"${symbol}_{k}$", ha="center", va="center", size=13)
+    axes.annotate("", (1.42, 1.95), (1.0, 1.0), arrowprops={"arrowstyle": "->", "color": COLOURS[0]})
+    axes.text(1.15, 1.55, "$\\Delta_{i \\leftarrow j}$", ha="right", size=13, color=COLOURS[0])
+    axes.annotate("", (6.0, 1.0), (5.58, 1.95), arrowprops={"arrowstyle": "->", "color": COLOURS[1]})
+    axes.text(5.87, 1.55, "$\\Delta_{i \\rightarrow j}$", size=13, color=COLOURS[1])
+    axes.text(3.5, 2.8, "measurements, each with its channel", ha="center", color=GREY)
+    axes.text(3.5, 0.1, "unknowns, each with its prior", ha="center", color=GREY)
+    return Plot(figure, pd.DataFrame())
+
+
+def _chain(signals: Sequence[str], boxes: Sequence[tuple[str, str]]) -> Plot:
+    figure, axes = _canvas(9, 1.5)
+    frame: dict[str, Any] = {"fill": False, "edgecolor": COLOURS[0], "linewidth": 1.5}
+    for k, signal in enumerate(signals):
+        left = 0.1 + 2 * k
+        axes.annotate("", (left + 0.8, 1), (left, 1), arrowprops={"arrowstyle": "->", "shrinkA": 0, "shrinkB": 0})
+        axes.text(left + 0.4, 1.1, signal, ha="center", size=13)
+    for k, (formula, meaning) in enumerate(boxes):
+        axes.bar(1.5 + 2 * k, 0.6, 1.2, 0.7, **frame)
+        axes.text(1.5 + 2 * k, 1, formula, ha="center", va="center", size=12)
+        axes.text(1.5 + 2 * k, 0.58, meaning, ha="center", va="top", color=GREY)
+    return Plot(figure, pd.DataFrame())
+
+
+def _canvas(width: float, height: float) -> tuple[Figure, Axes]:
+    figure = Figure(figsize=(width, height))
+    axes = figure.add_axes((0, 0, 1, 1), xlim=(0, width), ylim=(0, height))
+    axes.set_axis_off()
+    return figure, axes

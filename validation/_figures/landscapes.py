@@ -1,0 +1,115 @@
+"""Theory alone: the reductions of Section VI, free energies and phase diagrams."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+import theory
+from gamp import channels, priors
+from gamp._types import Array
+from validation._figures.style import COLOURS, Plot, panels, styled, theory_line
+
+_STYLES = {"algorithmic": "-", "information-theoretic": "--", "spinodal": ":"}
+
+
+@styled
+def reductions(prior: priors.Prior, beta: float, noise_var: float, iterations: int = 12) -> Plot:
+    """Algorithm 3 against the scalar equations of four special cases, and how far apart they are."""
+
+    def soft(t: int, r: Array, xi: float) -> Array:
+        return priors.SoftThreshold(1.5).g_in(t, r, tau_r[t])[0]
+
+    def evolved(channel: channels.Channel, *postulates: object) -> pd.DataFrame:
+        return theory.state_evolution(prior, channel, beta, 1, *postulates, iterations=iterations).table  # type: ignore[arg-type, misc]
+
+    noise, wrong, lasso = channels.AWGN(noise_var), priors.Gaussian(), priors.Laplace(noise_var**-0.5)
+    thresholded = evolved(channels.LaplaceNoise(noise_var), priors.SoftThreshold(1.5), noise)
+    tau_r, coarse = thresholded["tau_r"].to_numpy(), channels.Quantizer([-0.5, 0, 0.5], noise_var)
+    pairs = {
+        "AMP (63), Laplace noise": (thresholded, theory.amp_evolution(prior, soft, beta, noise_var, iterations)["mse"]),
+        "Guo–Verdú (67), (68), Gaussian postulate": (
+            evolved(noise, wrong),
+            theory.guo_verdu(prior, beta, noise_var, wrong, iterations=iterations)["mse"],
+        ),
+        "replica MAP (71), LASSO": (
+            evolved(noise, lasso, None, "max-sum"),
+            theory.replica_map(prior, beta, noise_var, lasso, iterations=iterations)["mse"],
+        ),
+        "Fisher (77), (80), two bits": (
+            evolved(coarse),
+            theory.fisher_evolution(prior, coarse, beta, iterations)["tau_x"],
+        ),
+    }
+    figure, (axes,) = panels(height=4.6)
+    tables = []
+    for series, (name, (table, own)) in enumerate(pairs.items()):
+        theory_line(axes, table.index, 10 * np.log10(table["mse"]), series, name)
+        axes.plot(own.index, 10 * np.log10(own), "+", color=COLOURS[series], markersize=9)
+        tables.append(pd.DataFrame({"case": name, "t": table.index, "algorithm_3": table["mse"], "own_equations": own}))
+    axes.set(xlabel="Iteration $t$", ylabel="Mean squared error (dB)")
+    axes.set_title("Lines: Algorithm 3. Crosses: each case's own equations", fontsize="small")
+    figure.legend(loc="outside lower center", ncols=2)
+    return Plot(figure, pd.concat(tables))
+
+
+@styled
+def free_energies(prior: priors.Prior, channel: channels.Channel, betas: Sequence[float]) -> Plot:
+    """The free energy at each β, less its least value. Filled marks are stable fixed points, and open ones unstable."""
+    figure, (axes,) = panels(height=4.2)
+    errors, tables = float(np.mean(prior.moments()[1])) * np.linspace(0, 0.8, 161) ** 2, []
+    for series, beta in enumerate(betas):
+        points = theory.fixed_points(prior, channel, beta)
+        least, curve = points["free_energy"].min(), theory.free_energy(prior, channel, beta, errors)
+        theory_line(axes, errors, curve - least, series, f"β = {beta:.3g}")
+        faces = [COLOURS[series] if stable else "white" for stable in points["stable"]]
+        axes.scatter(points["mse"], points["free_energy"] - least, c=faces, edgecolors=COLOURS[series], zorder=3)
+        tables.append(pd.DataFrame({"beta": beta, "mse": errors, "free_energy": curve}))
+    axes.set(xlabel="Mean squared error $E$", ylabel="Free energy above its least (nats per unknown)")
+    axes.legend()
+    return Plot(figure, pd.concat(tables))
+
+
+@styled
+def sparse_phase_diagram(rhos: ArrayLike) -> Plot:
+    """The fewest exact measurements that recover a Bernoulli-Gaussian x: at all, by GAMP, and by ℓ1."""
+    rows = []
+    for rho in np.ravel(rhos):
+        model = priors.BernoulliGaussian(rho), channels.AWGN(0), (0.9, 1.1 / rho)
+        rows += [("GAMP", rho, 1 / theory.threshold(*model))]
+        rows += [("the exact posterior", rho, 1 / theory.threshold(*model, kind="information-theoretic"))]
+    rows += [
+        ("ℓ1 (Donoho–Tanner)", delta * theory.donoho_tanner(1 / delta), delta) for delta in np.linspace(0.01, 1, 100)
+    ]
+    data = pd.DataFrame(rows, columns=["estimator", "rho", "delta"])
+    figure, (axes,) = panels(height=4.2)
+    for series, (name, curve) in enumerate(data.groupby("estimator", sort=False)):
+        theory_line(axes, curve["rho"], curve["delta"], series, str(name), linestyle=["-", "--", "-."][series])
+    axes.set(
+        xlabel=r"Share of non-zeros $\rho$", ylabel=r"Measurements per unknown $\delta = m/n$", xlim=(0, 1), ylim=(0, 1)
+    )
+    axes.legend(title="Recovery above the line, by")
+    return Plot(figure, data)
+
+
+@styled
+def noise_phase_diagram(
+    prior: priors.Prior, channel: channels.Channel, betas: tuple[float, float], noises: tuple[float, float]
+) -> Plot:
+    """The three thresholds in the noise variance, from the critical point up to the larger β."""
+    cusp = theory.critical_point(prior, channel, betas, noises)
+    rows = [
+        (kind, beta, theory.threshold(prior, channel, beta, noises, kind=kind))  # type: ignore[arg-type]
+        for kind in _STYLES
+        for beta in np.linspace(cusp.beta, betas[1], 13)[1:]
+    ]
+    data = pd.DataFrame([*((kind, *cusp) for kind in _STYLES), *rows], columns=["kind", "beta", "noise"])
+    figure, (axes,) = panels(height=4.2)
+    for series, (kind, style) in enumerate(_STYLES.items()):
+        curve = data[data["kind"] == kind]
+        theory_line(axes, curve["beta"], curve["noise"], series, kind, linestyle=style)
+    axes.plot(*cusp, "o", color="black", label="critical point")
+    axes.set(xlabel=r"$\beta = n/m$", ylabel="Noise variance")
+    axes.legend()
+    return Plot(figure, data)

@@ -1,0 +1,137 @@
+"""Simulated runs against state evolution."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.ticker import MaxNLocator
+from scipy import stats
+
+from gamp import Iteration
+from validation._figures.style import COLOURS, ERROR_LABEL, GREY, Plot, panels, simulated_points, styled, theory_line
+from validation._ledger.report import Report
+from validation._ledger.statistics import median_interval
+from validation._trials.instance import Instance
+from validation._trials.prediction import evolve, predict
+from validation._trials.problem import MATCHED, Estimator, Problem
+from validation._trials.simulate import simulate
+
+_KEY = "Lines: state evolution. Points: median of {} trials, with 95% interval"
+
+
+@styled
+def error_curves(
+    problem: Problem,
+    estimators: Sequence[Estimator] = MATCHED,
+    *,
+    trials: int = 50,
+    iterations: int = 15,
+    seed: int = 0,
+) -> Plot:
+    """Each estimator's error at each iteration."""
+    data = _medians(problem, estimators, trials, iterations, seed)
+    figure, (axes,) = panels()
+    for series, (name, rows) in enumerate(data.groupby("estimator", sort=False)):
+        theory_line(axes, rows["t"], rows["predicted_db"], series)
+        simulated_points(axes, rows["t"], rows["median_db"], rows["low_db"], rows["high_db"], series, str(name))
+    axes.set(xlabel="Iteration $t$", ylabel=ERROR_LABEL)
+    axes.set_title(_KEY.format(trials), fontsize="small")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.legend()
+    return Plot(figure, data)
+
+
+@styled
+def final_errors(
+    problems: Mapping[float, Problem],
+    estimators: Sequence[Estimator],
+    label: str,
+    *,
+    trials: int = 20,
+    iterations: int = 50,
+    seed: int = 0,
+) -> Plot:
+    """The last error and the share of runs that end above 0 dB, for problems along a logarithmic axis."""
+    parts = (_medians(problem, estimators, trials, iterations, seed).assign(x=x) for x, problem in problems.items())
+    data = pd.concat(parts).query(f"t == {iterations}")
+    figure, (left, right) = panels(2, sharex=True)
+    for series, (name, rows) in enumerate(data.groupby("estimator", sort=False)):
+        theory_line(left, rows["x"], rows["predicted_db"], series, linestyle=["-", "--"][series % 2])
+        useful = rows[rows["median_db"] < 0]
+        simulated_points(
+            left, useful["x"], useful["median_db"], useful["low_db"], useful["high_db"].clip(upper=0), series, str(name)
+        )
+        ends = [stats.binomtest(round(share * trials), trials).proportion_ci() for share in rows["failed"]]
+        simulated_points(right, rows["x"], rows["failed"], *np.transpose(ends), series, str(name))
+    left.set(xlabel=label, ylabel=f"{ERROR_LABEL}, if below 0", xscale="log")
+    right.set(xlabel=label, ylabel="Share of runs that end above 0 dB")
+    right.legend()
+    figure.suptitle(_KEY.format(trials), fontsize="small")
+    return Plot(figure, data)
+
+
+@styled
+def histograms(
+    problem: Problem, estimator: Estimator = MATCHED[0], times: Sequence[int] = (0, 2, 9), seed: int = 0
+) -> Plot:
+    """The components of r̂(t) in one run, against the scalar model's density."""
+    evolution, kept = evolve(problem, estimator, max(times) + 1), {}
+
+    def keep(_: Instance, record: Iteration) -> dict[str, float]:
+        kept[record.t] = record.r_hat
+        return {}
+
+    simulate(problem, [estimator], trials=1, iterations=max(times) + 1, seed=seed, measure=keep)
+    figure, axes = panels(len(times), height=3.4, sharey=True)
+    tables = []
+    for panel, t in zip(axes, times, strict=True):
+        counts, edges = np.histogram(kept[t], 40, tuple(np.quantile(kept[t], [5e-4, 1 - 5e-4])))
+        model, centres, unit = evolution.scalar_model(t + 1), (edges[1:] + edges[:-1]) / 2, problem.n * np.diff(edges)
+        low, high = (np.array(stats.poisson.interval(0.95, counts)) / unit).clip(1 / unit)
+        theory_line(panel, fine := np.linspace(edges[0], edges[-1], 400), model.density(fine), 0, "scalar model")
+        density = np.where(counts > 0, counts / unit, np.inf)
+        simulated_points(panel, centres, density, low, high, 1, f"one run, $n$ = {problem.n:,}")
+        panel.set(
+            title=f"$t$ = {t}, $\\alpha^r$ = {model.alpha_r:.2f}, $\\xi^r$ = {model.xi_r:.3f}",
+            xlabel="$\\hat r$",
+            yscale="log",
+        )
+        tables.append(
+            pd.DataFrame({"t": t, "r": centres, "measured": counts / unit, "predicted": model.density(centres)})
+        )
+    axes[0].set_ylabel("Density, with 95% interval")
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
+    return Plot(figure, pd.concat(tables))
+
+
+@styled
+def approach_to_the_limit(report: Report) -> Plot:
+    """How far one run's error lies from state evolution, as n grows."""
+    data = report.table("scatter")
+    figure, (left, right) = panels(2, sharex=True)
+    left.axhline(0, color=COLOURS[0], label="state evolution")
+    simulated_points(
+        left, data["n"], data["median_db"], data["q10_db"], data["q90_db"], 1, "median, and 10% to 90% of runs"
+    )
+    low, high = (data["rms_db"] * np.sqrt(data["trials"] / stats.chi2.ppf(q, data["trials"])) for q in (0.975, 0.025))
+    simulated_points(right, data["n"], data["rms_db"], low, high, 1, "measured, with 95% interval")
+    scale = np.average(data["rms_db"] * np.sqrt(data["n"]), weights=data["trials"])
+    right.plot(data["n"], scale / np.sqrt(data["n"]), color=GREY, label="a line of slope −1/2")
+    left.set(xscale="log", xlabel="Unknowns $n$", ylabel="Error less its prediction (dB)")
+    right.set(yscale="log", xlabel="Unknowns $n$", ylabel="Root mean square of that gap (dB)")
+    left.legend()
+    right.legend()
+    return Plot(figure, data)
+
+
+def _medians(
+    problem: Problem, estimators: Sequence[Estimator], trials: int, iterations: int, seed: int
+) -> pd.DataFrame:
+    runs = simulate(problem, estimators, trials=trials, iterations=iterations, seed=seed)
+    rows = [
+        (*key, *median_interval(errors.to_numpy(), 0.05), np.mean(errors > 0))
+        for key, errors in runs.groupby(["estimator", "t"], sort=False)["nse_db"]
+    ]
+    measured = pd.DataFrame(rows, columns=["estimator", "t", "median_db", "low_db", "high_db", "failed"])
+    predicted = predict(problem, estimators, iterations).rename(columns={"nse_db": "predicted_db"})
+    return measured.merge(predicted[["estimator", "t", "predicted_db"]])

@@ -1,0 +1,29 @@
+"""Every figure of the reports and the book. Each function returns a Plot: the figure, and the numbers that it shows."""
+
+from validation._figures.diagrams import figure_1, figure_2, figure_5
+from validation._figures.landscapes import free_energies, noise_phase_diagram, reductions, sparse_phase_diagram
+from validation._figures.models import estimation_functions
+from validation._figures.section_vii import figure_3, figure_4
+from validation._figures.style import Plot
+from validation._figures.sweeps import error_against, error_map
+from validation._figures.trials import approach_to_the_limit, error_curves, final_errors, histograms
+
+__all__ = [
+    "Plot",
+    "approach_to_the_limit",
+    "error_against",
+    "error_curves",
+    "error_map",
+    "estimation_functions",
+    "figure_1",
+    "figure_2",
+    "figure_3",
+    "figure_4",
+    "figure_5",
+    "final_errors",
+    "free_energies",
+    "histograms",
+    "noise_phase_diagram",
+    "reductions",
+    "sparse_phase_diagram",
+]
