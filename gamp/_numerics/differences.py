@@ -31,24 +31,29 @@ _MEMBERS = (_SIXTH != 0).astype(float)
 def differentiate(f: Callable[[Array], Array], x: Array, kinks: Array) -> tuple[Array, Array]:
     """f′(x) and f″(x), each x by the stencil and step with the least estimated error.
 
-    `f` takes one row of points for each x. No stencil reaches across a row of `kinks`, and the sixth
-    difference exposes those that cross an undeclared one. The result is NaN if f is nowhere finite near x.
+    `f` takes one row of points for each x. The sixth difference exposes a stencil that crosses a kink,
+    and counts a thousandfold across one of `kinks`. The result is NaN if f is nowhere finite near x.
     """
     steps = np.multiply.outer(np.maximum(np.abs(x), 1.0), _STEPS)
     points = x[:, None, None] + steps[:, :, None] * _OFFSETS
     values = f(points.reshape(x.size, -1)).reshape(points.shape)
     below = np.where(kinks < x[:, None], kinks, -np.inf).max(axis=1, initial=-np.inf)
     above = np.where(kinks > x[:, None], kinks, np.inf).min(axis=1, initial=np.inf)
-    unusable = ~np.isfinite(values) | (points < below[:, None, None]) | (points > above[:, None, None])
+    # Not ruled out: between two close points at which f is in fact smooth, only such stencils are long enough.
+    crossing = ((points < below[:, None, None]) | (points > above[:, None, None])) @ _MEMBERS > 0
+    unusable = ~np.isfinite(values)
 
     with np.errstate(all="ignore"):
         values = np.where(unusable, 0.0, values)
         rounding = 8 * np.finfo(float).eps * (np.abs(values) @ _MEMBERS)
         values = values - values[:, :, 6:7]
-        error = _PENALTY * (np.abs(values @ _SIXTH) + rounding) / steps[:, :, None]
-        error = np.where((unusable @ _MEMBERS > 0) | np.isnan(error), np.inf, error).reshape(x.size, -1)
-        rows, best = np.arange(x.size), error.argmin(axis=1)
-        level, side = np.divmod(best, len(_WINDOWS))
-        chosen = values[rows, level]
-        step = np.where(np.isinf(error[rows, best]), np.nan, steps[rows, level])
-        return (chosen @ _FIRST)[rows, side] / step, (chosen @ _SECOND)[rows, side] / step**2
+        error = np.where(crossing, 1e3, _PENALTY) * (np.abs(values @ _SIXTH) + rounding)
+        error = np.where((unusable @ _MEMBERS > 0) | np.isnan(error), np.inf, error)
+        return _best(values @ _FIRST, error, steps), _best(values @ _SECOND, error, steps**2)
+
+
+def _best(differences: Array, error: Array, divisors: Array) -> Array:
+    """Each derivative has a best step of its own."""
+    estimates, errors = ((part / divisors[:, :, None]).reshape(len(part), -1) for part in (differences, error))
+    best = np.arange(len(errors)), errors.argmin(axis=1)
+    return np.where(np.isinf(errors[best]), np.nan, estimates[best])

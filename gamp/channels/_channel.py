@@ -21,11 +21,13 @@ class Outputs(NamedTuple):
 
     `atoms` lists values to sum over. `edges` has one row of panel edges for each prediction, to integrate
     between. A channel that gives both splits each y between them: the sum takes `atom_share(y)`.
+    With `open_ended`, the integral goes on beyond the outer edges for as long as the tails count.
     """
 
     atoms: Array | None = None
     edges: Array | None = None
     atom_share: Callable[[Array], Array] | None = None
+    open_ended: bool = False
 
 
 class Channel(Model):
@@ -101,8 +103,8 @@ class Channel(Model):
         y = np.sort(self.sample(np.random.default_rng(0), z.ravel()).reshape(z.shape), axis=1)
         if (np.diff(y, axis=1) == 0).mean() > 0.1:
             raise ValueError(f"{self!r} draws the same y repeatedly: list what y can be as `values`")
-        reach = (y[:, -1:] - y[:, :1]) * 4.0 ** np.arange(-1, 3)
-        return Outputs(edges=np.column_stack([y[:, ::24], y[:, :1] - reach, y[:, -1:] + reach]))
+        reach = y[:, -1:] - y[:, :1]
+        return Outputs(edges=np.column_stack([y[:, ::24], y[:, :1] - reach, y[:, -1:] + reach]), open_ended=True)
 
     def landmarks(self, tau: float) -> Array:
         """Predictions p near which g_out changes fast, whatever y is."""

@@ -53,6 +53,17 @@ def test_oscillation_and_divergence_are_statuses():
     assert np.isfinite(unregularised.table).all(axis=None)
 
 
+def test_heavy_tails_are_followed_to_their_end():
+    def evolve(df, postulate):
+        noise = stats.t(df)
+        channel = channels.FromLogLikelihood(lambda y, z: noise.logpdf(y - z), lambda rng, z: z + noise.rvs(z.shape, rng))
+        return theory.state_evolution(SPARSE, channel, 2, postulated_channel=postulate, iterations=0)
+
+    assert evolve(3, NOISE).table.xi_r[0] == pytest.approx(3 + 2 * 0.1, rel=1e-7)
+    assert evolve(1, None).table.alpha_r[0] == pytest.approx(1, rel=1e-7)
+    assert "too heavy" in evolve(1, NOISE).message
+
+
 def test_metrics_of_a_gaussian_model():
     result = theory.state_evolution(priors.Gaussian(0, 2), NOISE, 0.5, 1, priors.Gaussian(), iterations=3)
     model, (mse, tau_p) = result.scalar_model(2), result.table.loc[2, ["mse", "tau_p"]]

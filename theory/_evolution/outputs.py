@@ -14,7 +14,7 @@ from gamp import NumericalError, Tilted
 from gamp._numerics.tilted import log_normal
 from gamp._types import Array, Method
 from gamp.channels import Channel
-from theory._evolution.quadrature import integrate, within
+from theory._evolution.quadrature import integrate, with_tails, within
 
 # Moments this far below the typical τ^s are what rounding leaves of 0, as in phase retrieval with no overlap.
 _CANCELLED = 1e-10
@@ -88,7 +88,7 @@ def expect(
             density = np.exp(true.log_evidence) * weight[row]
             return np.concatenate([functions(p[row], y, true) * density, density[None]])
 
-        atoms, edges, atom_share = truth.outputs(slope * p, k_p.var)
+        atoms, edges, atom_share, open_ended = truth.outputs(slope * p, k_p.var)
         total: Array = np.zeros(1)
         if atoms is not None:
             values = integrand(np.tile(atoms, p.size), np.repeat(np.arange(p.size), atoms.size))
@@ -103,6 +103,7 @@ def expect(
             # Improbable predictions need few digits: their error is judged against the average row.
             return np.asarray((sizes + np.abs(total)).mean(axis=1, keepdims=True))
 
+        edges = with_tails(rest, edges) if open_ended else edges
         return total + integrate(rest, edges if corners is None else within(edges, corners(p)), floor)
 
     if k_p.power == 0:
@@ -130,7 +131,7 @@ def _require_readable(truth: Channel, postulate: Channel, k_p: Predictions) -> N
     """Raise if the truth produces a y that the postulated channel cannot take."""
     if postulate is truth:
         return
-    atoms, edges, _ = truth.outputs(np.zeros(1), k_p.var + k_p.power * (1 + k_p.bias) ** 2)
+    atoms, edges, *_ = truth.outputs(np.zeros(1), k_p.var + k_p.power * (1 + k_p.bias) ** 2)
     try:
         postulate.check_observations(edges if atoms is None else atoms)  # type: ignore[arg-type]
     except ValueError as error:

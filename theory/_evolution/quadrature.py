@@ -10,6 +10,7 @@ from gamp._types import Array
 
 TOLERANCE = 1e-8
 _MAX_ROUNDS = 60
+_MAX_TAIL_PANELS = 24
 _MAX_NODES = 4_000_000
 
 Integrand = Callable[[Array, Array], Array]
@@ -44,6 +45,23 @@ def integrate(integrand: Integrand, edges: Array, floor: Callable[[Array], Array
         if row.size * panels.ORDER > _MAX_NODES:
             break
     raise NumericalError(f"an expectation of state evolution does not converge near {lower[0]:g}")
+
+
+def with_tails(integrand: Integrand, edges: Array) -> Array:
+    """`edges`, with ever longer panels on each side until the integrand beyond them is negligible."""
+    edges, rows = np.sort(edges, axis=1), np.arange(len(edges))
+    middles = (edges[:, 1:] + edges[:, :-1]) / 2
+    values = np.abs(integrand(middles.ravel(), np.repeat(rows, middles.shape[1])))
+    size, centre = values @ np.diff(edges).ravel(), np.median(edges, axis=1)
+    for end in (edges[:, 0], edges[:, -1]):
+        for _ in range(_MAX_TAIL_PANELS):
+            if (np.abs(integrand(end, rows)) @ np.abs(end - centre) <= TOLERANCE / 10 * size).all():
+                break
+            end = centre + 6 * (end - centre)
+            edges = np.column_stack([edges, end])
+        else:
+            raise NumericalError("an expectation of state evolution is infinite, or nearly: the tails of y are too heavy")
+    return edges
 
 
 def within(edges: Array, extra: Array) -> Array:

@@ -1,5 +1,6 @@
 """One battery of checks, which every built-in model and a user's own go through."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -185,7 +186,8 @@ def _result(model: object, rows: list[Row]) -> CheckResult:
     table = pd.DataFrame(rows, columns=["identity", "status", "excess", "detail"])
     table = table.sort_values("excess", ascending=False, kind="stable").drop_duplicates("identity")
     order = list(dict.fromkeys(row[0] for row in rows))
-    return CheckResult(f"{model!r:.120}", table.set_index("identity").loc[order].reset_index())
+    name = re.sub(r"<function (\S+) at \w+>", r"\1", repr(model))
+    return CheckResult(name[:120], table.set_index("identity").loc[order].reset_index())
 
 
 def _refusal(attempt: Callable[[], object]) -> str:

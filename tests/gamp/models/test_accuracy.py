@@ -113,3 +113,14 @@ def test_a_sparse_mode_is_exactly_zero_however_near_zero_r_is():
 def test_a_noiseless_magnitude_is_met_exactly():
     y = np.random.default_rng(0).random(100)
     assert (channels.Magnitude().mode(0.3, y, np.sqrt(10))[0] == y).all()
+
+
+@pytest.mark.parametrize("y", [1e-3, 6e-5, 1e-9])
+def test_a_mode_between_two_close_points_that_are_no_kinks(y):
+    channel = channels.FromLogLikelihood(lambda y, z: stats.norm.logpdf(y, z))
+    assert channel.mode(0.3 * y, y, 1.0)[1] == pytest.approx(0.5, rel=1e-7)
+
+
+def test_a_small_curvature_beside_a_steep_slope():
+    channel = channels.FromLogLikelihood(lambda y, z: 2 * z - 0.005 * z**2 - z**4 / 4)
+    assert channel.g_out(0, np.array(1e-7), np.array(0.0), 0.0)[1] == pytest.approx(0.01, rel=1e-8)
