@@ -5,6 +5,7 @@ import pandas as pd
 
 import gamp
 from gamp import channels, priors
+from validation._trials.ensembles import with_condition
 
 M, N = 500, 1000
 PRIOR = priors.BernoulliGaussian(0.1)
@@ -15,9 +16,7 @@ def gaussian(rng):
 
 
 def spread(rng, factor):
-    """Singular values in a geometric series."""
-    left, right = (np.linalg.qr(rng.standard_normal((size, M)))[0] for size in (M, N))
-    return left * np.geomspace(1, 1 / factor, M) @ right.T
+    return with_condition(factor)(rng, M, N)
 
 
 MATRICES = {

@@ -56,7 +56,9 @@ def test_oscillation_and_divergence_are_statuses():
 def test_heavy_tails_are_followed_to_their_end():
     def evolve(df, postulate):
         noise = stats.t(df)
-        channel = channels.FromLogLikelihood(lambda y, z: noise.logpdf(y - z), lambda rng, z: z + noise.rvs(z.shape, rng))
+        channel = channels.FromLogLikelihood(
+            lambda y, z: noise.logpdf(y - z), lambda rng, z: z + noise.rvs(z.shape, rng)
+        )
         return theory.state_evolution(SPARSE, channel, 2, postulated_channel=postulate, iterations=0)
 
     assert evolve(3, NOISE).table.xi_r[0] == pytest.approx(3 + 2 * 0.1, rel=1e-7)

@@ -60,7 +60,9 @@ def with_tails(integrand: Integrand, edges: Array) -> Array:
             end = centre + 6 * (end - centre)
             edges = np.column_stack([edges, end])
         else:
-            raise NumericalError("an expectation of state evolution is infinite, or nearly: the tails of y are too heavy")
+            raise NumericalError(
+                "an expectation of state evolution is infinite, or nearly: the tails of y are too heavy"
+            )
     return edges
 
 

@@ -62,7 +62,9 @@ def final_errors(
             left, useful["x"], useful["median_db"], useful["low_db"], useful["high_db"].clip(upper=0), series, str(name)
         )
         ends = [stats.binomtest(round(share * trials), trials).proportion_ci() for share in rows["failed"]]
-        simulated_points(right, rows["x"], rows["failed"], np.min(ends, axis=1), np.max(ends, axis=1), series, str(name))
+        simulated_points(
+            right, rows["x"], rows["failed"], np.min(ends, axis=1), np.max(ends, axis=1), series, str(name)
+        )
     left.set(xlabel=label, ylabel=f"{ERROR_LABEL}, if below 0", xscale="log")
     right.set(xlabel=label, ylabel="Share of runs that end above 0 dB")
     right.legend()

@@ -1,0 +1,145 @@
+"""gamp.solve against a plain NumPy Algorithm 1, at ten times the size, and against scikit-learn's LASSO."""
+
+import subprocess
+import sys
+from functools import partial
+
+import numpy as np
+import scipy.sparse
+from scipy import special
+from sklearn.linear_model import Lasso
+
+import gamp
+from benchmarks._timing import best_times, heading, peak_memory
+from gamp import channels, priors
+from validation import Estimator, Problem, simulate
+
+PRIOR, NOISE = priors.BernoulliGaussian(0.1), channels.AWGN(0.01)
+TWENTY_STEPS = {"damping": 0, "max_iter": 20, "tol": 0}
+
+
+def linear(p, y, tau, gain=1.0):
+    precision = gain / (NOISE.var + gain**2 * tau)
+    return precision * (y - gain * p), gain * precision
+
+
+def on_a_grid(p, y, tau):
+    u = np.linspace(-6, 6, 151)
+    log_weights = -(u**2) / 2 - (y[:, None] - np.tanh(3.05 * (p[:, None] + np.sqrt(tau)[:, None] * u))) ** 2 / 0.02
+    weights = special.softmax(log_weights, axis=1)
+    mean = weights @ u
+    return mean / np.sqrt(tau), (1 - weights @ u**2 + mean**2) / tau
+
+
+def baseline(A, y, g_out=linear, squares=None):
+    squares = A**2 if squares is None else squares
+    x, tau_x, s = np.zeros(A.shape[1]), np.full(A.shape[1], 0.1), 0
+    for _ in range(20):
+        tau_p = squares @ tau_x
+        s, tau_s = g_out(A @ x - tau_p * s, y, tau_p)
+        tau = 1 / (tau_s @ squares)
+        r = x + tau * (s @ A)
+        active = special.expit(np.log(1 / 9) + (np.log(tau / (1 + tau)) + r**2 / (tau * (1 + tau))) / 2)
+        x = active * r / (1 + tau)
+        tau_x = active * (tau / (1 + tau) + (1 - active) * (r / (1 + tau)) ** 2)
+    return x
+
+
+def instance(m, n):
+    rng = np.random.default_rng(0)
+    A = rng.normal(scale=m**-0.5, size=(m, n))
+    return A, NOISE.sample(rng, A @ PRIOR.sample(rng, n))
+
+
+def dense():
+    heading("Algorithm 1, 20 iterations")
+    for m, n in ((500, 1000), (4000, 8000)):
+        A, y = instance(m, n)
+        np.testing.assert_allclose(gamp.solve(A, y, PRIOR, NOISE, **TWENTY_STEPS).x, baseline(A, y), atol=1e-9)
+        for dtype in ("float64", "float32"):
+            for order in "CF":
+                ours = partial(gamp.solve, stored := np.asarray(A, dtype, order), y, PRIOR, NOISE, **TWENTY_STEPS)
+                # BLAS threads spin for a while after their last call, so each side is timed in a run of its own.
+                (plain,), (fused,) = best_times(partial(baseline, A, y)), best_times(ours)
+                print(
+                    f"{m} × {n} {dtype} {order}: {1e3 * fused:.1f} ms, baseline {1e3 * plain:.1f} ms,"
+                    f" {plain / fused:.2f} times as fast; peak memory {1 + peak_memory(ours) / stored.nbytes:.3f} times A"
+                )
+
+
+def section_vii():
+    channel = channels.Nonlinear("tanh", 0.01, 3.05)
+    estimators = [Estimator("NL"), Estimator("Lin", channel=channels.AWGN(0.01, 3.05))]
+
+    def plain():
+        rng = np.random.default_rng(0)
+        for _ in range(10):
+            A = rng.normal(scale=1000**-0.5, size=(500, 1000))
+            y, squares = channel.sample(rng, A @ PRIOR.sample(rng, 1000)), A**2
+            baseline(A, y, on_a_grid, squares), baseline(A, y, partial(linear, gain=3.05), squares)
+
+    problem = Problem(PRIOR, channel, 1000, 2, matrix_scale=0.5)
+    ours, theirs = best_times(partial(simulate, problem, estimators, trials=10, iterations=20, seed=0), plain)
+    heading("One trial of Section VII")
+    print(f"{100 * ours:.1f} ms, baseline {100 * theirs:.1f} ms, {theirs / ours:.2f} times as fast")
+
+
+def scaling():
+    def on_dense(size):
+        m = round((size / 2) ** 0.5)
+        return partial(gamp.solve, *instance(m, 2 * m), PRIOR, NOISE, **TWENTY_STEPS)
+
+    def on_sparse(size):
+        n, rng = size // 50, np.random.default_rng(0)
+        A = (
+            scipy.sparse.random_array((n // 2, n), density=100 / n, format="csr", rng=rng, data_sampler=rng.normal)
+            / 50**0.5
+        )
+        return partial(gamp.solve, A, NOISE.sample(rng, A @ PRIOR.sample(rng, n)), PRIOR, NOISE, **TWENTY_STEPS)
+
+    def matrix_free(n):
+        return partial(simulate, Problem(PRIOR, NOISE, n, 2, "matrix-free"), trials=1, iterations=20, seed=0)
+
+    heading("At ten times the size")
+    for name, make, size in (
+        ("entries", on_dense, 32 * 10**6),
+        ("non-zeros", on_sparse, 10**6),
+        ("unknowns, matrix-free", matrix_free, 10**5),
+    ):
+        calls = make(size), make(10 * size)
+        (small, large), (less, more) = best_times(*calls, repeats=2), map(peak_memory, calls)
+        print(
+            f"{size:.1e} {name}: {small:.2f} s; then {large / small:.1f} times the time, {more / less:.1f} times the memory"
+        )
+
+
+def lasso():
+    heading("LASSO, time to within 1e-6 of the solution")
+    for m, n, share in ((500, 1000, 0.1), (500, 1000, 0.01), (2000, 4000, 0.1), (2000, 4000, 0.01)):
+        A, y = instance(m, n)
+        A, rate = np.asfortranarray(A), share * np.abs(y @ A).max()
+
+        def ours(tol, A=A, y=y, rate=rate):
+            return gamp.solve(A, y, priors.Laplace(rate), channels.AWGN(1), "max-sum", damping=0, tol=tol).x
+
+        def theirs(tol, A=A, y=y, rate=rate):
+            return Lasso(rate / len(y), fit_intercept=False, tol=tol, max_iter=10**5).fit(A, y).coef_
+
+        exact, times = theirs(1e-13), []
+        for solve in (ours, theirs):
+            tol = next(tol for tol in np.logspace(-3, -12, 19) if np.abs(solve(tol) - exact).max() < 1e-6)
+            times += best_times(partial(solve, tol), repeats=3)
+        print(
+            f"{m} × {n}, penalty {share} of the largest: {1e3 * times[0]:.0f} ms, scikit-learn {1e3 * times[1]:.0f} ms"
+        )
+
+
+def start_up():
+    (seconds,) = best_times(partial(subprocess.check_output, [sys.executable, "-m", "validation", "--help"]))
+    heading("Start-up")
+    print(f"gamp --help: {seconds:.2f} s")
+
+
+if __name__ == "__main__":
+    for part in (dense, section_vii, scaling, lasso, start_up):
+        part()

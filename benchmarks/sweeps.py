@@ -1,0 +1,69 @@
+"""Matrix-free trials against dense ones, two workers against one, and a plan of a million trials."""
+
+import tempfile
+import time
+from contextlib import suppress
+from functools import partial
+
+import psutil
+
+from benchmarks._timing import best_times, heading, peak_memory
+from gamp import channels, priors
+from validation import Estimator, Problem, simulate, sweep
+
+SPEC = {"seed": 0, "prior": "bernoulli-gaussian rho=0.1", "channel": "awgn", "snr_db": 20}
+
+
+def trial(n, matrix):
+    problem = Problem(priors.BernoulliGaussian(0.1), channels.AWGN(0.002), n, 2, matrix)
+    return partial(simulate, problem, [Estimator("gamp", variances="scalar")], trials=1, iterations=20, seed=0)
+
+
+def matrix_free():
+    heading("One trial of 20 iterations at β = 2, with its draw")
+    (dense,), (free,) = (
+        best_times(trial(8000, "gaussian"), repeats=3),
+        best_times(trial(8000, "matrix-free"), repeats=20),
+    )
+    print(f"n = 8,000: {1e3 * free:.1f} ms, dense {1e3 * dense:.0f} ms, {dense / free:.0f} times as fast")
+    (seconds,) = best_times(large := trial(10**6, "matrix-free"), repeats=2)
+    print(f"n = 1,000,000: {seconds:.2f} s, {peak_memory(large) / 1e9:.2f} GB")
+
+
+def watch(spec, workers, seconds):
+    """(time, trials done, the driver's memory) after each batch of the first `seconds`."""
+    began, log = time.perf_counter(), []
+
+    def progress(done, total):
+        if done:
+            log.append((time.perf_counter() - began, done, psutil.Process().memory_info().rss))
+            if log[-1][0] > seconds:
+                raise KeyboardInterrupt
+
+    with tempfile.TemporaryDirectory() as folder, suppress(KeyboardInterrupt):
+        sweep(spec, folder, workers=workers, progress=progress)
+    return log
+
+
+def workers():
+    heading("Trials per second at (500, 1000), once the workers are up")
+    rates = []
+    for count in (1, 2):
+        log = watch(SPEC | {"trials": 10**6, "n": 1000, "beta": 2}, count, 20)
+        first, last = log[len(log) // 3], log[-1]
+        rates.append((last[1] - first[1]) / (last[0] - first[0]))
+    print(f"one worker {rates[0]:.0f}, two {rates[1]:.0f}: {rates[1] / rates[0]:.2f} times")
+
+
+def million():
+    heading("A plan of a million trials, at 1,000 points")
+    grid = {"beta": {"start": 1, "stop": 3, "num": 1000}}
+    log = watch(SPEC | {"trials": 1000, "n": 50, "iterations": 5, "grid": grid}, 2, 45)
+    print(f"first results after {log[0][0]:.1f} s")
+    for _, done, memory in (log[len(log) // 5], log[len(log) // 2], log[-1]):
+        print(f"the driver holds {memory / 1e6:.0f} MB after {done:,} trials")
+
+
+if __name__ == "__main__":
+    for part in (million, workers, matrix_free):
+        part()
