@@ -61,9 +61,10 @@ def dense():
                 ours = partial(gamp.solve, stored := np.asarray(A, dtype, order), y, PRIOR, NOISE, **TWENTY_STEPS)
                 # BLAS threads spin for a while after their last call, so each side is timed in a run of its own.
                 (plain,), (fused,) = best_times(partial(baseline, A, y)), best_times(ours)
+                memory = 1 + peak_memory(ours) / stored.nbytes
                 print(
                     f"{m} × {n} {dtype} {order}: {1e3 * fused:.1f} ms, baseline {1e3 * plain:.1f} ms,"
-                    f" {plain / fused:.2f} times as fast; peak memory {1 + peak_memory(ours) / stored.nbytes:.3f} times A"
+                    f" {plain / fused:.2f} times as fast; peak memory {memory:.3f} times A"
                 )
 
 
@@ -108,9 +109,7 @@ def scaling():
     ):
         calls = make(size), make(10 * size)
         (small, large), (less, more) = best_times(*calls, repeats=2), map(peak_memory, calls)
-        print(
-            f"{size:.1e} {name}: {small:.2f} s; then {large / small:.1f} times the time, {more / less:.1f} times the memory"
-        )
+        print(f"{size:.1e} {name}: {small:.2f} s; then time × {large / small:.1f}, memory × {more / less:.1f}")
 
 
 def lasso():

@@ -8,24 +8,25 @@ from functools import partial
 import psutil
 
 from benchmarks._timing import best_times, heading, peak_memory
+from benchmarks.solver import baseline, instance
 from gamp import channels, priors
-from validation import Estimator, Problem, simulate, sweep
+from validation import Problem, simulate, sweep
 
 SPEC = {"seed": 0, "prior": "bernoulli-gaussian rho=0.1", "channel": "awgn", "snr_db": 20}
 
 
-def trial(n, matrix):
+def trial(n, matrix, trials=1):
     problem = Problem(priors.BernoulliGaussian(0.1), channels.AWGN(0.002), n, 2, matrix)
-    return partial(simulate, problem, [Estimator("gamp", variances="scalar")], trials=1, iterations=20, seed=0)
+    return partial(simulate, problem, trials=trials, iterations=20, seed=0)
 
 
 def matrix_free():
     heading("One trial of 20 iterations at β = 2, with its draw")
-    (dense,), (free,) = (
-        best_times(trial(8000, "gaussian"), repeats=3),
-        best_times(trial(8000, "matrix-free"), repeats=20),
-    )
-    print(f"n = 8,000: {1e3 * free:.1f} ms, dense {1e3 * dense:.0f} ms, {dense / free:.0f} times as fast")
+    calls = trial(8000, "matrix-free", 50), trial(8000, "gaussian"), lambda: baseline(*instance(4000, 8000))
+    fifty, *dense = (best_times(call, repeats=3)[0] for call in calls)
+    print(f"n = 8,000: {1e3 * fifty / 50:.1f} ms")
+    for name, seconds in zip(("a dense trial", "the NumPy baseline"), dense, strict=True):
+        print(f"  {50 * seconds / fifty:.0f} times as fast as {name}, {1e3 * seconds:.0f} ms")
     (seconds,) = best_times(large := trial(10**6, "matrix-free"), repeats=2)
     print(f"n = 1,000,000: {seconds:.2f} s, {peak_memory(large) / 1e9:.2f} GB")
 

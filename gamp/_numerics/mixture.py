@@ -30,6 +30,25 @@ def integrate_mixture(weights: Array, means: Array, variances: Array, centre: Ar
 
 
 @kernel
+def spike_and_slab(rho: float, mu: float, var: float, centre: Array, tau: Array) -> tuple[Array, Array, bool]:
+    """The mean and variance alone, for an atom at 0 and one real Gaussian: the case that sweeps spend their time on.
+
+    The last result is false if an argument was invalid, or so extreme that only the general form will do.
+    """
+    mean, variance, is_valid = np.empty(centre.size), np.empty(centre.size), True
+    for i in range(centre.size):
+        r, t = centre[i], tau[i if tau.size > 1 else 0]
+        slab, spike = 1 / math.sqrt(var + t), 1 / math.sqrt(t)
+        u, w = abs(r - mu) * slab, abs(r) * spike
+        odds = (1 - rho) / rho * spike / slab * math.exp((u - w) * (u + w) / 2)
+        share, slab_mean = 1 / (1 + odds), (var * r + t * mu) * slab * slab
+        mean[i] = share * slab_mean
+        variance[i] = share * (var * t * slab * slab + odds * mean[i] * slab_mean)
+        is_valid &= abs(u - w) < 1e100 and odds < 1e300 and variance[i] < math.inf
+    return mean, variance, is_valid
+
+
+@kernel
 def _mixture(
     weights: Array, means: Array, variances: Array, centre: Array, tau: Array, half_dims: float
 ) -> tuple[Array, Array, Array, Array, Array]:

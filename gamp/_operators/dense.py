@@ -1,7 +1,10 @@
 """A dense matrix, read once for each linear step and never copied."""
 
+import os
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import cache
 from itertools import pairwise
 from typing import Any
@@ -13,7 +16,7 @@ from gamp._operators.kernels import add_rows, dot_rows
 from gamp._operators.matrix import Matrix
 from gamp._types import Array
 
-_BLOCK_ENTRIES, _MOST_BLOCKS, _FEWEST_ROWS = 4_000_000, 32, 64
+_BLOCK_ENTRIES, _MOST_BLOCKS, _FEWEST_ROWS = 2_000_000, 8, 64
 
 
 class Dense(Matrix):
@@ -56,12 +59,24 @@ class Dense(Matrix):
         return firsts.sum(axis=0), seconds.sum(axis=0)
 
     def _for_blocks(self, work: Callable[[int, slice], None]) -> None:
-        calls = range(len(self._blocks)), self._blocks
-        if len(self._blocks) == 1 or (threads := _blas_threads()) == 1:
-            list(map(work, *calls))
-            return
-        with ThreadPoolExecutor(threads) as pool:
-            list(pool.map(work, *calls))
+        waiting = deque(enumerate(self._blocks))
+
+        def drain() -> None:
+            with suppress(IndexError):
+                while True:
+                    work(*waiting.popleft())
+
+        count = min(_blas_threads(), len(waiting)) if len(waiting) > 1 else 1
+        helpers = [_pool(os.getpid()).submit(drain) for _ in range(count - 1)]
+        drain()
+        for helper in helpers:
+            helper.result()
+
+
+@cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """One for each process, since threads do not survive a fork. New ones would be slow to reach another core."""
+    return ThreadPoolExecutor(_MOST_BLOCKS, "gamp")
 
 
 def _blas_threads() -> int:

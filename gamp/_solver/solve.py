@@ -116,7 +116,7 @@ def solve(
     return Result(
         x=final.x_hat,
         x_var=np.array(final.tau_x),
-        z=A.matvec(final.x_hat),
+        z=A.matvec(final.x_hat) if scalar else A.forward(final.x_hat, final.tau_x)[0],
         iterations=outcome.iterations,
         status=outcome.status,
         message=message,

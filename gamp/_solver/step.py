@@ -55,7 +55,7 @@ def step(state: State, A: Operator, g_out: Estimation, g_in: Estimation, damping
     outputs = damp(s_hat, state.s_hat), damp(tau_s, state.tau_s) if state.t else tau_s
 
     correlation, precision = A.backward(*outputs)
-    _require((precision > 0) & (precision < np.inf), "tau_r is not a positive finite number")
+    _require(np.isfinite(precision) & (precision > 0), "tau_r is not a positive finite number")
     tau_r = 1 / precision
     r_hat = state.x_hat + tau_r * correlation
     _require(np.isfinite(r_hat), "r_hat is not finite")
@@ -67,6 +67,6 @@ def step(state: State, A: Operator, g_out: Estimation, g_in: Estimation, damping
     return following, Iteration(state.t, z_hat, p_hat, tau_p, s_hat, tau_s, r_hat, tau_r, x_hat, tau_x)
 
 
-def _require(condition: Array | bool, otherwise: str) -> None:
-    if not np.all(condition):
+def _require(condition: Array, otherwise: str) -> None:
+    if not condition.all():
         raise NumericalError(otherwise)

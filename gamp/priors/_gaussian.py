@@ -3,6 +3,10 @@
 from dataclasses import dataclass, replace
 from typing import Self
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gamp._numerics.mixture import spike_and_slab
 from gamp._types import Array, PerComponent
 from gamp.priors._mixture import Mixture
 from gamp.priors._prior import columns
@@ -47,6 +51,15 @@ class BernoulliGaussian(Mixture):
     def terms(self) -> tuple[Array, Array, Array]:
         table = columns(1 - self.rho, self.rho, 0.0, self.mean, 0.0, self.var)
         return table[:, :2].real, table[:, 2:4], table[:, 4:].real
+
+    def posterior(self, r: ArrayLike, tau: ArrayLike) -> tuple[Array, Array]:
+        r, tau = np.asanyarray(r), np.asanyarray(tau)
+        is_plain = type(r) is type(tau) is np.ndarray and r.dtype == tau.dtype == float and r.ndim == 1
+        if is_plain and tau.shape in ((), r.shape) and type(self.rho) is type(self.mean) is type(self.var) is float:
+            mean, var, is_valid = spike_and_slab(self.rho, self.mean, self.var, r.ravel(), tau.ravel())
+            if is_valid:
+                return mean, var
+        return super().posterior(r, tau)
 
     def learned(self, r: Array, tau: Array) -> Self:
         weights, means, variances = self._learned_terms(r, tau)

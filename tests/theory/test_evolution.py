@@ -43,6 +43,13 @@ def test_phase_retrieval_needs_an_overlap_and_enough_measurements():
     assert (status(0.8, 1e-6), status(2, 1e-6)) == ("converged", "recovered")
 
 
+@pytest.mark.parametrize("mean", [0, 1e-58, 1e-12])
+def test_a_score_that_is_mere_rounding_is_not_chased(mean):
+    model = priors.BernoulliGaussian(0.1, mean), channels.Magnitude(1), 1
+    assert theory.state_evolution(*model).status == "uninformative"
+    assert theory.fisher_evolution(*model, 1).tau_x[1] == pytest.approx(0.1)
+
+
 def test_oscillation_and_divergence_are_statuses():
     lasso = theory.state_evolution(
         priors.Gaussian(), channels.AWGN(1), 10, 1, priors.Laplace(1), method="max-sum", tol=1e-9

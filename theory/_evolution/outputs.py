@@ -18,6 +18,7 @@ from theory._evolution.quadrature import integrate, with_tails, within
 
 # Moments this far below the typical τ^s are what rounding leaves of 0, as in phase retrieval with no overlap.
 _CANCELLED = 1e-10
+_MOST_PREDICTIONS = 10_000
 _PREDICTION_SPREAD = np.array([-8.5, -4.0, -2.0, 0.0, 2.0, 4.0, 8.5])
 
 # Maps p̂, y and the true posterior of Z given both to one row for each function to be averaged.
@@ -62,7 +63,9 @@ def output_moments(
         return postulate.corners(p, tau_p, method)
 
     _require_readable(truth, postulate, k_p)
-    moments = OutputMoments(*map(float, expect(functions, truth, k_p, postulate.landmarks(tau_p), corners)))
+    moments = OutputMoments(
+        *map(float, expect(functions, truth, k_p, postulate.landmarks(tau_p), corners, scores=True))
+    )
     if (size := max(abs(moments.curvature), moments.power)) * k_p.var < 100 * _CANCELLED:
         typical = expect(lambda *at: functions(*at)[:1] ** 2, truth, k_p, postulate.landmarks(tau_p), corners)[0] ** 0.5
         if size < _CANCELLED * typical:
@@ -76,9 +79,15 @@ def expect(
     k_p: Predictions,
     landmarks: Array | None = None,
     corners: Callable[[Array], Array] | None = None,
+    *,
+    scores: bool = False,
 ) -> Array:
-    """E functions(P̂, Y, ·). `landmarks` in p̂, and `corners(p)` in y, mark where they change fast."""
+    """E functions(P̂, Y, ·). `landmarks` in p̂, and `corners(p)` in y, mark where they change fast.
+
+    `scores` says that they are products of scores, which symmetry can cancel to mere rounding.
+    """
     slope = 1 + k_p.bias
+    least = 1e-14 / (k_p.power + k_p.var) if scores else 0.0
 
     def given_prediction(p: Array, weight: Array) -> Array:
         """weight · E[functions | P̂ = p], and in a last row the probability that was covered."""
@@ -95,13 +104,15 @@ def expect(
             total = values.reshape(-1, p.size, atoms.size) @ (atom_share or np.ones_like)(atoms)
         if edges is None:
             return total
+        if p.size > _MOST_PREDICTIONS:
+            raise NumericalError("an expectation of state evolution does not converge in p_hat")
 
         def rest(y: Array, row: Array) -> Array:
             return integrand(y, row) if atom_share is None else integrand(y, row) * (1 - atom_share(y))
 
         def floor(sizes: Array) -> Array:
             # Improbable predictions need few digits: their error is judged against the average row.
-            return np.asarray((sizes + np.abs(total)).mean(axis=1, keepdims=True))
+            return np.asarray((sizes + np.abs(total)).mean(axis=1, keepdims=True) + least * weight.mean())
 
         edges = with_tails(rest, edges) if open_ended else edges
         return total + integrate(rest, edges if corners is None else within(edges, corners(p)), floor)
@@ -112,7 +123,9 @@ def expect(
         marks = [truth.landmarks(k_p.var) / slope] if slope else []
         marks += [] if landmarks is None else [landmarks]
         edges = _thin(within(np.sqrt(k_p.power) * _PREDICTION_SPREAD[None], np.concatenate([[], *marks])[None]))
-        totals = integrate(lambda p, _: given_prediction(p, np.exp(log_normal(p, k_p.power))), edges)
+        totals = integrate(
+            lambda p, _: given_prediction(p, np.exp(log_normal(p, k_p.power))), edges, lambda sizes: 0 * sizes + least
+        )
     if abs((mass := totals[-1, 0]) - 1) > 1e-6:
         raise ValueError(
             f"the outputs of the true channel have a total probability of {mass:.9g}, not 1: its likelihood"

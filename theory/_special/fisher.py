@@ -24,7 +24,7 @@ def fisher_evolution(prior: Prior, channel: Channel, beta: float, iterations: in
     rows: list[tuple[float, ...]] = []
     tau_x = inputs.variance
     for t in range(_arguments.integer("iterations", iterations) + 1):
-        if t and 0 < (tau_r := rows[-1][2]) < np.inf:
+        if t and 0 < (tau_r := rows[-1][2]) < 1e16 * inputs.variance:
 
             def posterior(r: Array, prior: Prior, tau_r: float = tau_r) -> tuple[Array, Array]:
                 return prior.posterior(r, tau_r)
@@ -34,8 +34,7 @@ def fisher_evolution(prior: Prior, channel: Channel, beta: float, iterations: in
             rows.append((0.0, 0.0, 0.0, np.inf))
             continue
         known = float(inputs.shares @ inputs.mean**2) + max(inputs.variance - tau_x, 0.0)
-        fisher = expect(
-            lambda p, y, true: true.score[None] ** 2, channel, Predictions(beta * known, 0.0, beta * tau_x)
-        )[0]
+        k_p = Predictions(beta * known, 0.0, beta * tau_x)
+        fisher = expect(lambda p, y, true: true.score[None] ** 2, channel, k_p, scores=True)[0]
         rows.append((tau_x, beta * tau_x, 1 / fisher if fisher else np.inf, fisher))
     return pd.DataFrame(rows, columns=["tau_x", "tau_p", "tau_r", "fisher"]).rename_axis("t")

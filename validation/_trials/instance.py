@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from gamp._types import Array
+from validation._trials.gaussian import fill_gaussian
 from validation._trials.matrix_free import MatrixFreeGaussian
 from validation._trials.problem import Problem
 
@@ -38,4 +39,5 @@ def _matrix(problem: Problem, rng: np.random.Generator) -> Array | MatrixFreeGau
         return MatrixFreeGaussian(shape, var, rng)
     if problem.matrix == "rademacher":
         return np.asarray(np.where(rng.integers(2, size=shape, dtype=bool), np.sqrt(var), -np.sqrt(var)))
-    return rng.normal(scale=np.sqrt(var), size=shape)
+    fill_gaussian(rng, entries := np.empty(problem.m * problem.n), np.sqrt(var))
+    return entries.reshape(shape)

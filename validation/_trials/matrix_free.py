@@ -5,10 +5,13 @@ Let the orthonormal columns of V and U span the queries so far to A and to Aᵀ.
 direction v ⊥ V has A v = U UᵀA v + σ (I − UUᵀ) g, with the first term known and g new. The same holds for Aᵀ.
 """
 
+import math
+
 import numpy as np
-from scipy.linalg import norm
+from scipy.linalg.blas import dnrm2
 
 from gamp._types import Array
+from validation._trials.gaussian import fill_gaussian
 
 # A query that leaves the known directions by less than this share of its length does so by rounding.
 _NEW_DIRECTION = 1e-14
@@ -20,26 +23,25 @@ class _Rows:
 
     def __init__(self, length: int) -> None:
         self.length, self.count = length, 0
-        self._blocks: list[Array] = []
+        self._block = np.empty((_BLOCK_ROWS, length))
+        self._filled = [self._block[:0]]
 
     def new(self) -> Array:
         """One more row, to be filled."""
-        if self.count % _BLOCK_ROWS == 0:
-            self._blocks.append(np.empty((_BLOCK_ROWS, self.length)))
-        self.count += 1
-        return np.asarray(self._blocks[-1][(self.count - 1) % _BLOCK_ROWS])
+        if len(self._filled[-1]) == _BLOCK_ROWS:
+            self._block = np.empty_like(self._block)
+            self._filled.append(self._block[:0])
+        self._filled[-1], self.count = self._block[: len(self._filled[-1]) + 1], self.count + 1
+        return np.asarray(self._filled[-1][-1])
 
     def dot(self, x: Array) -> Array:
         """The product of each row with x."""
-        return np.concatenate([np.empty(0), *(block @ x for _, block in self._filled())])
+        return np.concatenate([block @ x for block in self._filled])
 
     def add_to(self, total: Array, weights: Array) -> None:
         """Add the weighted sum of the rows to `total`."""
-        for first, block in self._filled():
-            total += weights[first : first + len(block)] @ block
-
-    def _filled(self) -> list[tuple[int, Array]]:
-        return [(k * _BLOCK_ROWS, block[: self.count - k * _BLOCK_ROWS]) for k, block in enumerate(self._blocks)]
+        for k, block in enumerate(self._filled):
+            total += weights[k * _BLOCK_ROWS : (k + 1) * _BLOCK_ROWS] @ block
 
 
 class _Side:
@@ -47,8 +49,8 @@ class _Side:
 
     def __init__(self, length: int, other_length: int) -> None:
         self.directions, self.draws = _Rows(length), _Rows(other_length)
-        # overlaps[k] is draw k along the directions that the other side had by then. Storing it saves projecting.
-        self.overlaps: list[Array] = []
+        # Row k is draw k along the directions that the other side had by then. Storing it saves projecting.
+        self._overlaps = np.zeros((0, 0))
 
     def coordinates(self, x: Array) -> tuple[Array, bool]:
         """x in the basis of the directions, and whether that took a new one."""
@@ -58,17 +60,21 @@ class _Side:
             part = self.directions.dot(rest)
             self.directions.add_to(rest, -part)
             coordinates += part
-        size = norm(rest, check_finite=False)
-        if size <= _NEW_DIRECTION * norm(coordinates) or self.directions.count == self.directions.length:
+        size = dnrm2(rest)
+        is_rounding = size <= max(_NEW_DIRECTION * math.hypot(*coordinates), 1e-300)
+        if is_rounding or self.directions.count == self.directions.length:
             return coordinates, False
-        np.divide(rest, size, out=self.directions.new())
+        np.multiply(rest, 1 / size, out=self.directions.new())
         return np.append(coordinates, size), True
 
-    def overlap_matrix(self, columns: int) -> Array:
-        matrix = np.zeros((len(self.overlaps), columns))
-        for row, overlap in zip(matrix, self.overlaps, strict=True):
-            row[: overlap.size] = overlap
-        return matrix
+    def record(self, overlap: Array) -> None:
+        """Keep the overlaps of the latest draw."""
+        self.overlaps(overlap.size)[-1] = overlap
+
+    def overlaps(self, columns: int) -> Array:
+        if (size := max(self.draws.count, columns)) > len(self._overlaps):
+            self._overlaps = np.pad(self._overlaps, (0, size + _BLOCK_ROWS))
+        return self._overlaps[: self.draws.count, :columns]
 
 
 class MatrixFreeGaussian:
@@ -98,19 +104,19 @@ class MatrixFreeGaussian:
         if np.iscomplexobj(x):
             return self._apply(x.real, side, other) + 1j * self._apply(x.imag, side, other)
         x = x.astype(float, copy=False)
-        if not norm(x, check_finite=False) < 1e300:
+        if not np.abs(x).max() < 1e290:
             # As from a drawn matrix; the solver then reports divergence. What is known of A stays intact.
             return np.full(other.directions.length, np.nan)
 
         coordinates, is_new = side.coordinates(x)
         if is_new:
-            draw = self._rng.standard_normal(out=side.draws.new())
-            side.overlaps.append(other.directions.dot(draw))
+            fill_gaussian(self._rng, draw := side.draws.new(), 1.0)
+            side.record(other.directions.dot(draw))
         # A/σ = Σ (g − U a) vᵀ + Σ u (h − V b)ᵀ, for the draws g and h with overlaps a and b.
         along_other = (
             other.draws.dot(x)
-            - other.overlap_matrix(coordinates.size) @ coordinates
-            - coordinates @ side.overlap_matrix(other.directions.count)
+            - other.overlaps(coordinates.size) @ coordinates
+            - coordinates @ side.overlaps(other.directions.count)
         )
         result = np.zeros(other.directions.length)
         side.draws.add_to(result, self._deviation * coordinates)

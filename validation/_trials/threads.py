@@ -3,8 +3,10 @@
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import cache
+from typing import Any
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 # The limit belongs to the process, so the first thread in sets it and the last one out lifts it.
 _lock = threading.Lock()
@@ -12,12 +14,18 @@ _limit = ExitStack()
 _users = 0
 
 
+@cache
+def _libraries() -> Any:
+    """Finding them takes longer than a small trial. NumPy's and SciPy's are loaded by now."""
+    return ThreadpoolController()
+
+
 @contextmanager
 def single_threaded() -> Iterator[None]:
     global _users
     with _lock:
         if not _users:
-            _limit.enter_context(threadpool_limits(1))
+            _limit.enter_context(_libraries().limit(limits=1))
         _users += 1
     try:
         yield
