@@ -88,6 +88,8 @@ def expect(
     """
     slope = 1 + k_p.bias
     least = 1e-14 / (k_p.power + k_p.var) if scores else 0.0
+    # The mean absolute value of each function. Where the mean over y cancels, its error is still on this scale.
+    uncancelled: Array | None = None
 
     def given_prediction(p: Array, weight: Array) -> Array:
         """weight · E[functions | P̂ = p], and in a last row the probability that was covered."""
@@ -112,7 +114,10 @@ def expect(
 
         def floor(sizes: Array) -> Array:
             # Improbable predictions need few digits: their error is judged against the average row.
-            return np.asarray((sizes + np.abs(total)).mean(axis=1, keepdims=True) + least * weight.mean())
+            nonlocal uncancelled
+            average = (sizes + np.abs(total)).mean(axis=1, keepdims=True)
+            uncancelled = average / weight.mean() if uncancelled is None else uncancelled
+            return np.asarray(average + least * weight.mean())
 
         edges = with_tails(rest, edges) if open_ended else edges
         return total + integrate(rest, edges if corners is None else within(edges, corners(p)), floor)
@@ -123,9 +128,11 @@ def expect(
         marks = [truth.landmarks(k_p.var) / slope] if slope else []
         marks += [] if landmarks is None else [landmarks]
         edges = _thin(within(np.sqrt(k_p.power) * _PREDICTION_SPREAD[None], np.concatenate([[], *marks])[None]))
-        totals = integrate(
-            lambda p, _: given_prediction(p, np.exp(log_normal(p, k_p.power))), edges, lambda sizes: 0 * sizes + least
-        )
+
+        def outer_floor(sizes: Array) -> Array:
+            return np.asarray(least + 1e-3 * (0 * sizes if uncancelled is None else uncancelled))
+
+        totals = integrate(lambda p, _: given_prediction(p, np.exp(log_normal(p, k_p.power))), edges, outer_floor)
     if abs((mass := totals[-1, 0]) - 1) > 1e-6:
         raise ValueError(
             f"the outputs of the true channel have a total probability of {mass:.9g}, not 1: its likelihood"
