@@ -1,7 +1,6 @@
-"""Imports run one way, the public names exist, and starting up stays light."""
+"""Imports run one way, and starting up stays light."""
 
 import ast
-import importlib
 import subprocess
 import sys
 from pathlib import Path
@@ -32,14 +31,6 @@ def test_validation_needs_neither_the_book_nor_the_tests():
 def test_theory_never_simulates():
     source = "".join(path.read_text("utf-8") for path in (ROOT / "theory").rglob("*.py"))
     assert not any(word in source for word in ("np.random", ".sample(", "gamp.solve", "gamp._solver"))
-
-
-@pytest.mark.parametrize(
-    "name", ["gamp", "gamp.priors", "gamp.channels", "gamp.related", "theory", "validation", "validation.figures"]
-)
-def test_public_names_exist_and_are_documented(name):
-    module = importlib.import_module(name)
-    assert all(getattr(module, attribute).__doc__ for attribute in module.__all__)
 
 
 @pytest.mark.parametrize(

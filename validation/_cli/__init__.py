@@ -9,16 +9,20 @@ from collections.abc import Sequence
 from pathlib import Path
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    """Exit status: 0 for success, 1 for a failed result, 2 for bad input, 130 when interrupted."""
-    parser = argparse.ArgumentParser(prog="gamp", description="Run GAMP, and check it against its theory.")
-    commands = parser.add_subparsers(dest="command", required=True)
+def parser() -> argparse.ArgumentParser:
+    root = argparse.ArgumentParser(prog="gamp", description="Run GAMP, and check it against its theory.")
+    commands = root.add_subparsers(dest="command", required=True)
     for _, name, _ in pkgutil.iter_modules(__path__):
         module = importlib.import_module(f"validation._cli.{name}")
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
         module.add_arguments(command)
         command.set_defaults(run=module.run)
-    arguments = parser.parse_args(argv)
+    return root
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Exit status: 0 for success, 1 for a failed result, 2 for bad input, 130 when interrupted."""
+    arguments = parser().parse_args(argv)
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A terminal that lacks a letter must not cost a result.
         sys.stdout.reconfigure(errors="backslashreplace")

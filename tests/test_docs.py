@@ -1,0 +1,56 @@
+"""The manual's examples run, its commands parse, its links lead somewhere, and it names the whole interface."""
+
+import importlib
+import re
+import shlex
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+
+import validation
+from validation._cli import parser
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+
+
+@pytest.mark.filterwarnings("error::gamp.ConvergenceWarning")
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
+def test_python_examples_run(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(blocks(page, "python")), {"__name__": "__main__"})
+    assert not re.search(r"\bnan\b", capsys.readouterr().out, re.IGNORECASE)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_specs_commands_and_links(page):
+    for spec in blocks(page, "toml"):
+        assert validation.dry_run(tomllib.loads(spec)).trials.sum() > 0
+    for line in "".join(blocks(page, "console")).splitlines():
+        if line.startswith("gamp "):
+            assert parser().parse_args(shlex.split(line.split("[")[0], comments=True)[1:]).run
+    for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8")):
+        assert (page.parent / target).exists()
+
+
+@pytest.mark.parametrize(
+    "name", ["gamp", "gamp.priors", "gamp.channels", "gamp.related", "theory", "validation", "validation.figures"]
+)
+def test_public_names_are_documented(name):
+    module, listed = importlib.import_module(name), re.findall(r"`(\w+)`", (ROOT / "docs/api.md").read_text("utf-8"))
+    assert set(module.__all__) <= set(listed)
+    assert all(getattr(module, attribute).__doc__ for attribute in module.__all__)
+
+
+def test_the_photograph_is_recovered(tmp_path):
+    printed = subprocess.check_output([sys.executable, ROOT / "examples/photograph.py"], cwd=tmp_path, text=True)
+    assert printed.startswith("converged")
+    assert float(printed.split()[-3]) > 25
+    assert (tmp_path / "photograph.png").exists()
