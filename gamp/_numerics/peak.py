@@ -64,10 +64,11 @@ def _maximize_globally(factor: Factor, centre: Array, tau: Array) -> Tilted:
         miss = (np.abs(first - (x - centre) / tau) - 8 * np.spacing(np.abs(x)) / smooth.var) * np.sqrt(smooth.var)
     is_stationary = miss < 1e-7 * (1 + np.abs(first) * np.sqrt(np.abs(smooth.var)))
 
-    # A maximum pinned to an end of its bracket takes that exact value, as sparsity needs.
+    # A maximum pinned to an end of its bracket takes that exact value, as sparsity needs; unless f jumps down there.
     end = np.where(x - left < right - x, left, right)
     at_end = factor(end, owner)
-    snap = (np.abs(x - end) <= 1e-9 * (right - left) + 2 * np.spacing(np.abs(x))) & (at_end > -np.inf)
+    snap = np.abs(x - end) <= 1e-9 * (right - left) + 2 * np.spacing(np.abs(x))
+    snap &= at_end > log_f - 1e-6 * (1 + np.abs(log_f))
     result = smooth.where(is_stationary, pinned(np.where(snap, at_end, log_f), np.where(snap, end, x), centre, tau))
 
     # Near a smooth peak values tie to rounding; the stationary point then wins.

@@ -124,3 +124,8 @@ def test_a_mode_between_two_close_points_that_are_no_kinks(y):
 def test_a_small_curvature_beside_a_steep_slope():
     channel = channels.FromLogLikelihood(lambda y, z: 2 * z - 0.005 * z**2 - z**4 / 4)
     assert channel.g_out(0, np.array(1e-7), np.array(0.0), 0.0)[1] == pytest.approx(0.01, rel=1e-8)
+
+
+def test_a_mode_at_a_jump_stays_on_its_high_side():
+    channel = channels.FromLogLikelihood(lambda y, z: np.where(y * z > 0, 0.0, -3.0))
+    assert 0 < channel.mode(-0.5, 1, 1.0)[0] < 1e-9
