@@ -1,6 +1,7 @@
 """Where a sweep runs: on this machine, on a scheduler that exists, or on jobs sent to a queue."""
 
 import logging
+import queue
 import re
 import shutil
 from collections.abc import Iterator
@@ -10,7 +11,7 @@ from typing import Any
 
 from dask.system import CPU_COUNT
 from dask.utils import parse_bytes
-from distributed import Client
+from distributed import Client, Status
 
 from gamp import _arguments
 from validation._memory import require_memory, usable_memory
@@ -103,20 +104,27 @@ def _queued(kind: str, jobs: int, options: Table) -> Iterator[Client]:
         raise FileNotFoundError(
             f"cluster.kind is {kind!r}, but this machine has no {command}; --workers N runs locally"
         )
-    with maker(silence_logs=logging.CRITICAL, **options) as cluster, Client(cluster, set_as_default=False) as client:
+    answers: queue.SimpleQueue[str] = queue.SimpleQueue()
+
+    class Job(maker.job_cls):  # type: ignore[misc]
+        async def start(self) -> None:
+            # Dask would only log a refusal, and the sweep would wait for ever.
+            try:
+                await super().start()
+                answers.put("")
+            except Exception as error:
+                self.status = Status.failed
+                answers.put(" ".join(str(error).split()) or type(error).__name__)
+
+    with (
+        maker(job_cls=Job, silence_logs=logging.CRITICAL, **options) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
         cluster.scale(jobs=jobs)
-        try:
-            # Submits now, so that a refusal by the queue is an error and not an endless wait.
-            cluster.sync(cluster._correct_state)
-            for job in list(cluster.workers.values()):
-                cluster.sync(_started, job)
-        except RuntimeError as error:
-            raise OSError(f"the queue refused a job: {' '.join(str(error).split())}") from None
+        for _ in range(jobs):
+            if refusal := answers.get():
+                raise OSError(f"the queue refused a job: {refusal}")
         yield client
-
-
-async def _started(job: Any) -> None:
-    await job
 
 
 @contextmanager
