@@ -10,6 +10,8 @@ _OFFSETS = np.arange(-6.0, 7.0)
 _STEPS = 0.7 * 8.0 ** -np.arange(9)
 # Seven-point stencils: left of x, centred, right of x. One-sided ones magnify errors more.
 _WINDOWS = (slice(0, 7), slice(3, 10), slice(6, 13))
+# What rounding may leave in an f that is near 0 only because its terms cancel.
+_NOISE = 1e-13
 _PENALTY = np.array([10.0, 1.0, 10.0])
 
 
@@ -49,7 +51,20 @@ def differentiate(f: Callable[[Array], Array], x: Array, kinks: Array) -> tuple[
         values = values - values[:, :, 6:7]
         error = np.where(crossing, 1e3, _PENALTY) * (np.abs(values @ _SIXTH) + rounding)
         error = np.where((unusable @ _MEMBERS > 0) | np.isnan(error), np.inf, error)
-        return _best(values @ _FIRST, error, steps), _best(values @ _SECOND, error, steps**2)
+        first = values @ _FIRST
+        error[_is_aliased(first / steps[:, :, None], (error + _NOISE) / steps[:, :, None])] = np.inf
+        return _best(first, error, steps), _best(values @ _SECOND, error, steps**2)
+
+
+def _is_aliased(slopes: Array, errors: Array) -> Array:
+    """Which stencils a shorter one contradicts. A step that matches a ripple's period sees a smooth function."""
+    side = errors.argmin(axis=2)[:, :, None]
+    slope, margin = (np.take_along_axis(part, side, axis=2)[:, ::-1] for part in (slopes, 100 * errors))
+    lower, upper = np.fmax.accumulate(slope - margin, axis=1), np.fmin.accumulate(slope + margin, axis=1)
+    aliased = np.zeros(slopes.shape, bool)
+    aliased[:, :-1] = (slopes + errors)[:, :-1] < lower[:, -2::-1]
+    aliased[:, :-1] |= (slopes - errors)[:, :-1] > upper[:, -2::-1]
+    return aliased
 
 
 def _best(differences: Array, error: Array, divisors: Array) -> Array:

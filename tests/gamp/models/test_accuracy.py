@@ -129,3 +129,9 @@ def test_a_small_curvature_beside_a_steep_slope():
 def test_a_mode_at_a_jump_stays_on_its_high_side():
     channel = channels.FromLogLikelihood(lambda y, z: np.where(y * z > 0, 0.0, -3.0))
     assert 0 < channel.mode(-0.5, 1, 1.0)[0] < 1e-9
+
+
+def test_a_ripple_is_seen_whatever_its_period():
+    z = np.linspace(5, 40, 4000)
+    channel = channels.FromLogLikelihood(lambda y, z: np.cos(10 * z) - z**4 / 4)
+    np.testing.assert_allclose(channel.g_out(0, z, 0 * z, 0.0)[0], -10 * np.sin(10 * z) - z**3, atol=1e-3)
