@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse
 from scipy import special
 from sklearn.linear_model import Lasso
+from threadpoolctl import threadpool_limits
 
 import gamp
 from benchmarks._timing import best_times, heading, peak_memory
@@ -56,6 +57,11 @@ def dense():
     for m, n in ((500, 1000), (4000, 8000)):
         A, y = instance(m, n)
         np.testing.assert_allclose(gamp.solve(A, y, PRIOR, NOISE, **TWENTY_STEPS).x, baseline(A, y), atol=1e-9)
+        (floor,) = best_times(lambda A=A, y=y: [A @ (y @ A) for _ in range(20)])
+        print(f"{m} × {n}: 40 bare BLAS products take {1e3 * floor:.1f} ms")
+        with threadpool_limits(1):
+            plain, fused = best_times(partial(baseline, A, y), partial(gamp.solve, A, y, PRIOR, NOISE, **TWENTY_STEPS))
+        print(f"{m} × {n} on one thread, as in a sweep: {plain / fused:.2f} times as fast")
         for dtype in ("float64", "float32"):
             for order in "CF":
                 ours = partial(gamp.solve, stored := np.asarray(A, dtype, order), y, PRIOR, NOISE, **TWENTY_STEPS)

@@ -105,6 +105,6 @@ def test_a_matrix_of_almost_rank_one_reaches_the_ridge_estimate():
     rng = np.random.default_rng(0)
     A = np.outer(rng.standard_normal(300), rng.choice([-1, 1], 300)) + 1e-3 * rng.standard_normal((300, 300))
     y = A @ rng.standard_normal(300)
-    result = gamp.solve(A, y, priors.Gaussian(), channels.AWGN(1.0), max_iter=20_000, history=True)
+    result = gamp.solve(A, y, priors.Gaussian(), channels.AWGN(1.0), max_iter=20_000, history=True, warn=False)
     assert [record.t for record in result.history] == list(range(result.iterations))
     np.testing.assert_allclose(result.x, np.linalg.solve(A.T @ A + np.eye(300), A.T @ y), atol=1e-5)
