@@ -24,3 +24,5 @@ sphinx:
     nb_merge_streams: true
     html_theme_options:
       use_download_button: false
+      # The sidebar has the search field already.
+      navbar_persistent: []

@@ -1,6 +1,7 @@
 """Results, put on a page."""
 
 import os
+import re
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -42,32 +43,43 @@ def show(plot: Plot, name: str, description: str) -> Plot:
 
 def table(frame: pd.DataFrame, digits: int = 6) -> None:
     with pd.option_context("display.max_colwidth", None):
-        _html(frame.to_html(index=False, na_rep="", float_format=f"{{:.{digits}g}}".format, border=0, classes="result"))
+        markup = frame.to_html(index=False, na_rep="", float_format=f"{{:.{digits}g}}".format, border=0)
+    _html(_raise_indices(markup.replace('class="dataframe"', 'class="result"')))
 
 
 def ledger(*groups: str) -> None:
     """The claims whose ids start with these words."""
     rows = [
         f"<tr><td><code>{claim['id']}</code><br><small>{escape(', '.join(claim['place']))}</small>"
-        f"<td>{escape(claim['statement'])}<br><small>{escape(' against '.join(claim['sides']))}."
-        f" Tolerance: {escape(claim['tolerance'])}. Tried: {escape(claim['tried'])}.</small>"
+        f"<td>{_text(claim['statement'])}<details><summary>Method</summary>One side: {_text(claim['sides'][0])}."
+        f" The other: {_text(claim['sides'][1])}.<br>Tolerance: {_text(claim['tolerance'])}."
+        f"<br>Tried: {_text(claim['tried'])}.</details>"
         f"<td><b>{claim['verdict']}</b><br><small>{escape(claim['measured'])}</small>"
         for claim in report().data["claims"]
         if claim["id"].startswith(groups or "")
     ]
-    _html(f'<table class="result ledger"><tr><th>Claim<th>Statement and method<th>Verdict{"".join(rows)}</table>')
+    _html(f'<table class="result ledger"><tr><th>Claim<th>Statement<th>Verdict{"".join(rows)}</table>')
 
 
 def errata() -> None:
     """Each claim that has a printed form, with the evidence on both."""
     rows = [
         f"<tr><td>{escape(', '.join(claim['place'][:2]))}<br><code>{claim['id']}</code>"
-        f"<td>{escape(claim['statement'])}<br><small>{escape(claim['measured'])}</small>"
-        f"<td>{escape(claim['printed'])}<br><small>{escape(claim['printed_evidence']['measured'])}</small>"
+        f"<td>{_text(claim['statement'])}<br><small>{escape(claim['measured'])}</small>"
+        f"<td>{_text(claim['printed'])}<br><small>{escape(claim['printed_evidence']['measured'])}</small>"
         for claim in report().data["claims"]
         if claim["printed"]
     ]
     _html(f'<table class="result errata"><tr><th>Place<th>Corrected: holds<th>As printed: fails{"".join(rows)}</table>')
+
+
+def _text(text: str) -> str:
+    return _raise_indices(escape(text))
+
+
+def _raise_indices(markup: str) -> str:
+    """The claims write τ^r, for the terminal's sake."""
+    return re.sub(r"\^(?:\(([^()]*)\)|([a-z]0?))", r"<sup>\1\2</sup>", markup)
 
 
 def _html(text: str) -> None:

@@ -120,7 +120,7 @@ CLAIMS = (
     Claim(
         "fixed-point.complex",
         ("(7b)", "(11b)"),
-        "The same for complex data, with the conjugate of a_ij in the input linear step.",
+        "For complex Gaussian data, a fixed point is the linear MMSE estimate if the input step conjugates A.",
         _LINEAR_SIDES,
         _LINEAR_TOLERANCE,
         complex_estimate.check("corrected"),

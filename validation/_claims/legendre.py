@@ -96,7 +96,7 @@ CLAIMS = (
     Claim(
         "lemma-1.non-concave",
         ("Lemma 1", "(102)", "(103)"),
-        "The same for an f with many local maxima, at the global one.",
+        "Lemma 1 also holds for an f with many local maxima, at the global one.",
         _SIDES,
         _TOLERANCE,
         rippled.check(*_NAMES),

@@ -48,7 +48,7 @@ def _trial(expected: theory.VectorEvolution, n: int, seed: int) -> dict[tuple[st
     updates: dict[str, dict[str, Any]] = {
         "empirical": {},
         "expected": {"xi": expected.xi, "lam": expected.lam},
-        "printed": {"xi": expected.xi, "lam": expected.lam / _BETA},
+        "λ without β": {"xi": expected.xi, "lam": expected.lam / _BETA},
     }
     found = {}
     for update, options in updates.items():
@@ -132,12 +132,12 @@ CLAIMS = (
     Claim(
         "claim-2.expected",
         ("Claim 2", "(90)"),
-        "The same with the expected update, if λ is β times the mean derivative of G_in.",
+        "Claim 2 holds for the expected update, if λ is β times the mean derivative of G_in.",
         _SIDES,
         _STUDENT,
         partial(_agree, "expected", False),
         "The same with λ as in (90b), without the factor β.",
-        partial(_agree, "printed", False),
+        partial(_agree, "λ without β", False),
         statistical=True,
     ),
     Claim(

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.patheffects import withStroke
 
 from gamp import _arguments
 from validation._figures.style import COLOURS, ERROR_LABEL, Plot, panels, simulated_points, styled, theory_line
@@ -34,7 +35,7 @@ def error_against(summary: pd.DataFrame, axis: str) -> Plot:
         title = "; ".join([str(estimator), *notes])
         panel.set(title=title, xlabel=_LABELS.get(axis, axis), xscale="log" if is_log else "linear")
     if others:
-        figure.legend(*grid[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+        figure.legend(*grid[0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
     figure.suptitle("Lines: state evolution. Points: median of the trials, with 95% interval", fontsize="small")
     figure.supylabel(ERROR_LABEL, fontsize="medium")
     return Plot(figure, summary)
@@ -57,7 +58,8 @@ def error_map(summary: pd.DataFrame, x: str = "beta", y: str = "snr_db") -> Plot
             lines = panel.contour(
                 predicted.columns, predicted.index, predicted, 5, colors="white", linestyles="solid", linewidths=1
             )
-            panel.clabel(lines, fmt="%g dB", fontsize="small")
+            for artist in (lines, *panel.clabel(lines, fmt="%g dB", fontsize="small")):
+                artist.set_path_effects([withStroke(linewidth=2, foreground="black")])
         panel.set(title=label, xlabel=_LABELS.get(x, x), ylabel=_LABELS.get(y, y))
         panel.grid(False)
     figure.colorbar(mesh, ax=grid, label=ERROR_LABEL)

@@ -55,8 +55,11 @@ def final_errors(
     parts = (_medians(problem, estimators, trials, iterations, seed).assign(x=x) for x, problem in problems.items())
     data = pd.concat(parts).query(f"t == {iterations}")
     figure, (left, right) = panels(2, sharex=True)
+    spread = max(problems) / min(problems)
     for series, (name, rows) in enumerate(data.groupby("estimator", sort=False)):
         theory_line(left, rows["x"], rows["predicted_db"], series, linestyle=["-", "--"][series % 2])
+        # Side by side, since estimators that agree would hide each other.
+        rows = rows.assign(x=rows["x"] * spread ** (0.015 * (series - (len(estimators) - 1) / 2)))
         useful = rows[rows["median_db"] < 0]
         simulated_points(
             left, useful["x"], useful["median_db"], useful["low_db"], useful["high_db"].clip(upper=0), series, str(name)
@@ -66,6 +69,8 @@ def final_errors(
             right, rows["x"], rows["failed"], np.min(ends, axis=1), np.max(ends, axis=1), series, str(name)
         )
     left.set(xlabel=label, ylabel=f"{ERROR_LABEL}, if below 0", xscale="log")
+    left.set_xticks(list(problems), [f"{x:g}" for x in problems])
+    left.set_xticks([], minor=True)
     right.set(xlabel=label, ylabel="Share of runs that end above 0 dB")
     right.legend()
     figure.suptitle(_KEY.format(trials), fontsize="small")
