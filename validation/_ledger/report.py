@@ -83,7 +83,7 @@ def load_report(path: str | Path) -> Report:
     if not isinstance(data, dict) or data.get("format") != FORMAT:
         raise ValueError(f"{path} is not a validation report")
     if data.get("version") != VERSION:
-        raise ValueError(f"{path} has format version {data.get('version')}; this release reads {VERSION}, so upgrade")
+        raise ValueError(f"{path} has format version {data.get('version')!r}; this release reads {VERSION}, so upgrade")
     if missing := {"claims", "controls", "tables", "provenance"} - set(data):
         raise ValueError(f"{path} is damaged: it has no {missing.pop()!r}")
     return Report(data)
