@@ -1,9 +1,10 @@
 """One BLAS thread for each trial. That avoids crowding the cores, and fixes the order of every sum."""
 
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from functools import cache
+from functools import lru_cache
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
@@ -14,9 +15,9 @@ _limit = ExitStack()
 _users = 0
 
 
-@cache
-def _libraries() -> Any:
-    """Finding them takes longer than a small trial. NumPy's and SciPy's are loaded by now."""
+@lru_cache(maxsize=1)
+def _libraries(modules: int) -> Any:
+    """Finding them takes longer than a small trial, so look again only after an import, which may bring one."""
     return ThreadpoolController()
 
 
@@ -25,7 +26,7 @@ def single_threaded() -> Iterator[None]:
     global _users
     with _lock:
         if not _users:
-            _limit.enter_context(_libraries().limit(limits=1))
+            _limit.enter_context(_libraries(len(sys.modules)).limit(limits=1))
         _users += 1
     try:
         yield

@@ -43,6 +43,8 @@ def undisturbed(spec, client):
 @pytest.fixture
 def start(tmp_path):
     started = []
+    # A shell's background job ignores Ctrl-C, and children inherit that unless their parent has a handler.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
 
     def start(*arguments):
         (place := tmp_path / f"process-{len(started)}").mkdir()
@@ -52,6 +54,7 @@ def start(tmp_path):
         return started[-1]
 
     yield start
+    signal.signal(signal.SIGINT, inherited)
     for process in started:
         if process.poll() is None:
             os.killpg(process.pid, signal.SIGKILL)

@@ -1,4 +1,6 @@
 import pickle
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -84,6 +86,19 @@ def test_trials_use_one_blas_thread_and_restore_the_limit():
     with threadpool_limits(2):
         assert simulate(SMALL, trials=1, iterations=1, seed=0, measure=threads).threads[1] == 1
         assert threads()["threads"] == 2
+
+
+def test_a_library_loaded_after_the_first_trial_is_limited_too():
+    script = """
+from threadpoolctl import threadpool_info, threadpool_limits
+from validation._trials.threads import single_threaded
+with single_threaded():
+    known = len(threadpool_info())
+import sklearn.linear_model
+with threadpool_limits(2), single_threaded():
+    print(len(threadpool_info()) > known, {pool["num_threads"] for pool in threadpool_info()})
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "True {1}"
 
 
 @pytest.mark.parametrize("matrix", ["gaussian", "matrix-free"])
