@@ -44,6 +44,8 @@ def show(plot: Plot, name: str, description: str) -> Plot:
 def table(frame: pd.DataFrame, digits: int = 6) -> None:
     with pd.option_context("display.max_colwidth", None):
         markup = frame.to_html(index=False, na_rep="", float_format=f"{{:.{digits}g}}".format, border=0)
+    # A long path may break at a slash, or it takes the width of the other columns.
+    markup = re.sub(r"(?<=\w{4})/(?=\w)", "/<wbr>", markup)
     _html(_raise_indices(markup.replace('class="dataframe"', 'class="result"')))
 
 
