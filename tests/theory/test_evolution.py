@@ -124,3 +124,13 @@ def test_support_detection():
 def test_bad_input_is_named(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize("mean", [1e-100, 2e-154, 1e-156, 3e-162, 1e-200])
+@pytest.mark.parametrize("channel", [channels.AWGN, channels.Probit])
+def test_a_start_whose_square_nearly_underflows_is_a_start_at_zero(channel, mean):
+    def table(mean):
+        models = priors.Gaussian(-30.0, 2.0), channel(1.0), 2.0, 1, priors.Gaussian(mean, 1.0), channel(0.5)
+        return theory.state_evolution(*models, iterations=2).table[["mse", "tau_r", "xi_r", "alpha_r"]]
+
+    np.testing.assert_allclose(table(mean), table(0.0), rtol=1e-8)

@@ -35,9 +35,16 @@ class Predictions(NamedTuple):
     @classmethod
     def of(cls, mse: float, cross: float, power: float) -> "Predictions":
         """From E (Z − P̂)², E P̂ (Z − P̂) and E P̂². K^p may be singular."""
-        bias = cross / power if power else 0.0
+        if power < np.finfo(float).tiny:
+            # A subnormal power has too few digits to divide by, and such a P̂ is 0 to any channel.
+            return cls(0.0, 0.0, mse)
+        bias = cross / power
         # When Z is a multiple of P̂, rounding alone decides the sign of the difference.
         return cls(power, bias, max(mse - bias * cross, 1e-14 * mse))
+
+    def power_of(self, factor: float) -> float:
+        """E (factor P̂)². For a tiny P̂ the bias is huge, and its square alone would overflow."""
+        return factor * self.power * factor
 
 
 class OutputMoments(NamedTuple):
@@ -151,7 +158,7 @@ def _require_readable(truth: Channel, postulate: Channel, k_p: Predictions) -> N
     """Raise if the truth produces a y that the postulated channel cannot take."""
     if postulate is truth:
         return
-    atoms, edges, *_ = truth.outputs(np.zeros(1), k_p.var + k_p.power * (1 + k_p.bias) ** 2)
+    atoms, edges, *_ = truth.outputs(np.zeros(1), k_p.var + k_p.power_of(1 + k_p.bias))
     try:
         postulate.check_observations(edges if atoms is None else atoms)  # type: ignore[arg-type]
     except ValueError as error:
@@ -167,5 +174,5 @@ def _linear_moments(
         raise NumericalError("g_out is undefined when the noise variance and tau_p are both 0")
     slope = assumed_gain / total
     misfit = gain * k_p.bias + (gain - assumed_gain)
-    residual = (offset - assumed_offset) ** 2 + misfit**2 * k_p.power + gain**2 * k_p.var + noise
+    residual = (offset - assumed_offset) ** 2 + k_p.power_of(misfit) + gain**2 * k_p.var + noise
     return OutputMoments(slope * assumed_gain, slope * slope * residual, slope * gain)
