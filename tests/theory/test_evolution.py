@@ -134,3 +134,9 @@ def test_a_start_whose_square_nearly_underflows_is_a_start_at_zero(channel, mean
         return theory.state_evolution(*models, iterations=2).table[["mse", "tau_r", "xi_r", "alpha_r"]]
 
     np.testing.assert_allclose(table(mean), table(0.0), rtol=1e-8)
+
+
+@pytest.mark.parametrize("mean", [2e-154, 1e-156, 5e-160, 3e-162])
+def test_the_fisher_information_of_awgn_for_a_mean_whose_square_nearly_underflows(mean):
+    table = theory.fisher_evolution(priors.Gaussian(mean, 1.0), channels.AWGN(0.5), 2.0, 0)
+    assert table.fisher[0] == pytest.approx(1 / (0.5 + 2.0), rel=1e-8)

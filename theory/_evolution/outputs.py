@@ -18,6 +18,8 @@ from theory._evolution.quadrature import integrate, with_tails, within
 
 # Moments this far below the typical τ^s are what rounding leaves of 0, as in phase retrieval with no overlap.
 _CANCELLED = 1e-10
+# A subnormal power has too few digits to divide by, and such a P̂ is 0 to any channel.
+_LEAST_POWER = np.finfo(float).tiny
 _MOST_PREDICTIONS = 10_000
 _PREDICTION_SPREAD = np.array([-8.5, -4.0, -2.0, 0.0, 2.0, 4.0, 8.5])
 
@@ -35,8 +37,7 @@ class Predictions(NamedTuple):
     @classmethod
     def of(cls, mse: float, cross: float, power: float) -> "Predictions":
         """From E (Z − P̂)², E P̂ (Z − P̂) and E P̂². K^p may be singular."""
-        if power < np.finfo(float).tiny:
-            # A subnormal power has too few digits to divide by, and such a P̂ is 0 to any channel.
+        if power < _LEAST_POWER:
             return cls(0.0, 0.0, mse)
         bias = cross / power
         # When Z is a multiple of P̂, rounding alone decides the sign of the difference.
@@ -129,7 +130,7 @@ def expect(
         edges = with_tails(rest, edges) if open_ended else edges
         return total + integrate(rest, edges if corners is None else within(edges, corners(p)), floor)
 
-    if k_p.power == 0:
+    if k_p.power < _LEAST_POWER:
         totals = given_prediction(np.zeros(1), np.ones(1))
     else:
         marks = [truth.landmarks(k_p.var) / slope] if slope else []

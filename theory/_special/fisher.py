@@ -35,6 +35,6 @@ def fisher_evolution(prior: Prior, channel: Channel, beta: float, iterations: in
             continue
         known = float(inputs.shares @ inputs.mean**2) + max(inputs.variance - tau_x, 0.0)
         k_p = Predictions(beta * known, 0.0, beta * tau_x)
-        fisher = expect(lambda p, y, true: true.score[None] ** 2, channel, k_p, scores=True)[0]
+        fisher = float(expect(lambda p, y, true: true.score[None] ** 2, channel, k_p, scores=True)[0])
         rows.append((tau_x, beta * tau_x, 1 / fisher if fisher else np.inf, fisher))
     return pd.DataFrame(rows, columns=["tau_x", "tau_p", "tau_r", "fisher"]).rename_axis("t")
