@@ -56,7 +56,7 @@ def _maximize_globally(factor: Factor, centre: Array, tau: Array) -> Tilted:
     inside = np.nextafter(left, right), np.nextafter(right, left)
     x = _climb(factor, centre, tau, owner, x, *inside)
     centre, tau = centre[owner], tau[owner]
-    first, second = factor.derivatives(x, owner)
+    x, first, second = _step_over_ties(factor, centre, tau, owner, x)
     log_f = factor(x, owner)
     with np.errstate(all="ignore"):
         smooth = _stationary(log_f, first, second, x, centre, tau)
@@ -78,6 +78,25 @@ def _maximize_globally(factor: Factor, centre: Array, tau: Array) -> Tilted:
     order = np.lexsort((-merit, owner))
     best = order[np.unique(owner[order], return_index=True)[1]]
     return Tilted(*(field[best] for field in result))
+
+
+def _step_over_ties(factor: Factor, centre: Array, tau: Array, owner: Array, x: Array) -> tuple[Array, Array, Array]:
+    """x, f′ and f″. Where values tie to rounding, a bracket can end just short of the peak: Newton steps past it."""
+    first, second = (np.array(part) for part in factor.derivatives(x, owner))
+    with np.errstate(all="ignore"):
+        slope, stiffness = tau * first - (x - centre), 1 - tau * second
+        widths = np.abs(slope) / np.sqrt(tau * stiffness)
+    index = np.flatnonzero((widths > 1e-11) & (widths < 1e-5))
+    if not index.size:
+        return x, first, second
+    x, beyond = x.copy(), x[index] + slope[index] / stiffness[index]
+    slopes = factor.derivatives(beyond, owner[index])
+    # Across a true kink or an edge, the slope does not vanish.
+    better = np.abs(tau[index] * slopes[0] - (beyond - centre[index])) < np.abs(slope[index]) / 10
+    better &= np.isfinite(factor(beyond, owner[index]))
+    for field, values in zip((x, first, second), (beyond, *slopes), strict=True):
+        field[index[better]] = values[better]
+    return x, first, second
 
 
 def _candidates(factor: Factor, centre: Array, tau: Array) -> tuple[Array, Array, Array, Array]:

@@ -6,11 +6,13 @@ import numpy as np
 from scipy import special
 
 from gamp._numerics.factor import Factor
-from gamp._numerics.tilted import SPREAD
+from gamp._numerics.tilted import SPREAD, NumericalError, Tilted
 from gamp._types import Array, PerComponent
 from gamp.priors._prior import Prior, columns
 
 _TAIL_SHARES = np.array([0.5, 1e-1, 1e-3, 1e-6, 1e-10, 1e-16])
+_MAX_STEPS = 200
+_EPS = float(np.finfo(float).eps)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +42,20 @@ class GeneralizedGaussian(Prior):
     def moments(self) -> tuple[PerComponent, PerComponent]:
         return 0 * self.scale, self.scale**2 * float(special.poch(1 / self.shape, 2 / self.shape))
 
+    def maximize(self, r: Array, tau: Array) -> Tilted:
+        # Solving for log(x̂/r) keeps every digit near r = 0, where f″ is singular and values of f tie.
+        power = self.shape
+        log_pull = (
+            np.log(power) + np.log(tau) - 2 * np.log(self.scale) + special.xlogy(power - 2, np.abs(r / self.scale))
+        )
+        log_kept = _log_share_kept(log_pull, power)
+        kept, lost = np.exp(log_kept), -np.expm1(log_kept)
+        stiff = np.where(kept > 0, (power - 1) * lost, 1.0)
+        with np.errstate(over="ignore"):
+            x, score = r * kept, -r * lost / tau
+            value = self.log_density(x) + score * (r * lost) / 2
+            return Tilted(value, x, tau * (kept / (kept + stiff)), score, stiff / (kept + stiff) / tau)
+
     def landmarks(self, tau: float) -> Array:
         # Quantiles of the density weighted by x², whose tail is the heavier.
         radii = special.gammainccinv(3 / self.shape, _TAIL_SHARES) ** (1 / self.shape)
@@ -60,3 +76,24 @@ class GeneralizedGaussian(Prior):
     def _max_sum_start(self) -> tuple[PerComponent, PerComponent]:
         # −1/f″ at 0 is 0 below shape 2, and infinite above it; the variance stands in there.
         return 0.0, self.moments()[1] if self.shape >= 2 else 0.0
+
+
+def _log_share_kept(log_pull: Array, power: float) -> Array:
+    """log a for the mode x̂ = a r: the largest root of a + pull · a^(power − 1) = 1, or −∞ if x̂ = 0 is better."""
+    # Up to power 1, the root ties with x̂ = 0 when a is `tie`.
+    tie = 2 * (1 - power) / (2 - power) if power <= 1 else None
+    limit = np.inf if tie is None else np.log(power / (2 - power)) + special.xlogy(1 - power, tie)
+    active = np.flatnonzero(log_pull < limit)
+    log_kept = np.full(log_pull.shape, -np.inf)
+    log_kept[active] = np.minimum(0, log_pull[active] / (1 - power)) if power > 1 else 0
+    # The log of the left side is convex in log a, so Newton's method descends to the root without overshooting.
+    for _ in range(_MAX_STEPS):
+        now = log_kept[active]
+        pulled = log_pull[active] + (power - 1) * now
+        excess = np.logaddexp(now, pulled)
+        step = np.maximum(excess, 0) / (np.exp(now - excess) + (power - 1) * np.exp(pulled - excess))
+        log_kept[active] = now - step
+        active = active[step > 4 * _EPS * np.abs(now)]
+        if not active.size:
+            return log_kept
+    raise NumericalError(f"no mode was found for the generalized Gaussian of shape {power:g}")

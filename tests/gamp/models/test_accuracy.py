@@ -110,6 +110,35 @@ def test_a_sparse_mode_is_exactly_zero_however_near_zero_r_is():
     assert not np.any(priors.GeneralizedGaussian(0.5).mode(r, 1))
 
 
+@pytest.mark.parametrize("shape", [1.001, 1.5, 1.984375, 2.0, 2.5, 40.0])
+@pytest.mark.parametrize("tau", [1e-8, 1.0, 100.0])
+def test_the_generalized_gaussian_mode_keeps_its_digits_near_zero(shape, tau):
+    """From the mode, r follows with no equation to solve."""
+    x = np.outer([-1, 1], [1e-100, 1e-20, 1e-10, 1e-3, 2.0])
+    r = x + tau * shape * np.sign(x) * np.abs(x) ** (shape - 1)
+    var = tau / (1 + tau * shape * (shape - 1) * np.abs(x) ** (shape - 2))
+    np.testing.assert_allclose(priors.GeneralizedGaussian(shape).mode(r, tau), (x, var), rtol=CLOSED)
+
+
+@pytest.mark.parametrize(("shape", "var"), [(0.5, 0), (1, 0), (1.984375, 0), (2, 100 / 201), (2.01, 100)])
+def test_the_generalized_gaussian_mode_at_zero(shape, var):
+    np.testing.assert_allclose(priors.GeneralizedGaussian(shape).mode(0, 100), (0, var), rtol=CLOSED)
+
+
+@pytest.mark.parametrize(("shape", "threshold", "jump"), [(0.5, 1.5, 1), (1, 1, 0)])
+def test_the_generalized_gaussian_threshold(shape, threshold, jump):
+    """At r = 1.5, both x = 0 and x = 1 give √x + (x − r)²/2 = 9/8."""
+    modes, _ = priors.GeneralizedGaussian(shape).mode([threshold - 1e-12, threshold + 1e-12], 1)
+    assert modes[0] == 0 < modes[1] == pytest.approx(jump, abs=1e-11)
+
+
+def test_a_mode_is_smooth_in_r_where_the_values_around_it_tie():
+    """The far component has no say, so the mode is a Gaussian's."""
+    mean, offsets = -1.357, np.outer([-1, 1], np.geomspace(1e-11, 1e-6, 60))
+    modes, _ = priors.GaussianMixture([0.1, 0.9], [mean, 1.8], [1e-4, 2e-3]).mode(mean + offsets, 3e-3)
+    np.testing.assert_allclose(modes - mean, offsets / 31, rtol=0, atol=1e-12)
+
+
 def test_a_noiseless_magnitude_is_met_exactly():
     y = np.random.default_rng(0).random(100)
     assert (channels.Magnitude().mode(0.3, y, np.sqrt(10))[0] == y).all()
