@@ -6,6 +6,7 @@ Everything is read through the public methods and through g_in or g_out, which G
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -88,27 +89,33 @@ class Point:
 
 def variance_is_slope(point: Point, method: Method) -> Iterator[Comparison]:
     """(8b), with (32) or (20): τ ∂x̂/∂centre by finite differences, against the variance reported."""
-    _, var = map(float, point.estimate(point.centre, method))
-    ladder = point.ladder(var)
+
+    def reported(centre: Array | float) -> _Slope:
+        _, var = point.estimate(centre, method)
+        noise = _JITTER * np.sqrt(var) + 8 * EPS * point.size * (var > 0)
+        return _Slope(var, (ACCURACY if method == "sum-product" else 10 * ACCURACY) * var, point.tau * noise)
+
+    ladder = point.ladder(float(point.estimate(point.centre, method)[1]))
     means, _ = point.estimate(ladder.points, method)
-    noise = _JITTER * np.sqrt(var) + 8 * EPS * point.size * (var > 0)
-    allowed = (ACCURACY if method == "sum-product" else 10 * ACCURACY) * var
-    yield ladder.compare(f"{method} variance", point.tau * means, point.tau * noise, var, allowed, str(point))
+    yield _compare_slope(point, method, "variance", ladder, point.tau * means, reported)
 
 
 def score_is_slope(point: Point, method: Method) -> Iterator[Comparison]:
     """(38), (113), (123a): the slope of the log evidence, or of the maximum, against (x̂ − centre)/τ."""
-    mean, var = map(float, point.estimate(point.centre, method))
-    ladder = point.ladder(max(var, point.tau))
+
+    def reported(centre: Array | float) -> _Slope:
+        mean, var = point.estimate(centre, method)
+        score = (mean - centre) / point.tau if point.y is None else point.g_out(centre, method)[0]
+        moved = 8 * EPS * np.maximum(point.size, np.abs(mean))
+        allowed = ACCURACY * (np.abs(score) + np.sqrt(var) / point.tau) + moved / point.tau
+        return _Slope(score, allowed, _JITTER + moved * np.abs(score))
+
+    ladder = point.ladder(max(float(point.estimate(point.centre, method)[1]), point.tau))
     if method == "sum-product":
         values = point.log_evidence(ladder.points)
     else:
         values = point.objective(_inside(point, point.estimate(ladder.points, method)[0]), ladder.points)
-    score = (mean - point.centre) / point.tau if point.y is None else float(point.g_out(point.centre, method)[0])
-    moved = 8 * EPS * max(point.size, abs(mean))
-    noise = _JITTER + moved * abs(score)
-    allowed = ACCURACY * (abs(score) + np.sqrt(var) / point.tau) + moved / point.tau
-    yield ladder.compare(f"{method} score", values, noise, score, allowed, str(point))
+    yield _compare_slope(point, method, "score", ladder, values, reported)
 
 
 def output_function(point: Point, method: Method) -> Iterator[Comparison]:
@@ -124,14 +131,44 @@ def output_function(point: Point, method: Method) -> Iterator[Comparison]:
 
 def output_slope(point: Point, method: Method) -> Iterator[Comparison]:
     """(6b): τ^s against the slope of g_out."""
-    tau, where = point.tau, str(point)
-    s_hat, tau_s = map(float, point.g_out(point.centre, method))
-    var, moved = abs(tau * (1 - tau * tau_s)), 8 * EPS * (point.size + abs(tau * s_hat))
-    ladder = point.ladder(max(var, tau))
-    noise = _JITTER * (np.sqrt(var) / tau + abs(s_hat)) + moved * abs(tau_s)
-    allowed = (ACCURACY if method == "sum-product" else 10 * ACCURACY) * abs(tau_s)
-    slopes = -point.g_out(ladder.points, method)[0]
-    yield ladder.compare(f"{method} slope of g_out", slopes, noise, tau_s, allowed, where)
+    tau = point.tau
+
+    def reported(centre: Array | float) -> _Slope:
+        s_hat, tau_s = point.g_out(centre, method)
+        var, moved = np.abs(tau * (1 - tau * tau_s)), 8 * EPS * (point.size + np.abs(tau * s_hat))
+        noise = _JITTER * (np.sqrt(var) / tau + np.abs(s_hat)) + moved * np.abs(tau_s)
+        return _Slope(tau_s, (ACCURACY if method == "sum-product" else 10 * ACCURACY) * np.abs(tau_s), noise)
+
+    ladder = point.ladder(tau * max(abs(1 - tau * float(point.g_out(point.centre, method)[1])), 1))
+    yield _compare_slope(point, method, "slope of g_out", ladder, -point.g_out(ladder.points, method)[0], reported)
+
+
+class _Slope(NamedTuple):
+    """A derivative as the model reports it, the error allowed in it, and the noise in the function itself."""
+
+    value: Array
+    allowed: Array
+    noise: Array
+
+
+def _compare_slope(
+    point: Point, method: Method, name: str, ladder: Ladder, values: Array, reported: Callable[[Array | float], _Slope]
+) -> Comparison:
+    """The derivative at the point; or its mean nearby, where a kink is too close for finite differences to see."""
+    name, (claimed, allowed, noise) = f"{method} {name}", map(float, reported(point.centre))
+    at_point = ladder.compare(name, values, noise, claimed, allowed, str(point))
+    if at_point.excess <= 1 or method != "max-sum" or not _passes_kink(point, ladder):
+        return at_point
+    along = reported(ladder.points)
+    return ladder.compare_mean(name, values, along.noise, along.value, along.allowed, str(point))
+
+
+def _passes_kink(point: Point, ladder: Ladder) -> bool:
+    """Whether the mode moves on both sides of the point, and far enough to meet a kink within 0.01 √τ of it."""
+    modes = ladder.near(point.estimate(ladder.points, "max-sum")[0])
+    travel = np.ptp(modes, axis=1)
+    close = np.abs(point.kinks - modes[0, 0]) <= min(travel.max(), 0.01 * np.sqrt(point.tau))
+    return bool(travel.min() > 0 and close.any())
 
 
 def posterior_from_density(point: Point) -> Iterator[Comparison]:

@@ -15,6 +15,8 @@ EPS = float(np.finfo(float).eps)
 _STENCIL = np.array([-49 / 20, 6, -15 / 2, 20 / 3, -15 / 4, 6 / 5, -1 / 6])  # one-sided, of order 6
 _GAIN = float(np.abs(_STENCIL).sum())
 _STEPS = 4.0 ** np.arange(-17, -1)
+# The steps up to 1e-3 of the reach: long beside the noise, and short beside the function's own scale.
+_NEAR = 13
 
 
 class Ladder:
@@ -24,7 +26,8 @@ class Ladder:
     def __init__(self, x: float, reach: float, size: float) -> None:
         self._size = size + abs(x)
         steps = 2.0 ** np.round(np.log2(reach)) * _STEPS
-        self._steps = np.unique(np.maximum(steps, 64 * np.spacing(self._size)))
+        steps = np.maximum(steps, 64 * np.spacing(self._size))
+        self._steps, self._near = np.unique(steps), np.unique(steps[:_NEAR]).size
         self.points: Array = x + np.multiply.outer([-1, 1], np.multiply.outer(self._steps, np.arange(_STENCIL.size)))
 
     def slopes(self, values: Array, noise: float) -> tuple[Array, Array]:
@@ -47,6 +50,34 @@ class Ladder:
         sides = [
             Comparison(name, float(slope), float(claimed), float(allowed + error), where)
             for slope, error in zip(slopes, errors, strict=True)
+        ]
+        return min(sides, key=lambda side: side.excess)
+
+    def near(self, values: Array) -> Array:
+        """Those of `values` that lie within 6e-3 of the reach: a row for each side, in order from x outwards."""
+        order = np.argsort(self.points[1, : self._near].ravel())
+        return np.asarray(np.broadcast_to(values, self.points.shape)[:, : self._near].reshape(2, -1)[:, order])
+
+    def compare_mean(
+        self, name: str, values: Array, noise: Array, claimed: Array, allowed: Array, where: str
+    ) -> Comparison:
+        """The slope of the chord over the near points, against the mean of the derivatives `claimed` at them.
+
+        That holds across a kink too. The mean is the trapezoid rule's, which errs by at most half the gap between
+        the upper and the lower sum.
+        """
+        x, values, noise, claimed, allowed = map(self.near, (self.points, values, noise, claimed, allowed))
+        length = x[:, -1] - x[:, 0]
+        weights = np.diff(x) / length[:, None]
+        with np.errstate(all="ignore"):
+            chord = (values[:, -1] - values[:, 0]) / length
+            mean, margin = ((weights * (v[:, 1:] + v[:, :-1])).sum(axis=1) / 2 for v in (claimed, allowed))
+            rounding = 8 * EPS * (np.abs(values).max(axis=1) + self._size * np.abs(chord))
+            margin += (weights * np.abs(np.diff(claimed))).sum(axis=1) / 2
+            margin += 2 * (noise.max(axis=1) + rounding) / np.abs(length)
+        sides = [
+            Comparison(name, float(chord[k]), float(mean[k]), float(margin[k]), f"{where}, as a mean across the kink")
+            for k in range(2)
         ]
         return min(sides, key=lambda side: side.excess)
 
