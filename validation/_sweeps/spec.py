@@ -1,7 +1,9 @@
 """A sweep's spec, read and brought into one canonical form, so that equal specs compare equal."""
 
 import math
+import re
 import tomllib
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -40,8 +42,18 @@ def read_spec(source: str | Path | Mapping[str, Any]) -> Spec:
     text = read_text(path := Path(source))
     try:
         return _checked(tomllib.loads(text), path.resolve().parent)
+    except tomllib.TOMLDecodeError as error:
+        raise ValueError(f"{path}: {error}{_look_alike(text, str(error))}") from None
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
+
+
+def _look_alike(text: str, message: str) -> str:
+    """Name the character at a syntax error if it is not ASCII: pasted text has spaces and quotes that look right."""
+    if not (place := re.search(r"line (\d+), column (\d+)", message)):
+        return ""
+    found = text.split("\n")[int(place[1]) - 1][int(place[2]) - 1 :][:1]
+    return "" if found.isascii() else f": retype the {unicodedata.name(found, ascii(found))} there in plain ASCII"
 
 
 def section(table: Table, name: str) -> Table:
