@@ -20,10 +20,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from rich import progress
-    from rich.console import Console
+    from rich.progress import TimeRemainingColumn
 
     from validation._memory import size_text
+    from validation._progress import Bar
     from validation._sweeps.results import summarize
     from validation._sweeps.sweep import SweepError, dry_run, sweep
 
@@ -36,36 +36,22 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.out is None:
         raise ValueError("give --out DIR, the folder for the results")
 
-    columns = progress.BarColumn(), progress.MofNCompleteColumn(), "trials, time left", progress.TimeRemainingColumn()
-    bar = progress.Progress(*columns, console=Console(stderr=True))
-    tenths = set()
-
-    def advance(done: int, total: int) -> None:
-        if not bar.tasks:
-            bar.add_task("", total=total)
-            bar.start()
-        bar.update(bar.task_ids[0], completed=done)
-        # A log file gets a line for each tenth, in place of a bar that redraws itself.
-        if not bar.console.is_terminal and done < total and (tenth := 10 * done // total) not in tenths:
-            tenths.add(tenth)
-            bar.console.print(bar.get_renderable())
-
+    bar = Bar("trials, time left", TimeRemainingColumn())
     failure = ""
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: print(f"gamp sweep: warning: {message}", file=sys.stderr)
             summary = sweep(
-                arguments.spec, arguments.out, client=arguments.scheduler, workers=arguments.workers, progress=advance
+                arguments.spec, arguments.out, client=arguments.scheduler, workers=arguments.workers, progress=bar.show
             )
     except SweepError as error:
         failure, summary = str(error), summarize(arguments.out)
     finally:
-        if bar.tasks:
-            bar.stop()
+        bar.close()
     if len(summary):
         _print(summary.round(dict.fromkeys(summary.filter(regex="(?<!snr)_db$"), 2)))
         _draw(summary, arguments.out / "figures")
-    print(f"Computed {int(bar.tasks[0].completed) if bar.tasks else 0:,} new trials. Results: {arguments.out}")
+    print(f"Computed {bar.done:,} new trials. Results: {arguments.out}")
     if failure:
         print(f"gamp sweep: error: {failure}", file=sys.stderr)
     return int(bool(failure))

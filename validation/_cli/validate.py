@@ -2,6 +2,7 @@
 
 import argparse
 import os
+from contextlib import closing
 from pathlib import Path
 
 
@@ -19,11 +20,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from dask.system import CPU_COUNT
-    from rich import progress
-    from rich.console import Console
+    from rich.progress import TimeElapsedColumn
 
     from gamp import _arguments
     from validation._ledger import runner, terminal
+    from validation._progress import Bar
     from validation._trials.cluster import local_cluster
 
     chosen = runner.select(arguments.only)
@@ -36,16 +37,10 @@ def run(arguments: argparse.Namespace) -> int:
     if not os.access(arguments.out, os.W_OK):
         raise PermissionError(f"cannot write to {arguments.out}")
 
-    columns = progress.BarColumn(), progress.MofNCompleteColumn(), "checks, {task.fields[trials]} trials"
-    bar = progress.Progress(*columns, progress.TimeElapsedColumn(), console=Console(stderr=True))
-    with local_cluster(workers) as client, bar:
-        task = bar.add_task("", total=len(chosen), trials=0)
+    bar = Bar("checks, {task.fields[trials]} trials", TimeElapsedColumn())
+    with local_cluster(workers) as client, closing(bar):
         report = runner.validate(
-            profile=arguments.profile,
-            seed=arguments.seed,
-            only=arguments.only,
-            client=client,
-            progress=lambda done, _, trials: bar.update(task, completed=done, trials=trials),
+            profile=arguments.profile, seed=arguments.seed, only=arguments.only, client=client, progress=bar.show
         )
     report.save(arguments.out)
     terminal.show(report)
