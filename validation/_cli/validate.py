@@ -23,6 +23,7 @@ def run(arguments: argparse.Namespace) -> int:
     from rich.progress import TimeElapsedColumn
 
     from gamp import _arguments
+    from validation._files.disk import make_folder
     from validation._ledger import runner, terminal
     from validation._progress import Bar
     from validation._trials.cluster import local_cluster
@@ -33,7 +34,7 @@ def run(arguments: argparse.Namespace) -> int:
         return 0
     _arguments.integer("--seed", arguments.seed)
     workers = min(CPU_COUNT, 8) if arguments.workers is None else _arguments.integer("--workers", arguments.workers, 1)
-    arguments.out.mkdir(parents=True, exist_ok=True)
+    make_folder(arguments.out)
     if not os.access(arguments.out, os.W_OK):
         raise PermissionError(f"cannot write to {arguments.out}")
 

@@ -14,6 +14,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
+from validation._files.disk import make_folder
+
 # Okabe and Ito's palette, without its yellow. Markers repeat the distinction in grey-scale print.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MARKERS = ("o", "s", "^", "D", "v", "P", "X")
@@ -43,7 +45,7 @@ class Plot:
 
     def save(self, stem: str | Path) -> None:
         """Write stem.png, stem.pdf and, if there are numbers, stem.csv."""
-        Path(stem).parent.mkdir(parents=True, exist_ok=True)
+        make_folder(Path(stem).parent)
         self.figure.savefig(f"{stem}.png", dpi=150)
         self.figure.savefig(f"{stem}.pdf", metadata={"CreationDate": None})
         if not self.data.empty:

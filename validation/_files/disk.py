@@ -1,4 +1,4 @@
-"""Text in any common encoding, and atomic writes."""
+"""Text in any common encoding, atomic writes, and new folders."""
 
 import codecs
 import os
@@ -50,3 +50,13 @@ def write_atomically(path: Path, data: bytes) -> None:
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def make_folder(folder: Path) -> None:
+    """The folder, with its parents."""
+    for place in (folder, *folder.parents):
+        if place.is_file():
+            # The class is the one that `mkdir` raises.
+            error = FileExistsError if place == folder else NotADirectoryError
+            raise error(f"cannot make the folder {folder}: {place} is a file")
+    folder.mkdir(parents=True, exist_ok=True)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from validation._files.disk import read_text, write_atomically
+from validation._files.disk import make_folder, read_text, write_atomically
 
 FORMAT, VERSION = "gamp-validation-report", 1
 
@@ -58,7 +58,7 @@ class Report:
         from validation._ledger.page import write_page
 
         folder = Path(folder)
-        folder.mkdir(parents=True, exist_ok=True)
+        make_folder(folder)
         text = json.dumps(_plain(self.data), indent=1, ensure_ascii=False, allow_nan=False)
         write_atomically(folder / "report.json", text.encode())
         write_page(self, folder)

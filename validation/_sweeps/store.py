@@ -12,7 +12,7 @@ import filelock
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from validation._files.disk import DRAFT_SUFFIX, write_atomically
+from validation._files.disk import DRAFT_SUFFIX, make_folder, write_atomically
 
 TRIALS, THEORY = "trials", "theory"
 _NAME = re.compile(r"(\d+)-(\d+)\.([0-9a-f]{8})\.parquet")
@@ -21,7 +21,7 @@ _NAME = re.compile(r"(\d+)-(\d+)\.([0-9a-f]{8})\.parquet")
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
     """The one writer's lock. The system lifts it when its holder ends, however that happens."""
-    folder.mkdir(parents=True, exist_ok=True)
+    make_folder(folder)
     lock = filelock.FileLock(folder / ".lock")
     try:
         lock.acquire(blocking=False)
