@@ -1,11 +1,16 @@
 """check_prior and check_channel. Each sampler test has a false-alarm rate of 1e-6."""
 
+from functools import partial
+
 import numpy as np
 import pytest
+from scipy import stats
 
 from gamp import channels, priors
 from tests.validation.built_ins import CHANNELS, PRIORS
 from validation import check_channel, check_prior
+from validation._checks.comparison import worst
+from validation._checks.sampler import sampler_matches
 from validation._cli import main
 
 
@@ -42,6 +47,34 @@ def test_a_sampler_whose_variance_is_one_percent_off_is_found():
         priors.FromLogDensity(lambda x: -(x**2) / 2, sampler=lambda rng, n: rng.normal(0, 1.01**0.5, n))
     )
     assert result.table.query("status == 'failed'").identity.tolist() == ["sampler against density"]
+
+
+def _normal_in_single_precision(rng, mean):
+    return rng.normal(mean).astype(np.float32).astype(float)
+
+
+def test_an_atom_that_the_pilot_misses_counts():
+    """Here the pilot's 20,000 draws hold the atom less than twice for 1 seed in 4."""
+    prior, rng = priors.BernoulliGaussian(1 - 1.3e-4), np.random.default_rng(0)
+    for _ in range(50):
+        found = sampler_matches(partial(prior.sample, rng), prior.log_density, np.zeros(1), prior.atoms(), 1000, 2e-8)
+        assert worst(found).excess <= 1
+
+
+def test_draws_that_repeat_by_rounding_are_no_atoms():
+    prior = priors.FromLogDensity(
+        lambda x: -((x - 30) ** 2) / 2, sampler=lambda rng, n: _normal_in_single_precision(rng, np.full(n, 30))
+    )
+    channel = channels.FromLogLikelihood(lambda y, z: stats.norm.logpdf(y, z), _normal_in_single_precision)
+    for result in (check_prior(prior, draws=1000), check_channel(channel, draws=1000)):
+        assert result.passed, result
+
+
+def test_an_atom_that_the_density_lacks_is_found():
+    prior = priors.FromLogDensity(
+        lambda x: -(x**2) / 2, sampler=lambda rng, n: rng.normal(size=n) * (rng.random(n) > 0.01)
+    )
+    assert check_prior(prior).table.query("status == 'failed'").identity.tolist() == ["sampler against density"]
 
 
 def test_a_likelihood_that_is_not_normalised_is_found():

@@ -95,6 +95,7 @@ def check_channel(
                 lambda n, z_i=z_i: channel.sample(rng, np.full(n, z_i)),  # type: ignore[misc]
                 lambda values, z_i=z_i: channel.log_likelihood(values, np.full(values.shape, z_i)),  # type: ignore[misc]
                 np.array([z_i]),
+                _listed_outputs(channel, z),
                 draws,
                 false_alarm / z.size,
                 f"z = {z_i:g}",
@@ -135,7 +136,8 @@ def _prior_rows(prior: Prior, rng: np.random.Generator, draws: int, false_alarm:
         yield close("variance", prior.moments()[1], exact_var, ACCURACY)
 
     yield _row("moments against density, (34)", moments, improper or no_density)
-    sampled = partial(sampler_matches, partial(prior.sample, rng), log_density, prior.kinks()[0], draws, false_alarm)
+    sample = partial(prior.sample, rng)
+    sampled = partial(sampler_matches, sample, log_density, prior.kinks()[0], prior.atoms(), draws, false_alarm)
     yield _row("sampler against density", sampled, no_density or _refusal(lambda: prior.sample(rng, 2)))
     matched = partial(_matched, prior, channels.AWGN(0.1 * var))
     yield _row("matched state evolution, (77) to (80)", matched, improper or no_density)
@@ -201,8 +203,13 @@ def _refusal(attempt: Callable[[], object]) -> str:
 
 def _plausible(channel: Channel, z: Array) -> Array:
     """Observations for a channel with no sampler: its listed values, or else z itself."""
+    atoms = _listed_outputs(channel, z)
+    return np.resize(atoms, z.size) if atoms.size else z
+
+
+def _listed_outputs(channel: Channel, z: Array) -> Array:
     atoms = None if _refusal(lambda: channel.outputs(z, 1.0)) else channel.outputs(z, 1.0).atoms
-    return z if atoms is None else np.resize(atoms, z.size)
+    return np.empty(0) if atoms is None else atoms
 
 
 def _generator(seed: int, draws: int, false_alarm: float) -> np.random.Generator:

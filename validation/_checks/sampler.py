@@ -16,7 +16,13 @@ _MOST_ATOMS = 20
 
 
 def sampler_matches(
-    sample: Callable[[int], Array], log_f: LogFunction, kinks: Array, draws: int, false_alarm: float, where: str = ""
+    sample: Callable[[int], Array],
+    log_f: LogFunction,
+    kinks: Array,
+    atoms: Array,
+    draws: int,
+    false_alarm: float,
+    where: str = "",
 ) -> Iterator[Comparison]:
     """Means of bounded functions of the draws, against those that exp log_f implies.
 
@@ -25,15 +31,16 @@ def sampler_matches(
     """
     pilot = sample(_PILOT)
     values, counts = np.unique(pilot, return_counts=True)
-    # Draws from a density never repeat.
-    atoms, spread = values[counts > 1], values[counts == 1]
-    atoms = atoms[np.argsort(-counts[counts > 1], kind="stable")]
+    # Repeats cannot tell atoms from a density: a rare atom may not repeat, and rounded draws do.
+    spread = np.setdiff1d(values, atoms)
     is_discrete = spread.size < 50 or bool((values == np.round(values)).all())
     if is_discrete:
         # Rare values may be missing from the pilot, so the probabilities of the common ones are taken as given.
+        atoms = values[counts > 1][np.argsort(-counts[counts > 1], kind="stable")]
         x, mass = atoms, np.exp(brute_force.evaluate(log_f, atoms))
         functions: dict[str, Callable[[Array], Array]] = {}
     else:
+        atoms = atoms[np.argsort(-brute_force.evaluate(log_f, atoms))] if atoms.size else atoms
         cuts = np.unique(np.quantile(spread, _LEVELS))
         middle, width = float(np.median(spread)), float(cuts[-1] - cuts[0]) / 2
         anchors = np.concatenate([kinks, atoms, spread[[0, -1]], [middle]])
