@@ -116,11 +116,17 @@ _LIST: dict[str, tuple[str, str, Subject]] = {
     ),
     "tau-s": ("τ^s is 2% too large", "sum-product.score", _g_out(_scaled(1, 1.02))),
     "g-out-sign": ("g_out has the wrong sign", "sum-product.output", _g_out(_scaled(-1, 1))),
+    "g-out-size": ("g_out is 0.1% too large", "matched.derivatives-direct", _g_out(_scaled(1.001, 1))),
     "tau-s-clipped": ("A negative τ^s is set to 0", "matched.information", _g_out(_clipped)),
     "mean-for-mode": (
         "Max-sum uses the posterior mean of z",
         "max-sum.output",
         _g_out(lambda g, t, p, y, tau, *_: g(t, p, y, tau, "sum-product")),
+    ),
+    "mean-for-input-mode": (
+        "Max-sum uses the posterior mean of x",
+        "max-sum.start",
+        _g_in(lambda g, t, r, tau, *_: g(t, r, tau, "sum-product")),
     ),
     "tau-p-ignored": (
         "g_out takes τ^p for 0",

@@ -126,8 +126,8 @@ CLAIMS = (
     ),
     Claim(
         "limit.belief-propagation",
-        ("Algorithm 1", "(108)", "(114)", "(116)", "(117)", "(119)", "(122)", "(128)", "Figure 5"),
-        "GAMP's estimate approaches that of BP with a message on every edge, for both methods.",
+        ("Algorithm 1", "(5)", "(6)", "(7)", "(8)", "(119)", "(122)", "Figure 5"),
+        "GAMP's estimate approaches that of BP with a Gaussian message on every edge, for both methods.",
         ("Algorithm 1", "per-edge BP on the same instances"),
         _FALLS,
         partial(_vanishes, "bp"),

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 from hypothesis import strategies as st
+from scipy import special
 
 import theory
 from gamp import channels, priors
@@ -46,7 +47,7 @@ def matched(
         yield compare("(73)", result.k_p[t], [[z_power, known], [known, known]], ACCURACY * z_power, where)
         if row["mse"] < floor or row["tau_r"] == np.inf:
             break
-        # The three means of (53), each from its own integrand.
+        # When matched, Stein's form of (53d) has the integrand of (53c). `derivatives` does without it.
         in_p, in_z = -1 / row["tau_r"], row["alpha_r"] / row["tau_r"]
         fisher = row["xi_r"] / row["tau_r"] ** 2
         for name, left, right in (("(76)", fisher, -in_p), ("(78)", in_p, -in_z)):
@@ -54,6 +55,22 @@ def matched(
             yield close(f"{name} printed", left, -right, ACCURACY, where=where)
         yield close("(77)", row["xi_r"], row["tau_r"], ACCURACY, where=where)
         yield close("(79)", row["alpha_r"], 1.0, ACCURACY, where=where)
+
+
+@for_all(share=0.25, p=between(-2, 2), tau=decades(-4, 0.3), gain=decades(-1, 0.3), noise=decades(-2, 0))
+def derivatives(subject: Subject, p: float, tau: float, gain: float, noise: float) -> Iterator[Comparison]:
+    """y = tanh(gain z) + w, so that ∂g/∂z = ∂g/∂y · dy/dz. Given p̂, a matched Z is N(p̂, τ^p)."""
+    channel, sd = subject.channel(channels.Nonlinear(np.tanh, noise, gain)), np.sqrt(noise)
+    u = np.linspace(-8, 8, 1601)
+    signal = np.tanh(gain * (p + np.sqrt(tau) * u))
+    y = np.arange(signal[0] - 8 * sd, signal[-1] + 8 * sd, sd / 4)
+    weights = special.softmax(-0.5 * (u**2 + np.subtract.outer(y, signal) ** 2 / noise))
+
+    step = sd / 200
+    g, tau_s = channel.g_out(0, np.array(p), y + step * np.arange(-2, 3)[:, None], tau)
+    slope_in_y = np.array([1, -8, 0, 8, -1]) @ g / (12 * step)
+    in_p, in_z = -tau_s[2] @ weights.sum(axis=1), slope_in_y @ weights @ (gain * (1 - signal**2))
+    yield close("(78)", in_p, -in_z, ACCURACY)
 
 
 @for_all(share=0.2, prior=PRIORS, channel=EVOLVING_CHANNELS, beta=BETAS, z_power=decades(-2, 0.5))
@@ -123,11 +140,19 @@ CLAIMS = (
         "matched.derivatives",
         ("(78)",),
         "E ∂g_out/∂p̂ = −E ∂g_out/∂z.",
-        ("quadrature of τ^s", "quadrature of the derivative in z, by Stein's lemma"),
+        ("quadrature of τ^s", "quadrature of the derivative in z, which Stein's lemma turns into that of (76)"),
         _TOLERANCE,
         matched.check("(78)"),
         "The same without the minus sign.",
         matched.check_printed("(78) printed"),
+    ),
+    Claim(
+        "matched.derivatives-direct",
+        ("(78)",),
+        "For a tanh channel, the corrected (78) holds at each p̂, with the derivative in z taken directly.",
+        ("a sum over τ^s", "a sum over finite differences of g_out"),
+        "1e-6 relative, the models' accuracy",
+        derivatives.check("(78)"),
     ),
     Claim(
         "matched.fisher-recursion",

@@ -109,7 +109,7 @@ CLAIMS = (
     ),
     Claim(
         "stein.weight",
-        ("(131)", "(133)", "(134)", "(135)"),
+        ("(135)",),
         "For a matched K^p, (z, p̂) (K^p)⁻¹ (1, 1)ᵀ = p̂/(τ^z0 − τ^p).",
         ("a linear solve", "the formula"),
         "rounding times the condition number of K^p",

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from gamp import channels, priors
 from gamp._numerics.tilted import log_normal
 from gamp._types import METHODS, Array, Method
-from validation._checks import estimators
+from validation._checks import brute_force, estimators
 from validation._checks.comparison import Comparison, close, compare
 from validation._checks.estimators import ACCURACY, Point
 from validation._checks.slopes import EPS, Ladder, bend
@@ -91,9 +91,7 @@ def laplace_variance(subject: Subject, rate: float, tau: float, thresholds: floa
     ladder = Ladder(point.centre, rate * tau, rate * tau)
     estimates = point.estimate(ladder.points, "max-sum")[0]
     noise = 8 * EPS * rate * tau
-    yield ladder.compare("corrected", estimates, noise, float(abs(thresholds) > 1), 1e-9, str(point))
-    # Wherever f″ exists it is 0, so (20) gives a slope of 1.
-    yield ladder.compare("printed", estimates, noise, 1.0, 1e-9, str(point))
+    yield ladder.compare("slope", estimates, noise, float(abs(thresholds) > 1), 1e-9, str(point))
 
 
 def _quartic(coefficients: Array, u: Array) -> Array:
@@ -143,8 +141,11 @@ def max_sum_start(subject: Subject, prior: priors.Prior, r: float) -> Iterator[C
     second, error = bend(prior.log_density, x_hat, np.sqrt(tau_x), 32 * EPS)
     yield Comparison("corrected", 1 / tau_x, -second, ACCURACY / tau_x + error)
     yield Comparison("printed", 1 / tau_x, second, ACCURACY / tau_x + error)
-    limit = prior.mode(r, 1e14)
-    yield compare("corrected", prior.log_density(limit[0]), prior.log_density(np.array(x_hat)), 1e-9, "the mode")
+    # Heights, since two peaks may tie.
+    top = prior.log_density(brute_force.peaks(prior.log_density, prior.kinks()[0], np.sqrt(tau_x))[0])
+    limit = subject.prior(prior).g_in(0, np.array(r), 1e14, "max-sum")[0]
+    for where, x in (("the start", x_hat), ("the limit of g_in", limit)):
+        yield compare("corrected", prior.log_density(np.array(x)), top, 1e-9, where)
 
 
 @for_all(share=0.5, prior=PRIORS, r=between(-3, 3))
@@ -236,12 +237,10 @@ CLAIMS = (
     Claim(
         "max-sum.kink",
         ("(20)",),
-        "For a Laplace prior, τ^x is τ^r where the estimate is not 0, and 0 where it is.",
+        "For a Laplace prior, τ^x is τ^r where the estimate is not 0. At 0, where (20) has no value, it is 0.",
         ("finite differences of g_in", "the formula"),
         "1e-9, plus the finite difference's own error bound",
-        laplace_variance.check("corrected"),
-        "(20) holds for any prior, and gives τ^x = τ^r everywhere.",
-        laplace_variance.check_printed("printed"),
+        laplace_variance.check("slope"),
     ),
     Claim(
         "max-sum.output",
@@ -257,7 +256,7 @@ CLAIMS = (
         "max-sum.start",
         ("(22)",),
         "Max-sum starts at the prior's mode, with τ^x = −1/f″: the input step as τ^r → ∞.",
-        ("the limit of g_in", "finite differences of the log-density"),
+        ("the start, and the limit of g_in", "a brute-force search, and finite differences of the log-density"),
         _DIFFERENCES,
         max_sum_start.check("corrected"),
         "τ^x(0) = +1/f″, which is negative.",

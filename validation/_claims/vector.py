@@ -151,7 +151,7 @@ CLAIMS = (
     ),
     Claim(
         "embedding.iterates",
-        ("(92)", "(93)", "(94)"),
+        ("(92)", "(93)"),
         "With λ(t + 1) = (0, τ^p(t + 1)), the vector-valued recursion gives GAMP's iterates.",
         ("that recursion, with the functions (93)", "gamp.solve, with its variances set to their limits"),
         "1e-10, for rounding",
@@ -169,7 +169,7 @@ CLAIMS = (
     ),
     Claim(
         "embedding.memory",
-        ("(95)",),
+        ("(94)", "(95)"),
         "τ^p(t + 1) is the sum of G_in's derivatives over m.",
         ("the limit of that sum", "Algorithm 3"),
         "1e-6 relative, state evolution's accuracy",

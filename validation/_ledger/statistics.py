@@ -42,7 +42,7 @@ def means_match(
     """Student's tests that means over trials equal their predictions, at one rate for all (Bonferroni).
 
     `samples` maps (name, where) to an array with a row for each trial, and a prediction for its columns.
-    Every entry is itself a mean over a thousand components or more, so it is close to Gaussian.
+    Every entry is itself a mean over hundreds of components or more, so it is close to Gaussian.
     """
     count = sum(np.size(predicted) for _, predicted in samples.values())
     for (name, where), (values, predicted) in samples.items():
