@@ -5,7 +5,7 @@ import pandas as pd
 
 import gamp
 from gamp import channels, priors
-from validation._trials.ensembles import with_condition
+from validation._trials.ensembles import RotationInvariant
 
 M, N = 500, 1000
 PRIOR = priors.BernoulliGaussian(0.1)
@@ -16,7 +16,7 @@ def gaussian(rng):
 
 
 def spread(rng, factor):
-    return with_condition(factor)(rng, M, N)
+    return RotationInvariant(factor).draw(rng, M, N, 1)
 
 
 MATRICES = {

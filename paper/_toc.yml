@@ -7,6 +7,7 @@ chapters:
   - file: identities
   - file: replica
   - file: sweeps
+  - file: studies
   - file: limits
   - file: errata
   - file: own-model

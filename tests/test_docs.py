@@ -11,7 +11,9 @@ from pathlib import Path
 import pytest
 
 import validation
+from gamp import channels, priors
 from validation._cli import parser
+from validation._trials import ensembles, metrics
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -60,3 +62,16 @@ def test_the_book_shows_every_claim():
     pages = "".join(page.read_text("utf-8") for page in ROOT.glob("paper/*.md"))
     groups = tuple(re.findall(r'"(.+?)"', "".join(re.findall(r"pages\.ledger\((.*)\)", pages))))
     assert [claim.id for claim in validation.claims() if not claim.id.startswith(groups)] == []
+
+
+def test_the_parts_that_the_architecture_adds_work(monkeypatch):
+    kinds = [(ensembles, ensembles.ENSEMBLES), (metrics, metrics.METRICS)]
+    for block, (module, registry) in zip(blocks(ROOT / "docs/architecture.md", "py"), kinds, strict=True):
+        *source, line = block.splitlines()
+        exec("\n".join(source), names := dict(vars(module)))
+        monkeypatch.setitem(registry.named, *eval(f"{{{line}\n}}", names).popitem())
+    problem = validation.Problem(priors.Gaussian(1), channels.AWGN(1), 2000, 2, "uniform")
+    shrinks = [validation.Estimator("a", priors.Gaussian(0))]
+    runs = validation.simulate(problem, shrinks, trials=2, iterations=9, seed=0, metrics=["bias"])
+    predicted = validation.predict(problem, shrinks, 9, metrics=["bias"]).bias[9]
+    assert runs.bias[runs.t == 9].mean() == pytest.approx(predicted, rel=0.1)

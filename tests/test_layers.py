@@ -1,6 +1,7 @@
-"""Imports run one way, and starting up stays light."""
+"""Imports run one way, between the packages and inside `validation`, and starting up stays light."""
 
 import ast
+import graphlib
 import subprocess
 import sys
 from pathlib import Path
@@ -10,22 +11,73 @@ import pytest
 ROOT = Path(__file__).parents[1]
 NUMERICS = {"gamp", "numpy", "scipy"}
 ALLOWED = {"gamp": NUMERICS | {"numba", "threadpoolctl"}, "theory": NUMERICS | {"theory", "pandas"}}
+# From the bottom. A part may import from lower lines only.
+INSIDE_VALIDATION = [
+    {"_memory", "_progress", "_provenance", "_statistics"},
+    {"_crossings", "_files"},
+    {"_trials", "_checks"},
+    {"_sweeps", "_ledger"},
+    {"_claims"},
+    {"_figures"},
+    {"_reports", "figures"},
+    {"_cli", "_book"},
+    {"__init__", "__main__"},
+]
+
+
+def nodes(package):
+    for path in (ROOT / package).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            yield ".".join(path.relative_to(ROOT).with_suffix("").parts), node
 
 
 def imports(package):
-    for path in (ROOT / package).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                yield from [node.module] if isinstance(node, ast.ImportFrom) else (alias.name for alias in node.names)
+    """Pairs of a module and a dotted name that it imports, wherever in the file."""
+    for module, node in nodes(package):
+        if isinstance(node, ast.ImportFrom):
+            assert not node.level
+            yield from ((module, f"{node.module}.{alias.name}") for alias in node.names)
+        elif isinstance(node, ast.Import):
+            yield from ((module, alias.name) for alias in node.names)
 
 
 @pytest.mark.parametrize("package", ALLOWED)
 def test_a_package_imports_only_what_is_below_it(package):
-    assert {name.split(".")[0] for name in imports(package)} - sys.stdlib_module_names <= ALLOWED[package]
+    assert {name.split(".")[0] for _, name in imports(package)} - sys.stdlib_module_names <= ALLOWED[package]
 
 
 def test_validation_needs_neither_the_book_nor_the_tests():
-    assert {name.split(".")[0] for name in imports("validation")}.isdisjoint({"paper", "tests", "benchmarks"})
+    assert {name.split(".")[0] for _, name in imports("validation")}.isdisjoint({"paper", "tests", "benchmarks"})
+
+
+def test_imports_inside_validation_run_one_way():
+    level = {part: k for k, parts in enumerate(INSIDE_VALIDATION) for part in parts}
+    own = [(module, name) for module, name in imports("validation") if name.startswith("validation.")]
+    parts = {(module.split(".")[1], name.split(".")[1]) for module, name in own}
+    assert [(user, used) for user, used in parts if user != used and level[used] >= level[user]] == []
+    graph = {}
+    for module, name in own:
+        graph.setdefault(module, set()).update({name, name.rpartition(".")[0]})
+    # This raises if modules of one part import each other in a circle.
+    assert list(graphlib.TopologicalSorter(graph).static_order())
+
+
+@pytest.mark.parametrize(("package", "below"), [("theory", {"gamp"}), ("validation", {"gamp", "theory"})])
+def test_nothing_private_is_imported_from_below(package, below):
+    assert [pair for pair in imports(package) if pair[1].split(".")[0] in below and "._" in pair[1]] == []
+
+
+@pytest.mark.parametrize("package", ["theory", "validation"])
+def test_no_private_attribute_of_a_class_from_below_is_used(package):
+    used, own = set(), {"_replace", "_asdict", "_fields"}
+    for _, node in nodes(package):
+        if isinstance(node, ast.Attribute):
+            (own if isinstance(node.ctx, ast.Store) else used).add(node.attr)
+        elif isinstance(node, ast.FunctionDef):
+            own.add(node.name)
+        elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+            own.add(node.id)
+    assert {name for name in used - own if name.startswith("_") and not name.endswith("__")} == set()
 
 
 def test_theory_never_simulates():

@@ -3,6 +3,8 @@
 from validation._figures.diagrams import figure_1, figure_2, figure_5
 from validation._figures.landscapes import free_energies, noise_phase_diagram, reductions, sparse_phase_diagram
 from validation._figures.models import estimation_functions
+from validation._figures.phase import phase_diagram
+from validation._figures.results import plot
 from validation._figures.section_vii import figure_3, figure_4
 from validation._figures.style import Plot
 from validation._figures.sweeps import error_against, error_map
@@ -25,6 +27,8 @@ __all__ = [
     "free_energies",
     "histograms",
     "noise_phase_diagram",
+    "phase_diagram",
+    "plot",
     "reductions",
     "sparse_phase_diagram",
 ]

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from gamp._display import as_html
 from gamp._solver.diagnosis import Failure
 from gamp._solver.driver import Outcome, Plan, Status
 from gamp._solver.models import Models
@@ -36,6 +37,11 @@ class Result:
     channel: Channel
     history: tuple[Iteration, ...] = field(repr=False)
     last: Iteration | None = field(repr=False)
+
+    def _repr_html_(self) -> str:
+        rows = {"message": self.message, "size": f"{self.x.size:,} unknowns, {self.z.size:,} measurements"}
+        numbers = {"residual": self.residual, "mean of x_var": float(self.x_var.mean()), "damping": self.damping}
+        return as_html(f"GAMP: {self.status}", rows | numbers | {"prior": self.prior, "channel": self.channel})
 
 
 def has_failed(plan: Plan, status: Status) -> bool:

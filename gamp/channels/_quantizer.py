@@ -2,9 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import optimize, special
 
 from gamp import _arguments
 from gamp._numerics.factor import Factor
@@ -15,6 +18,7 @@ from gamp.channels._channel import Channel, Outputs
 
 # g_out turns within about one deviation of an edge, and has a Gaussian tail beyond.
 _SPREAD = np.array([-9.0, -5.0, -2.5, 0.0, 2.5, 5.0, 9.0])
+_MOST_BITS = 16
 
 
 class _Cells(Channel):
@@ -122,8 +126,34 @@ class Quantizer(_Cells):
         edges = self._edges()
         _arguments.require("edges", edges, np.diff(edges, prepend=-np.inf) > 0, "increasing")
 
+    @classmethod
+    def uniform(cls, bits: int, z_var: float = 1, var: float = 0, *, step: float | None = None) -> Self:
+        """2^bits cells, `step` apart and symmetric about 0.
+
+        By default the step is the one at which the cells' centres have the least squared error for Z ~ N(0, z_var).
+        """
+        if (bits := _arguments.integer("bits", bits, 1)) > _MOST_BITS:
+            raise ValueError(f"bits must be at most {_MOST_BITS}, but bits = {bits}")
+        step = _best_step(bits) * _arguments.number("z_var", z_var, "positive") ** 0.5 if step is None else step
+        places = np.arange(1, 2**bits) - 2 ** (bits - 1)
+        return cls((_arguments.number("step", step, "positive") * places).tolist(), var)
+
     def _edges(self) -> Array:
         return np.array(self.edges)
 
     def _labels(self) -> Array:
         return np.arange(len(self.edges) + 1.0)
+
+
+@cache
+def _best_step(bits: int) -> float:
+    """For Z ~ N(0, 1): the root of E (Z − q) q, for the centre q of Z's cell."""
+    lower = np.arange(2.0 ** (bits - 1))
+    upper, centres = np.append(lower[1:], np.inf), lower + 0.5
+
+    def slope(step: float) -> float:
+        mass = special.ndtr(-step * lower) - special.ndtr(-step * upper)
+        first = (np.exp(-((step * lower) ** 2) / 2) - np.exp(-((step * upper) ** 2) / 2)) / np.sqrt(2 * np.pi)
+        return float(centres @ (first - step * centres * mass))
+
+    return float(optimize.brentq(slope, 2 / 2**bits, 14 / 2**bits, xtol=1e-14))

@@ -14,8 +14,8 @@ import validation
 from gamp import channels, priors
 from validation import Estimator, Problem, figures
 from validation._claims.sigmoid_experiment import Curve, tabulate
-from validation._ledger.report import Report
 from validation._ledger.run import Run
+from validation._reports.report import Report
 
 PROBLEM = Problem(priors.Gaussian(), channels.AWGN(1.0), 10, 2.0)
 ESTIMATORS = [Estimator("matched")]

@@ -13,11 +13,11 @@ from gamp.channels import _nonlinear
 from gamp.priors import _gaussian
 from validation._checks.comparison import close, compare, summary
 from validation._claims import built_ins
-from validation._ledger import runner
 from validation._ledger.claim import Claim
 from validation._ledger.examples import Each, drive_case, plan
 from validation._ledger.properties import for_all
 from validation._ledger.run import Run
+from validation._reports import runner
 
 
 def judged(claim_id, **options):

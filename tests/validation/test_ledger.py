@@ -12,10 +12,10 @@ from validation._checks.comparison import Comparison, compare
 from validation._claims.controls import CONTROLS
 from validation._claims.paper_map import paper_map
 from validation._cli import main
-from validation._ledger import runner
 from validation._ledger.claim import Claim, Evidence
 from validation._ledger.properties import for_all
 from validation._ledger.run import Run
+from validation._reports import runner
 
 RUN = Run("quick", 0, runner.SHARE)
 

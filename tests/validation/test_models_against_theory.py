@@ -15,7 +15,7 @@ from validation import Estimator, Problem
 from validation._ledger.finding import Finding
 from validation._ledger.run import Run
 from validation._ledger.sequential import decide
-from validation._ledger.statistics import mean_interval
+from validation._statistics import mean_interval
 
 # Its mean tells x from −x, as the magnitude channel needs.
 PRIOR = priors.BernoulliGaussian(0.5, 1.0, 0.5)

@@ -7,7 +7,7 @@ with a chance of 1e-6.
 import numpy as np
 import pytest
 
-from validation._ledger.statistics import fitted_line, mean_interval, median_interval, scatter_exponent
+from validation._statistics import fitted_line, mean_interval, median_interval, scatter_exponent
 
 X = np.array([1.0, 2.0, 5.0])
 

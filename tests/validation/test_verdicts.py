@@ -8,14 +8,14 @@ import pytest
 import theory
 import validation
 from validation._claims import limits
-from validation._ledger import runner
 from validation._ledger.claim import Claim
 from validation._ledger.finding import Finding
 from validation._ledger.run import Run
 from validation._ledger.sequential import decide
 from validation._ledger.shift import Shift
-from validation._ledger.statistics import Interval, mean_interval
 from validation._ledger.subject import Subject
+from validation._reports import runner
+from validation._statistics import Interval, mean_interval
 
 CLAIMS = {claim.id: claim for claim in validation.claims()}
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gamp._types import Array
+from gamp.internal import Array, input_maximum
 from gamp.priors import FromLogDensity
 
 
@@ -25,5 +25,5 @@ def legendre(f: Callable[[Array], Array], r: ArrayLike, tau: ArrayLike, points: 
 
     `f` need not be concave. `points` lists its kinks, and any peak too narrow to find.
     """
-    found = FromLogDensity(f, points=points)._tilt(r, tau, "max-sum")
+    found = input_maximum(FromLogDensity(f, points=points), r, tau)
     return Legendre(found.mean, found.log_evidence, found.score, -found.curvature, found.var / np.asarray(tau))

@@ -7,9 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from gamp import _arguments
-from gamp._types import Array
-from gamp.related._vector import VectorFunction, evaluate
+from gamp.internal import Array, VectorFunction, argument, evaluate
 from theory._evolution.driver import StateEvolution
 
 _MOST_NODES_ON_AN_AXIS = 400
@@ -39,11 +37,11 @@ def vector_evolution(
     The laws of θ^u and θ^v are (values, probabilities), such as a quadrature rule. Each Gaussian vector gets a
     product rule of about `nodes` points; raise it until the digits that you need stay put.
     """
-    beta, nodes = _arguments.number("beta", beta, "positive"), _arguments.integer("nodes", nodes, 2)
-    k_b, rows = beta * _arguments.array("u0_moments", u0_moments), []
+    beta, nodes = argument.number("beta", beta, "positive"), argument.integer("nodes", nodes, 2)
+    k_b, rows = beta * argument.array("u0_moments", u0_moments), []
     if k_b.ndim != 2 or k_b.shape != k_b.T.shape or not np.allclose(k_b, k_b.T):
         raise ValueError(f"u0_moments must be a symmetric matrix, but it is {u0_moments!r:.80}")
-    for t in range(_arguments.integer("iterations", iterations, 1)):
+    for t in range(argument.integer("iterations", iterations, 1)):
         k_d, xi = _moments("G_out", G_out, t, k_b, _law("theta_v", theta_v), nodes)
         k_u, slope = _moments("G_in", G_in, t, k_d, _law("theta_u", theta_u), nodes)
         rows.append((k_b, k_d, xi, beta * slope))
@@ -104,7 +102,7 @@ def _gaussian_rule(covariance: Array, nodes: int) -> tuple[Array, Array]:
 
 
 def _law(name: str, law: tuple[ArrayLike, ArrayLike]) -> tuple[Array, Array]:
-    values, shares = np.asarray(law[0]), _arguments.array(f"{name}[1]", law[1], "in [0, 1]")
+    values, shares = np.asarray(law[0]), argument.array(f"{name}[1]", law[1], "in [0, 1]")
     if shares.shape != values.shape[:1] or abs(shares.sum() - 1) > 1e-9:
         raise ValueError(f"{name} must be (values, probabilities), of one length and with a total probability of 1")
     return values, shares

@@ -1,6 +1,7 @@
 """The loop around Algorithm 3, and its result."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from typing import Literal, TypeAlias
 
@@ -8,10 +9,19 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from gamp import NumericalError, _arguments
-from gamp._models.start import checked_start, default_start, require_models
-from gamp._types import METHODS, Array, Method
+from gamp import NumericalError
 from gamp.channels import Channel
+from gamp.internal import (
+    METHODS,
+    Array,
+    Method,
+    argument,
+    as_html,
+    as_text,
+    checked_start,
+    default_start,
+    require_models,
+)
 from gamp.priors import Prior
 from theory._evolution.inputs import InputMoments, InputSide, start_moments
 from theory._evolution.outputs import ScalarChannel
@@ -31,15 +41,27 @@ _PATIENCE = 400
 _COLUMNS = pd.Index(["mse", "tau_x", "tau_p", *ScalarChannel._fields])
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class StateEvolution:
     """Row t of `table` describes x̂(t), and the output step that follows it."""
 
     table: pd.DataFrame
     status: Status
     message: str
-    _recursion: Recursion = field(repr=False)
-    _rows: Rows = field(repr=False)
+    _recursion: Recursion
+    _rows: Rows
+
+    def __repr__(self) -> str:
+        return as_text(*self._summary())
+
+    def _repr_html_(self) -> str:
+        return as_html(*self._summary())
+
+    def _summary(self) -> tuple[str, dict[str, object]]:
+        rows: dict[str, object] = {"message": self.message, "beta": self._recursion.beta}
+        for t, row in self.table.iloc[sorted({0, len(self.table) - 1}) if len(self.table) else []].iterrows():
+            rows[f"t = {t}"] = ", ".join(f"{name} = {row[name]:.4g}" for name in ("mse", "tau_x", "tau_r"))
+        return f"State evolution: {self.status}", rows
 
     @property
     def k_x(self) -> Array:
@@ -56,7 +78,7 @@ class StateEvolution:
     def scalar_model(self, t: int | None = None) -> ScalarModel:
         """The law of (X, R̂(t − 1), X̂(t)), for any metric. By default t is the last row."""
         last = len(self._rows) - 1
-        if (t := _arguments.integer("t", last if t is None else t, 1)) > last:
+        if (t := argument.integer("t", last if t is None else t, 1)) > last:
             raise ValueError(f"t must be at most {last}, the table's last row, but t = {t}")
         if self._rows[t - 1][1].tau_r == np.inf:
             raise ValueError(f"there is no scalar model at t = {t}: {self.message}")
@@ -89,20 +111,20 @@ def state_evolution(
     require_models(
         prior=prior, channel=channel, postulated_prior=postulated_prior, postulated_channel=postulated_channel
     )
-    _arguments.choice("method", method, METHODS)
-    tol = _arguments.number("tol", tol, "non-negative")
-    iterations = _arguments.integer("iterations", (10_000 if tol else 20) if iterations is None else iterations)
+    argument.choice("method", method, METHODS)
+    tol = argument.number("tol", tol, "non-negative")
+    iterations = argument.integer("iterations", (10_000 if tol else 20) if iterations is None else iterations)
     recursion = Recursion(
         InputSide.of(prior, postulated_prior),
         channel,
         postulated_channel,
-        _arguments.number("beta", beta, "positive"),
-        _arguments.number("matrix_scale", matrix_scale, "positive"),
+        argument.number("beta", beta, "positive"),
+        argument.number("matrix_scale", matrix_scale, "positive"),
         method,
     )
     own = default_start(postulated_prior, postulated_channel, method)
     if isinstance(start, str):
-        _arguments.choice("start", start, ["informed", "spectral"])
+        argument.choice("start", start, ["informed", "spectral"])
     if isinstance(start, str) and start == "spectral":
         scalar = spectral_channel(recursion, float(np.mean(np.abs(own[0]) ** 2 + own[1])) or 1.0)
         first = start_moments(*prior.moments(), *own) if scalar is None else recursion.input_step(0, scalar)
@@ -117,7 +139,7 @@ def state_evolution(
 def _from_overlap(inputs: InputSide, overlap: str | float) -> InputMoments:
     if isinstance(overlap, str):
         return inputs.matched(_INFORMED_ERROR * inputs.variance)
-    if not 0 <= _arguments.number("start", overlap) < 1:
+    if not 0 <= argument.number("start", overlap) < 1:
         raise ValueError(f"an overlap must be in [0, 1), but start = {overlap!r}")
     # Set apart from the error, in which a tiny overlap would be lost to rounding.
     power = float(inputs.shares @ inputs.mean**2) + overlap * inputs.variance
@@ -170,6 +192,13 @@ def run(recursion: Recursion, k_x: InputMoments, iterations: int, tol: float = 0
     values = np.array([(k.mse, k.tau_x, recursion.gain * k.tau_x, *scalar) for k, scalar in rows], float)
     table = pd.DataFrame(values.reshape(-1, _COLUMNS.size), pd.RangeIndex(len(rows), name="t"), _COLUMNS.copy())
     return StateEvolution(table, status, message, recursion, rows)
+
+
+def rerun(
+    evolution: StateEvolution, change: Callable[[Recursion], Recursion], iterations: int, tol: float
+) -> StateEvolution:
+    """From the same start, with a changed recursion."""
+    return run(change(evolution._recursion), evolution._rows[0][0], iterations, tol)
 
 
 def _tends_to_zero(recursion: Recursion, t: int, k_x: InputMoments) -> bool:

@@ -11,8 +11,18 @@ from typing import NamedTuple
 import numpy as np
 
 from gamp import NumericalError
-from gamp._numerics.tilted import SPREAD, log_normal
-from gamp._types import EPS, Array, Method, PerComponent
+from gamp.internal import (
+    EPS,
+    SPREAD,
+    Array,
+    Method,
+    PerComponent,
+    component,
+    components,
+    log_normal,
+    log_probability,
+    varying_parameters,
+)
 from gamp.priors import Prior
 from theory._evolution.quadrature import integrate, within
 from theory._resolution import FINEST, FLOOR, ResolutionError
@@ -55,9 +65,9 @@ class InputSide:
         if truth.size is not None:
             postulate.check_size(truth.size)
         shares = np.ones(1)
-        if parameters := [*truth._varying().values(), *postulate._varying().values()]:
+        if parameters := varying_parameters(truth) + varying_parameters(postulate):
             _, index, counts = np.unique(np.array(parameters), axis=1, return_index=True, return_counts=True)
-            truth, postulate, shares = truth._take(index), postulate._take(index), counts / counts.sum()
+            truth, postulate, shares = components(truth, index), components(postulate, index), counts / counts.sum()
         mean, var = (np.broadcast_to(moment, shares.shape) for moment in truth.moments())
         if np.iscomplexobj(mean) or np.iscomplexobj(postulate.atoms()):
             raise ValueError("state evolution is for real priors, as in Section V, but this one is complex")
@@ -75,7 +85,7 @@ class InputSide:
 
     def groups(self) -> list[tuple[Prior, Prior]]:
         """The truth and the postulate for each value of q."""
-        return [(self.truth._component(k), self.postulate._component(k)) for k in range(self.shares.size)]
+        return [(component(self.truth, k), component(self.postulate, k)) for k in range(self.shares.size)]
 
     @property
     def least_error(self) -> float:
@@ -92,12 +102,12 @@ class InputSide:
             mean, var = self.mean[group], self.var[group]
             deviation = r - alpha * mean
             return np.exp(log_normal(deviation, xi)), mean + alpha * var * deviation / xi, var
-        result = self.truth._take(group).integrate(r / alpha, np.full(r.size, xi / alpha**2))
+        result = components(self.truth, group).integrate(r / alpha, np.full(r.size, xi / alpha**2))
         log_evidence = result.log_evidence
         if np.sqrt(xi) < FINEST * np.abs(r).max(initial=0):
             # A numerical prior cannot integrate over such noise. Where it is flat at that scale, it need not.
             is_flat = (np.sqrt(xi) < FINEST * np.abs(r)) & (np.abs(result.var * alpha**2 / xi - 1) < 1e-4)
-            own = self.truth._take(group).log_density(r / alpha) - self.truth._log_normaliser()
+            own = log_probability(components(self.truth, group), r / alpha)
             log_evidence = np.where(is_flat, own, log_evidence)
         return np.exp(log_evidence) / abs(alpha), result.mean, result.var
 
@@ -157,7 +167,7 @@ class InputSide:
 
         def integrand(r: Array, group: Array) -> Array:
             density, mean, var = self.observe(r, group, alpha, xi)
-            x_hat, tau_x = self.postulate._take(group).g_in(t, r, tau_r, method)
+            x_hat, tau_x = components(self.postulate, group).g_in(t, r, tau_r, method)
             density = density * self.off_atoms(r, places, xi) if places.size else density
             return np.asarray(density * _terms(x_hat, tau_x, mean - x_hat, var))
 

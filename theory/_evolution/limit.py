@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gamp import Tilted
-from gamp._types import Array, Method
 from gamp.channels import Channel
+from gamp.internal import Array, Method
 from theory._evolution.outputs import OutputMoments, Predictions, ScalarChannel, expect, output_moments
 from theory._resolution import ResolutionError
 

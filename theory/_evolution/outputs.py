@@ -11,9 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gamp import NumericalError, Tilted
-from gamp._numerics.tilted import log_normal
-from gamp._types import Array, Method
 from gamp.channels import Channel
+from gamp.internal import Array, Method, log_normal, output_posterior
 from theory._evolution.quadrature import TOLERANCE, integrate, with_tails, within
 from theory._resolution import FINEST, FLOOR, ResolutionError
 
@@ -132,7 +131,7 @@ def expect(
 
         def integrand(y: Array, row: Array) -> Array:
             at = slope * p[row], y, np.full(y.size, k_p.var)
-            true = truth.integrate(*at) if k_p.var else truth._tilt(*at, "sum-product")
+            true = truth.integrate(*at) if k_p.var else output_posterior(truth, *at)
             density = np.exp(true.log_evidence) * weight[row]
             return np.concatenate([functions(p[row], y, true) * density, density[None]])
 

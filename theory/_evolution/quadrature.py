@@ -5,8 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from gamp import NumericalError
-from gamp._numerics import panels
-from gamp._types import Array
+from gamp.internal import Array, panels
 from theory._resolution import ResolutionError
 
 TOLERANCE = 1e-8

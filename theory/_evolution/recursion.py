@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from gamp._types import Method
 from gamp.channels import Channel
+from gamp.internal import Method
 from theory._evolution.inputs import InputMoments, InputSide
 from theory._evolution.limit import Approach
 from theory._evolution.linear import linear_channel

@@ -9,8 +9,7 @@ import numpy as np
 from scipy import optimize
 
 from gamp import Tilted
-from gamp._models.spectral import fitted_scale, power_ratios, row_weights
-from gamp._types import Array
+from gamp.internal import Array, fitted_scale, power_ratios, row_weights
 from theory._evolution.outputs import Predictions, ScalarChannel, expect
 from theory._evolution.recursion import Recursion
 

@@ -3,8 +3,7 @@
 import numpy as np
 from scipy import special
 
-from gamp._numerics.tilted import LOG_2PI
-from gamp._types import Array
+from gamp.internal import LOG_2PI, Array
 from theory._evolution.inputs import InputSide, is_discrete
 from theory._evolution.quadrature import integrate
 

@@ -14,10 +14,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import optimize, special
 
-from gamp import _arguments
-from gamp._models.start import require_models
-from gamp._types import Array
 from gamp.channels import Channel
+from gamp.internal import Array, argument, require_models
 from gamp.priors import Prior
 from theory._evolution.inputs import InputSide
 from theory._evolution.limit import Approach
@@ -55,8 +53,8 @@ class Landscape:
         inputs = InputSide.of(prior, prior)
         if inputs.variance == 0:
             raise ValueError(f"{prior!r} has no variance, so there is nothing to estimate")
-        scale = _arguments.number("matrix_scale", matrix_scale, "positive")
-        return cls(inputs, channel, _arguments.number("beta", beta, "positive"), scale)
+        scale = argument.number("matrix_scale", matrix_scale, "positive")
+        return cls(inputs, channel, argument.number("beta", beta, "positive"), scale)
 
     def mse(self, level: float) -> float:
         return self.inputs.variance * float(special.expit(level))
@@ -208,9 +206,9 @@ def free_energy(prior: Prior, channel: Channel, beta: float, mse: ArrayLike, mat
     That is the mutual information I(x; y | A)/n, plus the entropy of the channel's noise over β. At an `mse` of 0 it is
     the limit, which without noise can be ±∞.
     """
-    landscape, mse = Landscape.of(prior, channel, beta, matrix_scale), _arguments.array("mse", mse, "non-negative")
+    landscape, mse = Landscape.of(prior, channel, beta, matrix_scale), argument.array("mse", mse, "non-negative")
     top = landscape.inputs.variance
-    _arguments.require("mse", mse, np.asarray(mse <= top * (1 + 1e-12)), f"at most the prior's variance, {top:g}")
+    argument.require("mse", mse, np.asarray(mse <= top * (1 + 1e-12)), f"at most the prior's variance, {top:g}")
     return np.reshape([landscape.free_energy(min(value, top)) for value in mse.flat], mse.shape)
 
 

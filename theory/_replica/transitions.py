@@ -12,9 +12,8 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 from scipy import optimize
 
-from gamp import _arguments
-from gamp._types import Array
 from gamp.channels import Channel
+from gamp.internal import Array, argument
 from gamp.priors import Prior
 from theory._replica.landscape import DEEP_LEVELS, LEVELS, FixedPoint, Landscape, lowest
 from theory._roots import positive_root
@@ -48,7 +47,7 @@ def threshold(
     The error is GAMP's for "algorithmic", the MMSE for "information-theoretic", and for "spinodal" that of a
     run that starts at the truth. An error that only grows, however fast or from however little, has no threshold.
     """
-    _arguments.choice("kind", kind, _WHOSE)
+    argument.choice("kind", kind, _WHOSE)
     family: Family
     if noise is None:
         name, bracket = "beta", _bracket("beta", beta, "positive")
@@ -189,8 +188,8 @@ def _with_noise(landscape: Landscape, var: float) -> Landscape:
     return dataclasses.replace(landscape, channel=landscape.channel.with_noise(var))
 
 
-def _bracket(name: str, value: Any, domain: _arguments.Domain) -> Bracket:
-    ends = _arguments.array(name, value, domain)
+def _bracket(name: str, value: Any, domain: argument.Domain) -> Bracket:
+    ends = argument.array(name, value, domain)
     if ends.shape != (2,) or ends[0] == ends[1]:
         raise ValueError(f"{name} must be a bracket of two different values, but {name} = {value!r}")
     return float(ends.min()), float(ends.max())

@@ -11,9 +11,7 @@ from typing import TypeAlias
 import numpy as np
 
 from gamp import NumericalError
-from gamp._numerics import panels
-from gamp._numerics.tilted import SPREAD, log_normal
-from gamp._types import Array, Method
+from gamp.internal import SPREAD, Array, Method, log_normal, log_probability, panels
 from gamp.priors import Prior
 from theory._evolution.inputs import InputSide, is_discrete
 from theory._evolution.quadrature import integrate, within
@@ -60,7 +58,7 @@ def with_far_tails(prior: Prior) -> Array:
     for end in (edges.min(), edges.max()):
         for _ in range(5):
             with np.errstate(all="ignore"):
-                beyond = prior.log_density(np.array([end + 1e-6 * (end - centre)]))[0] - prior._log_normaliser()
+                beyond = log_probability(prior, np.array([end + 1e-6 * (end - centre)]))[0]
             if end == centre or not np.exp(beyond):
                 break
             end = centre + 2 * (end - centre)
@@ -211,7 +209,7 @@ def _sum_and_integral(
     """
 
     def weighted(x: Array, row: Array) -> Array:
-        return np.asarray(integrand(x, row) * np.exp(prior.log_density(x) - prior._log_normaliser()))
+        return np.asarray(integrand(x, row) * np.exp(log_probability(prior, x)))
 
     atoms, rows, total = prior.atoms(), np.arange(len(edges)), np.zeros((1, 1))
     for atom in atoms:

@@ -10,8 +10,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from gamp._numerics import panels
-from gamp._types import Array
+from gamp.internal import Array, panels
 from theory._resolution import ResolutionError
 
 Metric: TypeAlias = Callable[[Array, Array], Array]

@@ -6,9 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gamp import _arguments
-from gamp._numerics import panels
-from gamp._types import Array
+from gamp.internal import Array, argument, log_probability, panels
 from theory._evolution.inputs import is_discrete
 from theory._resolution import ResolutionError
 from theory._scalar.expectation import Group
@@ -35,7 +33,7 @@ class _Watched:
             found = np.asarray(self.function(x, x_hat))
         if found.shape != x.shape:
             raise ValueError(f"metric must return one value for each component, but it returned {found.shape}")
-        found = np.asarray(found, float) if found.dtype.kind in "biuf" else _arguments.array("the metric", found)
+        found = np.asarray(found, float) if found.dtype.kind in "biuf" else argument.array("the metric", found)
         self.calls, self.peak = self.calls + 1, float(np.fmax.reduce(np.abs(found), initial=self.peak))
         return found
 
@@ -70,8 +68,8 @@ def _integral(group: Group, metric: _Watched, places: Places) -> tuple[float, fl
     def functions(x: Array, x_hat: Array) -> Array:
         values = metric(x, x_hat)
         if not np.isfinite(values).all():
-            is_possible = np.exp(group.truth.log_density(x) - group.truth._log_normaliser()) > 0
-            values = _arguments.array("the metric", np.where(is_possible, values, 0.0))
+            is_possible = np.exp(log_probability(group.truth, x)) > 0
+            values = argument.array("the metric", np.where(is_possible, values, 0.0))
         return np.array([values, np.abs(values)])
 
     def integrate(places: Places | None, parts: int = 1) -> tuple[float, float]:

@@ -8,9 +8,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from gamp import Tilted, _arguments
-from gamp._numerics.tilted import SPREAD
-from gamp._types import Array
+from gamp import Tilted
+from gamp.internal import SPREAD, Array, argument
 from gamp.priors import Prior
 from theory._evolution import outputs
 from theory._evolution.inputs import InputMoments, is_discrete
@@ -39,7 +38,7 @@ class ScalarModel:
         It finds every window in x, x̂ or x − x̂ that is wider than 1/500 of that variable's deviation. `points` lists
         values of any of the three at which a narrower one begins, ends or lies.
         """
-        named = None if points is None else np.ravel(_arguments.array("points", points))
+        named = None if points is None else np.ravel(argument.array("points", points))
         return self._average(lambda group: expect_metric(group, metric, self._moments.mse**0.5, named))
 
     def mse(self) -> float:
@@ -74,7 +73,7 @@ class ScalarModel:
         inputs, sd = self._recursion.inputs, np.sqrt(self.xi_r)
         unit = sd or abs(self.alpha_r) * np.sqrt(inputs.second_moment)
         levels = unit * np.linspace(0, 6, 61) if thresholds is None else thresholds
-        levels = np.ravel(_arguments.array("thresholds", levels, "non-negative"))[:, None]
+        levels = np.ravel(argument.array("thresholds", levels, "non-negative"))[:, None]
         turns = np.ravel(np.append(levels, -levels)[:, None] + sd * SPREAD[::2]) / (self.alpha_r or 1.0)
 
         def detected(x: Array) -> Array:
@@ -117,7 +116,7 @@ class ScalarModel:
         """The density of R̂."""
         if self.xi_r == 0:
             raise ValueError("R̂ has no density, since xi_r = 0")
-        r, inputs = _arguments.array("r", r), self._recursion.inputs
+        r, inputs = argument.array("r", r), self._recursion.inputs
         groups = (np.full(r.size, k) for k in range(inputs.shares.size))
         densities = [inputs.observe(r.ravel(), group, self.alpha_r, self.xi_r)[0] for group in groups]
         return np.asarray(inputs.shares @ densities).reshape(r.shape)

@@ -9,9 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from gamp import _arguments
-from gamp._models.start import require_models
-from gamp._types import Array, Method
+from gamp.internal import Array, Method, argument, require_models
 from gamp.priors import FromEstimator, Prior
 from theory._evolution.inputs import InputSide
 from theory._resolution import FLOOR, vanishes
@@ -34,11 +32,11 @@ def amp_evolution(
     beta, noise_var = _checked(beta, noise_var)
 
     def g_in(t: int, r: Array, xi: Array) -> tuple[Array, float]:
-        return _arguments.array("the denoiser's result", denoiser(t, r, float(xi.flat[0]))), 0.0
+        return argument.array("the denoiser's result", denoiser(t, r, float(xi.flat[0]))), 0.0
 
     inputs = InputSide.of(prior, FromEstimator(g_in))
     errors = [inputs.second_moment]
-    for t in range(_arguments.integer("iterations", iterations)):
+    for t in range(argument.integer("iterations", iterations)):
         xi = noise_var + beta * errors[-1]
         errors.append(_step(inputs, "sum-product", t, xi, xi, 0.0 if noise_var else beta)[0])
     return pd.DataFrame({"mse": errors, "xi_r": noise_var + beta * np.array(errors)}).rename_axis("t")
@@ -70,7 +68,7 @@ def replica_map(
 
 def tse_hanly(var: ArrayLike, beta: float, noise_var: float) -> float:
     """The τ^r of linear MMSE estimation: τ = noise_var + β E[v τ/(v + τ)], over the variances v in `var`."""
-    var, (beta, noise_var) = _arguments.array("var", var, "positive"), _checked(beta, noise_var)
+    var, (beta, noise_var) = argument.array("var", var, "positive"), _checked(beta, noise_var)
     if not var.size:
         raise ValueError("var must hold at least one variance")
     if noise_var == 0 and beta <= 1:
@@ -97,13 +95,11 @@ def _two_variances(
     postulate = prior if postulate is None else postulate
     require_models(prior=prior, postulated_prior=postulate)
     beta, noise_var = _checked(beta, noise_var)
-    assumed = (
-        noise_var if assumed_var is None else _arguments.number("postulated_noise_var", assumed_var, "non-negative")
-    )
+    assumed = noise_var if assumed_var is None else argument.number("postulated_noise_var", assumed_var, "non-negative")
     inputs, (x_hat, tau_x), (mean, var) = InputSide.of(prior, postulate), postulate.start(method), prior.moments()
     # With no noise assumed, a start at τ^x = 0 would give τ^r = 0.
     rows = [(float(np.mean(var + (mean - x_hat) ** 2)), float(np.mean(tau_x) or assumed == 0))]
-    for t in range(_arguments.integer("iterations", iterations)):
+    for t in range(argument.integer("iterations", iterations)):
         xi, tau = noise_var + beta * rows[-1][0], assumed + beta * rows[-1][1]
         rows.append(_step(inputs, method, t, xi, tau, 0.0 if noise_var or assumed else beta))
     table = pd.DataFrame(rows, columns=["mse", "tau_x"]).rename_axis("t")
@@ -135,4 +131,4 @@ def _errors(x: Array, x_hat: Array, *believed: Array) -> Array:
 
 
 def _checked(beta: float, noise_var: float) -> tuple[float, float]:
-    return _arguments.number("beta", beta, "positive"), _arguments.number("noise_var", noise_var, "non-negative")
+    return argument.number("beta", beta, "positive"), argument.number("noise_var", noise_var, "non-negative")

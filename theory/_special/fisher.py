@@ -3,10 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from gamp import _arguments
-from gamp._models.start import require_models
-from gamp._types import Array
 from gamp.channels import Channel
+from gamp.internal import Array, argument, require_models
 from gamp.priors import Prior
 from theory._evolution.inputs import InputSide
 from theory._evolution.outputs import Predictions, expect
@@ -22,7 +20,7 @@ def fisher_evolution(prior: Prior, channel: Channel, beta: float, iterations: in
     The column `fisher` is F, the mean squared score (75). Where it is 0, τ^r is infinite and nothing is learned.
     """
     require_models(prior=prior, channel=channel)
-    beta, inputs = _arguments.number("beta", beta, "positive"), InputSide.of(prior, prior)
+    beta, inputs = argument.number("beta", beta, "positive"), InputSide.of(prior, prior)
     # It takes over where the error is too small for the integrals of this recursion.
     landscape = Landscape(inputs, channel, beta, 1.0)
     floor = DENSITY_FLOOR * inputs.second_moment
@@ -52,7 +50,7 @@ def fisher_evolution(prior: Prior, channel: Channel, beta: float, iterations: in
 
     rows: list[tuple[float, ...]] = []
     tau_x, known = inputs.variance, float(inputs.shares @ inputs.mean**2)
-    for t in range(_arguments.integer("iterations", iterations) + 1):
+    for t in range(argument.integer("iterations", iterations) + 1):
         if t and (tau_r := rows[-1][2]) < inputs.variance / FLOOR:
             tau_x, known = estimate(tau_r)
         if 0 < tau_x <= FLOOR * inputs.variance and landscape.can_be_exact and vanishes(following, tau_x):

@@ -10,10 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from gamp import _arguments
-from gamp._models.start import require_models
-from gamp._numerics.tilted import SPREAD
-from gamp._types import Array
+from gamp.internal import SPREAD, Array, argument, require_models
 from gamp.priors import Prior
 from theory._evolution.inputs import InputSide
 from theory._resolution import ResolutionError
@@ -49,8 +46,8 @@ def lasso(
     """
     require_models(prior=prior)
     beta, noise_var = (
-        _arguments.number("beta", beta, "positive"),
-        _arguments.number("noise_var", noise_var, "non-negative"),
+        argument.number("beta", beta, "positive"),
+        argument.number("noise_var", noise_var, "non-negative"),
     )
     if (penalty is None) == (alpha is None):
         raise ValueError(f"give either penalty or alpha, but penalty = {penalty!r} and alpha = {alpha!r}")
@@ -58,13 +55,13 @@ def lasso(
     groups = [(truth, with_far_tails(truth)) for truth, _ in inputs.groups()]
     problem = _Problem(inputs, groups, beta, noise_var)
     if alpha is None:
-        return problem.for_penalty(_arguments.number("penalty", penalty, "positive"))
-    return problem.for_alpha(_arguments.number("alpha", alpha))
+        return problem.for_penalty(argument.number("penalty", penalty, "positive"))
+    return problem.for_alpha(argument.number("alpha", alpha))
 
 
 def donoho_tanner(beta: float) -> float:
     """The largest k/m at which ℓ1 minimisation recovers k signed non-zeros from m = n/beta exact measurements."""
-    if (beta := _arguments.number("beta", beta, "positive")) <= 1:
+    if (beta := argument.number("beta", beta, "positive")) <= 1:
         return beta
 
     def surplus(alpha: float) -> float:

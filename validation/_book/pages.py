@@ -2,17 +2,23 @@
 
 import os
 import re
+import tomllib
 from html import escape
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from distributed import Client
 from IPython.display import display
 from myst_nb import glue
 
 from validation._book.extension import RESULTS
 from validation._figures.style import Plot
-from validation._ledger.report import Report, load_report
+from validation._reports.report import Report, load_report
+from validation._sweeps.plan import importing_from
+from validation._sweeps.sweep import sweep
+
+_EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
 def folder(name: str) -> Path:
@@ -23,6 +29,13 @@ def folder(name: str) -> Path:
 def report() -> Report:
     """The validation that this build ran."""
     return load_report(folder("validation"))
+
+
+def example(name: str, client: Client, **smaller: Any) -> pd.DataFrame:
+    """The summary of a spec in examples/, with some of its keys and axes replaced."""
+    spec = tomllib.loads((_EXAMPLES / f"{name}.toml").read_text("utf-8"))
+    with importing_from(_EXAMPLES):
+        return sweep(spec | smaller | {"grid": spec["grid"] | smaller.get("grid", {})}, folder(name), client=client)
 
 
 def remember(**values: Any) -> None:

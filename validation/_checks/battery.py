@@ -9,11 +9,9 @@ import numpy as np
 import pandas as pd
 
 import theory
-from gamp import _arguments, channels, priors
-from gamp._models.model import UndefinedError
-from gamp._models.start import require_models
-from gamp._types import METHODS, Array, Method
+from gamp import UndefinedError, channels, priors
 from gamp.channels import Channel
+from gamp.internal import METHODS, Array, Method, argument, component, log_probability, require_models
 from gamp.priors import Prior
 from validation._checks import brute_force, estimators
 from validation._checks.comparison import Comparison, close, worst
@@ -58,7 +56,7 @@ def check_prior(prior: Prior, *, seed: int = 0, draws: int = 4_000_000, false_al
     if np.iscomplexobj(prior.atoms()) or (not _refusal(prior.start) and np.iscomplexobj(prior.start()[0])):
         raise ValueError(f"check_prior is for real priors, but {prior!r} is complex")
     size = prior.size
-    parts = [prior] if size is None else [prior._component(j) for j in sorted({0, size // 2, size - 1})]
+    parts = [prior] if size is None else [component(prior, j) for j in sorted({0, size // 2, size - 1})]
     rows = [row for part in parts for row in _prior_rows(part, rng, draws, false_alarm / len(parts))]
     return _result(prior, rows)
 
@@ -71,7 +69,7 @@ def check_channel(
     A sound sampler fails with probability at most `false_alarm`.
     """
     require_models(channel=channel)
-    rng, sd = _generator(seed, draws, false_alarm), np.sqrt(_arguments.number("z_var", z_var, "positive"))
+    rng, sd = _generator(seed, draws, false_alarm), np.sqrt(argument.number("z_var", z_var, "positive"))
     z = sd * np.array([-1.3, 0.2, 0.9])
     no_sampler = _refusal(lambda: channel.sample(rng, z))
     y = _plausible(channel, z) if no_sampler else channel.sample(rng, z)
@@ -126,7 +124,7 @@ def _prior_rows(prior: Prior, rng: np.random.Generator, draws: int, false_alarm:
         yield from _at_points(slope, points, undefined)
 
     def log_density(x: Array) -> Array:
-        return prior.log_density(x) - prior._log_normaliser()
+        return log_probability(prior, x)
 
     def moments() -> Iterator[Comparison]:
         anchors = np.append(prior.kinks()[0], mean)
@@ -218,6 +216,6 @@ def _listed_outputs(channel: Channel, z: Array) -> Array:
 
 
 def _generator(seed: int, draws: int, false_alarm: float) -> np.random.Generator:
-    _arguments.integer("draws", draws, 1000)
-    _arguments.number("false_alarm", false_alarm, "in (0, 1]")
-    return np.random.default_rng(_arguments.integer("seed", seed))
+    argument.integer("draws", draws, 1000)
+    argument.number("false_alarm", false_alarm, "in (0, 1]")
+    return np.random.default_rng(argument.integer("seed", seed))

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy import special
 
-from gamp._types import Array
+from gamp.internal import Array
 
 LogFunction = Callable[[Array], Array]
 

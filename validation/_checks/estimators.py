@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gamp._types import Array, Method, PerComponent
 from gamp.channels import Channel
+from gamp.internal import Array, Method, PerComponent
 from gamp.priors import Prior
 from validation._checks import brute_force
 from validation._checks.comparison import Comparison, compare

@@ -6,8 +6,8 @@ from itertools import product
 import numpy as np
 from scipy import special
 
-from gamp._types import Array
 from gamp.channels import Channel
+from gamp.internal import Array
 from gamp.priors import Prior
 
 _PERIOD, _WAVES = 32.0, 80

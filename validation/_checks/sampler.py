@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy import stats
 
-from gamp._types import Array
+from gamp.internal import Array
 from validation._checks import brute_force
 from validation._checks.brute_force import LogFunction
 from validation._checks.comparison import Comparison

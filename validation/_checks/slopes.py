@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gamp._types import Array
+from gamp.internal import Array
 from validation._checks.comparison import Comparison
 
 EPS = float(np.finfo(float).eps)

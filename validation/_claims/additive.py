@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import theory
 from gamp import channels, priors, related
-from gamp._types import METHODS, Array, Method
+from gamp.internal import METHODS, Array, Method
 from validation._checks.comparison import Comparison, close
 from validation._checks.estimators import ACCURACY
 from validation._claims.built_ins import POSTULATES, TRUE_PRIORS, is_distribution, runs, with_power

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from gamp import channels, priors
-from gamp._types import Array
+from gamp.internal import Array
 from validation._checks.comparison import Comparison, close
 from validation._claims.strategies import SEEDS, between
 from validation._ledger.claim import Claim

@@ -6,10 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from gamp import channels, priors
-from gamp._models.model import UndefinedError
-from gamp._models.registry import Registry
-from gamp._types import Method
+from gamp import UndefinedError, channels, priors
+from gamp.internal import CHANNEL_REGISTRY, PRIOR_REGISTRY, Method, Registry
 from validation._claims.ranges import Spec, channel_specs, prior_specs
 from validation._claims.strategies import decades
 from validation._ledger.examples import Each, Strategy, drive
@@ -80,11 +78,11 @@ def _probes(model: type, strategy: Strategy, count: int) -> list[Spec]:
 
 
 def each_prior_spec(*abilities: Ability) -> Each:
-    return each_spec(priors._REGISTRY, prior_specs, *abilities)
+    return each_spec(PRIOR_REGISTRY, prior_specs, *abilities)
 
 
 def each_channel_spec(*abilities: Ability, noise: Strategy | None = None) -> Each:
-    return each_spec(channels._REGISTRY, partial(channel_specs, decades(-6, 2) if noise is None else noise), *abilities)
+    return each_spec(CHANNEL_REGISTRY, partial(channel_specs, decades(-6, 2) if noise is None else noise), *abilities)
 
 
 def each_prior(*abilities: Ability) -> Each:

@@ -12,11 +12,10 @@ from validation._ledger.claim import Claim, Evidence
 from validation._ledger.finding import Finding
 from validation._ledger.run import Run
 from validation._ledger.sequential import Look, decide
-from validation._ledger.statistics import mean_interval
-from validation._trials.problem import Ensemble
+from validation._statistics import mean_interval
 
 _SIGN, _LASSO = ({name: SCENARIOS[name]} for name in ("sign", "lasso"))
-_MARGINS: dict[Ensemble, float] = {"matrix-free": 0.02, "gaussian": 0.1}
+_MARGINS: dict[str, float] = {"matrix-free": 0.02, "gaussian": 0.1}
 _GAUSSIAN = ("alpha_r", "xi_r", "v", "cos v", "cos 2v", "sin v")
 _INDEPENDENT = ("v tanh x", "v² tanh² x", "v² q")
 _METRICS = ("squared", "absolute", "capped")
@@ -40,7 +39,7 @@ def _agree(
     scenarios: Mapping[str, Scenario],
     run: Run,
     instead: pd.DataFrame | None = None,
-    matrix: Ensemble = "matrix-free",
+    matrix: str = "matrix-free",
 ) -> Evidence:
     def experiment(name: str, look: Look) -> list[Finding]:
         expected = run.shared(expected_for, scenarios[name])

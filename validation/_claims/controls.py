@@ -10,10 +10,8 @@ import numpy as np
 
 import gamp
 import theory
-from gamp._types import Array
-from theory._evolution import driver
-from theory._evolution.inputs import InputMoments
-from theory._evolution.recursion import Recursion
+from gamp.internal import Array, component
+from theory.internal import InputMoments, Recursion, rerun
 from validation._ledger.subject import Subject
 
 _T = TypeVar("_T")
@@ -78,7 +76,7 @@ def _onsager(factor: float) -> Subject:
 def _recursion(name: str, fault: _Fault) -> Subject:
     def state_evolution(*models: Any, iterations: int = 1000, tol: float = 0, **more: Any) -> theory.StateEvolution:
         sound = partial(theory.state_evolution, iterations=0)(*models, **more)
-        return driver.run(_patched(sound._recursion, name, fault), sound._rows[0][0], iterations, tol)
+        return rerun(sound, lambda recursion: _patched(recursion, name, fault), iterations, tol)
 
     return Subject(state_evolution=state_evolution)
 
@@ -172,7 +170,7 @@ _LIST: dict[str, tuple[str, str, Subject]] = {
     "side-information": (
         "State evolution gives all components the first one's prior",
         "awgn.tse-hanly",
-        _arguments(lambda p, c, b, s: (p._component(0), c, b, s)),
+        _arguments(lambda p, c, b, s: (component(p, 0), c, b, s)),
     ),
     "alpha-forced": ("α^r is forced to 1", "matched.mismatch", _forced(alpha_r=lambda scalar: 1.0)),
     "xi-forced": ("ξ^r is forced to τ^r", "awgn.guo-verdu", _forced(xi_r=lambda scalar: scalar.tau_r)),
@@ -217,7 +215,7 @@ _LIST: dict[str, tuple[str, str, Subject]] = {
     "first-group": (
         "g_in gives all components the first one's prior",
         "equivalence.side-information",
-        Subject(prior=lambda prior: prior._component(0)),
+        Subject(prior=lambda prior: component(prior, 0)),
     ),
     "complex-input": (
         "g_in gives each part of a complex r̂ the whole τ^r",

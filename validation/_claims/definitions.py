@@ -6,9 +6,7 @@ from typing import Any
 import numpy as np
 
 from gamp import channels, priors
-from gamp._models.registry import Registry
-from gamp._types import METHODS, Array
-from gamp.channels._nonlinear import _FUNCTIONS
+from gamp.internal import CHANNEL_REGISTRY, METHODS, NONLINEARITIES, PRIOR_REGISTRY, Array, Registry
 from validation._checks.comparison import Comparison, close
 from validation._claims import formulas
 from validation._claims.built_ins import each_channel_spec, each_prior_spec, has_density, is_distribution, runs
@@ -52,10 +50,10 @@ def _is_usable(prior: priors.Prior) -> bool:
     return has_density(prior) or runs("sum-product", prior)
 
 
-@for_all(share=0.4, prior=_off_defaults(priors._REGISTRY, each_prior_spec(_is_usable)), seed=SEEDS)
+@for_all(share=0.4, prior=_off_defaults(PRIOR_REGISTRY, each_prior_spec(_is_usable)), seed=SEEDS)
 def prior_formula(subject: Subject, prior: Spec, seed: int) -> Iterator[Comparison]:
     rng = np.random.default_rng(seed)
-    for spec in _with_and_without_defaults(priors._REGISTRY, prior):
+    for spec in _with_and_without_defaults(PRIOR_REGISTRY, prior):
         model, law = subject.prior(priors.from_spec(spec)), formulas.formula(formulas.PRIORS, **spec)
         if isinstance(law, formulas.Shrinkage):
             r, tau = _offsets(rng), _offsets(rng) ** 2
@@ -68,11 +66,11 @@ def prior_formula(subject: Subject, prior: Spec, seed: int) -> Iterator[Comparis
             yield _same_density(model.log_density(x), law(x), spec)
 
 
-@for_all(share=0.4, channel=_off_defaults(channels._REGISTRY, each_channel_spec()), seed=SEEDS)
+@for_all(share=0.4, channel=_off_defaults(CHANNEL_REGISTRY, each_channel_spec()), seed=SEEDS)
 def channel_formula(subject: Subject, channel: Spec, seed: int) -> Iterator[Comparison]:
     rng = np.random.default_rng(seed)
-    for named in [channel | {"f": name} for name in _FUNCTIONS] if "f" in channel else [channel]:
-        for spec in _with_and_without_defaults(channels._REGISTRY, named):
+    for named in [channel | {"f": name} for name in NONLINEARITIES] if "f" in channel else [channel]:
+        for spec in _with_and_without_defaults(CHANNEL_REGISTRY, named):
             model, likelihood = subject.channel(channels.from_spec(spec)), formulas.formula(formulas.CHANNELS, **spec)
             source = rng.uniform(-3, 3, _POINTS)
             y, z = np.tile(model.sample(rng, source), 2), np.concatenate([source, source + _offsets(rng)])

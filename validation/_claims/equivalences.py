@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import theory
 from gamp import channels, priors
-from gamp._types import METHODS, Array
+from gamp.internal import METHODS, PRIOR_REGISTRY, Array, may_vary
 from validation._checks.comparison import Comparison, close
 from validation._checks.estimators import ACCURACY
 from validation._claims.built_ins import FAST_PRIORS, TRUE_PRIORS, each_prior_spec, is_distribution, runs, with_power
@@ -109,7 +109,7 @@ def starts(
 
 
 _GROUPS = np.array([0, 1, 0])
-_TWO_SPECS = each_prior_spec(is_distribution, lambda prior: bool(prior._component_fields)).apply(
+_TWO_SPECS = each_prior_spec(is_distribution, lambda prior: bool(may_vary(prior))).apply(
     lambda specs: st.tuples(specs, specs)
 )
 
@@ -120,7 +120,7 @@ def side_information(
 ) -> Iterator[Comparison]:
     """Two components have the first spec's parameters and one has the second's, wherever a vector is allowed."""
     first, second = prior
-    fields = priors._REGISTRY.models[first["name"]]._component_fields
+    fields = may_vary(PRIOR_REGISTRY.models[first["name"]])
     whole = priors.from_spec(first | {key: np.array([first[key], second[key]])[_GROUPS] for key in fields})
     groups = [priors.from_spec(first | {key: spec[key] for key in fields}) for spec in prior]
     means, variances = np.array([group.moments() for group in groups]).T

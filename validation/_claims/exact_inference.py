@@ -12,8 +12,7 @@ from scipy import optimize
 import gamp
 import theory
 from gamp import channels, priors, related
-from gamp._numerics.factor import Factor
-from gamp._types import Array, Method
+from gamp.internal import Array, Factor, Method
 from validation._checks import exact
 from validation._checks.comparison import Comparison, compare
 from validation._claims import rates
@@ -23,8 +22,8 @@ from validation._ledger.finding import Finding
 from validation._ledger.properties import for_all
 from validation._ledger.run import Run
 from validation._ledger.sequential import Look, decide
-from validation._ledger.statistics import fitted_line, mean_interval
 from validation._ledger.subject import Subject
+from validation._statistics import fitted_line, mean_interval
 from validation._trials.instance import Instance, draw
 from validation._trials.problem import Estimator, Problem
 

@@ -9,9 +9,8 @@ from hypothesis import strategies as st
 
 import theory
 from gamp import channels, priors
-from gamp._operators.operator import ScalarVariances
-from gamp._types import METHODS
-from theory._evolution.outputs import ScalarChannel
+from gamp.internal import METHODS, ScalarVariances
+from theory.internal import ScalarChannel
 from validation._checks.comparison import Comparison, close
 from validation._checks.estimators import ACCURACY
 from validation._claims.built_ins import FAST_PRIORS, with_power

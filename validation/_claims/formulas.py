@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special, stats
 
-from gamp._types import Array
+from gamp.internal import Array
 
 
 class Law(NamedTuple):

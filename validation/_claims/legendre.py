@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from hypothesis import strategies as st
 
-from gamp._types import Array
+from gamp.internal import Array
 from validation._checks import brute_force
 from validation._checks.comparison import Comparison, close, compare
 from validation._checks.estimators import ACCURACY

@@ -8,15 +8,14 @@ import pandas as pd
 
 import gamp
 from gamp import channels, priors, related
-from gamp._numerics.tilted import log_normal
-from gamp._types import Array, Method
+from gamp.internal import Array, Method, log_normal
 from validation._claims import rates
 from validation._claims.scenarios import SPARSE
 from validation._ledger.claim import Claim, Evidence
 from validation._ledger.finding import Finding
 from validation._ledger.run import Run
 from validation._ledger.sequential import Look, decide
-from validation._ledger.statistics import median_interval, scatter_exponent
+from validation._statistics import median_interval, scatter_exponent
 from validation._trials.instance import Instance
 from validation._trials.problem import Estimator, Problem
 

@@ -8,7 +8,7 @@ from scipy import special
 
 import theory
 from gamp import channels, priors
-from gamp._types import Array
+from gamp.internal import Array
 from validation._checks.comparison import Comparison, close, compare
 from validation._checks.estimators import ACCURACY
 from validation._claims.built_ins import EVOLVING_CHANNELS, TRUE_PRIORS, with_power

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from hypothesis import strategies as st
 
-from gamp import channels, priors
+from gamp.internal import CHANNEL_REGISTRY, PRIOR_REGISTRY
 from validation._claims.strategies import between, decades
 from validation._ledger.examples import Strategy
 
@@ -81,7 +81,7 @@ def defaults(model: type) -> dict[str, Any]:
 
 def prior_specs() -> dict[str, Strategy]:
     """For each name in the registry. A prior that has a `base` takes any that has none."""
-    models = priors._REGISTRY.models
+    models = PRIOR_REGISTRY.models
     plain = [name for name, model in models.items() if "base" not in inspect.signature(model).parameters]
     bases = st.one_of([_specs(name, models[name], _OF_PRIORS) for name in plain])
     return {name: _specs(name, model, _OF_PRIORS | {"base": bases}) for name, model in models.items()}
@@ -90,7 +90,7 @@ def prior_specs() -> dict[str, Strategy]:
 def channel_specs(noise: Strategy) -> dict[str, Strategy]:
     """For each name in the registry, with `var` from `noise`; and also 0, where that is its default."""
     found = {}
-    for name, model in channels._REGISTRY.models.items():
+    for name, model in CHANNEL_REGISTRY.models.items():
         variances = st.just(0.0) | noise if defaults(model).get("var") == 0 else noise
         found[name] = _specs(name, model, _OF_CHANNELS | {"var": variances})
     return found

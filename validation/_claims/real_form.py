@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 from gamp import channels, priors
-from gamp._types import METHODS, Array
+from gamp.internal import METHODS, Array
 from validation._checks.comparison import Comparison, close
 from validation._claims.built_ins import each_channel_spec, each_prior_spec, is_complex, runs
 from validation._claims.ranges import Spec

@@ -10,11 +10,11 @@ import pandas as pd
 import gamp
 import theory
 from gamp import channels, priors
-from gamp._types import Array
+from gamp.internal import Array
 from validation._ledger.run import Run
 from validation._ledger.subject import Subject
 from validation._trials.instance import Instance
-from validation._trials.problem import Ensemble, Estimator, Problem
+from validation._trials.problem import Estimator, Problem
 
 ITERATIONS = 4
 _ALGORITHM_2 = Estimator("gamp", variances="scalar")
@@ -40,7 +40,7 @@ class Scenario:
     estimator: Estimator = _ALGORITHM_2
     metrics: bool = True
 
-    def problem(self, n: int, matrix: Ensemble = "matrix-free") -> Problem:
+    def problem(self, n: int, matrix: str = "matrix-free") -> Problem:
         prior = self.prior if isinstance(self.prior, priors.Prior) else self.prior(n)
         return Problem(prior, self.channel, n, self.beta, matrix)
 
@@ -132,12 +132,12 @@ def expected_for(run: Run, scenario: Scenario) -> pd.DataFrame:
     return run.call(predictions, run.subject, scenario)
 
 
-def size(matrix: Ensemble) -> int:
+def size(matrix: str) -> int:
     """Large enough that the bias of order 1/n is a small part of the margin."""
     return 1000 if matrix == "gaussian" else 20_000
 
 
-def observe(run: Run, scenario: Scenario, matrix: Ensemble, numbers: range) -> Array:
+def observe(run: Run, scenario: Scenario, matrix: str, numbers: range) -> Array:
     """The statistics, by trial, iteration and column of the predictions."""
     expected = run.shared(expected_for, scenario)
     label = f"{matrix} {scenario.channel!r} {scenario.beta} {scenario.estimator.method}"

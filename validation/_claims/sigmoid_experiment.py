@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from gamp import channels, priors
-from gamp._types import Array
+from gamp.internal import Array
 from validation._ledger.run import Run
-from validation._ledger.statistics import median_interval
 from validation._ledger.subject import Subject
+from validation._statistics import median_interval
 from validation._trials.problem import Estimator, Problem
 
 NL, LIN, NO_OFFSET = "NL-GAMP", "Lin-GAMP", "Lin-GAMP without f(0)"

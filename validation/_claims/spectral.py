@@ -5,12 +5,12 @@ from functools import partial
 import numpy as np
 
 from gamp import channels, priors
-from gamp._types import Array
+from gamp.internal import Array
 from validation._ledger.claim import Claim, Evidence
 from validation._ledger.finding import Finding
 from validation._ledger.run import Run
 from validation._ledger.sequential import Look, decide
-from validation._ledger.statistics import mean_interval
+from validation._statistics import mean_interval
 from validation._trials.problem import Estimator, Problem
 
 _ITERATIONS, _MARGIN = 3, 0.07

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from gamp import channels, priors
-from gamp._types import Array
+from gamp.internal import Array
 from validation._checks.comparison import Comparison, close, compare
 from validation._claims.strategies import arrays, between, decades
 from validation._ledger.claim import Claim

@@ -3,7 +3,7 @@
 import numpy as np
 from hypothesis import strategies as st
 
-from gamp._types import Array
+from gamp.internal import Array
 
 
 def between(low: float, high: float) -> st.SearchStrategy[float]:

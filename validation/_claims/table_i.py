@@ -10,8 +10,7 @@ import numpy as np
 from hypothesis import strategies as st
 
 from gamp import channels, priors
-from gamp._numerics.tilted import log_normal
-from gamp._types import METHODS, Array, Method
+from gamp.internal import METHODS, Array, Method, log_normal
 from validation._checks import brute_force, estimators
 from validation._checks.comparison import Comparison, close, compare
 from validation._checks.estimators import ACCURACY, Point

@@ -10,7 +10,7 @@ from scipy import special
 
 import theory
 from gamp import channels, priors, related
-from gamp._types import Array
+from gamp.internal import Array
 from validation._checks.comparison import Comparison, close, compare
 from validation._checks.estimators import ACCURACY
 from validation._claims.strategies import SEEDS, between, decades
@@ -19,8 +19,8 @@ from validation._ledger.finding import Finding
 from validation._ledger.properties import for_all
 from validation._ledger.run import Run
 from validation._ledger.sequential import Look, decide
-from validation._ledger.statistics import mean_interval
 from validation._ledger.subject import Subject
+from validation._statistics import mean_interval
 from validation._trials.gaussian import fill_gaussian
 
 _N, _BETA, _STEPS = 1200, 2.0, 3

@@ -22,9 +22,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from rich.progress import TimeRemainingColumn
 
+    from validation._figures.folder import draw_folder
     from validation._memory import size_text
     from validation._progress import Bar
-    from validation._sweeps.results import summarize
+    from validation._sweeps.summary import summarize
     from validation._sweeps.sweep import SweepError, dry_run, sweep
 
     if arguments.dry_run:
@@ -49,8 +50,8 @@ def run(arguments: argparse.Namespace) -> int:
     finally:
         bar.close()
     if len(summary):
-        _print(summary.round(dict.fromkeys(summary.filter(regex="(?<!snr)_db$"), 2)))
-        _draw(summary, arguments.out / "figures")
+        _print_summary(summary, arguments.out)
+        draw_folder(summary, arguments.out / "figures")
     print(f"Computed {bar.done:,} new trials. Results: {arguments.out}")
     if failure:
         print(f"gamp sweep: error: {failure}", file=sys.stderr)
@@ -58,13 +59,20 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _print(table: "pd.DataFrame") -> None:
-    print(table.to_string(index=False, max_rows=100))
+    print(table.to_string(index=False, max_rows=100, na_rep="-"))
 
 
-def _draw(summary: "pd.DataFrame", folder: Path) -> None:
-    from validation._figures.sweeps import error_against, error_map, varied_axes
+def _print_summary(summary: "pd.DataFrame", folder: Path) -> None:
+    from validation._sweeps.manifest import require_manifest
+    from validation._sweeps.results import load_seconds, time_columns
+    from validation._trials.prediction import NO_PREDICTION
 
-    for axis in (axes := varied_axes(summary)):
-        error_against(summary, axis).save(folder / f"error-against-{axis}")
-    if {"beta", "snr_db"} <= set(axes):
-        error_map(summary).save(folder / "map")
+    shown = summary.drop(columns=NO_PREDICTION, errors="ignore").dropna(axis=1, how="all")
+    _print(shown.round(dict.fromkeys(shown.filter(regex="(?<!snr)_db$"), 2)))
+    if NO_PREDICTION in summary:
+        for name, reason in summary[["estimator", NO_PREDICTION]].drop_duplicates().to_numpy():
+            print(f"No prediction for {name}: {reason}\n" * bool(reason), end="")
+    if (times := time_columns(manifest := require_manifest(folder))) and summary["trials"].any():
+        last = load_seconds(folder).query(f"t == {manifest['fixed']['iterations']}")
+        print("Median time of a run:")
+        _print(last.groupby([*manifest["axes"], "estimator"], as_index=False)[times].median())

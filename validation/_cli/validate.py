@@ -22,18 +22,18 @@ def run(arguments: argparse.Namespace) -> int:
     from dask.system import CPU_COUNT
     from rich.progress import TimeElapsedColumn
 
-    from gamp import _arguments
+    from gamp.internal import argument
     from validation._files.disk import make_folder
-    from validation._ledger import runner, terminal
     from validation._progress import Bar
+    from validation._reports import runner, terminal
     from validation._trials.cluster import local_cluster
 
     chosen = runner.select(arguments.only)
     if arguments.list:
         terminal.list_claims(chosen)
         return 0
-    _arguments.integer("--seed", arguments.seed)
-    workers = min(CPU_COUNT, 8) if arguments.workers is None else _arguments.integer("--workers", arguments.workers, 1)
+    argument.integer("--seed", arguments.seed)
+    workers = min(CPU_COUNT, 8) if arguments.workers is None else argument.integer("--workers", arguments.workers, 1)
     make_folder(arguments.out)
     if not os.access(arguments.out, os.W_OK):
         raise PermissionError(f"cannot write to {arguments.out}")

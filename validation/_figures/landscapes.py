@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 import theory
 from gamp import channels, priors
-from gamp._types import Array
+from gamp.internal import Array
 from validation._figures.style import COLOURS, Plot, panels, styled, theory_line
 
 _STYLES = {"algorithmic": "-", "information-theoretic": "--", "spinodal": ":"}

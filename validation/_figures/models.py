@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from gamp import UndefinedError
-from gamp._types import METHODS
 from gamp.channels import Channel
+from gamp.internal import METHODS
 from gamp.priors import Prior
 from validation._figures.style import Plot, panels, styled, theory_line
 

@@ -6,7 +6,7 @@ from matplotlib.ticker import MultipleLocator
 
 from validation._claims.sigmoid_experiment import LIN, NL, PROBLEMS
 from validation._figures.style import COLOURS, ERROR_LABEL, GREY, Plot, panels, simulated_points, styled, theory_line
-from validation._ledger.report import Report
+from validation._ledger.results import Results
 from validation._trials.instance import draw
 
 _TITLES = {
@@ -34,7 +34,7 @@ def figure_3(seed: int = 0) -> Plot:
 
 
 @styled
-def figure_4(report: Report) -> Plot:
+def figure_4(report: Results) -> Plot:
     """The median error of Algorithm 1 at each iteration, against state evolution."""
     sigmoids = [sigmoid for sigmoid in _TITLES if f"section-vii.{sigmoid}" in report.data["tables"]]
     if not sigmoids:

@@ -1,6 +1,7 @@
 """Simulated runs against state evolution."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,14 +10,12 @@ from scipy import stats
 
 from gamp import Iteration
 from validation._figures.style import COLOURS, ERROR_LABEL, GREY, Plot, panels, simulated_points, styled, theory_line
-from validation._ledger.report import Report
-from validation._ledger.statistics import median_interval
+from validation._ledger.results import Results
+from validation._statistics import median_interval
 from validation._trials.instance import Instance
 from validation._trials.prediction import evolve, predict
 from validation._trials.problem import MATCHED, Estimator, Problem
 from validation._trials.simulate import simulate
-
-_KEY = "Lines: state evolution. Points: median of {} trials, with 95% interval"
 
 
 @styled
@@ -35,7 +34,7 @@ def error_curves(
         theory_line(axes, rows["t"], rows["predicted_db"], series)
         simulated_points(axes, rows["t"], rows["median_db"], rows["low_db"], rows["high_db"], series, str(name))
     axes.set(xlabel="Iteration $t$", ylabel=ERROR_LABEL)
-    axes.set_title(_KEY.format(trials), fontsize="small")
+    axes.set_title(_key([problem], trials), fontsize="small")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.legend()
     return Plot(figure, data)
@@ -73,7 +72,7 @@ def final_errors(
     left.set_xticks([], minor=True)
     right.set(xlabel=label, ylabel="Share of runs that end above 0 dB")
     right.legend()
-    figure.suptitle(_KEY.format(trials), fontsize="small")
+    figure.suptitle(_key(problems.values(), trials), fontsize="small")
     return Plot(figure, data)
 
 
@@ -112,7 +111,7 @@ def histograms(
 
 
 @styled
-def approach_to_the_limit(report: Report) -> Plot:
+def approach_to_the_limit(report: Results) -> Plot:
     """How far one run's error lies from state evolution, as n grows."""
     data = report.table("scatter")
     figure, (left, right) = panels(2, sharex=True)
@@ -132,7 +131,7 @@ def approach_to_the_limit(report: Report) -> Plot:
 
 
 @styled
-def exact_mmse(report: Report) -> Plot:
+def exact_mmse(report: Results) -> Plot:
     """The error of the exact posterior mean at small n, and the replica prediction for n → ∞."""
     data = report.table("exact-mmse")
     figure, (axes,) = panels()
@@ -147,6 +146,12 @@ def exact_mmse(report: Report) -> Plot:
     return Plot(figure, data)
 
 
+def _key(problems: Iterable[Problem], trials: int) -> str:
+    is_other = any(problem.ensemble.departure() for problem in problems)
+    lines = "state evolution" + " of a Gaussian matrix, for comparison" * is_other
+    return f"Lines: {lines}.{chr(10) if is_other else ' '}Points: median of {trials} trials, with 95% interval"
+
+
 def _medians(
     problem: Problem, estimators: Sequence[Estimator], trials: int, iterations: int, seed: int
 ) -> pd.DataFrame:
@@ -156,5 +161,8 @@ def _medians(
         for key, errors in runs.groupby(["estimator", "t"], sort=False)["nse_db"]
     ]
     measured = pd.DataFrame(rows, columns=["estimator", "t", "median_db", "low_db", "high_db", "failed"])
-    predicted = predict(problem, estimators, iterations).rename(columns={"nse_db": "predicted_db"})
+    # These figures hold every ensemble against the Gaussian one.
+    predicted = predict(replace(problem, matrix="gaussian"), estimators, iterations).rename(
+        columns={"nse_db": "predicted_db"}
+    )
     return measured.merge(predicted[["estimator", "t", "predicted_db"]])

@@ -12,7 +12,7 @@ import numpy as np
 import scipy.io
 import scipy.sparse
 
-from gamp import _arguments
+from gamp.internal import argument
 from validation._memory import require_memory
 
 # The iteration holds about this many bytes for each row and column, and for each non-zero of a sparse matrix.
@@ -102,7 +102,7 @@ def _choose(path: Path, shapes: Mapping[str, Sequence[int]], variable: str | Non
     """The variable that was asked for, or has the usual name, or is the only one of a fitting shape."""
     if variable is not None:
         try:
-            _arguments.choice(f"numeric variable of {path}", variable, shapes)
+            argument.choice(f"numeric variable of {path}", variable, shapes)
         except ValueError as error:
             raise _Refusal(error) from None
         return variable

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gamp._types import Array
+from gamp.internal import Array
 
 _MISSING = {"", "na", "n/a", "#n/a", "<na>", "null", "none", "?", "-", "--", ".", "#div/0!", "#value!", "#num!"}
 _TRUTH = {"true": "1", "false": "0"}

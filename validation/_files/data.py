@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gamp import Result, _arguments
-from gamp._types import Array
+from gamp import Result
+from gamp.internal import Array, argument
 from validation._files import binary, table
 from validation._files.disk import decode, write_atomically
 from validation._files.table import Reading
@@ -113,7 +113,7 @@ def _checked(values: Any, source: str) -> Reading:
     if entries.dtype.kind not in "biufc":
         raise ValueError(f"{source} must hold numbers, but its type is {entries.dtype}")
     if isinstance(values, np.ndarray) and not np.isfinite(values.sum()):
-        _arguments.array(source, values, complex_ok=True)
+        argument.array(source, values, complex_ok=True)
     return Reading(values, line=0)
 
 

@@ -1,1 +1,1 @@
-"""The machinery that runs claims and reports on them. The claims themselves are in `validation._claims`."""
+"""What claims are made of, and what they leave. The claims themselves are in `validation._claims`."""

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from validation._ledger.statistics import Interval
+from validation._statistics import Interval
 
 _ROUNDING = 1e-9
 

@@ -11,7 +11,7 @@ from typing import Any
 import hypothesis
 import numpy as np
 
-from gamp._models.registry import load_attribute
+from gamp.internal import load_attribute
 from validation._checks.comparison import Comparison, summary, worst
 from validation._ledger.claim import Check, Evidence
 from validation._ledger.examples import Case, Each, Strategy, drive, drive_case, plan

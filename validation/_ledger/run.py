@@ -12,13 +12,12 @@ import numpy as np
 import pandas as pd
 from distributed import Client
 
-from gamp._types import Array
+from gamp.internal import Array
 from validation._ledger.subject import Subject
-from validation._trials.batch import Experiment
+from validation._trials.experiment import Experiment, Measure
 from validation._trials.problem import Estimator, Problem
 from validation._trials.simulate import run_trials
 from validation._trials.threads import single_threaded
-from validation._trials.trial import Measure
 
 _T = TypeVar("_T")
 

@@ -13,10 +13,10 @@ from dask.system import CPU_COUNT
 from dask.utils import parse_bytes
 from distributed import Client, Status
 
-from gamp import _arguments
+from gamp.internal import argument
 from validation._memory import require_memory, usable_memory
 from validation._sweeps.plan import Point
-from validation._sweeps.spec import Table
+from validation._sweeps.values import Table
 from validation._trials.cluster import local_cluster
 
 _CONNECT_SECONDS = 5
@@ -54,9 +54,7 @@ def engine(
         return _queued(*queue_options(cluster, largest))
     usable = usable_memory()
     count = (
-        max(1, min(CPU_COUNT, usable // largest.memory))
-        if workers is None
-        else _arguments.integer("workers", workers, 1)
+        max(1, min(CPU_COUNT, usable // largest.memory)) if workers is None else argument.integer("workers", workers, 1)
     )
     _require_room(largest, usable / count, f" for each of {count} workers" if count > 1 else "")
     return local_cluster(count)
@@ -65,7 +63,7 @@ def engine(
 def queue_options(table: Table, largest: Point) -> tuple[str, int, Table]:
     """The kind of queue, the number of jobs, and dask-jobqueue's arguments."""
     for key, value in table.items():
-        _arguments.choice("key of cluster", key, ("kind", "jobs", "host", *_JOB_KEYS))
+        argument.choice("key of cluster", key, ("kind", "jobs", "host", *_JOB_KEYS))
         if not all(_PLAIN_TEXT.fullmatch(str(item)) for item in (value if isinstance(value, list) else [value])):
             raise ValueError(f"cluster.{key} goes into a job script, so it must be plain text, but it is {value!r:.80}")
     for key in ("kind", "jobs", "cores", "memory"):
@@ -75,8 +73,8 @@ def queue_options(table: Table, largest: Point) -> tuple[str, int, Table]:
         raise ValueError(
             "the cluster needs either host or interface: the scheduler listens there, for the jobs to reach"
         )
-    _arguments.choice("cluster.kind", table["kind"], _QUEUES)
-    jobs, cores = (_arguments.integer(f"cluster.{key}", table[key], 1) for key in ("jobs", "cores"))
+    argument.choice("cluster.kind", table["kind"], _QUEUES)
+    jobs, cores = (argument.integer(f"cluster.{key}", table[key], 1) for key in ("jobs", "cores"))
     try:
         memory = parse_bytes(table["memory"])
     except (ValueError, TypeError, AttributeError):
@@ -151,5 +149,6 @@ def _check_workers(client: Client, largest: Point) -> None:
 
 
 def _require_room(point: Point, usable: float, whose: str) -> None:
-    advice = "" if point.experiment.problem.matrix == "matrix-free" else '; matrix = "matrix-free" needs far less'
-    require_memory(f"a trial at {point}", point.memory, usable, whose + advice)
+    smaller = point.experiment.problem.ensemble.smaller
+    advice = "its table needs fewer iterations" if point.memory == point.experiment.table_memory else smaller
+    require_memory(f"a trial at {point}", point.memory, usable, whose + (advice and f"; {advice}"))

@@ -7,10 +7,13 @@ from typing import Any
 
 from validation._files.disk import read_text, write_atomically
 from validation._provenance import provenance
+from validation._sweeps.grid import owner
+from validation._sweeps.layout import Group, grouped, groups_of
 from validation._sweeps.plan import Point
-from validation._sweeps.spec import Spec, Table
+from validation._sweeps.spec import Spec, estimator_names
+from validation._sweeps.values import Table
 
-FORMAT, VERSION = "gamp-sweep", 1
+FORMAT, VERSION = "gamp-sweep", 2
 _NAMES = ("manifest.json", "manifest.copy.json")
 
 
@@ -27,30 +30,62 @@ def read_manifest(folder: Path) -> Table | None:
         if isinstance(version := manifest.get("version"), int) and version > VERSION:
             raise ValueError(f"{path} has format version {version}; this release reads up to {VERSION}, so upgrade")
         if manifest.pop("checksum", None) == _checksum(manifest):
-            return manifest
+            return _migrated(manifest)
     if paths:
         raise ValueError(f"{paths[0]} is damaged or is no sweep's, and there is no sound copy; use another folder")
     return None
 
 
-def extended(old: Table | None, spec: Spec, points: list[Point], folder: Path) -> Table:
-    """The manifest with the spec's points and trials added. Raises if the spec contradicts it."""
-    new: Table = old or {"format": FORMAT, "version": VERSION, "fixed": spec.fixed, "axes": list(spec.grid)}
-    if set(new["axes"]) != set(spec.grid):
-        raise ValueError(f"grid has the axes {list(spec.grid)}, but the sweep in {folder} has {new['axes']}")
-    for key in {**spec.fixed, **new["fixed"]}:
-        ours, theirs = (repr(table[key]) if key in table else "not set" for table in (spec.fixed, new["fixed"]))
-        if ours != theirs:
+def require_manifest(folder: Path) -> Table:
+    if (manifest := read_manifest(folder)) is None:
+        raise FileNotFoundError(f"{folder} holds no sweep: it has no manifest.json")
+    return manifest
+
+
+def _migrated(manifest: Table) -> Table:
+    """Format 1 has one group of estimators, and no metrics."""
+    first = Group(estimator_names(manifest["fixed"]), [{}])
+    return manifest if manifest["version"] > 1 else manifest | {"groups": [first._asdict()], "metrics": {}}
+
+
+def require_agreement(old: Table, spec: Spec, folder: Path) -> None:
+    """Raise if the spec contradicts the folder. It may add trials, values of an axis, and estimators."""
+    known = {None, *estimator_names(old["fixed"])}
+    if set(old["axes"]) != {axis for axis in spec.grid if owner(axis) in known}:
+        raise ValueError(f"grid has the axes {list(spec.grid)}, but the sweep in {folder} has {old['axes']}")
+    for key in spec.fixed | old["fixed"]:
+        ours, theirs = (_shown(table, key) for table in (spec.fixed, old["fixed"]))
+        if owner(key) in known and ours != theirs:
             raise ValueError(f"{key} is {ours:.60} in the spec, but {theirs:.60} in {folder}; use another folder")
-    known, used = dict(new.get("points", {})), list(new.get("provenance", []))
+
+
+def _shown(fixed: Table, key: str) -> str:
+    if key not in fixed:
+        return "not set"
+    return repr(sorted(json.dumps(t, sort_keys=True) for t in fixed[key]) if key == "metrics" else fixed[key])
+
+
+def extended(old: Table | None, spec: Spec, points: list[Point]) -> Table:
+    """The manifest with the spec's points, trials and estimators added."""
+    old, before = old or {}, groups_of(old)
+    known, used, here = dict(old.get("points", {})), old.get("provenance", []), provenance()
     for point in points:
-        known[point.key] = {
-            "values": point.values,
-            "trials": max(spec.trials, known.get(point.key, {}).get("trials", 0)),
-        }
-    here = provenance()
-    latest = {"trials": spec.trials, "grid": spec.grid}
-    return new | {"spec": latest, "provenance": used if here in used else [*used, here], "points": known}
+        values = {axis: value for axis, value in point.values.items() if not owner(axis)}
+        known[point.truth] = {"values": values, "trials": max(spec.trials, known.get(point.truth, {}).get("trials", 0))}
+    groups = grouped(spec, before)
+    for group, earlier in zip(groups, before, strict=False):
+        group.settings[:] = earlier.settings + [new for new in group.settings if new not in earlier.settings]
+    return old | {
+        "format": FORMAT,
+        "version": VERSION,
+        "fixed": old.get("fixed", {}) | spec.fixed,
+        "axes": list(dict.fromkeys([*old.get("axes", []), *spec.grid])),
+        "spec": {"trials": spec.trials, "grid": spec.grid},
+        "provenance": used if here in used else [*used, here],
+        "metrics": {column: metric.kind for column, metric in points[0].experiment.metrics.items()},
+        "groups": [group._asdict() for group in groups],
+        "points": known,
+    }
 
 
 def write_manifest(folder: Path, manifest: Table) -> None:

@@ -1,81 +1,65 @@
-"""Reading a sweep's folder: its trials, its state evolution, and their summary."""
+"""Reading a sweep's folder: its trials, their times, and its state evolution."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from gamp import _arguments
-from validation._ledger.statistics import median_interval
 from validation._sweeps import store
-from validation._sweeps.manifest import read_manifest
-from validation._sweeps.spec import Table
-from validation._trials.trial import COLUMNS
-
-_SUMMARY = ("trials", "median_db", "low_db", "high_db", "q10_db", "q90_db", "predicted_db", "gap_db", "diverged")
+from validation._sweeps.layout import places
+from validation._sweeps.manifest import require_manifest
+from validation._sweeps.values import Table
+from validation._trials.prediction import NO_PREDICTION
+from validation._trials.trial import COLUMNS, FAILURE
 
 
 def load_trials(folder: str | Path) -> pd.DataFrame:
-    """Every trial stored so far: the grid's axes, estimator, trial, t, mse, nse_db and status, in that order."""
-    return _load(Path(folder), store.TRIALS, COLUMNS, ["estimator", "trial", "t"])
+    """Every trial stored so far: the grid's axes, estimator, trial, t, mse, nse_db, status and the metrics.
+
+    If something failed, `failure` has the cause. Along another estimator's axis, an estimator's rows repeat.
+    """
+    manifest = require_manifest(Path(folder))
+    return _load(Path(folder), manifest, store.TRIALS, [*COLUMNS, *metric_kinds(manifest)], [FAILURE])
+
+
+def load_seconds(folder: str | Path) -> pd.DataFrame:
+    """The metric "seconds". It is kept apart from the other results, which repeat from run to run."""
+    manifest = require_manifest(Path(folder))
+    if not (times := time_columns(manifest)):
+        raise ValueError(f'the sweep in {folder} recorded no times: its metrics do not include "seconds"')
+    return _load(Path(folder), manifest, store.TRIALS, ["estimator", "trial", "t", *times], [])
 
 
 def load_theory(folder: str | Path) -> pd.DataFrame:
-    """State evolution for every grid point and estimator, with nse_db = 10 log₁₀(mse/E X²)."""
-    columns = ("estimator", "t", "mse", "nse_db", "tau_x", "tau_p", "tau_r", "xi_r", "alpha_r", "status")
-    return _load(Path(folder), store.THEORY, columns, ["estimator", "t"])
+    """State evolution for every grid point and estimator, as `predict` gives it."""
+    manifest = require_manifest(Path(folder))
+    columns = ["estimator", "t", "mse", "nse_db", "tau_x", "tau_p", "tau_r", "xi_r", "alpha_r", "status"]
+    return _load(Path(folder), manifest, store.THEORY, [*columns, *metric_kinds(manifest)], [NO_PREDICTION, FAILURE])
 
 
-def summarize(folder: str | Path, t: int | None = None) -> pd.DataFrame:
-    """For each grid point and estimator, the normalised squared error of x̂(t), by default the last.
-
-    Its median, with a 95% interval from `low_db` to `high_db`; two quantiles; state evolution, and the median's gap
-    from it; and the share of trials that diverged. Those count with an infinite error.
-    """
-    manifest = _manifest(folder := Path(folder))
-    last = manifest["fixed"]["iterations"]
-    if (t := _arguments.integer("t", last if t is None else t)) > last:
-        raise ValueError(f"t must be at most {last}, the sweep's iterations, but t = {t}")
-    rows = []
-    for key, values in _points(manifest):
-        trials, theory = (_at(folder, kind, key, t) for kind in (store.TRIALS, store.THEORY))
-        for name in np.unique(trials["estimator"]):
-            chosen = trials["estimator"] == name
-            errors = trials["nse_db"][chosen]
-            median = median_interval(errors, 0.05)
-            # NaN until this point's state evolution has been computed.
-            predicted = float(next(iter(theory["nse_db"][theory["estimator"] == name]), np.nan))
-            gap = 0.0 if median.value == predicted else median.value - predicted
-            quantiles = np.quantile(errors, [0.1, 0.9], method="inverted_cdf")
-            diverged = np.mean(trials["status"][chosen] == "diverged")
-            rows.append((*values, name, errors.size, *median, *quantiles, predicted, gap, diverged))
-    return pd.DataFrame(rows, columns=[*manifest["axes"], "estimator", *_SUMMARY])
+def metric_kinds(manifest: Table) -> dict[str, str]:
+    """Those whose values repeat from run to run."""
+    return {column: kind for column, kind in manifest["metrics"].items() if kind != "time"}
 
 
-def _manifest(folder: Path) -> Table:
-    if (manifest := read_manifest(folder)) is None:
-        raise FileNotFoundError(f"{folder} holds no sweep: it has no manifest.json")
-    return manifest
+def time_columns(manifest: Table) -> list[str]:
+    return [column for column, kind in manifest["metrics"].items() if kind == "time"]
 
 
-def _points(manifest: Table) -> list[tuple[str, list[float]]]:
-    values = {key: [point["values"][axis] for axis in manifest["axes"]] for key, point in manifest["points"].items()}
-    return sorted(values.items(), key=lambda item: item[1])
+def _load(folder: Path, manifest: Table, kind: str, columns: list[str], notes: list[str]) -> pd.DataFrame:
+    axes = manifest["axes"]
 
+    def tables() -> Iterator[Any]:
+        for place in places(manifest):
+            for table in store.read(folder, kind, place.key):
+                own = {name: table[name] for name in (*columns, *notes) if name in table.column_names}
+                for point in place.points:
+                    yield pa.table({axis: pa.repeat(point[axis], len(table)) for axis in axes} | own)
 
-def _load(folder: Path, kind: str, columns: tuple[str, ...], order: list[str]) -> pd.DataFrame:
-    manifest = _manifest(folder)
-    names = [*manifest["axes"], *columns]
-    tables = [table.select(names) for key, _ in _points(manifest) for table in store.read(folder, kind, key)]
-    frame: pd.DataFrame = pa.concat_tables(tables).to_pandas() if tables else pd.DataFrame(columns=names)
-    return frame.sort_values([*manifest["axes"], *order], ignore_index=True)
-
-
-def _at(folder: Path, kind: str, key: str, t: int) -> dict[str, Any]:
-    """One iterate's rows, file by file, so that a summary never holds a whole sweep."""
-    names = ["estimator", "nse_db", "status"]
-    parts = [table.select(names).filter(pc.equal(table["t"], t)) for table in store.read(folder, kind, key)]
-    return {name: pa.concat_tables(parts)[name].to_numpy() if parts else np.empty(0) for name in names}
+    if not (parts := list(tables())):
+        return pd.DataFrame(columns=[*axes, *columns])
+    frame: pd.DataFrame = pa.concat_tables(parts, promote_options="permissive").to_pandas()
+    order = [*axes, *(name for name in ("estimator", "trial", "t") if name in columns)]
+    return frame.fillna({name: "" for name in notes if name in frame}).sort_values(order, ignore_index=True)

@@ -1,27 +1,34 @@
 """A sweep's spec, read and brought into one canonical form, so that equal specs compare equal."""
 
-import math
 import re
 import tomllib
 import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from gamp import _arguments
-from gamp._models.registry import parse
+from gamp.internal import argument, parse
 from validation._files.disk import read_text
+from validation._sweeps.grid import SETTINGS, owner, read_grid
+from validation._sweeps.values import Table, as_table, flat, plain, whole
+from validation._trials.ensembles import ENSEMBLES
+from validation._trials.metrics import METRICS
+from validation._trials.parts import is_own
 
-Table = dict[str, Any]
-
-_DEFAULTS: Table = {"iterations": 20, "matrix": "gaussian", "matrix_scale": 1.0, "estimators": [{"name": "gamp"}]}
-_AXES = ("beta", "snr_db", "n", "matrix_scale")
-_KEYS = ("seed", "trials", "iterations", "matrix", *_AXES, "prior", "channel", "grid", "estimators", "cluster")
-_ESTIMATOR_KEYS = ("name", "prior", "channel", "method", "variances", "damping", "start")
-_MOST_POINTS = 100_000
+_DEFAULTS: Table = {"iterations": 20, "matrix": "gaussian", "estimators": [{"name": "gamp"}], "metrics": []}
+_KEYS = ("seed", "trials", *_DEFAULTS, *SETTINGS, "prior", "channel", "grid", "cluster")
+# Format 1 stores these defaults. Later keys are stored only away from theirs, so that old folders go on.
+_STORED: Table = {"method": "sum-product", "damping": 0.0}
+_UNSTORED: Table = {"learn": False, "tol": 0, "solver": "gamp"}
+ESTIMATOR_KEYS = ("prior", "channel", "variances", "start", "max_iter", *_STORED, *_UNSTORED)
+_EITHER = {
+    ("beta", "delta"): "delta is 1/beta",
+    ("snr_db", "channel.var"): "snr_db sets the channel's var",
+    ("sparsity", "prior.rho"): "sparsity sets the prior's rho",
+    ("bits", "channel.bits"): "bits is channel.bits",
+}
 
 
 @dataclass(frozen=True)
@@ -56,140 +63,122 @@ def _look_alike(text: str, message: str) -> str:
     return "" if found.isascii() else f": retype the {unicodedata.name(found, ascii(found))} there in plain ASCII"
 
 
-def section(table: Table, name: str) -> Table:
-    """The nested table under `name`."""
-    nested: Table = {}
-    for key, value in table.items():
-        if key.startswith(f"{name}."):
-            *parents, last = key.removeprefix(f"{name}.").split(".")
-            target = nested
-            for parent in parents:
-                target = target.setdefault(parent, {})
-            target[last] = value
-    return nested
+def estimator_names(fixed: Table) -> list[str]:
+    return sorted({name for key in fixed if (name := owner(key))})
+
+
+def built_in_names(fixed: Table) -> list[str]:
+    """The estimators whose solver is not the user's own."""
+    return [name for name in estimator_names(fixed) if not is_own(fixed.get(f"estimators.{name}.solver"))]
+
+
+def without_defaults(table: Table) -> Table:
+    """An ensemble's parameter at its default is as good as none, and so moves no random stream."""
+    return {
+        key: value
+        for key, value in table.items()
+        if not (key.startswith("matrix.") and ENSEMBLES.is_default(table["matrix"], key.partition(".")[2], value))
+    }
 
 
 def _checked(given: Mapping[str, Any], folder: Path | None) -> Spec:
     for key in given:
-        _arguments.choice("key", key, _KEYS)
-    for key in ("seed", "trials", "prior", "channel"):
+        argument.choice("key", key, _KEYS)
+    for key in ("trials", "prior", "channel"):
         if key not in given:
             raise ValueError(f"the spec needs the key {key!r}")
-    table = _DEFAULTS | dict(given)
-    grid = _grid(_as_table("grid", table.pop("grid", {})))
-    cluster = _as_table("cluster", table.pop("cluster")) if "cluster" in table else None
-    trials, estimators = _whole("trials", table.pop("trials"), 1), _estimators(table.pop("estimators"))
+    trials, table = whole("trials", given["trials"], 0), _DEFAULTS | dict(given)
+    cluster = as_table("cluster", table["cluster"]) if "cluster" in table else None
+    fixed = _fixed(table)
+    grid = read_grid(as_table("grid", table.get("grid", {})), partial(_is_own_key, fixed))
 
-    fixed = _flat(
-        table | {name: _model(name, table[name]) for name in ("prior", "channel")} | {"estimators": estimators}
-    )
-    for name, least in (("seed", 0), ("iterations", 1), ("n", 1)):
-        if name in table:
-            fixed[name] = _whole(name, table[name], least)
-    if "matrix_scale" in grid and "matrix_scale" not in given:
-        del fixed["matrix_scale"]
+    for axis in filter(owner, grid):
+        argument.choice(f"estimator in grid.{axis}:", owner(axis), estimator_names(fixed))
+        if axis.count(".") < 2:
+            raise ValueError(f"grid.{axis} must name a key of that estimator, as in {axis}.damping")
     for name in grid.keys() & fixed.keys():
         raise ValueError(f"{name} is given both as one value and in the grid; remove one")
-    for name in {"n", "beta"} - {*fixed, *grid}:
-        raise ValueError(f"the spec needs {name}, as one value or in the grid")
-    if {"snr_db", "channel.var"} <= {*fixed, *grid}:
-        raise ValueError("snr_db sets the channel's var, so give only one of them")
-    return Spec(fixed, grid, trials, cluster, folder)
+    keys = {*fixed, *grid}
+    for pair, reason in _EITHER.items():
+        if keys.issuperset(pair):
+            raise ValueError(f"{reason}, so give only one of them")
+    if trials and "seed" not in keys:
+        raise ValueError("the spec needs the key 'seed'")
+    if trials and "n" not in keys:
+        raise ValueError("the spec needs n, as one value or in the grid")
+    if keys.isdisjoint({"beta", "delta"}):
+        raise ValueError("the spec needs beta or delta, as one value or in the grid")
+
+    defaults = {"matrix_scale": 1.0}
+    for name in built_in_names(fixed):
+        defaults |= {f"estimators.{name}.{key}": value for key, value in _STORED.items()}
+    fixed |= {key: value for key, value in sorted(defaults.items()) if key not in keys}
+    return Spec(without_defaults(fixed), grid, trials, cluster, folder)
 
 
-def _grid(table: Table, prefix: str = "") -> dict[str, list[Any]]:
-    grid: dict[str, list[Any]] = {}
-    for key, values in table.items():
-        name = f"{prefix}{key}"
-        if name.split(".")[0] not in ("prior", "channel"):
-            _arguments.choice("axis of the grid", name, [*_AXES, "prior.PARAMETER", "channel.PARAMETER"])
-        if isinstance(values, Mapping) and name not in _AXES and values.keys().isdisjoint({"start", "stop"}):
-            grid |= _grid(dict(values), f"{name}.")
-            continue
-        values = _range(f"grid.{name}", values) if isinstance(values, Mapping) else _plain(f"grid.{name}", values)
-        if not isinstance(values, list) or not values or name in ("prior", "channel"):
-            raise ValueError(f"grid.{name} must be a list of numbers or a range, but it is {values!r:.80}")
-        is_range = isinstance(table[key], Mapping)
-        if name == "n":
-            grid[name] = [_whole("grid.n", round(value) if is_range else value, 1) for value in values]
-        else:
-            grid[name] = [_arguments.number(f"grid.{name}", value) + 0.0 for value in values]
-        if len(set(grid[name])) < len(values):
-            raise ValueError(f"grid.{name} holds a value twice: {grid[name]!r:.80}")
-    if (count := math.prod(map(len, grid.values()))) > _MOST_POINTS:
-        raise ValueError(f"the grid has {count:,} points, and at most {_MOST_POINTS:,} fit in one sweep")
-    return grid
+def _fixed(table: Table) -> Table:
+    fixed = flat({key: table[key] for key in SETTINGS if key in table})
+    for name, least in (("seed", 0), ("iterations", 1), ("n", 1), ("bits", 1)):
+        if name in table:
+            fixed[name] = whole(name, table[name], least)
+    matrix = _part("matrix", ENSEMBLES.table(_named("matrix", table["matrix"])))
+    fixed |= {"matrix": matrix.pop("name")} | {f"matrix.{key}": value for key, value in matrix.items()}
+    fixed |= flat({name: _model(name, table[name]) for name in ("prior", "channel")})
+    return fixed | _estimators(table["estimators"]) | _metrics(table["metrics"])
 
 
-def _range(name: str, table: Mapping[str, Any]) -> list[float]:
-    """Both ends are included. Twelve digits make 0.1 + 0.2 the same point as 0.3."""
-    for key in table:
-        _arguments.choice(f"key of the range {name}", key, ("start", "stop", "num", "step", "log"))
-    if set(table) not in ({"start", "stop", "step"}, {"start", "stop", "num"}, {"start", "stop", "num", "log"}):
-        raise ValueError(f"the range {name} needs start, stop, and either step or num; log goes with num")
-    if not isinstance(is_log := table.get("log", False), bool):
-        raise ValueError(f"{name}.log must be true or false, but it is {is_log!r}")
-    domain: _arguments.Domain = "positive" if is_log else "finite"
-    start, stop = (_arguments.number(f"{name}.{end}", table[end], domain) for end in ("start", "stop"))
-    if "step" in table:
-        step = _arguments.number(f"{name}.step", table["step"], "positive")
-        count = math.floor(min((stop - start) / step, 1e18) + 1e-9) + 1
-        stop = start + (count - 1) * step
-    else:
-        count = _whole(f"{name}.num", table["num"], 1)
-    if not 1 <= count <= _MOST_POINTS:
-        raise ValueError(f"the range {name} must have from 1 to {_MOST_POINTS:,} values, but it has {max(count, 0):,}")
-    values = np.geomspace(start, stop, count) if is_log else np.linspace(start, stop, count)
-    return [float(f"{value:.12g}") if is_log or abs(value) > 1e-13 * abs(stop - start) else 0.0 for value in values]
+def _named(kind: str, given: Any) -> Any:
+    return plain(kind, given) if callable(given) else given
+
+
+def _part(kind: str, table: Table) -> Table:
+    if not isinstance(_named(kind, table["name"]), str):
+        raise ValueError(f"the name of a {kind} must be text, but it is {table['name']!r:.80}")
+    keys = flat(table, f"{kind}.", as_written=is_own(table["name"]))
+    return {key.partition(".")[2]: value for key, value in keys.items()}
+
+
+def _metrics(given: Any) -> Table:
+    if not isinstance(given, list | tuple):
+        raise ValueError(f"metrics must be a list, but metrics = {given!r:.80}")
+    tables = [_part("metric", METRICS.table(_named("metric", item))) for item in given]
+    brief = [{key: value for key, value in t.items() if not METRICS.is_default(t["name"], key, value)} for t in tables]
+    return {"metrics": brief} if brief else {}
 
 
 def _estimators(given: Any) -> Table:
-    """By name, from [[estimators]] with a name in each, or from [estimators.NAME]."""
+    """From [[estimators]] with a name in each, or from [estimators.NAME]."""
     if isinstance(given, Mapping):
-        given = [{"name": name} | _as_table(f"estimators.{name}", entry) for name, entry in given.items()]
+        given = [{"name": name} | as_table(f"estimators.{name}", entry) for name, entry in given.items()]
     if not isinstance(given, list | tuple) or not given:
         raise ValueError(f"estimators must be a list of tables, but it is {given!r:.80}")
-    found: Table = {}
-    for entry in given:
-        entry = {"method": "sum-product", "damping": 0} | _as_table("an estimator", entry)
-        for key in entry:
-            _arguments.choice("key of an estimator", key, _ESTIMATOR_KEYS)
-        if not isinstance(name := entry.pop("name", None), str) or not name or "." in name or name in found:
+    fixed: Table = {}
+    for entry in (as_table("an estimator", entry) for entry in given):
+        name = entry.pop("name", None)
+        if not isinstance(name, str) or not name or "." in name or name in estimator_names(fixed):
             raise ValueError(f"each estimator needs a name of its own, without a full stop, but one has {name!r}")
-        found[name] = entry | {kind: _model(kind, entry[kind]) for kind in ("prior", "channel") if kind in entry}
-    return found
+        prefix = f"estimators.{name}."
+        fixed |= flat(entry, prefix, as_written=True) if is_own(entry.get("solver")) else _built_in(entry, prefix)
+    return fixed
+
+
+def _built_in(entry: Table, prefix: str) -> Table:
+    for key in entry:
+        argument.choice("key of an estimator", key, ("name", *ESTIMATOR_KEYS))
+    kept = {key: value for key, value in entry.items() if key not in _UNSTORED or value != _UNSTORED[key]}
+    learns = {f"{prefix}learn": kept.pop("learn")} if kept.get("learn") is True else {}
+    models = {kind: _model(kind, kept[kind]) for kind in ("prior", "channel") if kind in kept}
+    return flat({"method": _STORED["method"]} | kept | models, prefix) | learns
+
+
+def _is_own_key(fixed: Table, key: str) -> bool:
+    """Whether the value goes to a user's function."""
+    function = "matrix" if key.startswith("matrix.") else f"estimators.{owner(key)}.solver"
+    return is_own(fixed.get(function))
 
 
 def _model(kind: str, given: Any) -> Table:
-    table = parse(given) if isinstance(given, str) else _as_table(kind, given)
+    table = parse(given) if isinstance(given, str) else as_table(kind, given)
     if "name" not in table:
         raise ValueError(f"the {kind} needs a name")
     return table | ({"base": _model(kind, table["base"])} if "base" in table else {})
-
-
-def _flat(table: Mapping[str, Any], prefix: str = "") -> Table:
-    flat: Table = {}
-    for key, value in table.items():
-        name = f"{prefix}{key}"
-        flat |= _flat(value, f"{name}.") if isinstance(value, Mapping) else {name: _plain(name, value)}
-    return flat
-
-
-def _plain(name: str, value: Any) -> Any:
-    """Text, a float or a list of them: what JSON stores exactly."""
-    value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
-    if isinstance(value, list | tuple | range):
-        return [_plain(name, item) for item in value]
-    if isinstance(value, bool) or not isinstance(value, str | int | float):
-        raise ValueError(f"{name} must be a real number, text or a list, but it is {value!r:.80}")
-    return value if isinstance(value, str) else float(value) + 0.0
-
-
-def _whole(name: str, value: Any, least: int) -> int:
-    return _arguments.integer(name, int(value) if isinstance(value, float) and value.is_integer() else value, least)
-
-
-def _as_table(name: str, value: Any) -> Table:
-    if not isinstance(value, Mapping):
-        raise ValueError(f"{name} must be a table (for your own model, name it as module:attribute), not {value!r:.80}")
-    return dict(value)

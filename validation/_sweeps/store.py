@@ -6,16 +6,24 @@ import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import filelock
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from validation._files.disk import DRAFT_SUFFIX, make_folder, write_atomically
+from validation._trials.trial import FAILURE
 
 TRIALS, THEORY = "trials", "theory"
-_NAME = re.compile(r"(\d+)-(\d+)\.([0-9a-f]{8})\.parquet")
+_NAME = re.compile(r"(\d+)-(\d+)\.([0-9a-f]{8})(\.failed)?\.parquet")
+
+
+class Gap(NamedTuple):
+    """Trials to compute; and the file that they replace, if something failed in it."""
+
+    numbers: range
+    failed: Path | None = None
 
 
 @contextmanager
@@ -42,7 +50,8 @@ def write(folder: Path, kind: str, key: str, numbers: range, columns: Mapping[st
     pq.write_table(pa.table(dict(columns)), sink)
     data, place = sink.getvalue().to_pybytes(), folder / kind / key
     place.mkdir(parents=True, exist_ok=True)
-    write_atomically(place / f"{numbers[0]:09d}-{numbers[-1]:09d}.{zlib.crc32(data):08x}.parquet", data)
+    mark = ".failed" if FAILURE in columns else ""
+    write_atomically(place / f"{numbers[0]:09d}-{numbers[-1]:09d}.{zlib.crc32(data):08x}{mark}.parquet", data)
 
 
 def read(folder: Path, kind: str, key: str) -> Iterator[Any]:
@@ -53,12 +62,16 @@ def read(folder: Path, kind: str, key: str) -> Iterator[Any]:
         yield pq.ParquetFile(pa.BufferReader(data)).read(use_threads=False)
 
 
-def missing(folder: Path, kind: str, key: str, count: int, *, mend: bool) -> list[range]:
-    """The trials below `count` that have no sound file. With `mend`, an unsound one is moved to damaged/."""
+def missing(folder: Path, kind: str, key: str, count: int, *, mend: bool) -> list[Gap]:
+    """The trials below `count` that have no sound file, or one with a failure.
+
+    With `mend`, an unsound one is moved to damaged/.
+    """
     gaps, reached = [], 0
     for path, numbers, data in _files(folder / kind / key):
         if data is not None:
-            gaps.append(range(reached, min(numbers.start, count)))
+            gaps.append(Gap(range(reached, min(numbers.start, count))))
+            gaps += [Gap(numbers, path)] * (".failed" in path.suffixes and numbers.start < count)
             reached = numbers.stop
         elif mend:
             (folder / "damaged").mkdir(exist_ok=True)
@@ -66,7 +79,7 @@ def missing(folder: Path, kind: str, key: str, count: int, *, mend: bool) -> lis
             warnings.warn(
                 f"{path} was damaged or repeated other trials; it is now in {folder / 'damaged'}", stacklevel=2
             )
-    return [gap for gap in (*gaps, range(reached, count)) if gap]
+    return [gap for gap in (*gaps, Gap(range(reached, count))) if gap.numbers]
 
 
 def _files(place: Path) -> Iterator[tuple[Path, range, bytes | None]]:

@@ -1,5 +1,7 @@
 """A sweep from start to finish."""
 
+import sys
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -10,17 +12,20 @@ from distributed import Client
 from validation._files.disk import write_atomically
 from validation._sweeps import store
 from validation._sweeps.engines import engine, queue_options
-from validation._sweeps.manifest import extended, read_manifest, write_manifest
+from validation._sweeps.layout import combinations, groups_of, places
+from validation._sweeps.manifest import extended, read_manifest, require_agreement, write_manifest
 from validation._sweeps.plan import Point, plan
-from validation._sweeps.results import summarize
-from validation._sweeps.spec import Spec, Table, read_spec
+from validation._sweeps.spec import Spec, read_spec
+from validation._sweeps.summary import summarize
 from validation._sweeps.tasks import Task, execute
+from validation._sweeps.values import Table
+from validation._trials.parts import is_own
 
 _OUTPUTS = (store.TRIALS, store.THEORY, "summary.csv")
 
 
 class SweepError(RuntimeError):
-    """Some trials crashed at every attempt. All others are stored, and the same call tries these again."""
+    """A trial, an estimator or a metric failed. All other results are stored, and the same call tries these again."""
 
 
 def sweep(
@@ -39,12 +44,14 @@ def sweep(
     progress: called with the number of trials done and the number to do.
     """
     checked, folder = read_spec(spec), Path(out)
-    points = plan(checked)
+    old = _earlier(checked, folder)
+    points = plan(checked, groups_of(old))
     cluster = engine(max(points, key=lambda point: point.memory), checked.cluster, client, workers)
-    _manifest(checked, points, folder)
     with store.locked(folder):
-        manifest, failures = _manifest(checked, points, folder), []
-        for key in manifest["points"].keys() - {point.key for point in points}:
+        if (latest := _earlier(checked, folder)) != old:
+            points = plan(checked, groups_of(latest))
+        manifest, failures = extended(latest, checked, points), []
+        for key in {place.key for place in places(manifest)} - {point.key for point in points}:
             for kind in (store.TRIALS, store.THEORY):
                 store.missing(folder, kind, key, 0, mend=True)
         if todo := _todo(points, checked.trials, folder, mend=True):
@@ -64,37 +71,46 @@ def sweep(
         summary = summarize(folder)
         write_atomically(folder / "summary.csv", summary.to_csv(index=False).encode())
     if failures:
-        raise SweepError("\n".join(["these crashed at every attempt; all others are stored:", *failures]))
+        raise SweepError("\n".join(["these failed; all other results are stored:", *failures]))
     return summary
 
 
 def dry_run(spec: str | Path | Mapping[str, Any], out: str | Path | None = None) -> pd.DataFrame:
     """For each grid point: m, the trials that `out` still lacks, and the bytes that one needs. Nothing is written."""
     checked = read_spec(spec)
-    points = plan(checked)
+    points = plan(checked, groups_of(None if out is None else _earlier(checked, Path(out))))
     if checked.cluster is not None:
         queue_options(checked.cluster, max(points, key=lambda point: point.memory))
     lacking = dict.fromkeys((point.key for point in points), checked.trials if out is None else 0)
-    if out is not None:
-        _manifest(checked, points, Path(out))
-        for task in _todo(points, checked.trials, Path(out), mend=False):
-            lacking[task.point.key] += len(task.numbers) * (task.kind == store.TRIALS)
-    return pd.DataFrame(
-        p.values | {"m": p.experiment.problem.m, "trials": lacking[p.key], "bytes": p.memory} for p in points
-    )
+    for task in [] if out is None else _todo(points, checked.trials, Path(out), mend=False):
+        lacking[task.point.key] += len(task.numbers) * (task.kind == store.TRIALS)
+    by_values = defaultdict(list)
+    for point in points:
+        by_values[frozenset(point.values.items())].append(point)
+    axes = {tuple(point.values) for point in points}
+    rows = []
+    for values in combinations(checked.grid):
+        here = [point for some in axes for point in by_values[frozenset((axis, values[axis]) for axis in some)]]
+        size = {"m": here[0].experiment.problem.m} if "n" in checked.fixed | values else {}
+        needs = {"trials": max(lacking[point.key] for point in here), "bytes": max(point.memory for point in here)}
+        rows.append(values | size | needs)
+    return pd.DataFrame(rows)
 
 
-def _manifest(spec: Spec, points: list[Point], folder: Path) -> Table:
-    if (old := read_manifest(folder)) is None:
-        for name in _OUTPUTS:
-            if (folder / name).exists():
-                raise FileExistsError(f"{folder} holds {name} but no manifest.json; use another folder")
-    return extended(old, spec, points, folder)
+def _earlier(spec: Spec, folder: Path) -> Table | None:
+    """The folder's manifest, if it has one. Raises unless the spec can go on there."""
+    if (old := read_manifest(folder)) is not None:
+        require_agreement(old, spec, folder)
+        return old
+    for name in _OUTPUTS:
+        if (folder / name).exists():
+            raise FileExistsError(f"{folder} holds {name} but no manifest.json; use another folder")
+    return None
 
 
 def _todo(points: list[Point], trials: int, folder: Path, *, mend: bool) -> list[Task]:
     return [
-        Task(point, kind, gap)
+        Task(point, kind, *gap)
         for point in points
         for kind, count in ((store.THEORY, 1), (store.TRIALS, trials))
         for gap in store.missing(folder, kind, point.key, count, mend=mend)
@@ -103,4 +119,5 @@ def _todo(points: list[Point], trials: int, folder: Path, *, mend: bool) -> list
 
 def _modules(spec: Spec) -> set[str]:
     """Those that the spec names in module:attribute."""
-    return {value.partition(":")[0] for value in spec.fixed.values() if isinstance(value, str) and ":" in value}
+    values = [*spec.fixed.values(), *(metric["name"] for metric in spec.fixed.get("metrics", []))]
+    return {value.partition(":")[0] for value in values if is_own(value)} & sys.modules.keys()

@@ -17,7 +17,9 @@ from validation._sweeps import store
 from validation._sweeps.plan import Point
 from validation._trials.batch import Finished, Pace, run_batch
 from validation._trials.dispatch import Dispatcher
-from validation._trials.prediction import predict
+from validation._trials.failures import Failures
+from validation._trials.parts import describe
+from validation._trials.prediction import predicted_columns
 
 _ATTEMPTS = 3
 # A point at which this many trials have crashed for good is given up.
@@ -30,16 +32,19 @@ class Task(NamedTuple):
     point: Point
     kind: str
     numbers: range
+    # The file to replace, in which something failed.
+    failed: Path | None = None
     attempt: int = 1
 
 
 def execute(
     todo: list[Task], modules: set[str], folder: Path, client: Client, progress: Callable[[int], object]
 ) -> list[str]:
-    """Run and store every task. Returns a line for each trial that crashed at every attempt."""
+    """Run and store every task. Returns a line for each part that failed, and each trial that crashed."""
     paces: dict[int, Pace] = defaultdict(Pace)
     retries: deque[Task] = deque()
     failures: list[str] = []
+    parts = Failures()
     counts, left = Counter[str](), sum(len(task.numbers) for task in todo)
 
     def batches() -> Iterator[Task]:
@@ -59,23 +64,26 @@ def execute(
                 if counts[task.point.key] < _MOST_FAILURES:
                     dispatcher.submit(task, _work, _packed(task.point, modules), task.kind, task.numbers)
             if not dispatcher:
-                return failures
+                return parts.lines() + failures
             for task, outcome in dispatcher.finished():
-                point, kind, numbers, attempt = task
+                point, kind, numbers, failed, attempt = task
                 if isinstance(outcome, Finished):
                     rows = outcome.columns["t"].size
                     axes = {name: np.full(rows, value) for name, value in point.values.items()}
+                    parts.add(outcome.columns, f" at {point}")
+                    if failed is not None:
+                        failed.unlink(missing_ok=True)
                     store.write(folder, kind, point.key, numbers, axes | outcome.columns)
                     if kind == store.TRIALS:
                         paces[point.experiment.problem.n].learn(len(numbers), outcome.seconds_each)
                         progress(len(numbers))
                 elif attempt < _ATTEMPTS:
                     # One by one, so that a bad trial takes no other with it.
-                    retries += [Task(point, kind, range(k, k + 1), attempt + 1) for k in numbers]
+                    retries += [Task(point, kind, range(k, k + 1), failed, attempt + 1) for k in numbers]
                 else:
                     counts[point.key] += 1
                     what = f"trial {numbers[0]}" if kind == store.TRIALS else "state evolution"
-                    failures.append(f"{what} at {point}: {type(outcome).__name__}: {outcome}")
+                    failures.append(f"{what} at {point}: {describe(outcome)}")
                     if counts[point.key] == _MOST_FAILURES:
                         failures.append(f"the remaining trials at {point} were not tried")
 
@@ -84,8 +92,7 @@ def _work(packed: bytes, kind: str, numbers: range) -> Finished:
     experiment = pickle.loads(packed)
     if kind == store.TRIALS:
         return run_batch(experiment, numbers)
-    table = predict(experiment.problem, experiment.estimators, experiment.iterations)
-    return Finished({str(name): column.to_numpy() for name, column in table.items()}, 0.0)
+    return Finished(predicted_columns(experiment), 0.0)
 
 
 def _packed(point: Point, modules: set[str]) -> bytes:

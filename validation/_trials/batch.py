@@ -1,34 +1,17 @@
 """Trials by number. A batch carries a seed, never a matrix, and gives the same rows wherever it runs."""
 
 import time
-from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from validation._trials.problem import Estimator, Problem
+from validation._trials.experiment import Experiment
 from validation._trials.threads import single_threaded
-from validation._trials.trial import Columns, Measure, concatenate, trial_columns
+from validation._trials.trial import Columns, concatenate, failed_columns, trial_columns
 
 # Long enough to hide the cost of scheduling, short enough to lose little and to end together.
 _BATCH_SECONDS = 0.5
 _MOST_TRIALS = 1000
-
-
-@dataclass(frozen=True)
-class Experiment:
-    """All that determines a trial, but for its number. `stream` separates experiments that share a seed."""
-
-    problem: Problem
-    estimators: Sequence[Estimator]
-    iterations: int
-    seed: int
-    stream: tuple[int, ...] = ()
-    measure: Measure | None = None
-
-    def generator(self, trial: int) -> np.random.Generator:
-        return np.random.Generator(np.random.PCG64(np.random.SeedSequence(self.seed, spawn_key=(*self.stream, trial))))
 
 
 class Finished(NamedTuple):
@@ -38,15 +21,18 @@ class Finished(NamedTuple):
     seconds_each: float
 
 
-def run_batch(experiment: Experiment, trials: range) -> Finished:
+def run_batch(experiment: Experiment, trials: range, isolates_draws: bool = False) -> Finished:
+    """With `isolates_draws`, a trial whose instance cannot be drawn has failed rows, and the others go on."""
     tables, quickest = [], np.inf
     with single_threaded():
         for trial in trials:
             began = time.perf_counter()
-            rng = experiment.generator(trial)
-            table = trial_columns(
-                experiment.problem, experiment.estimators, experiment.iterations, rng, experiment.measure
-            )
+            try:
+                table = trial_columns(experiment, experiment.generator(trial))
+            except Exception as error:
+                if not isolates_draws or isinstance(error, MemoryError):
+                    raise
+                table = failed_columns(experiment, error)
             tables.append({"estimator": table["estimator"], "trial": np.full(table["t"].size, trial), **table})
             quickest = min(quickest, time.perf_counter() - began)
     return Finished(concatenate(tables), quickest)

@@ -9,7 +9,7 @@ import dask
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
 
-from gamp import _arguments
+from gamp.internal import argument
 
 _SETTINGS: dict[str, object] = {
     # Sampling the workers' stacks costs time, and nobody looks at the samples.
@@ -26,7 +26,7 @@ def local_cluster(workers: int | None = None) -> Iterator[Client]:
 
     The processes import the main module, so a script must start them under `if __name__ == "__main__":`.
     """
-    count = CPU_COUNT if workers is None else _arguments.integer("workers", workers, 1)
+    count = CPU_COUNT if workers is None else argument.integer("workers", workers, 1)
     with (
         tempfile.TemporaryDirectory(prefix="gamp-", ignore_cleanup_errors=True) as scratch,
         dask.config.set({"temporary-directory": scratch} | _SETTINGS),

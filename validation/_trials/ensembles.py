@@ -1,26 +1,164 @@
-"""Matrices outside the paper's assumptions, for `Problem(matrix=...)`."""
+"""The built-in matrix ensembles. A new one is a class here, and a line in `ENSEMBLES`."""
 
-from collections.abc import Callable
-from typing import TypeAlias
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from scipy import fft, sparse
+from scipy.sparse.linalg import LinearOperator
 
-from gamp._types import Array
-
-Draw: TypeAlias = Callable[[np.random.Generator, int, int], Array]
-
-
-def with_mean(ratio: float) -> Draw:
-    """Gaussian entries of variance 1/m, with a mean of `ratio` standard deviations."""
-    return lambda rng, m, n: (rng.standard_normal((m, n)) + ratio) / np.sqrt(m)
+from gamp.internal import Array, argument
+from validation._trials.ensemble import Ensemble, OwnEnsemble
+from validation._trials.gaussian import fill_gaussian
+from validation._trials.matrix_free import MatrixFreeGaussian
+from validation._trials.parts import Parts
 
 
-def with_condition(number: float) -> Draw:
-    """Random singular vectors, singular values in a geometric series with this spread, and ‖A‖²_F = n."""
+@dataclass(frozen=True)
+class Gaussian(Ensemble):
+    """Independent Gaussian entries, with a `mean` of so many standard deviations."""
 
-    def draw(rng: np.random.Generator, m: int, n: int) -> Array:
-        left, right = (np.linalg.qr(rng.standard_normal((size, min(m, n))))[0] for size in (m, n))
-        values = np.geomspace(1, 1 / number, min(m, n))
-        return np.asarray(left * (values * np.sqrt(n) / np.linalg.norm(values)) @ right.T)
+    mean: float = 0.0
 
-    return draw
+    smaller = 'matrix = "matrix-free" needs far less'
+
+    def __post_init__(self) -> None:
+        argument.number("matrix.mean", self.mean)
+
+    def draw(self, rng: np.random.Generator, m: int, n: int, scale: float) -> Array:
+        fill_gaussian(rng, entries := np.empty(m * n), deviation := np.sqrt(scale / m))
+        if self.mean:
+            entries += self.mean * deviation
+        return entries.reshape(m, n)
+
+    def departure(self) -> str:
+        return "the entries of A have a mean" if self.mean else ""
+
+
+@dataclass(frozen=True)
+class Rademacher(Ensemble):
+    """Independent entries of one size, with random signs."""
+
+    smaller = Gaussian.smaller
+
+    def draw(self, rng: np.random.Generator, m: int, n: int, scale: float) -> Array:
+        size = np.sqrt(scale / m)
+        return np.asarray(np.where(rng.integers(2, size=(m, n), dtype=bool), size, -size))
+
+    def memory(self, m: int, n: int, products: int) -> int:
+        return 9 * m * n
+
+    def departure(self) -> str:
+        return ""
+
+
+@dataclass(frozen=True)
+class MatrixFree(Ensemble):
+    """Independent Gaussian entries that are never drawn. The operator goes on drawing from `rng` as it is used."""
+
+    has_entries = False
+
+    def draw(self, rng: np.random.Generator, m: int, n: int, scale: float) -> MatrixFreeGaussian:
+        return MatrixFreeGaussian((m, n), scale / m, rng)
+
+    def memory(self, m: int, n: int, products: int) -> int:
+        return 8 * products * (m + n)
+
+    def departure(self) -> str:
+        return ""
+
+
+@dataclass(frozen=True)
+class RotationInvariant(Ensemble):
+    """Haar singular vectors, and singular values in a geometric series whose ends have the ratio `condition`."""
+
+    condition: float = 1.0
+
+    def __post_init__(self) -> None:
+        if argument.number("matrix.condition", self.condition) < 1:
+            raise ValueError(f"matrix.condition must be at least 1, but it is {self.condition!r}")
+
+    def draw(self, rng: np.random.Generator, m: int, n: int, scale: float) -> Array:
+        left, right = (_haar(rng, size, min(m, n)) for size in (m, n))
+        values = np.geomspace(1, 1 / self.condition, min(m, n))
+        return np.asarray(left * (values * np.sqrt(scale * n) / np.linalg.norm(values)) @ right.T)
+
+    def memory(self, m: int, n: int, products: int) -> int:
+        return 8 * (5 * m * n + 2 * min(m, n) ** 2)
+
+    def departure(self) -> str:
+        return "the entries of A are not independent"
+
+
+def _haar(rng: np.random.Generator, rows: int, columns: int) -> Array:
+    basis, triangle = np.linalg.qr(rng.standard_normal((rows, columns)))
+    # QR has a convention for signs, which would bias the basis.
+    return np.asarray(basis * np.sign(np.diag(triangle)))
+
+
+@dataclass(frozen=True)
+class Sparse(Ensemble):
+    """Independent entries: Gaussian with probability `density`, and else 0."""
+
+    density: float
+
+    def __post_init__(self) -> None:
+        argument.number("matrix.density", self.density, "in (0, 1]")
+
+    def draw(self, rng: np.random.Generator, m: int, n: int, scale: float) -> Any:
+        counts = rng.binomial(n, self.density, m)
+        columns = np.concatenate([np.sort(rng.choice(n, count, replace=False)) for count in counts])
+        values = np.sqrt(scale / (m * self.density)) * rng.standard_normal(columns.size)
+        return sparse.csr_array((values, columns, np.append(0, counts.cumsum())), (m, n))
+
+    def memory(self, m: int, n: int, products: int) -> int:
+        return round(48 * self.density * m * n)
+
+    def departure(self) -> str:
+        return "A is sparse, so its sums need not be Gaussian" if self.density < 1 else ""
+
+
+@dataclass(frozen=True)
+class SubsampledDCT(Ensemble):
+    """Random rows of an orthogonal cosine transform, or random columns if m > n. The columns have random signs."""
+
+    has_entries = False
+
+    def draw(self, rng: np.random.Generator, m: int, n: int, scale: float) -> Any:
+        size = max(m, n)
+        rows, columns = (np.sort(rng.choice(size, count, replace=False)) for count in (m, n))
+        weights = np.sqrt(scale * size / m) * rng.choice([-1.0, 1.0], n)
+
+        def padded(values: Array, places: Array) -> Array:
+            whole = np.zeros(size, np.result_type(values, float))
+            whole[places] = values
+            return whole
+
+        def matvec(x: Array) -> Array:
+            return np.asarray(fft.dct(padded(weights * x.ravel(), columns), norm="ortho")[rows])
+
+        def rmatvec(s: Array) -> Array:
+            return np.asarray(weights * fft.idct(padded(s.ravel(), rows), norm="ortho")[columns])
+
+        return LinearOperator(shape=(m, n), matvec=matvec, rmatvec=rmatvec, dtype=float)
+
+    def memory(self, m: int, n: int, products: int) -> int:
+        return 64 * max(m, n)
+
+    def departure(self) -> str:
+        return "A is part of an orthogonal matrix, so its entries are not independent"
+
+
+ENSEMBLES = Parts[Ensemble](
+    "matrix",
+    Ensemble,
+    {
+        "gaussian": Gaussian,
+        "rademacher": Rademacher,
+        "matrix-free": MatrixFree,
+        "rotation-invariant": RotationInvariant,
+        "sparse": Sparse,
+        "subsampled-dct": SubsampledDCT,
+    },
+    OwnEnsemble.of,
+)

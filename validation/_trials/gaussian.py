@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from gamp._numerics.compile import kernel
-from gamp._types import Array
+from gamp.internal import Array, kernel
 
 
 @kernel

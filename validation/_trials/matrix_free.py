@@ -6,11 +6,12 @@ direction v ⊥ V has A v = U UᵀA v + σ (I − UUᵀ) g, with the first term 
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy.linalg.blas import dnrm2
 
-from gamp._types import Array
+from gamp.internal import Array, ScalarVariances
 from validation._trials.gaussian import fill_gaussian
 
 # A query that leaves the known directions by less than this share of its length does so by rounding.
@@ -122,3 +123,12 @@ class MatrixFreeGaussian:
         side.draws.add_to(result, self._deviation * coordinates)
         other.directions.add_to(result, self._deviation * along_other)
         return result
+
+
+def as_operator(A: Any) -> Any:
+    """What `gamp.solve` should get. It would probe a user's operator, and each probe would reveal more of this one."""
+    if not isinstance(A, MatrixFreeGaussian):
+        return A
+    operator = ScalarVariances(A.shape, A.matvec, A.rmatvec, A.squared_norm)
+    operator.precision = NEW_DIRECTION
+    return operator

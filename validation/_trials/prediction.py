@@ -1,40 +1,101 @@
-"""State evolution for the same problem and estimators that trials take."""
+"""State evolution for the same problem, estimators and metrics that trials take."""
 
 from collections.abc import Sequence
-from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 import theory
-from gamp.priors import Prior
-from validation._trials.problem import MATCHED, Estimator, Problem, Start, is_spectral
-from validation._trials.trial import decibels
+from gamp.internal import Array, argument
+from validation._trials.experiment import Experiment
+from validation._trials.metric import Limit, Metric
+from validation._trials.metrics import by_column
+from validation._trials.parts import describe
+from validation._trials.problem import MATCHED, Estimator, Problem, signal_power
+from validation._trials.solver import NoPredictionError, Solver
+from validation._trials.solvers import solver_of
+from validation._trials.trial import FAILURE, Columns, concatenate, decibels
+
+STATE = ("mse", "tau_x", "tau_p", "tau_r", "xi_r", "alpha_r")
+# A column of text that exists only where there is no prediction, and says why.
+NO_PREDICTION = "no_prediction"
 
 
-def predict(problem: Problem, estimators: Sequence[Estimator] = MATCHED, iterations: int = 20) -> pd.DataFrame:
-    """The twin of `simulate` as n → ∞, for Gaussian entries and no damping: a row for each estimator and t.
+def predict(
+    problem: Problem, estimators: Sequence[Estimator] = MATCHED, iterations: int = 20, *, metrics: Sequence[Any] = ()
+) -> pd.DataFrame:
+    """The twin of `simulate` as n → ∞, without damping: a row for each estimator and t.
 
     nse_db is 10 log₁₀(mse/E X²). As in a trial, the iterates after a divergence have an infinite error.
+    Where no theory applies, the status is "no-prediction", the numbers are NaN, and `no_prediction` says why.
+    A metric is NaN where it has no prediction; those that need the scalar model have none at the start.
     """
-    tables = []
-    for estimator in estimators:
-        result = evolve(problem, estimator, iterations)
-        table = result.table.reindex(range(iterations + 1), fill_value=np.inf).reset_index()
-        table["nse_db"] = decibels(table["mse"].to_numpy(), signal_power(problem.prior))
-        tables.append(table.assign(estimator=estimator.name, status=result.status))
-    return pd.concat(tables, ignore_index=True)
+    experiment = Experiment(problem, estimators, argument.integer("iterations", iterations), metrics=by_column(metrics))
+    return pd.DataFrame(predicted_columns(experiment.checked()))
+
+
+def predicted_columns(experiment: Experiment, *, only_last: bool = False) -> Columns:
+    """With `only_last`, the metrics of earlier iterates are left out, which saves most of their time."""
+    return concatenate(_predicted(experiment, solver, only_last) for solver in experiment.solvers)
 
 
 def evolve(problem: Problem, estimator: Estimator, iterations: int) -> theory.StateEvolution:
-    truth = problem.prior, problem.channel, problem.beta, problem.matrix_scale
-    postulates = estimator.prior, estimator.channel, estimator.method
-    start: Start | None = "spectral" if is_spectral(estimator, problem) else estimator.start
-    return theory.state_evolution(*truth, *postulates, iterations, start=start)
+    """Raises NoPredictionError where none applies."""
+    return _evolve(solver_of(estimator, problem, iterations))
 
 
-@lru_cache(1024)
-def signal_power(prior: Prior) -> float:
-    """E X²."""
-    mean, var = prior.moments()
-    return float(np.mean(np.abs(mean) ** 2 + var))
+def _evolve(solver: Solver) -> theory.StateEvolution:
+    if departure := solver.problem.ensemble.departure():
+        raise NoPredictionError(departure)
+    return solver.evolve()
+
+
+def _predicted(experiment: Experiment, solver: Solver, only_last: bool) -> Columns:
+    name, rows, failures = solver.estimator.name, experiment.iterations + 1, []
+    numbers = {column: np.full(rows, np.nan) for column in (*STATE, "nse_db")}
+    metrics = {column: np.full(rows, np.nan) for column in experiment.metrics}
+    try:
+        evolution = _evolve(solver)
+    except NoPredictionError as reason:
+        texts = {"status": "no-prediction", NO_PREDICTION: str(reason)}
+    except Exception as error:
+        _raise_unless_isolated(experiment, error)
+        texts = {"status": "failed", NO_PREDICTION: "state evolution failed"}
+        failures.append(f"estimator {name!r}: {describe(error)}")
+    else:
+        texts = {"status": evolution.status}
+        for column in STATE:
+            numbers[column] = _filled(evolution.table[column].to_numpy(), rows, evolution, np.inf)
+        numbers["nse_db"] = decibels(numbers["mse"], signal_power(experiment.problem.prior))
+        for column, metric in experiment.metrics.items():
+            try:
+                values = _metric_values(metric, experiment.problem, evolution, only_last)
+                metrics[column] = _filled(values, rows, evolution, metric.lost(experiment.problem))
+            except Exception as error:
+                _raise_unless_isolated(experiment, error)
+                failures.append(f"metric {column!r}: {describe(error)}")
+    texts = {"estimator": name} | texts | ({FAILURE: "\n".join(failures)} if failures else {})
+    return {"t": np.arange(rows), **numbers} | {k: np.full(rows, text, object) for k, text in texts.items()} | metrics
+
+
+def _metric_values(metric: Metric, problem: Problem, evolution: theory.StateEvolution, only_last: bool) -> Array:
+    state, k_x = evolution.table[list(STATE)].to_numpy(), evolution.k_x
+    values, first = np.full(len(state), np.nan), max(len(state) - 1, 0) if only_last else 0
+    for t in range(first, len(state)):
+        if t > max(first, 2) and (state[t - 3 : t] == state[t]).all():
+            values[t] = values[t - 1]
+        elif (value := metric.predict(Limit(problem, evolution, t, state[t, 0], k_x[t]))) is not None:
+            values[t] = value
+    return values
+
+
+def _filled(values: Array, rows: int, evolution: theory.StateEvolution, worst: float | None) -> Array:
+    """As in a trial, the rows beyond the end repeat the last, or have the worst value after a divergence."""
+    beyond = worst if evolution.status == "diverged" else values[-1]
+    return np.append(values, np.full(rows - values.size, np.nan if beyond is None else beyond))
+
+
+def _raise_unless_isolated(experiment: Experiment, error: Exception) -> None:
+    if not experiment.isolates or isinstance(error, MemoryError):
+        raise error

@@ -1,47 +1,44 @@
 """What a trial draws, and who estimates it."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import lru_cache
-from typing import Literal, TypeAlias
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property, lru_cache
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from gamp import _arguments
-from gamp._models.spectral import is_blind
-from gamp._models.start import checked_start, default_start, require_models
-from gamp._types import METHODS, Array, Method, PerComponent, Variances
 from gamp.channels import Channel
+from gamp.internal import METHODS, Method, PerComponent, Variances, argument, checked_start, require_models
 from gamp.priors import Prior
+from validation._trials.ensemble import Ensemble
+from validation._trials.ensembles import ENSEMBLES
 
-Ensemble: TypeAlias = Literal["gaussian", "rademacher", "matrix-free"]
 Start: TypeAlias = tuple[PerComponent, PerComponent] | Literal["spectral"]
-
-ENSEMBLES: tuple[Ensemble, ...] = ("gaussian", "rademacher", "matrix-free")
 
 
 @dataclass(frozen=True)
 class Problem:
     """The truth: n unknowns from `prior`, and m = round(n/beta) measurements through `channel`.
 
-    The entries of A are independent, with mean 0 and variance matrix_scale/m. For any other ensemble,
-    `matrix` is a function of (rng, m, n) that returns A.
+    `matrix` is an ensemble's name, as in "gaussian" or "rotation-invariant condition=100"; a table with a name; or a
+    function of (rng, m, n) that returns A. In a built-in one the entries have variance matrix_scale/m.
     """
 
     prior: Prior
     channel: Channel
     n: int
     beta: float
-    matrix: Ensemble | Callable[[np.random.Generator, int, int], Array] = "gaussian"
+    matrix: str | Mapping[str, Any] | Callable[..., Any] | Ensemble = "gaussian"
     matrix_scale: float = 1
 
     def __post_init__(self) -> None:
         require_models(prior=self.prior, channel=self.channel)
-        if not callable(self.matrix):
-            _arguments.choice("matrix", self.matrix, ENSEMBLES)
-        object.__setattr__(self, "n", _arguments.integer("n", self.n, 1))
+        ensemble = self.ensemble
+        if isinstance(self.matrix, Mapping):
+            object.__setattr__(self, "matrix", ensemble)
+        object.__setattr__(self, "n", argument.integer("n", self.n, 1))
         for name in ("beta", "matrix_scale"):
-            object.__setattr__(self, name, _arguments.number(name, getattr(self, name), "positive"))
+            object.__setattr__(self, name, argument.number(name, getattr(self, name), "positive"))
         if not 0.5 < self.n / self.beta < 2**63:
             raise ValueError(f"n = {self.n} and beta = {self.beta} give {self.n / self.beta:.3g} measurements")
         self.prior.check_size(self.n)
@@ -51,14 +48,21 @@ class Problem:
         """The number of measurements."""
         return round(self.n / self.beta)
 
+    @cached_property
+    def ensemble(self) -> Ensemble:
+        """What `matrix` stands for."""
+        return ENSEMBLES.build(self.matrix)
+
 
 @dataclass(frozen=True)
 class Estimator:
-    """GAMP with these postulated models; None stands for the true one.
+    """GAMP with these postulated models; None stands for the true one. The options are those of `gamp.solve`.
 
-    `variances` defaults to "vector" (Algorithm 1) for a drawn matrix, and to "scalar" (Algorithm 2) for a
-    matrix-free one. `start` is (x̂(0), τ^x(0)) or "spectral". By default it is the postulated prior's own, or
-    spectral if the postulated models are symmetric.
+    variances: by default "vector" (Algorithm 1) for a drawn matrix, and "scalar" (Algorithm 2) for an operator.
+    start: (x̂(0), τ^x(0)) or "spectral". By default the postulated prior's own, or spectral if the models are symmetric.
+    learn: a model that is learned and not given starts from the data, as in `gamp.solve`, and never from the truth.
+    tol, max_iter: stop before the experiment's iterations are over.
+    solver: "gamp"; "linear", for the best linear estimate; or your own function of (A, y, **options) that returns x̂.
     """
 
     name: str
@@ -68,78 +72,45 @@ class Estimator:
     variances: Variances | None = None
     damping: float | Literal["auto"] = 0
     start: Start | None = None
+    _: KW_ONLY
+    learn: bool | Literal["prior", "channel"] = False
+    tol: float = 0
+    max_iter: int | None = None
+    solver: str | Callable[..., Any] = "gamp"
+    options: Mapping[str, Any] = field(default_factory=dict, hash=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name:
             raise ValueError(f"an estimator's name must be text, but name = {self.name!r:.80}")
         require_models(**{key: model for key in ("prior", "channel") if (model := getattr(self, key)) is not None})
-        _arguments.choice("method", self.method, METHODS)
+        argument.choice("method", self.method, METHODS)
         if self.variances is not None:
-            _arguments.choice("variances", self.variances, ("vector", "scalar"))
-        _arguments.damping(self.damping)
+            argument.choice("variances", self.variances, ("vector", "scalar"))
+        argument.damping(self.damping)
         if isinstance(self.start, str):
-            _arguments.choice("start", self.start, ["spectral"])
+            argument.choice("start", self.start, ["spectral"])
         elif self.start is not None:
             checked_start(self.start, complex_ok=True)
             object.__setattr__(self, "start", tuple(self.start))
+        if not isinstance(self.learn, bool) and self.learn not in ("prior", "channel"):
+            raise ValueError(f'learn must be true, false, "prior" or "channel", but learn = {self.learn!r:.80}')
+        argument.number("tol", self.tol, "non-negative")
+        if self.max_iter is not None:
+            argument.integer("max_iter", self.max_iter, 1)
+        if not isinstance(self.options, Mapping):
+            raise ValueError(f"options must be a dictionary, but options = {self.options!r:.80}")
 
 
 MATCHED = (Estimator("gamp"),)
 
 
-@dataclass(frozen=True)
-class Settings:
-    """An estimator on one problem, with every default filled in."""
-
-    prior: Prior
-    channel: Channel
-    variances: Variances
-    start: Start
-    # Whether neither the start nor the models tell x from −x.
-    is_up_to_sign: bool = False
-
-    @classmethod
-    def of(cls, estimator: Estimator, problem: Problem) -> "Settings":
-        """Raises if the estimator cannot run on the problem."""
-        matrix_free = problem.matrix == "matrix-free"
-        if matrix_free and estimator.variances == "vector":
-            raise ValueError(
-                f'the estimator {estimator.name!r} has variances = "vector", which needs the entries of A, '
-                'but matrix = "matrix-free" never draws them; use "scalar"'
-            )
-        prior = problem.prior if estimator.prior is None else estimator.prior
-        channel = problem.channel if estimator.channel is None else estimator.channel
-        prior.check_size(problem.n)
-        variances = estimator.variances or ("scalar" if matrix_free else "vector")
-        if not is_spectral(estimator, problem):
-            return cls(prior, channel, variances, estimator.start or default_start(prior, channel, estimator.method))
-        is_up_to_sign = _is_blind(problem.channel, channel) and _is_even(prior, estimator.method)
-        return cls(prior, channel, variances, "spectral", is_up_to_sign)
+@lru_cache(1024)
+def signal_power(prior: Prior) -> float:
+    """E X²."""
+    mean, var = prior.moments()
+    return float(np.mean(np.abs(mean) ** 2 + var))
 
 
-def is_spectral(estimator: Estimator, problem: Problem) -> bool:
-    """Whether the estimator asks for the spectral start, or has none and is symmetric."""
-    if estimator.start is not None:
-        return isinstance(estimator.start, str)
-    prior, channel = estimator.prior or problem.prior, estimator.channel or problem.channel
-    return _is_blind(problem.channel, channel) and not np.any(prior.start(estimator.method)[0])
-
-
-def _is_even(prior: Prior, method: Method) -> bool:
-    variance = np.asarray(prior.start(method)[1])
-    r = np.linspace(0.1, 3, prior.size or 7) * np.sqrt(np.where(variance > 0, variance, 1))
-    plus, minus = (prior.g_in(0, sign * r, r**2 / 4, method)[0] for sign in (1, -1))
-    return bool(np.all(np.abs(plus + minus) <= 1e-6 * r))
-
-
-@lru_cache(256)
-def _is_blind(truth: Channel, postulate: Channel) -> bool:
-    """Judged on a fixed sample of y, so that all trials of a problem and their prediction agree."""
-    if postulate.linear_gaussian:
-        return False
-    try:
-        y = postulate.check_observations(truth.sample(np.random.default_rng(0), np.linspace(-3, 3, 60)))
-        return is_blind(postulate, y, 1.0)
-    except ValueError:
-        # These z may lie outside a model's range. If a trial's do, it will say so itself.
-        return False
+def z_power(prior: Prior, beta: float, matrix_scale: float) -> float:
+    """E Z²."""
+    return matrix_scale * beta * signal_power(prior)

@@ -1,14 +1,19 @@
 """Many trials of one problem."""
 
+import warnings
 from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from gamp import _arguments
-from validation._trials.batch import Experiment, Finished, Pace, run_batch
+from gamp.internal import argument
+from validation._trials.batch import Finished, Pace, run_batch
+from validation._trials.experiment import Experiment, Measure
+from validation._trials.failures import Failures
+from validation._trials.metrics import by_column
 from validation._trials.problem import MATCHED, Estimator, Problem
-from validation._trials.trial import Measure, check_trial, concatenate
+from validation._trials.trial import FAILURE, concatenate
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -24,6 +29,7 @@ def simulate(
     client: "Client | None" = None,
     measure: Measure | None = None,
     progress: Callable[[int], object] | None = None,
+    metrics: Sequence[Any] = (),
 ) -> pd.DataFrame:
     """Run every estimator on the same `trials` instances, here or on `client`: the table is the same.
 
@@ -31,12 +37,24 @@ def simulate(
     how the whole run ended; the iterates that a diverged run never reached have an infinite error.
     `measure(instance, iteration)` returns more columns for the row of `iteration.x_hat`, which is
     `iteration.t + 1`; they are NaN in the other rows. `progress(k)` is told of k more finished trials.
+    `metrics` are names such as "success", tables with a name, or functions of (x, x̂); each is a column.
     Trial k's random stream depends only on `seed` and k.
+
+    If an estimator, a metric or a draw raises an error, a warning names it, the column `failure` has the cause, and
+    the other results stand. If there are none, the error is raised.
     """
-    check_trial(problem, estimators, iterations)
-    trials, seed = _arguments.integer("trials", trials, 1), _arguments.integer("seed", seed)
-    experiment = Experiment(problem, tuple(estimators), iterations, seed, measure=measure)
-    return run_trials(experiment, range(trials), client, progress)
+    iterations = argument.integer("iterations", iterations, 1)
+    trials, seed = argument.integer("trials", trials, 1), argument.integer("seed", seed)
+    experiment = Experiment(problem, estimators, iterations, seed, (), measure, by_column(metrics), isolates=True)
+    table = run_trials(experiment.checked(), range(trials), client, progress)
+    if (table["status"] == "failed").all():
+        # Here the error comes with its own type and traceback.
+        run_batch(replace(experiment, isolates=False), range(1))
+    if FAILURE in table:
+        failures = Failures()
+        failures.add({str(name): column.to_numpy(object) for name, column in table.items()})
+        warnings.warn("\n".join(failures.lines()), stacklevel=2)
+    return table
 
 
 def run_trials(
@@ -56,7 +74,7 @@ def run_trials(
 def _here(experiment: Experiment, left: range, pace: Pace) -> Iterator[tuple[range, Finished]]:
     while left:
         numbers, left = left[: pace.size], left[pace.size :]
-        yield numbers, run_batch(experiment, numbers)
+        yield numbers, run_batch(experiment, numbers, experiment.isolates)
 
 
 def _on_cluster(experiment: Experiment, left: range, pace: Pace, client: "Client") -> Iterator[tuple[range, Finished]]:
@@ -67,7 +85,7 @@ def _on_cluster(experiment: Experiment, left: range, pace: Pace, client: "Client
             while left and dispatcher.has_room:
                 # Smaller batches towards the end let the workers finish together.
                 size = min(pace.size, len(left) // (2 * dispatcher.threads + 1) + 1)
-                dispatcher.submit(left[:size], run_batch, experiment, left[:size])
+                dispatcher.submit(left[:size], run_batch, experiment, left[:size], experiment.isolates)
                 left = left[size:]
             for numbers, outcome in dispatcher.finished():
                 if isinstance(outcome, Exception):

@@ -1,26 +1,27 @@
-"""One trial: draw an instance, run each estimator on it, and record the error of every iterate."""
+"""One trial: run each estimator on an instance, and record the error and the metrics of every iterate."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import partial
+import time
+from collections.abc import Iterable, Sequence
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 import gamp
-from gamp import _arguments
-from gamp._numerics.norms import mean_square
-from gamp._operators.operator import ScalarVariances
-from gamp._types import Array, PerComponent
+from gamp.internal import Array, argument, mean_square
+from validation._trials.experiment import Experiment, Measure
 from validation._trials.instance import Instance, draw
-from validation._trials.matrix_free import NEW_DIRECTION, MatrixFreeGaussian
-from validation._trials.problem import Estimator, Problem, Settings
+from validation._trials.metric import Estimate
+from validation._trials.parts import describe
+from validation._trials.problem import Estimator, Problem
+from validation._trials.solver import Solver
 
-Measure: TypeAlias = Callable[[Instance, gamp.Iteration], Mapping[str, float]]
 # A table as plain arrays: a DataFrame for each run would cost more than a small trial.
 Columns: TypeAlias = dict[str, Array]
 
 COLUMNS = ("estimator", "trial", "t", "mse", "nse_db", "status")
+# A column of text that exists only where something failed.
+FAILURE = "failure"
 
 
 def run_trial(
@@ -31,78 +32,28 @@ def run_trial(
     measure: Measure | None = None,
 ) -> pd.DataFrame:
     """The rows of `simulate` for one instance, without the column `trial`."""
-    check_trial(problem, estimators, iterations)
-    return pd.DataFrame(trial_columns(problem, estimators, iterations, rng, measure))
+    experiment = Experiment(problem, estimators, argument.integer("iterations", iterations, 1), measure=measure)
+    return pd.DataFrame(trial_columns(experiment.checked(), rng))
 
 
-def check_trial(problem: Problem, estimators: Sequence[Estimator], iterations: int) -> None:
-    """Raise for whatever would make every trial fail."""
-    if not isinstance(problem, Problem):
-        raise TypeError(f"problem must be a Problem, but problem = {problem!r:.80}")
-    if not isinstance(estimators, Sequence) or not estimators or not all(isinstance(e, Estimator) for e in estimators):
-        raise TypeError(f"estimators must be a list of at least one Estimator, but it is {estimators!r:.80}")
-    names = [estimator.name for estimator in estimators]
-    if len(set(names)) < len(names):
-        raise ValueError(f"the estimators need different names, but have {names}")
-    _arguments.integer("iterations", iterations, 1)
-    for estimator in estimators:
-        Settings.of(estimator, problem)
+def trial_columns(experiment: Experiment, rng: np.random.Generator) -> Columns:
+    instance = draw(experiment.problem, rng)
+    return concatenate(_run(experiment, solver, instance) for solver in experiment.solvers)
 
 
-def trial_columns(
-    problem: Problem,
-    estimators: Sequence[Estimator],
-    iterations: int,
-    rng: np.random.Generator,
-    measure: Measure | None = None,
-) -> Columns:
-    instance = draw(problem, rng)
-    return concatenate(_run(instance, e, Settings.of(e, problem), iterations, measure) for e in estimators)
+def failed_columns(experiment: Experiment, error: Exception) -> Columns:
+    """The rows of a trial whose instance could not be drawn."""
+    cause = f"the draw: {describe(error)}"
+    return concatenate(_Sheet(experiment, solver).failed(cause) for solver in experiment.solvers)
 
 
 def concatenate(tables: Iterable[Columns]) -> Columns:
-    """One table below the other. A measured column is NaN in the tables that lack it."""
+    """One table below the other. A column is NaN, or empty if it is text, in the tables that lack it."""
     tables = list(tables)
-    names = dict.fromkeys(name for table in tables for name in table)
+    blanks = {name: "" if values.dtype == object else np.nan for table in tables for name, values in table.items()}
     return {
-        name: np.concatenate([table[name] if name in table else np.full(table["t"].size, np.nan) for table in tables])
-        for name in names
-    }
-
-
-def _run(
-    instance: Instance, estimator: Estimator, settings: Settings, iterations: int, measure: Measure | None
-) -> Columns:
-    rows = iterations + 1
-    mse = np.full(rows, np.inf)
-    measured: Columns = {}
-
-    def error(x_hat: PerComponent) -> float:
-        return min(mean_square(instance.x - sign * x_hat) for sign in ((1, -1) if settings.is_up_to_sign else (1,)))
-
-    def record(iteration: gamp.Iteration) -> None:
-        mse[iteration.t + 1] = error(iteration.x_hat)
-        for name, value in (measure(instance, iteration) if measure else {}).items():
-            if name in COLUMNS:
-                raise ValueError(f"measure returned {name!r}, which is already a column")
-            measured.setdefault(name, np.full(rows, np.nan))[iteration.t + 1] = value
-
-    A = instance.A
-    if isinstance(A, MatrixFreeGaussian):
-        A = ScalarVariances(A.shape, A.matvec, A.rmatvec, A.squared_norm)
-        A.precision = NEW_DIRECTION
-    models = settings.prior, settings.channel, estimator.method, settings.variances
-    solve = partial(gamp.solve, A, instance.y, *models, estimator.damping, tol=0, warn=False)
-    start = solve(max_iter=0, start="spectral") if isinstance(settings.start, str) else settings.start
-    mse[0] = error(start.x if isinstance(start, gamp.Result) else start[0])
-    result = solve(max_iter=iterations, start=start, callback=record)
-    return {
-        "estimator": np.full(rows, estimator.name, object),
-        "t": np.arange(rows),
-        "mse": mse,
-        "nse_db": decibels(mse, mean_square(instance.x)),
-        "status": np.full(rows, str(result.status), object),
-        **measured,
+        name: np.concatenate([table[name] if name in table else np.full(table["t"].size, blank) for table in tables])
+        for name, blank in blanks.items()
     }
 
 
@@ -110,3 +61,75 @@ def decibels(error: Array, power: float) -> Array:
     """10 log₁₀(error/power). No error is −∞ dB, even when there is no signal either."""
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         return np.where(error == 0, -np.inf, 10 * np.log10(error / power))
+
+
+def _run(experiment: Experiment, solver: Solver, instance: Instance) -> Columns:
+    sheet = _Sheet(experiment, solver)
+    try:
+        status = solver.run(instance, lambda *estimate: sheet.record(instance, *estimate))
+    except Exception as error:
+        if not experiment.isolates or isinstance(error, MemoryError):
+            raise
+        return sheet.failed(f"estimator {solver.estimator.name!r}: {describe(error)}", mean_square(instance.x))
+    return sheet.columns(status, mean_square(instance.x))
+
+
+class _Sheet:
+    """The rows of one run: one for each t, or only the last if the solver shows no iterates."""
+
+    def __init__(self, experiment: Experiment, solver: Solver) -> None:
+        self._experiment, self._solver = experiment, solver
+        self._times = np.arange(0 if solver.iterates else experiment.iterations, experiment.iterations + 1)
+        self._values = {name: np.full(self._times.size, np.nan) for name in ("mse", *experiment.metrics)}
+        self._measured: Columns = {}
+        self._failures: dict[int, list[str]] = {}
+        self._reached, self._began = 0, time.perf_counter()
+
+    def record(self, instance: Instance, t: int, x_hat: Array, iteration: gamp.Iteration | None) -> None:
+        seconds, experiment, row = time.perf_counter() - self._began, self._experiment, t - self._times[0]
+        for name, value in (
+            experiment.measure(instance, iteration) if experiment.measure and iteration else {}
+        ).items():
+            if name in (*COLUMNS, FAILURE, *experiment.metrics):
+                raise ValueError(f"measure returned {name!r}, which is already a column")
+            self._measured.setdefault(name, np.full(self._times.size, np.nan))[row] = value
+        if self._solver.is_up_to_sign and np.vdot(instance.x, x_hat).real < 0:
+            x_hat = -x_hat
+            iteration = iteration and iteration._replace(p_hat=-iteration.p_hat, s_hat=-iteration.s_hat)
+        self._values["mse"][row], self._reached = mean_square(instance.x - x_hat), row + 1
+        estimate = Estimate(experiment.problem, instance, x_hat, t if self._solver.iterates else 1, iteration, seconds)
+        for name, metric in experiment.metrics.items():
+            try:
+                self._values[name][row] = metric.measure(estimate)
+            except Exception as error:
+                if not experiment.isolates or isinstance(error, MemoryError):
+                    raise
+                self._failures.setdefault(row, []).append(f"metric {name!r}: {describe(error)}")
+        self._began = time.perf_counter() - seconds
+
+    def failed(self, cause: str, power: float = 1.0) -> Columns:
+        self._reached = min(self._reached, self._times.size - 1)
+        for row in range(self._reached, self._times.size):
+            self._failures.setdefault(row, []).append(cause)
+        return self.columns("failed", power)
+
+    def columns(self, status: str, power: float) -> Columns:
+        """The rows that the run did not reach repeat its result, or have the worst values if it has none."""
+        reached, rows = self._reached, self._times.size
+        metrics = self._experiment.metrics.items()
+        worst = {"mse": np.inf} | {name: metric.lost(self._experiment.problem) for name, metric in metrics}
+        for name, values in self._values.items():
+            last = values[reached - 1] if reached else 0.0
+            values[reached:] = worst[name] if status in ("diverged", "failed") and worst[name] is not None else last
+        mse = self._values["mse"]
+        columns = {
+            "estimator": np.full(rows, self._solver.estimator.name, object),
+            "t": self._times,
+            "mse": mse,
+            "nse_db": decibels(mse, power),
+            "status": np.full(rows, str(status), object),
+        }
+        if not self._failures:
+            return columns | self._values | self._measured
+        failures = np.array(["\n".join(self._failures.get(row, ())) for row in range(rows)], object)
+        return columns | self._values | self._measured | {FAILURE: failures}

@@ -129,7 +129,7 @@ def test_a_second_writer_a_foreign_folder_and_a_later_format_are_refused(client,
     with pytest.raises(FileExistsError):
         sweep(SPEC, tmp_path, client=client)
     manifest = json.loads((folder / "manifest.json").read_text())
-    (folder / "manifest.json").write_text(json.dumps(manifest | {"version": 2}))
+    (folder / "manifest.json").write_text(json.dumps(manifest | {"version": manifest["version"] + 1}))
     with pytest.raises(ValueError, match="upgrade"):
         load_trials(folder)
 

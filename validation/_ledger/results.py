@@ -1,22 +1,16 @@
-"""The result of a validation, and its stored form, report.json."""
+"""What a validation found."""
 
-import json
-import math
 from collections import Counter
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from validation._files.disk import make_folder, read_text, write_atomically
-
-FORMAT, VERSION = "gamp-validation-report", 2
+from gamp.internal import as_html
 
 
 @dataclass(frozen=True, repr=False)
-class Report:
+class Results:
     """`data` is what report.json holds."""
 
     data: dict[str, Any]
@@ -63,16 +57,6 @@ class Report:
         evidence: Any = record["printed_evidence"] if printed else record
         return dict(evidence["numbers"])
 
-    def save(self, folder: str | Path) -> None:
-        """Write report.json, report.html and the figures."""
-        from validation._ledger.page import write_page
-
-        folder = Path(folder)
-        make_folder(folder)
-        text = json.dumps(_plain(self.data), indent=1, ensure_ascii=False, allow_nan=False)
-        write_atomically(folder / "report.json", text.encode())
-        write_page(self, folder)
-
     def __repr__(self) -> str:
         lines = [f"{title}: {_tally(claims)}." for title, claims in by_scope(self).items()]
         if controls := self.data["controls"]:
@@ -85,8 +69,13 @@ class Report:
             lines.append("Every result is as expected.")
         return "\n".join(lines)
 
+    def _repr_html_(self) -> str:
+        *tallies, conclusion = repr(self).splitlines()
+        rows = {title: tally for title, _, tally in (line.partition(": ") for line in tallies)}
+        return as_html(conclusion, rows | {"Run": f"profile {self.data['profile']}, seed {self.data['seed']}"})
 
-def by_scope(report: Report) -> dict[str, list[dict[str, Any]]]:
+
+def by_scope(report: Results) -> dict[str, list[dict[str, Any]]]:
     """The paper's claims, and apart from them those that have no place in it."""
     scopes = {"The paper's claims": True, "Beyond the paper": False}
     parts = {
@@ -95,7 +84,7 @@ def by_scope(report: Report) -> dict[str, list[dict[str, Any]]]:
     return {title: claims for title, claims in parts.items() if claims}
 
 
-def error_rates(report: Report) -> str:
+def error_rates(report: Results) -> str:
     """What chance alone can do to this report's statistical verdicts, in words. Empty if it has none."""
     if not report.data["false_alarm"]:
         return ""
@@ -116,32 +105,5 @@ def _tally(claims: list[dict[str, Any]]) -> str:
     return ", ".join(f"{count} {plural if count > 1 else singular}" for count, plural, singular in plurals)
 
 
-def load_report(path: str | Path) -> Report:
-    """The report that `gamp validate` wrote, from its folder or its report.json."""
-    path = Path(path)
-    path = path / "report.json" if path.is_dir() else path
-    try:
-        data = json.loads(read_text(path))
-    except json.JSONDecodeError as error:
-        raise ValueError(f"{path} is not JSON: {error}") from None
-    if not isinstance(data, dict) or data.get("format") != FORMAT:
-        raise ValueError(f"{path} is not a validation report")
-    if (version := data.get("version")) not in range(1, VERSION + 1):
-        raise ValueError(f"{path} has format version {version!r}; this release reads up to {VERSION}, so upgrade")
-    if missing := {"claims", "controls", "tables", "provenance"} - set(data):
-        raise ValueError(f"{path} is damaged: it has no {missing.pop()!r}")
-    return Report(data)
-
-
 def _by_id(records: list[dict[str, Any]]) -> pd.DataFrame:
     return pd.DataFrame(records, index=pd.Index([record["id"] for record in records], name="id")).iloc[:, 1:]
-
-
-def _plain(value: Any) -> Any:
-    """Strict JSON: a number that is missing or unbounded becomes null."""
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    value = value.item() if isinstance(value, np.generic) else value
-    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -10,15 +10,15 @@ from typing import Any
 
 from distributed import Client
 
-from gamp import _arguments
+from gamp.internal import argument
 from validation._claims import CLAIMS
 from validation._claims.controls import CONTROLS, Control
 from validation._claims.paper_map import paper_map
 from validation._ledger.claim import Claim, Evidence, Verdict
-from validation._ledger.report import FORMAT, VERSION, Report
 from validation._ledger.run import ERROR_RATE, EXAMPLES, Run
 from validation._ledger.shift import Shift
 from validation._provenance import provenance
+from validation._reports.report import FORMAT, VERSION, Report
 
 Record = dict[str, Any]
 
@@ -53,7 +53,7 @@ def validate(
     patterns. Without a `client` the work runs in this process, with the same results. Each of the client's
     workers must have one thread. `progress(done, total, trials)` is called as checks and trials finish.
     """
-    _arguments.choice("profile", profile, EXAMPLES)
+    argument.choice("profile", profile, EXAMPLES)
     chosen, started = select(only), time.perf_counter()
     if client is not None:
         _prepare(client)
@@ -65,7 +65,7 @@ def validate(
             if progress is not None:
                 progress(*counts)
 
-    run = Run(profile, _arguments.integer("seed", seed), SHARE, client=client, on_trials=lambda k: advance(0, k))
+    run = Run(profile, argument.integer("seed", seed), SHARE, client=client, on_trials=lambda k: advance(0, k))
 
     def attempt(item: Claim | Control | Shift) -> Record:
         record = judge(item, run) if isinstance(item, Claim) else _try_control(item, run)
@@ -124,7 +124,7 @@ def select(only: Sequence[str] | str | None) -> list[Claim | Control | Shift]:
     for pattern in [only] if isinstance(only, str) else only:
         found = fnmatch.filter(ids, pattern) + fnmatch.filter(ids, f"{pattern}.*")
         if not found:
-            _arguments.choice("claim", pattern, sorted({*ids, *(name.partition(".")[0] for name in ids)}))
+            argument.choice("claim", pattern, sorted({*ids, *(name.partition(".")[0] for name in ids)}))
         wanted.update(found)
     if not wanted:
         raise ValueError("only must name at least one claim")

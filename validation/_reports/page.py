@@ -6,10 +6,10 @@ from pathlib import Path
 import jinja2
 
 from validation._figures.section_vii import figure_3, figure_4
-from validation._ledger.report import Report, by_scope, error_rates, verdict_text
+from validation._ledger.results import Results, by_scope, error_rates, verdict_text
 
 
-def write_page(report: Report, folder: Path) -> None:
+def write_page(report: Results, folder: Path) -> None:
     """report.html, and Figures 3 and 4 if Section VII was run."""
     images = {}
     if any(name.startswith("section-vii") for name in report.data["tables"]):
@@ -18,7 +18,7 @@ def write_page(report: Report, folder: Path) -> None:
             plot.save(stem)
             images[number] = base64.b64encode(stem.with_suffix(".png").read_bytes()).decode()
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("validation._ledger", "."), autoescape=True, undefined=jinja2.StrictUndefined
+        loader=jinja2.PackageLoader("validation._reports", "."), autoescape=True, undefined=jinja2.StrictUndefined
     )
     page = environment.get_template("page.html").render(
         report.data,

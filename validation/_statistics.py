@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special, stats
 
-from gamp._types import Array
+from gamp.internal import Array
 
 
 class Interval(NamedTuple):
@@ -68,3 +68,23 @@ def scatter_exponent(sizes: Array, samples: Sequence[Array], miss: float) -> Int
     precision = weights @ x**2
     slope, limit = (weights * x) @ logs / precision, stats.norm.isf(miss / 2) / np.sqrt(precision)
     return Interval(float(slope), float(slope - limit), float(slope + limit))
+
+
+def binomial_interval(count: float, total: float, miss: float) -> Interval:
+    """Clopper and Pearson's interval for a share. For whole numbers the rate is a bound."""
+    low = special.betaincinv(count, total - count + 1, miss / 2) if count > 0 else 0.0
+    high = special.betaincinv(count + 1, total - count, 1 - miss / 2) if count < total else 1.0
+    return Interval(float(count / total), float(low), float(high))
+
+
+def share_interval(shares: Array, size: int, miss: float) -> Interval:
+    """For the mean of shares, each of `size` components, which within a trial may go wrong together.
+
+    The interval is binomial, for as many independent components as would scatter alike (Korn and Graubard, Survey
+    Methodology 24, 1998). With no scatter to measure, as when nothing went wrong, they count as independent.
+    """
+    mean, total = float(shares.mean()), float(size * shares.size)
+    if shares.size > 1 and (variance := shares.var(ddof=1) / shares.size):
+        doubt = (stats.norm.isf(miss / 2) / stats.t.isf(miss / 2, shares.size - 1)) ** 2
+        total = min(total, doubt * mean * (1 - mean) / variance)
+    return binomial_interval(mean * total, total, miss)._replace(value=mean)

@@ -10,7 +10,7 @@ from rich.text import Text
 
 from validation._claims.controls import Control
 from validation._ledger.claim import Claim
-from validation._ledger.report import Report, by_scope, error_rates, verdict_text
+from validation._ledger.results import Results, by_scope, error_rates, verdict_text
 from validation._ledger.shift import Shift
 
 
@@ -22,7 +22,7 @@ def list_claims(items: Sequence[Claim | Control | Shift]) -> None:
     _print(_console(), ("id", "place", "statement"), rows)
 
 
-def show(report: Report) -> None:
+def show(report: Results) -> None:
     """The tables, then each surprise in full, then the summary."""
     console, surprises = _console(), report.surprises
     for title, claims in by_scope(report).items():

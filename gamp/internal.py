@@ -1,0 +1,45 @@
+"""All that `theory` and `validation` may use of this package beyond its public names. Users are promised none of it."""
+
+from gamp import _arguments as argument
+from gamp._display import as_html, as_text
+from gamp._models.parts import (
+    component,
+    components,
+    input_maximum,
+    log_probability,
+    may_vary,
+    output_posterior,
+    varying_parameters,
+)
+from gamp._models.registry import Registry, load_attribute, parse
+from gamp._models.spectral import fitted_scale, is_blind, power_ratios, row_weights
+from gamp._models.start import checked_start, default_start, require_models
+from gamp._numerics import panels
+from gamp._numerics.compile import kernel
+from gamp._numerics.factor import Factor
+from gamp._numerics.norms import mean_square
+from gamp._numerics.tilted import LOG_2PI, SPREAD, log_normal
+from gamp._operators.operator import ScalarVariances
+from gamp._solver.spectral import MOST_STEPS as MOST_SPECTRAL_STEPS
+from gamp._types import EPS, METHODS, Array, Method, PerComponent, Variances
+from gamp.channels import _REGISTRY as CHANNEL_REGISTRY
+from gamp.channels._nonlinear import _FUNCTIONS as NONLINEARITIES
+from gamp.priors import _REGISTRY as PRIOR_REGISTRY
+from gamp.related._vector import VectorFunction, evaluate
+
+__all__ = [  # noqa: RUF022
+    # Types, and checks of arguments
+    "Array", "EPS", "METHODS", "Method", "PerComponent", "Variances", "argument",
+    # Summaries for a notebook
+    "as_html", "as_text",
+    # Models by name
+    "CHANNEL_REGISTRY", "NONLINEARITIES", "PRIOR_REGISTRY", "Registry", "load_attribute", "parse", "require_models",
+    # Models in parts
+    "component", "components", "may_vary", "varying_parameters", "input_maximum", "log_probability", "output_posterior",
+    # Starts, which the solver and state evolution must share
+    "MOST_SPECTRAL_STEPS", "checked_start", "default_start", "fitted_scale", "is_blind", "power_ratios", "row_weights",
+    # Numerics
+    "Factor", "LOG_2PI", "SPREAD", "kernel", "log_normal", "mean_square", "panels",
+    # Linear steps, and the functions of the vector-valued recursion
+    "ScalarVariances", "VectorFunction", "evaluate",
+]  # fmt: skip

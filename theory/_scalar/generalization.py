@@ -1,0 +1,59 @@
+"""The error of predicting a new measurement from an estimate."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from gamp.channels import Channel
+from gamp.internal import SPREAD, Array, log_normal
+from theory._evolution.outputs import Predictions, expect
+from theory._evolution.quadrature import integrate, within
+
+
+# A run that has settled asks for the same value at every iteration.
+@lru_cache(8)
+def generalization_error(channel: Channel, mse: float, cross: float, power: float) -> float:
+    """For Gaussian (Z, Ẑ) with E (Z − Ẑ)², E Ẑ (Z − Ẑ) and E Ẑ² as given, and Y from Z through the channel.
+
+    If Y is one of a few labels: the chance that it is not the likeliest one at z = Ẑ. Otherwise E (Y − f(Ẑ))².
+    """
+    if linear := channel.linear_gaussian:
+        return linear[1] ** 2 * mse + linear[2]
+    k_p = Predictions.of(mse, cross, power)
+    if (labels := labels_of(channel)) is not None:
+        # Labels need no lower bound on the variance, and would show one as an error.
+        return _wrong_label(channel, labels, k_p._replace(var=max(mse - k_p.bias * cross, 0.0)))
+    try:
+        channel.signal(np.zeros(1))
+    except ValueError:
+        raise ValueError(
+            f"a generalization error needs a few labels, or y = f(z) + noise, but the channel is {channel!r:.80}"
+        ) from None
+    if not mse and channel.sharp and not vars(channel).get("var"):
+        return 0.0
+    return float(expect(lambda p, y, true: ((y - channel.signal(p)) ** 2)[None], channel, k_p)[0])
+
+
+@lru_cache(256)
+def labels_of(channel: Channel) -> Array | None:
+    """The values of y, if there are only a few."""
+    labels, edges, *_ = channel.outputs(np.zeros(1), 1.0)
+    return labels if edges is None else None
+
+
+def _wrong_label(channel: Channel, labels: Array, k_p: Predictions) -> float:
+    slope = 1 + k_p.bias
+
+    def given(z_hat: Array) -> Array:
+        y, z_hat = np.broadcast_arrays(labels[:, None], z_hat)
+        logs = channel.log_evidence(slope * z_hat, y, k_p.var) if k_p.var else channel.log_likelihood(y, slope * z_hat)
+        is_wrong = y != labels[channel.log_likelihood(y, z_hat).argmax(axis=0)]
+        return np.asarray(np.sum(np.exp(logs) * is_wrong, axis=0))
+
+    if not k_p.power:
+        return float(given(np.zeros(1))[0])
+    marks = np.append(channel.landmarks(0.0), channel.landmarks(k_p.var) / (slope or 1.0))
+    edges = within(np.sqrt(k_p.power) * SPREAD[None], marks[None])
+    # Beside an edge between two labels, double precision places no error below the floor.
+    total = integrate(lambda z, _: given(z)[None] * np.exp(log_normal(z, k_p.power)), edges, lambda size: size + 1e-6)
+    return float(total[0, 0])

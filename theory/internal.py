@@ -1,0 +1,21 @@
+"""All that `validation` may use of this package beyond its public names. Users are promised none of it."""
+
+from theory._evolution.driver import rerun
+from theory._evolution.inputs import InputMoments, is_discrete
+from theory._evolution.outputs import ScalarChannel
+from theory._evolution.quadrature import integrate
+from theory._evolution.recursion import Recursion
+from theory._scalar.generalization import generalization_error, labels_of
+from theory._special.linearized import linearized
+
+__all__ = [
+    "InputMoments",
+    "Recursion",
+    "ScalarChannel",
+    "generalization_error",
+    "integrate",
+    "is_discrete",
+    "labels_of",
+    "linearized",
+    "rerun",
+]

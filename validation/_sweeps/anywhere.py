@@ -1,0 +1,84 @@
+"""Theory for a sweep's spec at any values of its axes, on the grid or between its points."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+import theory
+from gamp import NumericalError
+from gamp.internal import component, log_probability
+from validation._sweeps.grid import is_count
+from validation._sweeps.models import experiment_at, problem_at
+from validation._sweeps.summary import SPEC
+from validation._sweeps.values import Table
+from validation._trials.experiment import Experiment
+from validation._trials.metric import Metric
+from validation._trials.metrics import Success, by_column
+from validation._trials.prediction import predicted_columns
+from validation._trials.problem import Problem, signal_power
+
+OPTIMAL, MATCHED, L1 = "any estimator", "Bayes-optimal GAMP", "ℓ1 minimisation"
+
+
+class Anywhere:
+    """A value is NaN where theory has none."""
+
+    def __init__(self, fixed: Table) -> None:
+        self._fixed = fixed
+        self._fixed_points = cache(_fixed_points)
+
+    @classmethod
+    def of(cls, summary: pd.DataFrame, values: Table) -> "Anywhere":
+        """Raises ValueError unless the summary carries its spec, and the modules that it names can be imported."""
+        if SPEC not in summary.attrs:
+            raise ValueError("the table does not come from `summarize`")
+        found = cls(summary.attrs[SPEC])
+        found.problem(values)
+        found.metrics()
+        return found
+
+    def problem(self, values: Table) -> Problem:
+        return problem_at(self._fixed | _whole(values))
+
+    def metrics(self) -> dict[str, Metric]:
+        return by_column(self._fixed.get("metrics", []))
+
+    def experiment(self, values: Table, estimator: str) -> Experiment:
+        return experiment_at(self._fixed, _whole(values), [estimator])
+
+    def predicted(self, values: Table, estimator: str, column: str) -> float:
+        """The last value in a column of `predict`."""
+        experiment = self.experiment(values, estimator)
+        return float(predicted_columns(experiment.with_only(column), only_last=True)[column][-1])
+
+    def succeeds(self, values: Table, who: str, success: Success) -> float:
+        """1 or 0, for OPTIMAL, MATCHED or L1, after any number of iterations."""
+        problem = self.problem(values)
+        if problem.ensemble.departure():
+            return np.nan
+        if who == L1:
+            return _l1_recovers(problem)
+        errors = self._fixed_points(problem)
+        return np.nan if errors is None else success.of_error(errors[who], signal_power(problem.prior))
+
+
+def _whole(values: Table) -> Table:
+    return {axis: round(value) if is_count(axis) else value for axis, value in values.items()}
+
+
+def _fixed_points(problem: Problem) -> dict[str, float] | None:
+    try:
+        points = theory.fixed_points(problem.prior, problem.channel, problem.beta, problem.matrix_scale).query("stable")
+    except (NumericalError, ValueError):
+        return None
+    errors = points["mse"].to_numpy()
+    return {MATCHED: errors[-1], OPTIMAL: errors[points["free_energy"].argmin()]}
+
+
+def _l1_recovers(problem: Problem) -> float:
+    linear, prior = problem.channel.linear_gaussian, problem.prior
+    if not linear or linear[2] or 0 not in component(prior, 0).atoms() or np.iscomplexobj(prior.moments()[0]):
+        return np.nan
+    non_zeros = 1 - np.mean(np.exp(log_probability(prior, np.zeros(prior.size or 1))))
+    return float(non_zeros * problem.beta <= theory.donoho_tanner(problem.beta))

@@ -1,0 +1,223 @@
+"""The built-in metrics. A new one is a class here, and a line in `METRICS`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gamp.internal import Array, argument, mean_square
+from theory.internal import generalization_error, is_discrete, labels_of
+from validation._trials.metric import Estimate, Limit, Metric, OwnMetric
+from validation._trials.parts import Parts
+from validation._trials.problem import Problem, signal_power
+
+
+@dataclass(frozen=True)
+class Success(Metric):
+    """Whether ‖x − x̂‖²/‖x‖² is below `level_db`, or x̂ is exact."""
+
+    level_db: float = -40.0
+
+    kind, worst = "event", 0.0
+
+    def __post_init__(self) -> None:
+        if abs(argument.number("level_db", self.level_db)) > 1000:
+            raise ValueError(f"level_db must be from -1000 to 1000, but level_db = {self.level_db:g}")
+
+    def measure(self, estimate: Estimate) -> float:
+        x = estimate.instance.x
+        return self.of_error(mean_square(x - estimate.x_hat), mean_square(x))
+
+    def predict(self, limit: Limit) -> float:
+        return self.of_error(limit.mse, limit.k_x[0, 0])
+
+    def of_error(self, mse: float, power: float) -> float:
+        return float(mse == 0 or mse < 10 ** (self.level_db / 10) * power)
+
+
+@dataclass(frozen=True)
+class SymbolError(Metric):
+    """The share of components at which x̂ is nearer to another value of a discrete prior."""
+
+    kind, worst = "share", 1.0
+
+    def check(self, problem: Problem) -> None:
+        if not is_discrete(problem.prior):
+            raise ValueError(f"the metric symbol-error needs a discrete true prior, but it is {problem.prior!r:.80}")
+
+    def measure(self, estimate: Estimate) -> float:
+        symbols = np.sort(estimate.problem.prior.atoms())
+        nearest = symbols[np.abs(estimate.x_hat[:, None] - symbols).argmin(axis=1)]
+        return float(np.mean(nearest != estimate.instance.x))
+
+    def predict(self, limit: Limit) -> float | None:
+        return model.symbol_error_rate() if (model := limit.scalar_model()) else None
+
+
+@dataclass(frozen=True)
+class SupportError(Metric):
+    """The share of components at which only one of |x| and |x̂| exceeds `threshold`, by default √(E X²)/10."""
+
+    threshold: float | None = None
+
+    kind, worst = "share", 1.0
+
+    def __post_init__(self) -> None:
+        if self.threshold is not None:
+            argument.number("threshold", self.threshold, "non-negative")
+
+    def measure(self, estimate: Estimate) -> float:
+        return float(np.mean(_differ(estimate.instance.x, estimate.x_hat, self._level(estimate.problem))))
+
+    def predict(self, limit: Limit) -> float | None:
+        level, model = self._level(limit.problem), limit.scalar_model()
+        return model.expect(lambda x, x_hat: _differ(x, x_hat, level), points=[-level, level]) if model else None
+
+    def _level(self, problem: Problem) -> float:
+        return float(np.sqrt(signal_power(problem.prior)) / 10) if self.threshold is None else self.threshold
+
+
+def _differ(x: Array, x_hat: Array, level: float) -> Array:
+    return np.asarray((np.abs(x) > level) != (np.abs(x_hat) > level), float)
+
+
+@dataclass(frozen=True)
+class AbsoluteError(Metric):
+    """‖x − x̂‖₁/n."""
+
+    def measure(self, estimate: Estimate) -> float:
+        return float(np.mean(np.abs(estimate.instance.x - estimate.x_hat)))
+
+    def predict(self, limit: Limit) -> float | None:
+        return model.absolute_error() if (model := limit.scalar_model()) else None
+
+
+@dataclass(frozen=True)
+class ZError(Metric):
+    """‖z − ẑ‖²/m. For GAMP, ẑ = p̂ + τ^p ŝ of the iteration that made x̂, which at a fixed point is A x̂."""
+
+    def measure(self, estimate: Estimate) -> float:
+        last = estimate.iteration
+        z_hat = estimate.instance.A @ estimate.x_hat if last is None else last.p_hat + last.tau_p * last.s_hat
+        return mean_square(estimate.instance.z - z_hat)
+
+    def predict(self, limit: Limit) -> float | None:
+        return model.z_error() if (model := limit.scalar_model(earlier=1)) else None
+
+
+@dataclass(frozen=True)
+class ErrorUpToSign(Metric):
+    """The smaller of ‖x ∓ x̂‖²/n."""
+
+    def measure(self, estimate: Estimate) -> float:
+        return min(mean_square(estimate.instance.x - sign * estimate.x_hat) for sign in (1, -1))
+
+    def predict(self, limit: Limit) -> float:
+        return limit.mse + 4 * min(float(limit.k_x[0, 1]), 0.0)
+
+
+@dataclass(frozen=True)
+class ErrorUpToScale(Metric):
+    """The least ‖x − c x̂‖²/n over all c."""
+
+    def measure(self, estimate: Estimate) -> float:
+        x, size = estimate.instance.x, np.abs(estimate.x_hat).max()
+        if not size:
+            return mean_square(x)
+        direction = estimate.x_hat / size
+        return mean_square(x - np.vdot(direction, x) / np.vdot(direction, direction) * direction)
+
+    def predict(self, limit: Limit) -> float:
+        (signal, overlap), (_, power) = limit.k_x
+        # From the error and its part along X̂, so that a small error keeps its digits.
+        return max(float(limit.mse - (overlap - power) ** 2 / power), 0.0) if power else float(signal)
+
+
+@dataclass(frozen=True)
+class GeneralizationError(Metric):
+    """The error of predicting y from x̂ for a new Gaussian row of A, averaged exactly over that row.
+
+    For a channel with labels it is the chance of a wrong label, and for y = f(z) + noise the squared error.
+    """
+
+    def check(self, problem: Problem) -> None:
+        if np.iscomplexobj(problem.prior.moments()[0]):
+            raise ValueError("the metric generalization-error is for real signals")
+        self._of_moments(problem, signal_power(problem.prior), 0.0, 0.0)
+
+    def measure(self, estimate: Estimate) -> float:
+        x_hat, error = estimate.x_hat, estimate.instance.x - estimate.x_hat
+        return self._of_moments(estimate.problem, mean_square(error), x_hat @ error / x_hat.size, mean_square(x_hat))
+
+    def predict(self, limit: Limit) -> float:
+        (_, overlap), (_, power) = limit.k_x
+        return self._of_moments(limit.problem, limit.mse, overlap - power, power)
+
+    def lost(self, problem: Problem) -> float:
+        return np.inf if labels_of(problem.channel) is None else 1.0
+
+    def _of_moments(self, problem: Problem, mse: float, cross: float, power: float) -> float:
+        gain = problem.matrix_scale * problem.beta
+        return generalization_error(problem.channel, gain * mse, gain * cross, gain * power)
+
+
+@dataclass(frozen=True)
+class Iterations(Metric):
+    """How many the run has taken. A solver of your own counts as one."""
+
+    worst = None
+
+    def measure(self, estimate: Estimate) -> float:
+        return estimate.t
+
+
+@dataclass(frozen=True)
+class Seconds(Metric):
+    """The solver's time so far, without that of the metrics."""
+
+    kind, worst = "time", None
+
+    def measure(self, estimate: Estimate) -> float:
+        return estimate.seconds
+
+
+METRICS = Parts[Metric](
+    "metric",
+    Metric,
+    {
+        "success": Success,
+        "symbol-error": SymbolError,
+        "support-error": SupportError,
+        "absolute-error": AbsoluteError,
+        "z-error": ZError,
+        "error-up-to-sign": ErrorUpToSign,
+        "error-up-to-scale": ErrorUpToScale,
+        "generalization-error": GeneralizationError,
+        "iterations": Iterations,
+        "seconds": Seconds,
+    },
+    OwnMetric.of,
+)
+
+# The columns that trials, predictions and summaries have already.
+_TAKEN = {
+    *("estimator", "trial", "t", "mse", "nse_db", "status", "failure", "tau_x", "tau_p", "tau_r", "xi_r", "alpha_r"),
+    *("trials", "median_db", "low_db", "high_db", "q10_db", "q90_db", "predicted_db", "gap_db", "diverged", "failed"),
+    *("no_prediction", "beta", "delta", "snr_db", "n", "matrix_scale", "sparsity", "bits"),
+}
+
+
+def by_column(given: Sequence[Any]) -> dict[str, Metric]:
+    """Each metric under its name, or under the `column` that its table gives."""
+    if isinstance(given, str) or not isinstance(given, Sequence):
+        raise ValueError(f"metrics must be a list, but metrics = {given!r:.80}")
+    metrics = {}
+    for item in given:
+        keys = {"name": item} if callable(item) else METRICS.table(item)
+        name = keys["name"]
+        column = keys.pop("column", name if isinstance(name, str) else getattr(name, "__name__", type(name).__name__))
+        if not isinstance(column, str) or not column or column in _TAKEN or column in metrics:
+            raise ValueError(f"the metric {column!r} needs a column of its own; give it one in a table, as `column`")
+        metrics[column] = METRICS.build(keys)
+    return metrics

@@ -1,0 +1,124 @@
+"""The built-in solvers. A new one is a class here, and a line in `SOLVERS`."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+import gamp
+import theory
+from gamp import channels, priors
+from gamp.internal import MOST_SPECTRAL_STEPS, argument, default_start
+from theory.internal import linearized
+from validation._trials.instance import Instance
+from validation._trials.matrix_free import as_operator
+from validation._trials.parts import is_own
+from validation._trials.problem import Estimator, Problem, Start, z_power
+from validation._trials.solver import NoPredictionError, Observer, OwnSolver, Solver
+from validation._trials.symmetry import hides_the_sign, is_even
+
+
+class Gamp(Solver):
+    """`gamp.solve`. A model that is None is left to it."""
+
+    def __init__(self, estimator: Estimator, problem: Problem, iterations: int) -> None:
+        super().__init__(estimator, problem, iterations)
+        self._check_options()
+        self._prior = estimator.prior or (None if self._learns("prior") else problem.prior)
+        self._channel = estimator.channel or (None if self._learns("channel") else problem.channel)
+        self._check_learning()
+        # Those that `solve` chooses have the symmetries of these.
+        prior, channel = self._prior or priors.Gaussian(), self._channel or channels.AWGN(1)
+        prior.check_size(problem.n)
+        self._start: Start | None = estimator.start
+        if self._start is None and hides_the_sign(problem.channel, channel):
+            self._start = None if np.any(prior.start(estimator.method)[0]) else "spectral"
+        if self._start is None and self._prior is not None:
+            self._start = default_start(prior, channel, estimator.method)
+        self._is_spectral = isinstance(self._start, str)
+        if self._is_spectral:
+            self.is_up_to_sign = hides_the_sign(problem.channel, channel) and is_even(prior, estimator.method)
+        models = self._prior, self._channel, estimator.method
+        self.is_matched = estimator.start is None and models == (problem.prior, problem.channel, "sum-product")
+
+    def run(self, instance: Instance, observe: Observer) -> str:
+        given = self.estimator
+        models = self._prior, self._channel, given.method, given.variances, given.damping
+        solve = partial(gamp.solve, as_operator(instance.A), instance.y, *models, learn=given.learn, warn=False)
+        start = self._start if isinstance(self._start, tuple) else solve(max_iter=0, tol=0, start=self._start)
+        observe(0, start.x if isinstance(start, gamp.Result) else np.broadcast_to(start[0], instance.x.shape), None)
+        result = solve(
+            max_iter=given.max_iter or self.iterations,
+            tol=given.tol,
+            start=start,
+            callback=lambda iteration: observe(iteration.t + 1, iteration.x_hat, iteration),
+        )
+        if result.last is not None and not np.array_equal(result.x, result.last.x_hat) and given.tol:
+            # A run that failed gives an earlier estimate.
+            observe(result.iterations, result.x, None)
+        return result.status
+
+    def evolve(self) -> theory.StateEvolution:
+        given, problem = self.estimator, self.problem
+        if given.learn:
+            raise NoPredictionError("state evolution does not follow a run that learns")
+        return theory.state_evolution(
+            *(problem.prior, problem.channel, problem.beta, problem.matrix_scale),
+            *(self._prior, self._channel, given.method, min(given.max_iter or self.iterations, self.iterations)),
+            start="spectral" if self._is_spectral else given.start,
+        )
+
+    def products(self) -> int:
+        return super().products() + 2 * (MOST_SPECTRAL_STEPS + 2) * self._is_spectral
+
+    def _learns(self, model: str) -> bool:
+        return self.estimator.learn in (True, model)
+
+    def _check_options(self) -> None:
+        given, who = self.estimator, f"the estimator {self.estimator.name!r}"
+        if given.options:
+            raise ValueError(f"{who} has `options`, which are for a solver of your own")
+        if given.variances == "vector" and not self.problem.ensemble.has_entries:
+            raise ValueError(
+                f'{who} has variances = "vector", which needs the entries of A, but this matrix never draws them;'
+                ' use "scalar"'
+            )
+        if self.iterations and (given.max_iter or 0) > self.iterations:
+            raise ValueError(f"{who} has max_iter = {given.max_iter}, so raise iterations from {self.iterations}")
+
+    def _check_learning(self) -> None:
+        who, linear = f"the estimator {self.estimator.name!r}", self.problem.channel.linear_gaussian
+        if self.estimator.learn and self.estimator.method != "sum-product":
+            raise ValueError(f'{who} learns, which needs method = "sum-product"')
+        if self._channel is None and not (linear and linear[:2] == (0, 1)):
+            raise ValueError(
+                f"{who} would learn plain AWGN, but the true channel is {self.problem.channel!r:.80};"
+                ' set learn = "prior", or give the channel to start from'
+            )
+        for name, model in (("prior", self._prior), ("channel", self._channel)):
+            if model is not None and self._learns(name):
+                model.check_learnable()
+
+
+class Linear(Gamp):
+    """The best linear estimate: GAMP for the Gaussian prior and the AWGN that have the truth's second moments."""
+
+    def __init__(self, estimator: Estimator, problem: Problem, iterations: int) -> None:
+        if estimator.prior or estimator.channel or estimator.learn:
+            raise ValueError(f"the estimator {estimator.name!r} is linear, so it takes no models, and learns none")
+        prior = priors.Gaussian(*problem.prior.moments())
+        channel = linearized(problem.channel, z_power(problem.prior, problem.beta, problem.matrix_scale))
+        super().__init__(replace(estimator, prior=prior, channel=channel), problem, iterations)
+
+
+SOLVERS: dict[str, type[Solver]] = {
+    "gamp": Gamp,
+    "linear": Linear,
+}
+
+
+def solver_of(estimator: Estimator, problem: Problem, iterations: int) -> Solver:
+    if is_own(estimator.solver):
+        return OwnSolver(estimator, problem, iterations)
+    argument.choice("solver", estimator.solver, [*SOLVERS, "module:function"])
+    return SOLVERS[str(estimator.solver)](estimator, problem, iterations)
