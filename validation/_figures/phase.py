@@ -49,10 +49,10 @@ def phase_diagram(
     shown, thresholds = evenly(parts, _MOST_PANELS), _Thresholds(summary, axes, metric, Deadline(seconds))
     lines = [thresholds.of_the_problem(rows) for _, rows in shown]
     figure, grid = panel_grid(len(shown))
-    tables = []
+    tables, has_trials = [], summary["trials"].any()
     legend: dict[str, Any] = {}
     for panel, (label, rows), found in zip(grid, shown, lines, strict=True):
-        shares = rows.pivot(index=y, columns=x, values=metric)
+        shares = rows.pivot(index=y, columns=x, values=metric if has_trials else f"{metric}_predicted")
         edges = [_cell_edges(axis, values) for axis, values in zip(axes, (shares.columns, shares.index), strict=True)]
         mesh = panel.pcolormesh(*edges, shares, vmin=0, vmax=1, cmap=_SHADES)
         panel.set(title=label, xlabel=axes[0].label, xscale=axes[0].scale, yscale=axes[1].scale)
@@ -67,11 +67,12 @@ def phase_diagram(
         legend |= dict(zip(*reversed(panel.get_legend_handles_labels()), strict=True))
         tables.append(pd.concat(table).assign(**rows.iloc[0][["estimator", *others]]))
     figure.supylabel(axes[1].label, fontsize="medium")
-    figure.colorbar(mesh, ax=grid, label="Share of trials that succeed")
+    figure.colorbar(mesh, ax=grid, label="Share of trials that succeed" if has_trials else "Predicted success")
     if legend:
         figure.legend(legend.values(), legend.keys(), loc="outside lower center", ncols=2)
     notes = [f"{len(shown)} of {len(parts)} diagrams"] * (len(shown) < len(parts)) + list(thresholds.notes)
-    figure.suptitle("\n".join(["Lines: thresholds as $n \\to \\infty$. Bars: 95% intervals", *notes]), fontsize="small")
+    key = "Lines: thresholds as $n \\to \\infty$" + (". Bars: 95% intervals" if has_trials else "")
+    figure.suptitle("\n".join([key, *notes]), fontsize="small")
     return Plot(figure, pd.concat(tables, ignore_index=True)[["estimator", *others, "line", x, y, "low", "high"]])
 
 

@@ -1,5 +1,7 @@
 """One call that draws the result of `solve`, `state_evolution` or `validate`."""
 
+import textwrap
+
 import numpy as np
 import pandas as pd
 from matplotlib.ticker import MaxNLocator
@@ -70,7 +72,7 @@ def _verdicts(report: Results) -> Plot:
         axes.barh(counts.index, widths, left=left, color=colours.get(str(verdict), COLOURS[1]), label=verdict)
         left += widths.to_numpy()
     axes.invert_yaxis()
-    axes.set(xlabel="Checks", title=repr(report).splitlines()[-1][:70])
+    axes.set(xlabel="Checks", title=textwrap.fill(repr(report).splitlines()[-1], 55))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.grid(False, axis="y")
     figure.legend(loc="outside lower center", ncols=3)
