@@ -28,7 +28,9 @@ class Scaled(Prior):
         """The log-density, and on an atom the log of its probability."""
         u, jacobian = (x - self.shift) / self.scale, np.log(self.scale)
         for atom in self.base.atoms():
-            on_atom = x == self.shift + self.scale * atom
+            on_atom = x == (place := self.shift + self.scale * atom)
+            # Rounding must not move an atom's neighbour onto it.
+            u = np.where(u == atom, np.nextafter(atom, np.where(x < place, -np.inf, np.inf)), u)
             u, jacobian = np.where(on_atom, atom, u), np.where(on_atom, 0.0, jacobian)
         return np.asarray(self.base.log_density(u) - jacobian)
 

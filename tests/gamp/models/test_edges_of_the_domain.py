@@ -259,3 +259,14 @@ def test_with_tau_zero_z_is_known():
     np.testing.assert_allclose(channel.posterior(p, 2, [0, 0.125]), [[0.3, -0.25], [0, 0.0625]])
     np.testing.assert_allclose(channel.log_evidence(p, 2, [0, 0.125]), stats.norm.logpdf(2, 1 + 2 * p, [0.5**0.5, 1]))
     np.testing.assert_array_equal(channels.Probit().g_out(0, p, np.sign(p), 0.0), 0)
+
+
+@pytest.mark.parametrize("base", [priors.Discrete([0, 1], [0.5, 0.5]), priors.BernoulliGaussian(0.5)])
+@pytest.mark.parametrize("shift", [-1 / 3, 0.0])
+def test_the_neighbours_of_a_scaled_atom_have_none_of_its_mass(base, shift):
+    for scale in 10 ** np.linspace(-1, 1, 41):
+        prior = priors.Scaled(base, scale, shift)
+        for atom in prior.atoms():
+            beside = prior.log_density(np.nextafter(atom, [-np.inf, np.inf]))
+            np.testing.assert_allclose(beside, prior.log_density(atom + np.array([-1e-9, 1e-9])))
+            assert prior.log_density(atom) == pytest.approx(np.log(0.5))
