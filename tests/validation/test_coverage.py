@@ -14,7 +14,7 @@ from gamp.priors import _gaussian
 from validation._checks.comparison import close, compare, summary
 from validation._claims import built_ins
 from validation._ledger.claim import Claim
-from validation._ledger.examples import Each, drive_case, plan
+from validation._ledger.examples import Each, drive, plan
 from validation._ledger.properties import for_all
 from validation._ledger.run import Run
 from validation._reports import runner
@@ -57,7 +57,7 @@ def test_the_lists_are_the_registries_less_what_a_model_refuses():
 def test_the_fewest_examples_still_run_every_name_and_none_at_its_plainest(seed):
     drawn = []
     for case in plan({"a": Each.of(*"xy"), "b": Each.of(*"uvw"), "k": st.integers(0, 10**9)}, seed, 1):
-        drive_case(drawn.append, case)
+        drive(drawn.append, case.strategy, case.seed, case.examples)
     assert sorted(example["b"] for example in drawn) == ["u", "v", "w"]
     assert {example["a"] for example in drawn} == {"x", "y"}
     assert all(example["k"] for example in drawn)

@@ -3,13 +3,13 @@
 import sys
 import threading
 import types
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import matplotlib as mpl
 import numpy as np
 import pandas as pd
 from hypothesis import strategies as st
-from hypothesis.internal.conjecture import providers
 from matplotlib.figure import Figure
 
 import gamp
@@ -52,7 +52,7 @@ def test_two_figures_at_once_leave_the_users_style_alone():
         assert mpl.rcParams["font.size"] == 7
 
 
-def test_two_properties_at_once_leave_hypothesis_alone():
-    before = providers._get_local_constants
+def test_two_properties_at_once_leave_the_warning_filters_alone():
+    before = list(warnings.filters)
     overlapping(lambda pause: drive(lambda _: pause(), st.integers(), 0, 1))
-    assert providers._get_local_constants is before
+    assert warnings.filters == before

@@ -5,9 +5,14 @@ from hypothesis import strategies as st
 
 from gamp.internal import Array
 
+_SPECIAL = (0.0, 2.0**-52, 1e-7, 1e-5, 1 / 3, 0.5, 1 - 1e-5, 1.0, 1.5, 2.0)
+
 
 def between(low: float, high: float) -> st.SearchStrategy[float]:
-    return st.floats(low, high, allow_subnormal=False)
+    """One in five is an end of the range, or a value at which formulas tend to break."""
+    special = [low, high, *(value for size in _SPECIAL for value in (size, -size) if low < value < high)]
+    choices = st.tuples(st.integers(0, 4), st.floats(low, high, allow_subnormal=False), st.sampled_from(special))
+    return choices.map(lambda drawn: float(drawn[2] if drawn[0] == 4 else drawn[1]))
 
 
 def decades(low: float, high: float) -> st.SearchStrategy[float]:

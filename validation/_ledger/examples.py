@@ -1,25 +1,25 @@
 """Where a property's examples come from: Hypothesis, run once for each named case so that none is left to chance."""
 
-import contextlib
 import threading
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping, Sized
 from dataclasses import dataclass
 from itertools import cycle, islice
 from typing import Any, NamedTuple
-from unittest import mock
 
 import hypothesis
 import numpy as np
-from hypothesis import HealthCheck
 from hypothesis import strategies as st
-from hypothesis.internal.conjecture import providers
+from hypothesis.database import InMemoryExampleDatabase
 
 Strategy = st.SearchStrategy[Any]
 
-# The patch and the warning filters below belong to the process.
-_PATCHING = threading.RLock()
+# Warning filters belong to the process.
+_FILTERING = threading.RLock()
+_CHOICE_BYTES = 8192
+# After so many examples in a row that are rejected or not new, the strategy has no more to give.
+_MOST_IN_VAIN = 200
 
 
 @dataclass(frozen=True)
@@ -72,44 +72,46 @@ def plan(arguments: Mapping[str, Strategy | Each], seed: int, examples: int) -> 
 
 
 def drive(attempt: Callable[[Any], None], strategy: Strategy, seed: int, examples: int) -> None:
-    """Call `attempt` on each example. If it raises, Hypothesis goes on to simpler examples that also do."""
-    settings = hypothesis.settings(
-        max_examples=examples,
-        database=None,
+    """Call `attempt` on each example. If it raises, Hypothesis goes on to simpler examples that also do.
+
+    Hypothesis's own search also draws constants from whatever source happens to be imported, which would spoil replay.
+    So it gets its choices from here, through `fuzz_one_input`, and the seed alone decides them.
+    """
+    seen: set[str] = set()
+    is_shrinking = False
+
+    @hypothesis.settings(
+        database=InMemoryExampleDatabase(),
         deadline=None,
         derandomize=False,
-        phases=[hypothesis.Phase.generate, hypothesis.Phase.shrink],
+        phases=[hypothesis.Phase.reuse, hypothesis.Phase.shrink],
         report_multiple_bugs=False,
-        suppress_health_check=[HealthCheck.too_slow, HealthCheck.filter_too_much, HealthCheck.differing_executors],
+        suppress_health_check=list(hypothesis.HealthCheck),
         verbosity=hypothesis.Verbosity.quiet,
     )
-
+    @hypothesis.given(strategy)
     def test(example: Any) -> None:
-        attempt(example)
-
-    with _seed_alone_decides():
-        hypothesis.seed(seed)(settings(hypothesis.given(strategy)(test)))()
-
-
-def drive_case(attempt: Callable[[Any], None], case: Case) -> None:
-    """Hypothesis starts with its plainest example, the same on every seed. A case's only example is the next one."""
-    is_wanted = case.examples > 1
-
-    def wanted(example: Any) -> None:
-        nonlocal is_wanted
-        if is_wanted:
+        if (shown := repr(example)) not in seen or is_shrinking:
             attempt(example)
-        is_wanted = True
+            seen.add(shown)
 
-    drive(wanted, case.strategy, case.seed, max(case.examples, 2))
-
-
-@contextlib.contextmanager
-def _seed_alone_decides() -> Iterator[None]:
-    """Hypothesis also draws constants from whatever source happens to be imported, which would spoil replay."""
-    constants = getattr(providers, "Constants", None)
-    patch = mock.patch.object(providers, "_get_local_constants", constants, create=True)
-    with _PATCHING, patch, warnings.catch_warnings():
+    with _FILTERING, warnings.catch_warnings():
         # A Dask worker's other thread uses the `random` module, which no strategy here does.
         warnings.filterwarnings("ignore", "Do not use the `random` module")
-        yield
+        try:
+            _feed(test, seed, examples, seen)
+        except Exception:
+            is_shrinking = True
+            test()
+            raise
+    if not seen:
+        raise hypothesis.errors.Unsatisfiable(f"none of {_MOST_IN_VAIN} examples was accepted")
+
+
+def _feed(test: Any, seed: int, examples: int, accepted: Sized) -> None:
+    """Zeros give the plainest example. It is the same on every seed, so it is never the only one."""
+    rng, in_vain = np.random.default_rng(seed), 0
+    choices = bytes(_CHOICE_BYTES) if examples > 1 else rng.bytes(_CHOICE_BYTES)
+    while (before := len(accepted)) < examples and in_vain < _MOST_IN_VAIN:
+        test.hypothesis.fuzz_one_input(choices)
+        choices, in_vain = rng.bytes(_CHOICE_BYTES), 0 if len(accepted) > before else in_vain + 1

@@ -14,7 +14,7 @@ import numpy as np
 from gamp.internal import load_attribute
 from validation._checks.comparison import Comparison, summary, worst
 from validation._ledger.claim import Check, Evidence
-from validation._ledger.examples import Case, Each, Strategy, drive, drive_case, plan
+from validation._ledger.examples import Case, Each, Strategy, drive, plan
 from validation._ledger.run import EXAMPLES, Run
 from validation._ledger.subject import Subject
 
@@ -147,7 +147,7 @@ def _survey(
         if found.failures.keys().isdisjoint(until):
             found.expect(case)
             try:
-                drive_case(partial(attempt, case), case)
+                drive(partial(attempt, case), case.strategy, case.seed, case.examples)
             except hypothesis.errors.Unsatisfiable:
                 raise LookupError(f"no example could be drawn for {case.names or property_.sides.__name__}") from None
     return found
@@ -184,7 +184,7 @@ def _shrink(
             raise _Broken
 
     with contextlib.suppress(_Broken):
-        drive(attempt, case.strategy, case.seed, max(case.examples, 2))
+        drive(attempt, case.strategy, case.seed, case.examples)
     return last[0] if last else None
 
 
