@@ -1,9 +1,13 @@
-"""The options with which hot kernels are compiled."""
+"""The options with which hot kernels are compiled, and a cache of them that can never stop a run."""
 
+import logging
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -19,9 +23,33 @@ def summing_kernel(function: _Function) -> _Function:
 
 
 def _compile(function: _Function, **options: Any) -> _Function:
-    options |= {"nogil": True, "error_model": "numpy"}
-    try:
-        return cast(_Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:
-        # No folder is writable, as on some clusters: compile in every process.
-        return cast(_Function, numba.njit(**options)(function))
+    compiled: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    # RuntimeError: no folder is writable, as on some clusters. Then every process compiles.
+    with suppress(RuntimeError):
+        # What cache=True does. Numba has no option for the cache's class; without this attribute it would only compile.
+        compiled._cache = _ForgivingCache(function)
+    return cast(_Function, compiled)
+
+
+class _ForgivingCache(FunctionCache):  # type: ignore[misc]
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:
+            # A damaged pickle can raise anything. With an empty index, the kernel is compiled and stored anew.
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        try:
+            super().save_overload(sig, data)
+        except Exception as error:
+            _tell_once(getattr(error, "strerror", None) or type(error).__name__)
+
+
+@cache
+def _tell_once(cause: str) -> None:
+    logging.getLogger("gamp").warning(
+        "compiled code cannot be cached (%s), so each process compiles it; NUMBA_CACHE_DIR names another folder", cause
+    )
