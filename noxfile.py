@@ -72,7 +72,7 @@ def browser(session: nox.Session) -> None:
 
 @nox.session
 def cluster(session: nox.Session) -> None:
-    """Run a sweep through Slurm."""
+    """Run sweeps through Slurm, and one whose processes are killed at random. It takes about 25 minutes."""
     install(session, "tests")
     session.run("pytest", "tests/cluster", *session.posargs)
 

@@ -1,9 +1,11 @@
-"""Matrix-free trials against dense ones, two workers against one, and a plan of a million trials."""
+"""Matrix-free trials against dense ones, two workers against one, and a million trials."""
 
+import math
 import tempfile
 import time
 from contextlib import suppress
 from functools import partial
+from pathlib import Path
 
 import psutil
 
@@ -31,8 +33,8 @@ def matrix_free():
     print(f"n = 1,000,000: {seconds:.2f} s, {peak_memory(large) / 1e9:.2f} GB")
 
 
-def watch(spec, workers, seconds):
-    """(time, trials done, the driver's memory) after each batch of the first `seconds`."""
+def watch(spec, seconds, **where):
+    """(time, trials done, the driver's memory) after each batch of the first `seconds`, and the files that are left."""
     began, log = time.perf_counter(), []
 
     def progress(done, total):
@@ -41,28 +43,32 @@ def watch(spec, workers, seconds):
             if log[-1][0] > seconds:
                 raise KeyboardInterrupt
 
-    with tempfile.TemporaryDirectory() as folder, suppress(KeyboardInterrupt):
-        sweep(spec, folder, workers=workers, progress=progress)
-    return log
+    with tempfile.TemporaryDirectory() as folder:
+        with suppress(KeyboardInterrupt):
+            sweep(spec, folder, progress=progress, **where)
+        return log, sum(path.is_file() for path in Path(folder).rglob("*"))
 
 
 def workers():
     heading("Trials per second at (500, 1000), once the workers are up")
     rates = []
     for count in (1, 2):
-        log = watch(SPEC | {"trials": 10**6, "n": 1000, "beta": 2}, count, 20)
+        log, _ = watch(SPEC | {"trials": 10**6, "n": 1000, "beta": 2}, 20, workers=count)
         first, last = log[len(log) // 3], log[-1]
         rates.append((last[1] - first[1]) / (last[0] - first[0]))
     print(f"one worker {rates[0]:.0f}, two {rates[1]:.0f}: {rates[1] / rates[0]:.2f} times")
 
 
 def million():
-    heading("A plan of a million trials, at 1,000 points")
-    grid = {"beta": {"start": 1, "stop": 3, "num": 1000}}
-    log = watch(SPEC | {"trials": 1000, "n": 50, "iterations": 5, "grid": grid}, 2, 45)
-    print(f"first results after {log[0][0]:.1f} s")
-    for _, done, memory in (log[len(log) // 5], log[len(log) // 2], log[-1]):
-        print(f"the driver holds {memory / 1e6:.0f} MB after {done:,} trials")
+    for points in (1000, 1):
+        heading(f"A million trials of n = 50, at {points:,} points")
+        grid = {"beta": {"start": 1, "stop": 3, "num": points}}
+        spec = SPEC | {"trials": 10**6 // points, "n": 50, "iterations": 5, "grid": grid}
+        log, files = watch(spec, math.inf, workers=2)
+        print(f"first results after {log[0][0]:.1f} s, the last after {log[-1][0]:.0f} s")
+        print(f"{len(log):,} batches, and {files:,} files at the end")
+        for _, done, memory in (log[len(log) // 5], log[len(log) // 2], log[-1]):
+            print(f"the driver holds {memory / 1e6:.0f} MB after {done:,} trials")
 
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ ALLOWED = {"gamp": NUMERICS | {"numba", "threadpoolctl"}, "theory": NUMERICS | {
 # From the bottom. A part may import from lower lines only.
 INSIDE_VALIDATION = [
     {"_memory", "_progress", "_provenance", "_statistics"},
-    {"_crossings", "_files"},
+    {"_code", "_crossings", "_files"},
     {"_trials", "_checks"},
     {"_sweeps", "_ledger"},
     {"_claims"},
@@ -73,7 +73,7 @@ def test_no_private_attribute_of_a_class_from_below_is_used(package):
     for _, node in nodes(package):
         if isinstance(node, ast.Attribute):
             (own if isinstance(node.ctx, ast.Store) else used).add(node.attr)
-        elif isinstance(node, ast.FunctionDef):
+        elif isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef):
             own.add(node.name)
         elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
             own.add(node.id)

@@ -31,7 +31,10 @@ def _compile(function: _Function, **options: Any) -> _Function:
     return cast(_Function, compiled)
 
 
-class _ForgivingCache(FunctionCache):  # type: ignore[misc]
+_Cache: Any = FunctionCache
+
+
+class _ForgivingCache(_Cache):  # type: ignore[misc]
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
             return super().load_overload(sig, target_context)

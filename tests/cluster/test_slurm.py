@@ -1,4 +1,4 @@
-"""A sweep through a real Slurm, which this test starts on loopback.
+"""Sweeps through a real Slurm, which this test starts on loopback.
 
 It needs root, and the Debian packages slurmctld, slurmd, slurm-client and munge.
 """
@@ -9,9 +9,12 @@ import socket
 import subprocess
 import time
 
+import dask
+import dask_jobqueue  # noqa: F401 (it fills Dask's configuration)
 import pandas as pd
 import pytest
 
+from tests.cluster.slow import slow_spec
 from validation import load_trials, sweep
 
 SPEC = {
@@ -91,3 +94,45 @@ def test_a_sweep_through_slurm_gives_the_local_table(slurm, tmp_path):
     assert any("Connected" in log.read_text() or "Registered" in log.read_text() for log in slurm.glob("slurm-*.out"))
     sweep(SPEC, tmp_path / "local", workers=1)
     pd.testing.assert_frame_equal(load_trials(tmp_path / "queued"), load_trials(tmp_path / "local"), check_exact=True)
+
+
+def endings(slurm):
+    return [line.split("JobState=")[1].split()[0] for line in (slurm / "JobCompLoc").read_text().splitlines()]
+
+
+def outlast(slurm, folder, monkeypatch, ending):
+    """One job at a time, of one minute, until two have ended in this way. Then the sweep goes on at full speed."""
+    spec, brake = slow_spec(folder, trials=5000, cluster=QUEUE | {"jobs": 1, "walltime": "00:01:00"})
+    monkeypatch.setenv("BRAKE", str(brake))
+
+    def release(done, total):
+        if (slurm / "JobCompLoc").exists() and endings(slurm).count(ending) >= 2:
+            brake.unlink(missing_ok=True)
+
+    sweep(spec, folder / "queued", progress=release)
+    assert not brake.exists()
+    sweep(spec, folder / "local", workers=2)
+    pd.testing.assert_frame_equal(load_trials(folder / "queued"), load_trials(folder / "local"), check_exact=True)
+
+
+def test_a_sweep_outlasts_two_walltime_kills(slurm, tmp_path, monkeypatch):
+    with dask.config.set({"jobqueue.slurm.worker-extra-args": ["--lifetime", "1h"]}):
+        outlast(slurm, tmp_path, monkeypatch, "TIMEOUT")
+
+
+def test_workers_retire_before_their_walltime(slurm, tmp_path, monkeypatch):
+    outlast(slurm, tmp_path, monkeypatch, "COMPLETED")
+    assert "TIMEOUT" not in endings(slurm)
+
+
+def test_jobs_that_die_at_once_end_the_sweep_with_their_log(slurm, tmp_path):
+    with (
+        dask.config.set({"jobqueue.slurm.job-script-prologue": ["echo no module named gamp >&2", "exit 1"]}),
+        pytest.raises(OSError, match=r"(?s)before a worker joined.*FAILED.*no module named gamp"),
+    ):
+        sweep(SPEC | {"cluster": QUEUE | {"log_directory": str(tmp_path / "logs")}}, tmp_path / "out")
+
+
+def test_jobs_that_wait_are_reported(slurm, tmp_path, caplog):
+    sweep(SPEC | {"cluster": QUEUE | {"job_extra_directives": "--begin=now+15"}}, tmp_path)
+    assert "no workers for 5 s; jobs queued: 2, started: 0" in caplog.text

@@ -13,9 +13,9 @@ from IPython.display import display
 from myst_nb import glue
 
 from validation._book.extension import RESULTS
+from validation._code.modules import importing_from
 from validation._figures.style import Plot
 from validation._reports.report import Report, load_report
-from validation._sweeps.plan import importing_from
 from validation._sweeps.sweep import sweep
 
 _EXAMPLES = Path(__file__).parents[2] / "examples"

@@ -3,6 +3,7 @@
 import argparse
 import importlib
 import io
+import logging
 import pkgutil
 import sys
 from collections.abc import Sequence
@@ -12,12 +13,22 @@ from pathlib import Path
 def parser() -> argparse.ArgumentParser:
     root = argparse.ArgumentParser(prog="gamp", description="Run GAMP, and check it against its theory.")
     commands = root.add_subparsers(dest="command", required=True)
-    for _, name, _ in pkgutil.iter_modules(__path__):
+    for name in (module.name for module in pkgutil.iter_modules(__path__) if not module.name.startswith("_")):
         module = importlib.import_module(f"validation._cli.{name}")
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
         module.add_arguments(command)
         command.set_defaults(run=module.run)
     return root
+
+
+class _Notices(logging.Handler):
+    def __init__(self, command: str) -> None:
+        super().__init__(logging.WARNING)
+        self._command = command
+
+    def emit(self, record: logging.LogRecord) -> None:
+        # To stderr as it is now: a progress bar puts its own in its place.
+        print(f"gamp {self._command}: warning: {record.getMessage()}", file=sys.stderr, flush=True)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -28,6 +39,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     # As with `python -m`, a model named module:attribute may live in the current folder.
     sys.path.append(str(Path.cwd()))
+    logging.getLogger("gamp").addHandler(notices := _Notices(arguments.command))
     try:
         return int(arguments.run(arguments))
     except (ValueError, OSError, MemoryError, ArithmeticError) as error:
@@ -36,3 +48,5 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print(f"gamp {arguments.command}: interrupted", file=sys.stderr)
         return 130
+    finally:
+        logging.getLogger("gamp").removeHandler(notices)

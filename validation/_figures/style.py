@@ -15,7 +15,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from validation._files.disk import make_folder
+from validation._files.disk import make_folder, write_atomically, write_csv
 
 # Okabe and Ito's palette, without its yellow. Markers repeat the distinction in grey-scale print.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -49,14 +49,16 @@ class Plot:
     def save(self, stem: str | Path) -> None:
         """Write stem.png, stem.pdf and, if there are numbers, stem.csv."""
         make_folder(Path(stem).parent)
-        self.figure.savefig(f"{stem}.png", dpi=150)
-        self.figure.savefig(f"{stem}.pdf", metadata={"CreationDate": None})
+        write_atomically(Path(f"{stem}.png"), self._repr_png_())
+        write_atomically(Path(f"{stem}.pdf"), self._image(format="pdf", metadata={"CreationDate": None}))
         if not self.data.empty:
-            self.data.to_csv(f"{stem}.csv", index=False)
+            write_csv(Path(f"{stem}.csv"), self.data)
 
     def _repr_png_(self) -> bytes:
-        image = BytesIO()
-        self.figure.savefig(image, format="png", dpi=150)
+        return self._image(format="png", dpi=150)
+
+    def _image(self, **options: Any) -> bytes:
+        self.figure.savefig(image := BytesIO(), **options)
         return image.getvalue()
 
 

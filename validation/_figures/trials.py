@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from scipy import stats
 
 from gamp import Iteration
+from validation._figures.axes import literal
 from validation._figures.style import COLOURS, ERROR_LABEL, GREY, Plot, panels, simulated_points, styled, theory_line
 from validation._ledger.results import Results
 from validation._statistics import median_interval
@@ -32,7 +33,9 @@ def error_curves(
     figure, (axes,) = panels()
     for series, (name, rows) in enumerate(data.groupby("estimator", sort=False)):
         theory_line(axes, rows["t"], rows["predicted_db"], series)
-        simulated_points(axes, rows["t"], rows["median_db"], rows["low_db"], rows["high_db"], series, str(name))
+        simulated_points(
+            axes, rows["t"], rows["median_db"], rows["low_db"], rows["high_db"], series, literal(str(name))
+        )
     axes.set(xlabel="Iteration $t$", ylabel=ERROR_LABEL)
     axes.set_title(_key([problem], trials), fontsize="small")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
@@ -61,11 +64,17 @@ def final_errors(
         rows = rows.assign(x=rows["x"] * spread ** (0.015 * (series - (len(estimators) - 1) / 2)))
         useful = rows[rows["median_db"] < 0]
         simulated_points(
-            left, useful["x"], useful["median_db"], useful["low_db"], useful["high_db"].clip(upper=0), series, str(name)
+            left,
+            useful["x"],
+            useful["median_db"],
+            useful["low_db"],
+            useful["high_db"].clip(upper=0),
+            series,
+            literal(str(name)),
         )
         ends = [stats.binomtest(round(share * trials), trials).proportion_ci() for share in rows["failed"]]
         simulated_points(
-            right, rows["x"], rows["failed"], np.min(ends, axis=1), np.max(ends, axis=1), series, str(name)
+            right, rows["x"], rows["failed"], np.min(ends, axis=1), np.max(ends, axis=1), series, literal(str(name))
         )
     left.set(xlabel=label, ylabel=f"{ERROR_LABEL}, if below 0", xscale="log")
     left.set_xticks(list(problems), [f"{x:g}" for x in problems])

@@ -12,7 +12,7 @@ import pandas as pd
 from gamp import Result
 from gamp.internal import Array, argument
 from validation._files import binary, table
-from validation._files.disk import decode, write_atomically
+from validation._files.disk import decode, write_csv
 from validation._files.table import Reading
 from validation._memory import require_memory
 
@@ -71,11 +71,8 @@ def write_estimates(path: Path, result: Result, names: list[str] | None) -> None
     """A CSV file with a row for each unknown."""
     frame = pd.DataFrame({"estimate": result.x + 0.0, "variance": result.x_var})
     if names is not None:
-        # The apostrophe keeps a spreadsheet from running a name as a formula.
-        frame.insert(0, "name", ["'" + name if name.startswith(("=", "+", "-", "@")) else name for name in names])
-    text = frame.to_csv(index=False, lineterminator="\n")
-    # Excel takes text for UTF-8 only after a byte-order mark.
-    write_atomically(path, text.encode("utf-8" if text.isascii() else "utf-8-sig"))
+        frame.insert(0, "name", names)
+    write_csv(path, frame)
 
 
 def _readings(source: str, role: str) -> list[Reading]:

@@ -1,9 +1,14 @@
-"""Text in any common encoding, atomic writes, and new folders."""
+"""Text in any common encoding, atomic writes, tables for spreadsheets, and new folders."""
 
 import codecs
 import os
 import re
+from contextlib import suppress
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # UTF-32 first: its little-endian mark begins with UTF-16's.
 _MARKS = {
@@ -48,8 +53,24 @@ def write_atomically(path: Path, data: bytes) -> None:
             file.flush()
             os.fsync(file.fileno())
         draft.replace(path)
+    except OSError as error:
+        # A failed write names no file, and a failed open names the draft.
+        raise OSError(error.errno, error.strerror, str(path)) from None
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):
+            draft.unlink()
+
+
+def write_csv(path: Path, table: "pd.DataFrame") -> None:
+    """Text that a spreadsheet would run as a formula gets an apostrophe before it."""
+    safe = table.apply(lambda column: column.map(_inert) if column.dtype.kind == "O" else column)
+    text = safe.rename(columns=_inert).to_csv(index=False, lineterminator="\n")
+    # Excel takes text for UTF-8 only after a byte-order mark.
+    write_atomically(path, text.encode("utf-8" if text.isascii() else "utf-8-sig"))
+
+
+def _inert(cell: Any) -> Any:
+    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
 
 
 def make_folder(folder: Path) -> None:

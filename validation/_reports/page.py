@@ -6,6 +6,7 @@ from pathlib import Path
 import jinja2
 
 from validation._figures.section_vii import figure_3, figure_4
+from validation._files.disk import write_atomically
 from validation._ledger.results import Results, by_scope, error_rates, verdict_text
 
 
@@ -29,4 +30,4 @@ def write_page(report: Results, folder: Path) -> None:
         verdict_text=verdict_text,
         images=images,
     )
-    (folder / "report.html").write_text(page, "utf-8")
+    write_atomically(folder / "report.html", page.encode())

@@ -1,6 +1,8 @@
 """Theory for a sweep's spec at any values of its axes, on the grid or between its points."""
 
-from functools import cache
+from collections.abc import Callable
+from functools import cache, wraps
+from typing import Concatenate, ParamSpec, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -8,9 +10,11 @@ import pandas as pd
 import theory
 from gamp import NumericalError
 from gamp.internal import component, log_probability
+from validation._code.own import OwnCode
 from validation._sweeps.grid import is_count
 from validation._sweeps.models import experiment_at, problem_at
-from validation._sweeps.summary import SPEC
+from validation._sweeps.spec import references
+from validation._sweeps.summary import CODE, SPEC
 from validation._sweeps.values import Table
 from validation._trials.experiment import Experiment
 from validation._trials.metric import Metric
@@ -20,38 +24,58 @@ from validation._trials.problem import Problem, signal_power
 
 OPTIMAL, MATCHED, L1 = "any estimator", "Bayes-optimal GAMP", "ℓ1 minimisation"
 
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
+
+
+def _with_own_code(
+    method: Callable[Concatenate["Anywhere", _Arguments], _Result],
+) -> Callable[Concatenate["Anywhere", _Arguments], _Result]:
+    @wraps(method)
+    def wrapped(self: "Anywhere", /, *arguments: _Arguments.args, **keys: _Arguments.kwargs) -> _Result:
+        with self.code.modules.active():
+            return method(self, *arguments, **keys)
+
+    return wrapped
+
 
 class Anywhere:
     """A value is NaN where theory has none."""
 
-    def __init__(self, fixed: Table) -> None:
-        self._fixed = fixed
+    def __init__(self, fixed: Table, code: OwnCode) -> None:
+        self._fixed, self.code = fixed, code
         self._fixed_points = cache(_fixed_points)
 
     @classmethod
     def of(cls, summary: pd.DataFrame, values: Table) -> "Anywhere":
-        """Raises ValueError unless the summary carries its spec, and the modules that it names can be imported."""
+        """Raises ValueError unless the summary carries its spec, and the code that made it is still to be had."""
         if SPEC not in summary.attrs:
             raise ValueError("the table does not come from `summarize`")
-        found = cls(summary.attrs[SPEC])
+        fixed = summary.attrs[SPEC]
+        found = cls(fixed, OwnCode.again(references(fixed), summary.attrs.get(CODE, {})))
         found.problem(values)
         found.metrics()
         return found
 
+    @_with_own_code
     def problem(self, values: Table) -> Problem:
         return problem_at(self._fixed | _whole(values))
 
+    @_with_own_code
     def metrics(self) -> dict[str, Metric]:
         return by_column(self._fixed.get("metrics", []))
 
+    @_with_own_code
     def experiment(self, values: Table, estimator: str) -> Experiment:
         return experiment_at(self._fixed, _whole(values), [estimator])
 
+    @_with_own_code
     def predicted(self, values: Table, estimator: str, column: str) -> float:
         """The last value in a column of `predict`."""
         experiment = self.experiment(values, estimator)
         return float(predicted_columns(experiment.with_only(column), only_last=True)[column][-1])
 
+    @_with_own_code
     def succeeds(self, values: Table, who: str, success: Success) -> float:
         """1 or 0, for OPTIMAL, MATCHED or L1, after any number of iterations."""
         problem = self.problem(values)

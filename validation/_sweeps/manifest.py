@@ -43,9 +43,12 @@ def require_manifest(folder: Path) -> Table:
 
 
 def _migrated(manifest: Table) -> Table:
-    """Format 1 has one group of estimators, and no metrics."""
+    """Format 1 has one group of estimators, no metrics, and of its code only the version."""
+    if manifest["version"] > 1:
+        return manifest
     first = Group(estimator_names(manifest["fixed"]), [{}])
-    return manifest if manifest["version"] > 1 else manifest | {"groups": [first._asdict()], "metrics": {}}
+    package = {"version": manifest["provenance"][-1]["versions"]["gamp-harness"], "digest": None}
+    return manifest | {"groups": [first._asdict()], "metrics": {}, "code": [{"package": package, "own": {}}]}
 
 
 def require_agreement(old: Table, spec: Spec, folder: Path) -> None:
@@ -65,7 +68,7 @@ def _shown(fixed: Table, key: str) -> str:
     return repr(sorted(json.dumps(t, sort_keys=True) for t in fixed[key]) if key == "metrics" else fixed[key])
 
 
-def extended(old: Table | None, spec: Spec, points: list[Point]) -> Table:
+def extended(old: Table | None, spec: Spec, points: list[Point], code: list[Table]) -> Table:
     """The manifest with the spec's points, trials and estimators added."""
     old, before = old or {}, groups_of(old)
     known, used, here = dict(old.get("points", {})), old.get("provenance", []), provenance()
@@ -82,6 +85,7 @@ def extended(old: Table | None, spec: Spec, points: list[Point]) -> Table:
         "axes": list(dict.fromkeys([*old.get("axes", []), *spec.grid])),
         "spec": {"trials": spec.trials, "grid": spec.grid},
         "provenance": used if here in used else [*used, here],
+        "code": code,
         "metrics": {column: metric.kind for column, metric in points[0].experiment.metrics.items()},
         "groups": [group._asdict() for group in groups],
         "points": known,

@@ -2,18 +2,17 @@
 
 import hashlib
 import json
-import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 
+from validation._code.modules import importing_from
+from validation._code.own import OwnCode
 from validation._sweeps.grid import owner
 from validation._sweeps.layout import Group, combinations, grouped
 from validation._sweeps.models import beta_of, experiment_at
-from validation._sweeps.spec import Spec, without_defaults
+from validation._sweeps.spec import Spec, references, without_defaults
 from validation._sweeps.values import Table
 from validation._trials.experiment import Experiment
 from validation._trials.prediction import predict
@@ -32,6 +31,7 @@ class Point:
     experiment: Experiment
     # Bytes that one task needs.
     memory: int
+    code: OwnCode
 
     def __str__(self) -> str:
         return _describe(self.values)
@@ -40,18 +40,17 @@ class Point:
 def plan(spec: Spec, known: Sequence[Group] = ()) -> list[Point]:
     """Every point, for a folder that has the groups `known`. Raises for whatever would make a point's trials fail."""
     groups, points = grouped(spec, known), []
-    with importing_from(spec.folder):
+    code = OwnCode.load(references(spec.fixed), spec.folder)
+    with code.modules.active(), importing_from(spec.folder):
         for truth in combinations({axis: values for axis, values in spec.grid.items() if not owner(axis)}):
             for number, group in enumerate(groups):
-                points += [_point(spec, truth | setting, number, group) for setting in group.settings]
-    for point in points:
-        if point.truth == points[0].truth:
-            first = point.experiment
+                points += [_point(spec, truth | setting, number, group, code) for setting in group.settings]
+        for first in (point.experiment for point in points if point.truth == points[0].truth):
             predict(first.problem, [replace(estimator, max_iter=None) for estimator in first.estimators], iterations=0)
     return points
 
 
-def _point(spec: Spec, values: Table, number: int, group: Group) -> Point:
+def _point(spec: Spec, values: Table, number: int, group: Group, code: OwnCode) -> Point:
     try:
         experiment = experiment_at(spec.fixed, values, group.estimators)
     except ValueError as error:
@@ -60,7 +59,7 @@ def _point(spec: Spec, values: Table, number: int, group: Group) -> Point:
     truth, stream = digest[:8].hex(), tuple(np.frombuffer(digest[:16], "<u4").tolist())
     key = group.place(number, truth, {axis: value for axis, value in values.items() if owner(axis)})
     memory = experiment.memory if spec.trials else experiment.table_memory
-    return Point(key, truth, values, replace(experiment, seed=spec.fixed.get("seed", 0), stream=stream), memory)
+    return Point(key, truth, values, replace(experiment, seed=spec.fixed.get("seed", 0), stream=stream), memory, code)
 
 
 def _digest(table: Table) -> bytes:
@@ -76,14 +75,3 @@ def _digest(table: Table) -> bytes:
 
 def _describe(values: Table) -> str:
     return ", ".join(f"{name} = {value:g}" for name, value in values.items()) or "the only point"
-
-
-@contextmanager
-def importing_from(folder: Path | None) -> Iterator[None]:
-    """What is named module:attribute may live beside the spec."""
-    before = list(sys.path)
-    sys.path += [] if folder is None else [str(folder)]
-    try:
-        yield
-    finally:
-        sys.path[:] = before

@@ -53,7 +53,7 @@ def _load(folder: Path, manifest: Table, kind: str, columns: list[str], notes: l
 
     def tables() -> Iterator[Any]:
         for place in places(manifest):
-            for table in store.read(folder, kind, place.key):
+            for table in store.read(folder, kind, place.key, lambda table: table):
                 own = {name: table[name] for name in (*columns, *notes) if name in table.column_names}
                 for point in place.points:
                     yield pa.table({axis: pa.repeat(point[axis], len(table)) for axis in axes} | own)

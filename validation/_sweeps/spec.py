@@ -23,6 +23,7 @@ _KEYS = ("seed", "trials", *_DEFAULTS, *SETTINGS, "prior", "channel", "grid", "c
 _STORED: Table = {"method": "sum-product", "damping": 0.0}
 _UNSTORED: Table = {"learn": False, "tol": 0, "solver": "gamp"}
 ESTIMATOR_KEYS = ("prior", "channel", "variances", "start", "max_iter", *_STORED, *_UNSTORED)
+_NAMES_CODE = re.compile(r"matrix|estimators\.[^.]+\.solver|(estimators\.[^.]+\.)?(prior|channel)(\.\w+)*\.(name|f)")
 _EITHER = {
     ("beta", "delta"): "delta is 1/beta",
     ("snr_db", "channel.var"): "snr_db sets the channel's var",
@@ -70,6 +71,12 @@ def estimator_names(fixed: Table) -> list[str]:
 def built_in_names(fixed: Table) -> list[str]:
     """The estimators whose solver is not the user's own."""
     return [name for name in estimator_names(fixed) if not is_own(fixed.get(f"estimators.{name}.solver"))]
+
+
+def references(fixed: Table) -> set[str]:
+    """All that the spec names as module:attribute."""
+    names = [value for key, value in fixed.items() if _NAMES_CODE.fullmatch(key)]
+    return set(filter(is_own, [*names, *(metric["name"] for metric in fixed.get("metrics", []))]))
 
 
 def without_defaults(table: Table) -> Table:

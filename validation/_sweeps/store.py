@@ -3,20 +3,23 @@
 import re
 import warnings
 import zlib
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
-import filelock
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from validation._files.disk import DRAFT_SUFFIX, make_folder, write_atomically
-from validation._trials.trial import FAILURE
+from validation._files.disk import DRAFT_SUFFIX, write_atomically
+
+_Part = TypeVar("_Part")
 
 TRIALS, THEORY = "trials", "theory"
+# In a file's metadata: which entry of the manifest's `code` made it.
+CODE = b"gamp-code"
 _NAME = re.compile(r"(\d+)-(\d+)\.([0-9a-f]{8})(\.failed)?\.parquet")
+# A folder with more files of trials has them joined, up to this size. One damaged byte costs a whole file.
+_FEW_FILES, _JOINED_BYTES = 500, 8_000_000
 
 
 class Gap(NamedTuple):
@@ -26,40 +29,29 @@ class Gap(NamedTuple):
     failed: Path | None = None
 
 
-@contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """The one writer's lock. The system lifts it when its holder ends, however that happens."""
-    make_folder(folder)
-    lock = filelock.FileLock(folder / ".lock")
-    try:
-        lock.acquire(blocking=False)
-    except filelock.Timeout:
-        raise BlockingIOError(f"another sweep is writing to {folder}; wait for it, or use another folder") from None
-    try:
-        for pattern in ("", f"{TRIALS}/*/", f"{THEORY}/*/"):
-            for draft in folder.glob(f"{pattern}.*{DRAFT_SUFFIX}"):
-                draft.unlink()
-        yield
-    finally:
-        lock.release()
+class File(NamedTuple):
+    path: Path
+    numbers: range
+    checksum: int
+    has_failure: bool
 
 
-def write(folder: Path, kind: str, key: str, numbers: range, columns: Mapping[str, Any]) -> None:
+def encode(columns: Mapping[str, Any], code: int) -> bytes:
+    return _encode(pa.table(dict(columns), metadata={CODE: str(code)}))
+
+
+def write(folder: Path, kind: str, key: str, numbers: range, data: bytes, *, has_failure: bool = False) -> None:
     """Store the rows of the trials `numbers`. State evolution counts as one trial."""
-    sink = pa.BufferOutputStream()
-    pq.write_table(pa.table(dict(columns)), sink)
-    data, place = sink.getvalue().to_pybytes(), folder / kind / key
-    place.mkdir(parents=True, exist_ok=True)
-    mark = ".failed" if FAILURE in columns else ""
+    (place := folder / kind / key).mkdir(parents=True, exist_ok=True)
+    mark = ".failed" if has_failure else ""
     write_atomically(place / f"{numbers[0]:09d}-{numbers[-1]:09d}.{zlib.crc32(data):08x}{mark}.parquet", data)
 
 
-def read(folder: Path, kind: str, key: str) -> Iterator[Any]:
-    """The Arrow tables of one point, in the order of their trials."""
-    for path, _, data in _files(folder / kind / key):
-        if data is None:
-            raise ValueError(f"{path} is damaged or repeats other trials; run the sweep again to mend the folder")
-        yield pq.ParquetFile(pa.BufferReader(data)).read(use_threads=False)
+def read(folder: Path, kind: str, key: str, keep: Callable[[Any], _Part]) -> list[_Part]:
+    """What to `keep` of each Arrow table of one place, in the order of their trials."""
+    return _settled(
+        folder, kind, key, lambda files: [keep(_decode(*pair)) for pair in _checked(files) if pair[1] != b""]
+    )
 
 
 def missing(folder: Path, kind: str, key: str, count: int, *, mend: bool) -> list[Gap]:
@@ -67,12 +59,29 @@ def missing(folder: Path, kind: str, key: str, count: int, *, mend: bool) -> lis
 
     With `mend`, an unsound one is moved to damaged/.
     """
+    return _settled(folder, kind, key, lambda files: _gaps(folder, kind, key, files, count, mend))
+
+
+def _settled(folder: Path, kind: str, key: str, use: Callable[[list[File]], _Part]) -> _Part:
+    """A sweep that is writing may replace a file between its listing and its use."""
+    while True:
+        files = listing(folder, kind, key)
+        try:
+            return use(files)
+        except FileNotFoundError:
+            if listing(folder, kind, key) == files:
+                raise
+
+
+def _gaps(folder: Path, kind: str, key: str, files: list[File], count: int, mend: bool) -> list[Gap]:
     gaps, reached = [], 0
-    for path, numbers, data in _files(folder / kind / key):
-        if data is not None:
+    for (path, numbers, _, has_failure), data in _checked(files):
+        if data:
             gaps.append(Gap(range(reached, min(numbers.start, count))))
-            gaps += [Gap(numbers, path)] * (".failed" in path.suffixes and numbers.start < count)
+            gaps += [Gap(numbers, path)] * (has_failure and numbers.start < count)
             reached = numbers.stop
+        elif mend and data is not None:
+            path.unlink()
         elif mend:
             (folder / "damaged").mkdir(exist_ok=True)
             path.replace(folder / "damaged" / f"{kind}-{key}-{path.name}")
@@ -82,11 +91,71 @@ def missing(folder: Path, kind: str, key: str, count: int, *, mend: bool) -> lis
     return [gap for gap in (*gaps, Gap(range(reached, count))) if gap.numbers]
 
 
-def _files(place: Path) -> Iterator[tuple[Path, range, bytes | None]]:
+def listing(folder: Path, kind: str, key: str) -> list[File]:
+    """By their first trial. A joined file comes before those that it was made of."""
+    place = folder / kind / key
+    names = filter(None, (_NAME.fullmatch(path.name) for path in (place.iterdir() if place.is_dir() else ())))
+    files = [File(place / n[0], range(int(n[1]), int(n[2]) + 1), int(n[3], 16), bool(n[4])) for n in names]
+    return sorted(files, key=lambda file: (file.numbers.start, -file.numbers.stop, file.path))
+
+
+def is_empty(folder: Path) -> bool:
+    return not any(next(folder.glob(f"{kind}/*/*.parquet"), None) for kind in (TRIALS, THEORY))
+
+
+def remove_drafts(folder: Path) -> None:
+    for pattern in ("", f"{TRIALS}/*/", f"{THEORY}/*/"):
+        for draft in folder.glob(f"{pattern}.*{DRAFT_SUFFIX}"):
+            draft.unlink(missing_ok=True)
+
+
+def join_files(folder: Path, keys: list[str], before_each: Callable[[], object]) -> None:
+    """If there are many. The joined file is written first, so a crash leaves some trials twice and loses none."""
+    if sum(len(listing(folder, TRIALS, key)) for key in keys) <= _FEW_FILES:
+        return
+    for key in keys:
+        for files in _neighbours(listing(folder, TRIALS, key)):
+            if len(files) > 1:
+                before_each()
+                table = pa.concat_tables([_decode(*pair) for pair in _checked(files)], promote_options="permissive")
+                write(folder, TRIALS, key, range(files[0].numbers.start, files[-1].numbers.stop), _encode(table))
+                for file in files:
+                    file.path.unlink()
+
+
+def _neighbours(files: list[File]) -> Iterator[list[File]]:
+    """Runs of files with consecutive trials and no failure, by the same code."""
+    run: list[File] = []
+    size, maker = 0, None
+    for file in (file for file in files if not file.has_failure):
+        more, code = file.path.stat().st_size, (pq.read_schema(file.path).metadata or {}).get(CODE)
+        if run and (run[-1].numbers.stop != file.numbers.start or code != maker or size + more > _JOINED_BYTES):
+            yield run
+            run, size = [], 0
+        run.append(file)
+        size, maker = size + more, code
+    yield run
+
+
+def _checked(files: list[File]) -> Iterator[tuple[File, bytes | None]]:
+    """With its bytes; none if an earlier file has all its trials; or None if it is unsound."""
     reached = 0
-    for path in sorted(place.iterdir()) if place.is_dir() else ():
-        if name := _NAME.fullmatch(path.name):
-            numbers, data = range(int(name[1]), int(name[2]) + 1), path.read_bytes()
-            is_sound = zlib.crc32(data) == int(name[3], 16) and numbers.start >= reached
-            reached = numbers.stop if is_sound else reached
-            yield path, numbers, data if is_sound else None
+    for file in files:
+        if file.numbers.stop <= reached:
+            yield file, b""
+            continue
+        data = file.path.read_bytes()
+        is_sound = bool(data) and zlib.crc32(data) == file.checksum and file.numbers.start >= reached
+        reached = file.numbers.stop if is_sound else reached
+        yield file, data if is_sound else None
+
+
+def _encode(table: Any) -> bytes:
+    pq.write_table(table, sink := pa.BufferOutputStream())
+    return bytes(sink.getvalue().to_pybytes())
+
+
+def _decode(file: File, data: bytes | None) -> Any:
+    if data is None:
+        raise ValueError(f"{file.path} is damaged or repeats other trials; run the sweep again to mend the folder")
+    return pq.ParquetFile(pa.BufferReader(data)).read(use_threads=False)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,8 +20,9 @@ from validation._sweeps.values import Table
 from validation._trials.prediction import NO_PREDICTION
 from validation._trials.trial import Columns
 
-# In a summary's `attrs`: the spec's fixed keys, from which a figure can compute theory between the grid's points.
-SPEC = "gamp-spec"
+# In a summary's `attrs`: the spec's fixed keys and the identity of the user's code. From these a figure can compute
+# theory between the grid's points.
+SPEC, CODE = "gamp-spec", "gamp-code"
 _MISS = 0.05
 _ERRORS = ("median_db", "low_db", "high_db", "q10_db", "q90_db")
 # Where state evolution may report an error as 0.
@@ -47,6 +49,7 @@ def summarize(folder: str | Path, t: int | None = None) -> pd.DataFrame:
     summary = rows.reindex(columns=[*columns, *blanks]).fillna(blanks)
     summary = summary.sort_values([*axes, "estimator"], ignore_index=True)
     summary.attrs[SPEC] = manifest["fixed"] | {"iterations": t}
+    summary.attrs[CODE] = manifest["code"][-1]["own"]
     return summary
 
 
@@ -118,9 +121,10 @@ def _of(table: Columns, estimator: str) -> Columns:
 
 def _at(folder: Path, kind: str, key: str, t: int, names: list[str]) -> Columns:
     """One iterate's rows, file by file, so that a summary never holds a whole sweep."""
-    parts = [
-        table.select([name for name in names if name in table.column_names]).filter(pc.equal(table["t"], t))
-        for table in store.read(folder, kind, key)
-    ]
+
+    def keep(table: Any) -> Any:
+        return table.select([name for name in names if name in table.column_names]).filter(pc.equal(table["t"], t))
+
+    parts = store.read(folder, kind, key, keep)
     joined = pa.concat_tables(parts, promote_options="permissive") if parts else pa.table({})
     return {name: joined[name].to_numpy() for name in joined.column_names}

@@ -1,6 +1,5 @@
 """A sweep from start to finish."""
 
-import sys
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -9,17 +8,20 @@ from typing import Any
 import pandas as pd
 from distributed import Client
 
-from validation._files.disk import write_atomically
+from validation._files.disk import write_csv
 from validation._sweeps import store
-from validation._sweeps.engines import engine, queue_options
+from validation._sweeps.backlog import Task
+from validation._sweeps.driver import Driver
+from validation._sweeps.engines import engine, queue_for
+from validation._sweeps.identity import history
 from validation._sweeps.layout import combinations, groups_of, places
+from validation._sweeps.lock import locked
 from validation._sweeps.manifest import extended, read_manifest, require_agreement, write_manifest
 from validation._sweeps.plan import Point, plan
 from validation._sweeps.spec import Spec, read_spec
 from validation._sweeps.summary import summarize
-from validation._sweeps.tasks import Task, execute
 from validation._sweeps.values import Table
-from validation._trials.parts import is_own
+from validation._trials.cluster import stop_if_imported_by_a_worker
 
 _OUTPUTS = (store.TRIALS, store.THEORY, "summary.csv")
 
@@ -35,6 +37,7 @@ def sweep(
     client: Client | str | Path | None = None,
     workers: int | None = None,
     progress: Callable[[int, int], object] | None = None,
+    accept_edit: str | None = None,
 ) -> pd.DataFrame:
     """Compute what the folder `out` lacks of the spec's trials, and return the folder's summary.
 
@@ -42,16 +45,20 @@ def sweep(
     client: a `distributed.Client`, or the address or file of a scheduler. Without one the sweep runs on the spec's
         [cluster] if it has one, and else on local `workers`, by default one for each core.
     progress: called with the number of trials done and the number to do.
+    accept_edit: why a change to the code that the spec names cannot change a result. Without it, one is refused.
     """
+    stop_if_imported_by_a_worker()
     checked, folder = read_spec(spec), Path(out)
     old = _earlier(checked, folder)
     points = plan(checked, groups_of(old))
     cluster = engine(max(points, key=lambda point: point.memory), checked.cluster, client, workers)
-    with store.locked(folder):
+    with locked(folder) as pulse:
         if (latest := _earlier(checked, folder)) != old:
             points = plan(checked, groups_of(latest))
-        manifest, failures = extended(latest, checked, points), []
-        for key in {place.key for place in places(manifest)} - {point.key for point in points}:
+        manifest, failures = extended(latest, checked, points, history(latest, points[0].code, folder, accept_edit)), []
+        keys = [place.key for place in places(manifest)]
+        store.remove_drafts(folder)
+        for key in set(keys) - {point.key for point in points}:
             for kind in (store.TRIALS, store.THEORY):
                 store.missing(folder, kind, key, 0, mend=True)
         if todo := _todo(points, checked.trials, folder, mend=True):
@@ -59,28 +66,32 @@ def sweep(
 
             def advance(trials: int) -> None:
                 counts[0] += trials
-                if progress is not None:
+                if progress is not None and counts[1]:
                     progress(*counts)
 
-            with cluster as connected:
+            with cluster as (connected, supplier):
                 write_manifest(folder, manifest)
                 advance(0)
-                failures = execute(todo, _modules(checked), folder, connected, advance)
+                failures = Driver(todo, folder, manifest, pulse, advance).run(connected, supplier)
         else:
             write_manifest(folder, manifest)
-        summary = summarize(folder)
-        write_atomically(folder / "summary.csv", summary.to_csv(index=False).encode())
+        store.join_files(folder, keys, pulse.require)
+        write_csv(folder / "summary.csv", summary := summarize(folder))
     if failures:
         raise SweepError("\n".join(["these failed; all other results are stored:", *failures]))
     return summary
 
 
-def dry_run(spec: str | Path | Mapping[str, Any], out: str | Path | None = None) -> pd.DataFrame:
+def dry_run(
+    spec: str | Path | Mapping[str, Any], out: str | Path | None = None, *, accept_edit: str | None = None
+) -> pd.DataFrame:
     """For each grid point: m, the trials that `out` still lacks, and the bytes that one needs. Nothing is written."""
     checked = read_spec(spec)
-    points = plan(checked, groups_of(None if out is None else _earlier(checked, Path(out))))
+    old = None if out is None else _earlier(checked, Path(out))
+    points = plan(checked, groups_of(old))
+    history(old, points[0].code, Path(out or ""), accept_edit)
     if checked.cluster is not None:
-        queue_options(checked.cluster, max(points, key=lambda point: point.memory))
+        queue_for(checked.cluster, max(points, key=lambda point: point.memory))
     lacking = dict.fromkeys((point.key for point in points), checked.trials if out is None else 0)
     for task in [] if out is None else _todo(points, checked.trials, Path(out), mend=False):
         lacking[task.point.key] += len(task.numbers) * (task.kind == store.TRIALS)
@@ -115,9 +126,3 @@ def _todo(points: list[Point], trials: int, folder: Path, *, mend: bool) -> list
         for kind, count in ((store.THEORY, 1), (store.TRIALS, trials))
         for gap in store.missing(folder, kind, point.key, count, mend=mend)
     ]
-
-
-def _modules(spec: Spec) -> set[str]:
-    """Those that the spec names in module:attribute."""
-    values = [*spec.fixed.values(), *(metric["name"] for metric in spec.fixed.get("metrics", []))]
-    return {value.partition(":")[0] for value in values if is_own(value)} & sys.modules.keys()

@@ -1,9 +1,12 @@
 """A Dask cluster on this machine."""
 
+import inspect
 import logging
+import sys
 import tempfile
+import traceback
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 import dask
 from dask.system import CPU_COUNT
@@ -11,6 +14,7 @@ from distributed import Client, LocalCluster
 
 from gamp.internal import argument
 
+_GUARD = 'Workers import your script, so it must start them under the main guard, if __name__ == "__main__":'
 _SETTINGS: dict[str, object] = {
     # Sampling the workers' stacks costs time, and nobody looks at the samples.
     "distributed.worker.profile.enabled": False,
@@ -26,22 +30,38 @@ def local_cluster(workers: int | None = None) -> Iterator[Client]:
 
     The processes import the main module, so a script must start them under `if __name__ == "__main__":`.
     """
+    stop_if_imported_by_a_worker()
     count = CPU_COUNT if workers is None else argument.integer("workers", workers, 1)
-    with (
-        tempfile.TemporaryDirectory(prefix="gamp-", ignore_cleanup_errors=True) as scratch,
-        dask.config.set({"temporary-directory": scratch} | _SETTINGS),
-        LocalCluster(
-            n_workers=count,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address="127.0.0.1:0",
-            scheduler_kwargs={"dashboard": False},
-            # A trial's memory is not Dask's to spill: a limit could only pause or kill a healthy worker.
-            memory_limit=0,
-            # Ctrl-C reaches the whole process group, but it is for the driver to close the workers.
-            preload=["import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"],
-            silence_logs=logging.CRITICAL,
-        ) as cluster,
-        Client(cluster, set_as_default=False) as client,
-    ):
-        yield client
+    with ExitStack() as stack:
+        scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="gamp-", ignore_cleanup_errors=True))
+        stack.enter_context(dask.config.set({"temporary-directory": scratch} | _SETTINGS))
+        try:
+            cluster = stack.enter_context(_started(count))
+        except RuntimeError as error:
+            if not hasattr(sys.modules["__main__"], "__file__"):
+                raise
+            cause = " ".join(str(error.__cause__ or "").split())
+            raise RuntimeError(f"the local workers did not start ({cause or error}). {_GUARD}") from None
+        yield stack.enter_context(Client(cluster, set_as_default=False))
+
+
+def stop_if_imported_by_a_worker() -> None:
+    """A script without the main guard runs again in each worker, and would fail there for some other reason."""
+    modules = [frame for frame, _ in traceback.walk_stack(inspect.currentframe()) if frame.f_code.co_name == "<module>"]
+    if any(frame.f_globals.get("__name__") == "__mp_main__" for frame in modules):
+        raise SystemExit(f"A worker has run the script again. {_GUARD}")
+
+
+def _started(count: int) -> LocalCluster:
+    return LocalCluster(
+        n_workers=count,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False},
+        # A trial's memory is not Dask's to spill: a limit could only pause or kill a healthy worker.
+        memory_limit=0,
+        # Ctrl-C reaches the whole process group, but it is for the driver to close the workers.
+        preload=["import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"],
+        silence_logs=logging.CRITICAL,
+    )

@@ -1,7 +1,8 @@
 """Many trials of one problem."""
 
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
+from contextlib import closing
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +18,8 @@ from validation._trials.trial import FAILURE, concatenate
 
 if TYPE_CHECKING:
     from distributed import Client
+
+_Batches = Generator[tuple[range, Finished], None, None]
 
 
 def simulate(
@@ -63,28 +66,29 @@ def run_trials(
     """The rows of the trials with these numbers."""
     pace, tables = Pace(), {}
     batches = _here(experiment, trials, pace) if client is None else _on_cluster(experiment, trials, pace, client)
-    for numbers, finished in batches:
-        tables[numbers.start] = finished.columns
-        pace.learn(len(numbers), finished.seconds_each)
-        if progress is not None:
-            progress(len(numbers))
+    with closing(batches):
+        for numbers, finished in batches:
+            tables[numbers.start] = finished.columns
+            pace.learn(len(numbers), finished.seconds_each)
+            if progress is not None:
+                progress(len(numbers))
     return pd.DataFrame(concatenate(tables[first] for first in sorted(tables)))
 
 
-def _here(experiment: Experiment, left: range, pace: Pace) -> Iterator[tuple[range, Finished]]:
+def _here(experiment: Experiment, left: range, pace: Pace) -> _Batches:
     while left:
-        numbers, left = left[: pace.size], left[pace.size :]
+        size = pace.size(experiment)
+        numbers, left = left[:size], left[size:]
         yield numbers, run_batch(experiment, numbers, experiment.isolates)
 
 
-def _on_cluster(experiment: Experiment, left: range, pace: Pace, client: "Client") -> Iterator[tuple[range, Finished]]:
+def _on_cluster(experiment: Experiment, left: range, pace: Pace, client: "Client") -> _Batches:
     from validation._trials.dispatch import Dispatcher
 
     with Dispatcher[range](client) as dispatcher:
         while left or dispatcher:
             while left and dispatcher.has_room:
-                # Smaller batches towards the end let the workers finish together.
-                size = min(pace.size, len(left) // (2 * dispatcher.threads + 1) + 1)
+                size = dispatcher.tapered(pace.size(experiment, dispatcher.batch_seconds), len(left))
                 dispatcher.submit(left[:size], run_batch, experiment, left[:size], experiment.isolates)
                 left = left[size:]
             for numbers, outcome in dispatcher.finished():

@@ -1,5 +1,10 @@
-"""One BLAS thread for each trial. That avoids crowding the cores, and fixes the order of every sum."""
+"""One BLAS thread for each trial. That avoids crowding the cores, and fixes the order of every sum.
 
+Some libraries keep a limit for each thread, and others one for the process. threadpoolctl wants either lifted by the
+thread that set it, but trials in several threads end in any order. So a thread of its own holds the shared limits.
+"""
+
+import queue
 import sys
 import threading
 from collections.abc import Iterator
@@ -9,10 +14,43 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
-# The limit belongs to the process, so the first thread in sets it and the last one out lifts it.
-_lock = threading.Lock()
-_limit = ExitStack()
-_users = 0
+
+class _Keeper:
+    """Holds the limits while anyone needs them."""
+
+    def __init__(self) -> None:
+        self._lock, self._users = threading.Lock(), 0
+        self._orders: queue.Queue[Any] = queue.Queue()
+        self._held: Any = None
+
+    def enter(self, libraries: Any) -> None:
+        with self._lock:
+            if not self._users:
+                threading.Thread(target=self._keep, name="gamp-limits", daemon=True).start()
+            self._users += 1
+            self._order(libraries)
+
+    def leave(self) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._order(None)
+
+    def _order(self, libraries: Any) -> None:
+        if libraries is not self._held:
+            self._held = libraries
+            self._orders.put(libraries)
+            self._orders.join()
+
+    def _keep(self) -> None:
+        with ExitStack() as limits:
+            limits.callback(self._orders.task_done)
+            while (libraries := self._orders.get()) is not None:
+                limits.enter_context(libraries.limit(limits=1))
+                self._orders.task_done()
+
+
+_KEEPER = _Keeper()
 
 
 @lru_cache(maxsize=1)
@@ -23,15 +61,9 @@ def _libraries(modules: int) -> Any:
 
 @contextmanager
 def single_threaded() -> Iterator[None]:
-    global _users
-    with _lock:
-        if not _users:
-            _limit.enter_context(_libraries(len(sys.modules)).limit(limits=1))
-        _users += 1
+    _KEEPER.enter(libraries := _libraries(len(sys.modules)))
     try:
-        yield
+        with libraries.limit(limits=1):
+            yield
     finally:
-        with _lock:
-            _users -= 1
-            if not _users:
-                _limit.close()
+        _KEEPER.leave()

@@ -11,7 +11,7 @@ import pytest
 import theory
 from gamp import channels, priors
 from validation import SweepError, dry_run, load_theory, load_trials, summarize, sweep
-from validation._sweeps import store
+from validation._sweeps.lock import locked
 
 pytestmark = pytest.mark.xdist_group("sweeps")
 
@@ -123,7 +123,7 @@ def test_a_contradiction_is_refused(client, folder, change, message):
 
 
 def test_a_second_writer_a_foreign_folder_and_a_later_format_are_refused(client, folder, tmp_path):
-    with store.locked(folder), pytest.raises(OSError, match="another sweep is writing"):
+    with locked(folder), pytest.raises(OSError, match="another sweep is writing"):
         sweep(SPEC, folder, client=client)
     (tmp_path / "summary.csv").write_text("mine")
     with pytest.raises(FileExistsError):

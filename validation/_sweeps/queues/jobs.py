@@ -1,0 +1,208 @@
+"""Keeping a number of jobs in a queue for as long as a sweep lasts."""
+
+import asyncio
+import logging
+import re
+import shutil
+import threading
+import time
+import uuid
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from distributed import Client
+
+from validation._sweeps.queues import scripts
+from validation._sweeps.queues.kinds import ENDED, STARTED, WAITING, Listed, job_number
+from validation._sweeps.queues.logs import log_end, logs_of
+from validation._sweeps.queues.table import Queue
+from validation._trials.dispatch import Supplier
+from validation._trials.workers import Workers
+
+_TICK_SECONDS = 0.5
+# The queue is asked only while a job has no worker, and less often the longer nothing changes.
+_SOONEST_ASKING, _LATEST_ASKING = 2.0, 30.0
+# A job whose workers have been gone so long is replaced, whatever the queue says.
+_ABSENT_SECONDS = 60.0
+_COMMAND_SECONDS, _FIRST_ANSWER_SECONDS = 120.0, 5.0
+_LONGEST_PAUSE = 300.0
+# In a row, with no job left: about four minutes, for a controller that restarts.
+_MOST_REFUSALS = 8
+_LOG = logging.getLogger("gamp")
+
+
+@contextmanager
+def queued(queue: Queue) -> Iterator[tuple[Client, Supplier]]:
+    if shutil.which(command := scripts.cluster_class(queue).job_cls.submit_command.split()[0]) is None:
+        raise FileNotFoundError(
+            f"cluster.kind is {queue.kind.name.lower()!r}, but this machine has no {command}; --workers N runs locally"
+        )
+    scripts.job(queue, "tcp://127.0.0.1:0", "check")
+    with scripts.scheduler(queue) as cluster, Client(cluster, set_as_default=False) as client:
+        jobs = Jobs(queue, cluster.scheduler_address)
+        try:
+            jobs.start()
+            yield client, jobs
+        finally:
+            jobs.close()
+
+
+@dataclass
+class _Job:
+    handle: Any
+    number: str
+    submitted: float = field(default_factory=time.time)
+    # When it last had a worker.
+    seen: float | None = None
+    listed: Listed | None = None
+
+
+class Jobs(Supplier):
+    """A thread submits them and replaces those that end, since a queue may take long to answer."""
+
+    def __init__(self, queue: Queue, address: str) -> None:
+        self._queue, self._address, self._name = queue, address, f"gamp-{uuid.uuid4().hex[:8]}"
+        self._jobs: dict[str, _Job] = {}
+        self._working, self._results = set[str](), 0
+        self._submitted = self._refusals = self._stillborn = self._fruitless = 0
+        self._submit_at = self._ask_at = 0.0
+        self._asking, self._unanswered, self._is_listing_whole = _SOONEST_ASKING, "", False
+        self._error: Exception | None = None
+        self._stop, self._answered = threading.Event(), threading.Event()
+        self._thread = threading.Thread(target=self._keep, name="gamp-jobs", daemon=True)
+
+    def start(self) -> None:
+        self._thread.start()
+        if self._answered.wait(_FIRST_ANSWER_SECONDS) and self._error:
+            raise self._error
+
+    def close(self) -> None:
+        self._stop.set()
+        try:
+            self._thread.join()
+        finally:
+            for job in list(self._jobs.values()):
+                _cancel(job)
+
+    def tend(self, workers: Workers, results: int) -> None:
+        names = (re.match(rf"{self._name}-\d+", str(worker["name"])) for worker in workers.details.values())
+        self._working = {name[0] for name in names if name}
+        if results > self._results:
+            self._results, self._fruitless = results, 0
+        if self._error:
+            raise self._error
+
+    def prospect(self) -> str:
+        if not (jobs := list(self._jobs.values())):
+            return "no job is queued, and more are being submitted"
+        if self._unanswered:
+            return f"jobs submitted: {len(jobs)}, but the queue cannot be asked about them ({self._unanswered})"
+        states = Counter(job.listed and job.listed.state for job in jobs)
+        unlisted = f", not listed: {states[None]}" * bool(states[None])
+        return f"jobs queued: {states[WAITING]}, started: {states[STARTED]}{unlisted}"
+
+    def _keep(self) -> None:
+        try:
+            while not self._stop.is_set():
+                self._replace_ended()
+                self._submit()
+                self._stop.wait(_TICK_SECONDS)
+        except Exception as error:
+            self._error = error
+        self._answered.set()
+
+    def _submit(self) -> None:
+        while len(self._jobs) < self._queue.jobs and time.monotonic() >= self._submit_at and not self._stop.is_set():
+            handle = scripts.job(self._queue, self._address, name := f"{self._name}-{self._submitted}")
+            try:
+                asyncio.run(asyncio.wait_for(handle.start(), _COMMAND_SECONDS))
+            except (RuntimeError, ValueError, OSError) as error:
+                self._refused(" ".join(str(error).split()) or "no answer")
+                return
+            self._jobs[name] = _Job(handle, job_number(handle.job_id))
+            self._submitted, self._refusals = self._submitted + 1, 0
+            self._ask_at, self._asking = 0.0, _SOONEST_ASKING
+            # Slurm lists a job as soon as it has taken it, unless it went to another cluster.
+            self._is_listing_whole |= self._queue.kind.name == "SLURM" and not re.search(
+                r" (-M|--clusters?\b)", handle.job_header
+            )
+            self._answered.set()
+
+    def _refused(self, cause: str) -> None:
+        self._refusals += 1
+        if not self._submitted or (self._refusals >= _MOST_REFUSALS and not self._jobs):
+            raise OSError(f"the queue refused a job: {cause}")
+        if self._refusals == 1:
+            _LOG.warning("the queue refused a job, and is asked again later: %s", cause)
+        self._pause(self._refusals)
+
+    def _pause(self, doublings: int) -> None:
+        self._submit_at = time.monotonic() + min(2.0 ** min(doublings, 20), _LONGEST_PAUSE)
+
+    def _replace_ended(self) -> None:
+        now, working = time.monotonic(), self._working
+        for name in working & self._jobs.keys():
+            self._stillborn *= self._jobs[name].seen is not None
+            self._jobs[name].seen = now
+        if not (idle := {name: job for name, job in self._jobs.items() if name not in working}):
+            return
+        if any(job.seen is not None for job in idle.values()):
+            self._ask_at = min(self._ask_at, now + _SOONEST_ASKING)
+        is_fresh = now >= self._ask_at and self._ask()
+        for name, job in idle.items():
+            if (is_fresh and self._has_ended(job)) or (job.seen is not None and now - job.seen > _ABSENT_SECONDS):
+                _cancel(self._jobs.pop(name))
+                self._count_end(job)
+
+    def _ask(self) -> bool:
+        self._ask_at, self._asking = time.monotonic() + self._asking, min(1.5 * self._asking, _LATEST_ASKING)
+        try:
+            listed, self._unanswered = self._queue.kind.jobs(), ""
+        except OSError as error:
+            self._unanswered = str(error)
+            return False
+        for job in self._jobs.values():
+            job.listed = listed.get(job.number)
+            self._is_listing_whole |= job.listed is not None
+        return True
+
+    def _has_ended(self, job: _Job) -> bool:
+        """A listing that has never shown one of our jobs may be that of another server, and proves nothing."""
+        if job.listed:
+            return job.listed.state == ENDED
+        is_old = time.time() - job.submitted > _ABSENT_SECONDS
+        return self._is_listing_whole or (is_old and bool(logs_of(job.number, _log_folder(job))))
+
+    def _count_end(self, job: _Job) -> None:
+        count = self._queue.jobs
+        if job.seen is not None:
+            self._fruitless += 1
+            if self._fruitless > 2 * count:
+                cause = "their workers returned nothing; a trial may need more than the walltime or the memory"
+                raise OSError(f"{self._fruitless} jobs in a row have ended, and {cause}. {_obituary(job)}")
+            return
+        self._stillborn += 1
+        if self._stillborn >= max(count, 3) and not self._working:
+            raise OSError(f"{self._stillborn} jobs in a row ended before a worker joined. {_obituary(job)}")
+        if self._stillborn == 1 and self._working:
+            _LOG.warning("a job ended before its worker joined, and is replaced. %s", _obituary(job))
+        self._pause(self._stillborn // count - 1)
+
+
+def _cancel(job: _Job) -> None:
+    # A job that is left behind ends by itself, once its workers find no scheduler.
+    with suppress(OSError):
+        asyncio.run(asyncio.wait_for(job.handle.close(), _COMMAND_SECONDS))
+
+
+def _log_folder(job: _Job) -> Path:
+    return Path(job.handle.log_directory or Path.cwd())
+
+
+def _obituary(job: _Job) -> str:
+    state = f", in the state {job.listed.word}" if job.listed and job.listed.word else ""
+    return f"The last was {job.handle.job_id}{state}. {log_end(job.number, _log_folder(job), job.submitted)}"

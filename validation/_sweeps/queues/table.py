@@ -1,0 +1,98 @@
+"""A spec's [cluster] table, checked. dask-jobqueue checks no types, and puts each value into a shell script."""
+
+import re
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from dask.utils import parse_bytes, parse_timedelta
+
+from gamp.internal import argument
+from validation._sweeps.queues.kinds import KINDS, Kind
+from validation._sweeps.values import Table, whole
+
+# Keys that hold shell code, such as job_script_prologue, belong in Dask's own configuration and not in a spec.
+_FOR_ALL = (
+    *("cores", "memory", "processes", "job_name", "job_extra_directives", "job_directives_skip"),
+    *("log_directory", "local_directory", "death_timeout", "interface"),
+)
+_FOR_SOME = sorted({key for kind in KINDS.values() for key in kind.keys})
+_WORD, _WORDS = r"[\w./:@+=,%-]+", r"[\w ./:@+=,%-]+"
+_PATH = rf"({_WORDS[:-1]}|\$\w|\$\{{\w+\}})+"
+# These stand in comments of the script, where the shell does not read them.
+_DIRECTIVE = r"""[\w ./:@+=,%\[\]()<>|&!*"'-]+"""
+
+
+class Queue(NamedTuple):
+    """`options` are the arguments of dask-jobqueue's job."""
+
+    kind: Kind
+    jobs: int
+    host: str | None
+    options: Table
+
+
+def read_queue(table: Table) -> Queue:
+    for key in table:
+        argument.choice("key of cluster", key, ("kind", "jobs", "host", *_FOR_ALL, *_FOR_SOME))
+    for key in ("kind", "jobs", "cores", "memory"):
+        if key not in table:
+            raise ValueError(f"the cluster needs the key {key!r}")
+    argument.choice("cluster.kind", name := _text("kind", table["kind"], _WORD), KINDS)
+    values = {key: _value(key, value, name == "htcondor") for key, value in table.items()}
+    for key in values.keys() & _FOR_SOME - (kind := KINDS[name]).keys.keys():
+        raise ValueError(f"cluster.{key} does not apply to {name}; job_extra_directives can say what its queue needs")
+    if ("host" in values) == ("interface" in values):
+        raise ValueError(
+            "the cluster needs either host or interface: the scheduler listens there, for the jobs to reach"
+        )
+    if values.setdefault("processes", values["cores"]) > values["cores"]:
+        raise ValueError(f"cluster.processes is {values['processes']}, but a job has only {values['cores']} cores")
+    options = {kind.keys.get(key, key): value for key, value in values.items() if key in (*_FOR_ALL, *_FOR_SOME)}
+    return Queue(kind, values["jobs"], values.get("host"), options)
+
+
+def _value(key: str, value: Any, has_table: bool) -> Any:
+    match key:
+        case "jobs" | "cores" | "processes":
+            return whole(f"cluster.{key}", value, 1)
+        case "memory" | "disk":
+            return _amount(key, value, parse_bytes, 'a size such as "4 GB"')
+        case "death_timeout":
+            return f"{_amount(key, value, parse_timedelta, 'a number of seconds'):g}"
+        case "local_directory":
+            path = _text(key, value, _PATH)
+            return path if re.fullmatch(_WORD, path) else f'"{path}"'
+        case "job_extra_directives" if has_table:
+            if not isinstance(value, Mapping):
+                raise ValueError(f"for htcondor, cluster.{key} must be a table, but it is {value!r:.80}")
+            return {
+                _text(key, name, r"\+?[\w.]+"): _text(key, _spelt(item), _DIRECTIVE) for name, item in value.items()
+            }
+        case "job_extra_directives" | "job_directives_skip":
+            items = [value] if isinstance(value, str) else value
+            if not isinstance(items, list | tuple) or not all(isinstance(item, str) and item.strip() for item in items):
+                raise ValueError(f"cluster.{key} must be a list of texts, none empty, but it is {value!r:.80}")
+            return [_text(key, item, _DIRECTIVE) for item in items]
+    return _text(key, value, _WORDS if key == "resource_spec" else _WORD)
+
+
+def _spelt(value: Any) -> Any:
+    return str(value).lower() if isinstance(value, bool | float) else value
+
+
+def _text(key: str, value: Any, pattern: str) -> str:
+    if isinstance(value, bool | float | list | tuple | Mapping) or value is None:
+        raise ValueError(f"cluster.{key} must be one text, but it is {value!r:.80}")
+    if not re.fullmatch(pattern, str(value)):
+        rule = "plain text" + " without spaces" * (pattern == _WORD)
+        raise ValueError(f"cluster.{key} goes into a job script, so it must be {rule}, but it is {value!r:.80}")
+    return str(value)
+
+
+def _amount(key: str, value: Any, parse: Any, example: str) -> Any:
+    try:
+        if not isinstance(value, bool) and 0 < (amount := parse(value)) < float("inf"):
+            return amount
+    except (ValueError, TypeError, AttributeError, LookupError, OverflowError):
+        pass
+    raise ValueError(f"cluster.{key} must be {example}, but it is {value!r:.80}")
