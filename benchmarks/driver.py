@@ -20,7 +20,7 @@ from benchmarks.sweeps import SPEC, watch
 from validation._sweeps import remote
 from validation._trials.batch import Finished
 
-WORKERS, TRIAL_SECONDS = 200, 0.2
+WORKERS, THREADS, TRIAL_SECONDS = 200, 5, 0.2
 LARGE = SPEC | {"trials": 10**8, "n": 1000, "beta": 2}
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 # Each worker would sample and measure the process that they all share.
@@ -33,7 +33,7 @@ QUIET = {
 }
 
 
-def serve(address, threads, takes_time):
+def serve(address, takes_time):
     def simulated(experiment, trials, seconds):
         time.sleep(takes_time * TRIAL_SECONDS * len(trials))
         steps = experiment.iterations + 1
@@ -44,7 +44,7 @@ def serve(address, threads, takes_time):
         return Finished(columns | errors, len(trials), TRIAL_SECONDS)
 
     async def run():
-        workers = [await Worker(address, nthreads=threads, memory_limit=0, **LOOPBACK) for _ in range(WORKERS)]
+        workers = [await Worker(address, nthreads=THREADS, memory_limit=0, **LOOPBACK) for _ in range(WORKERS)]
         await workers[0].finished()
 
     logging.disable(logging.CRITICAL)
@@ -54,10 +54,10 @@ def serve(address, threads, takes_time):
 
 
 @contextmanager
-def simulated_cluster(threads, takes_time):
+def simulated_cluster(takes_time):
     options = {"scheduler_kwargs": {"dashboard": False}, "silence_logs": logging.CRITICAL}
     with LocalCluster(n_workers=0, **options, **LOOPBACK) as cluster, Client(cluster) as client:
-        arguments = cluster.scheduler_address, threads, takes_time
+        arguments = cluster.scheduler_address, takes_time
         (workers := multiprocessing.get_context("spawn").Process(target=serve, args=arguments)).start()
         try:
             client.wait_for_workers(WORKERS, timeout=300)
@@ -67,9 +67,9 @@ def simulated_cluster(threads, takes_time):
             workers.join()
 
 
-def steady_rates(threads, takes_time, seconds):
+def steady_rates(takes_time, seconds):
     """Results and trials per second, over the last two thirds of the time."""
-    with simulated_cluster(threads, takes_time) as client:
+    with simulated_cluster(takes_time) as client:
         log, _ = watch(LARGE, seconds, client=client)
     log = [entry for entry in log if entry[0] > seconds / 3]
     span = log[-1][0] - log[0][0]
@@ -78,11 +78,10 @@ def steady_rates(threads, takes_time, seconds):
 
 if __name__ == "__main__":
     resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
-    heading(f"{WORKERS} workers of 5 threads that answer at once")
-    results, trials = steady_rates(5, False, 90)
+    heading(f"{WORKERS} workers of {THREADS} threads that answer at once")
+    results, trials = steady_rates(False, 90)
     print(f"the driver stores {results:.0f} results a second, of {trials / results:.0f} trials each")
-    for threads in (5, 20):
-        heading(f"{WORKERS} workers of {threads} threads, with trials of {TRIAL_SECONDS} s")
-        results, trials = steady_rates(threads, True, 90 + 22.5 * threads)
-        busy = trials * TRIAL_SECONDS / (WORKERS * threads)
-        print(f"{WORKERS * threads:,} cores are {busy:.0%} busy, with {results:.0f} results a second")
+    heading(f"The same, with trials of {TRIAL_SECONDS} s")
+    results, trials = steady_rates(True, 200)
+    busy = trials * TRIAL_SECONDS / (WORKERS * THREADS)
+    print(f"{WORKERS * THREADS:,} cores are {busy:.0%} busy, with {results:.0f} results a second")

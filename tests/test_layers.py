@@ -95,3 +95,8 @@ def test_theory_never_simulates():
 def test_starting_up_is_light(code, heavy):
     loaded = subprocess.check_output([sys.executable, "-c", f"{code}\nimport sys; print(*sys.modules)"], text=True)
     assert heavy.isdisjoint(loaded.splitlines()[-1].split())
+
+
+def test_only_the_public_interface_of_hypothesis_is_used():
+    source = "".join(path.read_text("utf-8") for path in (ROOT / "validation").rglob("*.py"))
+    assert "hypothesis.internal" not in source and "hypothesis._" not in source

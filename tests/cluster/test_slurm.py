@@ -133,6 +133,6 @@ def test_jobs_that_die_at_once_end_the_sweep_with_their_log(slurm, tmp_path):
         sweep(SPEC | {"cluster": QUEUE | {"log_directory": str(tmp_path / "logs")}}, tmp_path / "out")
 
 
-def test_jobs_that_wait_are_reported(slurm, tmp_path, caplog):
+def test_jobs_that_wait_are_reported(slurm, tmp_path, notices):
     sweep(SPEC | {"cluster": QUEUE | {"job_extra_directives": "--begin=now+15"}}, tmp_path)
-    assert "no workers for 5 s; jobs queued: 2, started: 0" in caplog.text
+    assert "no workers for 5 s; jobs queued: 2, started: 0" in notices.text

@@ -130,3 +130,16 @@ def test_the_summary_shows_the_errors_themselves():
     assert summary([absolute, relative]) == "largest relative error 3e-11 and absolute error 0.5 in 2 comparisons"
     with pytest.raises(ValueError, match="nothing"):
         summary([])
+
+
+def test_the_seed_alone_decides_the_examples(tmp_path, monkeypatch):
+    def drawn(seed):
+        drive((examples := []).append, st.tuples(st.integers(), st.floats(allow_nan=False)), seed, 300)
+        return examples
+
+    before = drawn(1)
+    (tmp_path / "constants_of_a_user.py").write_text(f"numbers = {[k + 1000.5 for k in range(200)]}")
+    monkeypatch.syspath_prepend(tmp_path)
+    __import__("constants_of_a_user")
+    assert len(set(before)) == 300
+    assert before == drawn(1) != drawn(2)

@@ -19,6 +19,13 @@ def test_a_sweep_of_version_1_opens_and_needs_nothing_recomputed(tmp_path):
     pd.testing.assert_frame_equal(summary, pd.read_csv(STORED / "sweep-1" / "summary.csv"))
 
 
+def test_a_sweep_of_version_2_opens_and_still_knows_its_code(tmp_path):
+    folder, spec = Path(shutil.copytree(STORED / "sweep-2", tmp_path / "sweep")), STORED / "study/sweep-2.toml"
+    assert validation.dry_run(spec, folder).trials.tolist() == [0] * 4
+    assert (len(validation.load_trials(folder)), len(validation.load_theory(folder))) == (4 * 2 * 4 * 3, 4 * 2 * 3)
+    pd.testing.assert_frame_equal(validation.sweep(spec, folder), pd.read_csv(STORED / "sweep-2" / "summary.csv"))
+
+
 @pytest.mark.parametrize(
     ("version", "verdicts"),
     [

@@ -1,0 +1,18 @@
+import logging
+
+import pytest
+
+
+class Notices(logging.Handler):
+    text = ""
+
+    def emit(self, record):
+        self.text += record.getMessage() + "\n"
+
+
+@pytest.fixture
+def notices():
+    """What the package tells its user. `caplog` would miss it, since a quiet Dask cluster silences that too."""
+    logging.getLogger("gamp").addHandler(handler := Notices())
+    yield handler
+    logging.getLogger("gamp").removeHandler(handler)
