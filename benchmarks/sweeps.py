@@ -60,15 +60,13 @@ def workers():
 
 
 def million():
-    for points in (1000, 1):
-        heading(f"A million trials of n = 50, at {points:,} points")
-        grid = {"beta": {"start": 1, "stop": 3, "num": points}}
-        spec = SPEC | {"trials": 10**6 // points, "n": 50, "iterations": 5, "grid": grid}
-        log, files = watch(spec, math.inf, workers=2)
-        print(f"first results after {log[0][0]:.1f} s, the last after {log[-1][0]:.0f} s")
-        print(f"{len(log):,} batches, and {files:,} files at the end")
-        for _, done, memory in (log[len(log) // 5], log[len(log) // 2], log[-1]):
-            print(f"the driver holds {memory / 1e6:.0f} MB after {done:,} trials")
+    heading("A million trials of n = 50, at 1,000 points")
+    grid = {"beta": {"start": 1, "stop": 3, "num": 1000}}
+    log, files = watch(SPEC | {"trials": 1000, "n": 50, "iterations": 5, "grid": grid}, math.inf, workers=2)
+    print(f"first results after {log[0][0]:.1f} s, the last after {log[-1][0]:.0f} s")
+    print(f"{len(log):,} batches, and {files:,} files at the end")
+    for _, done, memory in (log[len(log) // 5], log[len(log) // 2], log[-1]):
+        print(f"the driver holds {memory / 1e6:.0f} MB after {done:,} trials")
 
 
 if __name__ == "__main__":
