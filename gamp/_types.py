@@ -7,9 +7,11 @@ from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
 Method: TypeAlias = Literal["sum-product", "max-sum"]
+Algorithm: TypeAlias = Literal["auto", "gamp", "vamp"]
 Variances: TypeAlias = Literal["vector", "scalar"]
 # One number for all components, or one for each: the paper's side information q.
 PerComponent: TypeAlias = float | Array
 
 EPS = float(np.finfo(float).eps)
+ALGORITHMS: tuple[Algorithm, ...] = ("auto", "gamp", "vamp")
 METHODS: tuple[Method, ...] = ("sum-product", "max-sum")

@@ -2,6 +2,7 @@
 
 from gamp import _arguments as argument
 from gamp._display import as_html, as_text
+from gamp._memory import process_memory, require_memory, shared_memory, size_text, system_kills
 from gamp._models.parts import (
     component,
     components,
@@ -21,7 +22,9 @@ from gamp._numerics.norms import mean_square
 from gamp._numerics.tilted import LOG_2PI, SPREAD, log_normal
 from gamp._operators.operator import ScalarVariances
 from gamp._solver.spectral import MOST_STEPS as MOST_SPECTRAL_STEPS
-from gamp._types import EPS, METHODS, Array, Method, PerComponent, Variances
+from gamp._solver.vamp_step import LIMIT as VAMP_LIMIT
+from gamp._types import ALGORITHMS, EPS, METHODS, Algorithm, Array, Method, PerComponent, Variances
+from gamp._vamp.choice import Factored, factorisation_bytes
 from gamp.channels import _REGISTRY as CHANNEL_REGISTRY
 from gamp.channels._nonlinear import _FUNCTIONS as NONLINEARITIES
 from gamp.priors import _REGISTRY as PRIOR_REGISTRY
@@ -29,9 +32,11 @@ from gamp.related._vector import VectorFunction, evaluate
 
 __all__ = [  # noqa: RUF022
     # Types, and checks of arguments
-    "Array", "EPS", "METHODS", "Method", "PerComponent", "Variances", "argument",
+    "ALGORITHMS", "Algorithm", "Array", "EPS", "METHODS", "Method", "PerComponent", "Variances", "argument",
     # Summaries for a notebook
     "as_html", "as_text",
+    # Memory
+    "factorisation_bytes", "process_memory", "require_memory", "shared_memory", "size_text", "system_kills",
     # Models by name
     "CHANNEL_REGISTRY", "NONLINEARITIES", "PRIOR_REGISTRY", "Registry", "load_attribute", "parse", "require_models",
     # Models in parts
@@ -41,5 +46,5 @@ __all__ = [  # noqa: RUF022
     # Numerics
     "Factor", "LOG_2PI", "SPREAD", "kernel", "log_normal", "mean_square", "panels",
     # Linear steps, and the functions of the vector-valued recursion
-    "ScalarVariances", "VectorFunction", "evaluate",
+    "Factored", "ScalarVariances", "VAMP_LIMIT", "VectorFunction", "evaluate",
 ]  # fmt: skip

@@ -10,10 +10,10 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 NUMERICS = {"gamp", "numpy", "scipy"}
-ALLOWED = {"gamp": NUMERICS | {"numba", "threadpoolctl"}, "theory": NUMERICS | {"theory", "pandas"}}
+ALLOWED = {"gamp": NUMERICS | {"numba", "psutil", "threadpoolctl"}, "theory": NUMERICS | {"theory", "pandas"}}
 # From the bottom. A part may import from lower lines only.
 INSIDE_VALIDATION = [
-    {"_memory", "_progress", "_provenance", "_statistics"},
+    {"_progress", "_provenance", "_statistics"},
     {"_code", "_crossings", "_files"},
     {"_trials", "_checks"},
     {"_sweeps", "_ledger"},

@@ -3,12 +3,14 @@
 from theory._appendices.legendre import Legendre, legendre
 from theory._appendices.vector import VectorEvolution, embedding, vector_evolution
 from theory._evolution.driver import StateEvolution, state_evolution
-from theory._replica.landscape import fixed_points, free_energy, mmse
+from theory._replica.queries import fixed_points, free_energy, mmse
 from theory._replica.transitions import CriticalPoint, critical_point, threshold
 from theory._scalar.model import ScalarModel
 from theory._special.additive import amp_evolution, guo_verdu, replica_map, tse_hanly
 from theory._special.fisher import fisher_evolution
 from theory._special.lasso import Lasso, donoho_tanner, lasso
+from theory._vamp.evolution import vamp_evolution
+from theory._vamp.spectrum import marchenko_pastur
 
 __all__ = [
     "CriticalPoint",
@@ -27,10 +29,12 @@ __all__ = [
     "guo_verdu",
     "lasso",
     "legendre",
+    "marchenko_pastur",
     "mmse",
     "replica_map",
     "state_evolution",
     "threshold",
     "tse_hanly",
+    "vamp_evolution",
     "vector_evolution",
 ]

@@ -22,6 +22,8 @@ _BLOCK_ENTRIES, _MOST_BLOCKS, _FEWEST_ROWS = 2_000_000, 8, 64
 class Dense(Matrix):
     """Single or double precision, real or complex, in C or Fortran order."""
 
+    is_dense = True
+
     def __init__(self, entries: Array) -> None:
         self.shape, self.is_complex, self._entries = entries.shape, entries.dtype.kind == "c", entries
         self._is_transposed = abs(entries.strides[0]) < abs(entries.strides[1])
@@ -49,6 +51,9 @@ class Dense(Matrix):
 
     def columns(self, index: Array) -> Array:
         return self._entries[:, index].astype(complex if self.is_complex else float)
+
+    def array(self) -> Array:
+        return self._entries.astype(complex if self.is_complex else float, copy=False)
 
     def subtracted(self, u: Array, v: Array) -> Matrix:
         entries = np.outer(-u, v).astype(np.result_type(self._entries, u, v), copy=False)

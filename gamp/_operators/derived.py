@@ -21,7 +21,7 @@ class Selected(Matrix):
     def __init__(self, base: Matrix, rows: Array, columns: Array) -> None:
         self.shape = int(rows.sum()), int(columns.sum())
         self.has_entries, self.is_complex = base.has_entries, base.is_complex
-        self.precision = base.precision
+        self.precision, self.is_dense = base.precision, base.is_dense
         self._base, self._rows, self._columns = base, rows, columns
 
     def forward(self, x_hat: Array, tau_x: Array) -> tuple[Array, Array]:
@@ -37,6 +37,9 @@ class Selected(Matrix):
 
     def rmatvec(self, s: Array) -> Array:
         return np.asarray(self._base.rmatvec(scatter(s, self._rows))[self._columns])
+
+    def columns(self, index: Array) -> Array:
+        return np.asarray(self._base.columns(np.flatnonzero(self._columns)[index])[self._rows])
 
     def subtracted(self, u: Array, v: Array) -> Matrix | None:
         base = self._base.subtracted(scatter(u, self._rows), scatter(v, self._columns))

@@ -25,6 +25,8 @@ class Matrix(Operator):
     """As an Operator it runs Algorithm 1, which needs `has_entries`."""
 
     has_entries = True
+    # Whether all its entries are stored already.
+    is_dense = False
 
     @abstractmethod
     def forward(self, x_hat: Array, tau_x: Array) -> tuple[Array, Array]: ...
@@ -53,6 +55,13 @@ class Matrix(Operator):
     def columns(self, index: Array) -> Array:
         """These columns, as an array."""
         return np.column_stack([self.matvec(1.0 * (np.arange(self.shape[1]) == j)) for j in index])
+
+    def array(self) -> Array:
+        """All entries, in double precision. It may be the user's own array."""
+        m, n = self.shape
+        if self.has_entries or n <= m:
+            return self.columns(np.arange(n))
+        return np.array([self.rmatvec(1.0 * (np.arange(m) == i)) for i in range(m)]).conj()
 
     def mean_shares(self, axis: int) -> Array:
         """For each column (axis 0) or row, the share of its squared length that lies in its mean."""

@@ -1,10 +1,13 @@
 """Anderson's acceleration, for an iteration that creeps or circles near its fixed point."""
 
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
 import numpy as np
 
 from gamp._solver.movement import Movement
-from gamp._solver.step import Iteration, State
-from gamp._types import Array
+from gamp._solver.step import Iteration
+from gamp._types import Array, PerComponent
 
 # It begins after this many steps that are near enough to be close to linear, and that gained less than this factor.
 _WAIT, _NEAR, _SLOW = 20, 3e-2, 0.1
@@ -16,17 +19,25 @@ _BUDGET, _FEWEST, _MOST = 30_000_000, 8, 40
 _STEADY, _DRIFT = 0.1, 10.0
 
 
+class Coordinates(NamedTuple):
+    """An algorithm's state as one vector, in whose `units` a change is measured. `unpack` also gets a nearby state."""
+
+    units: Array
+    pack: Callable[[Any], Array]
+    unpack: Callable[[Array, Any], Any]
+
+
 class Acceleration:
     """Each state is the combination of the last ones whose step is the shortest. Where that stops helping, the run
     goes back to its best state, and on without it for twice as long as before: a bottleneck looks like a fixed point,
     and only plain steps get through it.
     """
 
-    def __init__(self) -> None:
-        self._wait = _WAIT
+    def __init__(self, coordinates: Callable[[Any, Iteration], Coordinates] | None) -> None:
+        self._coordinates, self._wait = coordinates, _WAIT
         self._near: list[tuple[float, float]] = []
         self._steps: _Steps | None = None
-        self._best: tuple[State, float] | None = None
+        self._best: tuple[Any, float] | None = None
         self._waited = 0
 
     @property
@@ -36,15 +47,17 @@ class Acceleration:
     def reset(self) -> None:
         self._best, self._steps, self._near = None, None, []
 
-    def undo(self) -> State:
+    def undo(self) -> Any:
         """Stop, and return the best state."""
         assert self._best is not None
         state, self._wait = self._best[0], 2 * self._wait
         self.reset()
         return state
 
-    def steer(self, state: State, following: State, record: Iteration, movement: Movement) -> State:
+    def steer(self, state: Any, following: Any, record: Iteration, movement: Movement) -> Any:
         """The state to go on from, after a step from `state` to `following`."""
+        if self._coordinates is None:
+            return following
         level = float(np.mean(np.log(record.tau_r)))
         if self._best is None and not self._is_due(movement.relative, level):
             return following
@@ -57,7 +70,7 @@ class Acceleration:
         if abs(level - self._near[-1][1]) > np.log(_DRIFT):
             self.reset()
             return following
-        self._steps = self._steps or _Steps(state, record)
+        self._steps = self._steps or _Steps(self._coordinates(state, record), state)
         combined = self._steps.combined(state, following)
         # Where steps are all alike, as along dependent columns, their combination can lie anywhere.
         jump = combined.x_hat - following.x_hat
@@ -74,21 +87,17 @@ class Acceleration:
 class _Steps:
     """Differences between successive steps, and between their results, in a ring. Each costs one pass over it."""
 
-    def __init__(self, state: State, record: Iteration) -> None:
-        tau_r, tau_p = (
-            np.broadcast_to(record.tau_r, state.x_hat.shape),
-            np.broadcast_to(record.tau_p, state.s_hat.shape),
-        )
-        self._units = np.concatenate([1 / np.sqrt(tau_r), 1 / tau_r, np.sqrt(tau_p), tau_p])
+    def __init__(self, coordinates: Coordinates, state: Any) -> None:
+        self._units, self._pack, self._unpack = coordinates
         size = self._units.size
         count = min(max(_BUDGET // (2 * size), _FEWEST), _MOST)
         self._changes, self._moves = np.empty((2, count, size), np.result_type(state.x_hat, state.s_hat))
         self._gram, self._count = np.zeros((count, count)), 0
         self._last: tuple[Array, Array] | None = None
 
-    def combined(self, state: State, following: State) -> State:
-        result = np.concatenate(following[1:])
-        step = self._units * (result - np.concatenate(state[1:]))
+    def combined(self, state: Any, following: Any) -> Any:
+        result = self._pack(following)
+        step = self._units * (result - self._pack(state))
         last, self._last = self._last, (step, result)
         if last is None or not 0 < (length := np.linalg.norm(step - last[0])) < np.inf:
             return following
@@ -98,12 +107,9 @@ class _Steps:
         used = len(changes)
         self._gram[slot, :used] = self._gram[:used, slot] = changes @ changes[slot]
         weights = np.linalg.solve(self._gram[:used, :used] + 1e-13 * np.eye(used), changes @ step.view(float))
-        ends = np.cumsum([part.size for part in following[1:4]])
-        x_hat, tau_x, s_hat, tau_s = np.split(result - weights @ self._moves[:used], ends)
-        x_hat = x_hat if np.iscomplexobj(following.x_hat) else x_hat.real
-        return State(following.t, x_hat, _near(tau_x.real, following.tau_x), s_hat, _near(tau_s.real, following.tau_s))
+        return self._unpack(result - weights @ self._moves[:used], following)
 
 
-def _near(values: Array, reference: Array) -> Array:
+def near(values: Array, reference: PerComponent) -> Array:
     """Variances keep their sign, and move by a bounded factor."""
     return np.asarray(np.clip(values, *np.sort([reference / _DRIFT, reference * _DRIFT], axis=0)))

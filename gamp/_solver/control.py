@@ -1,10 +1,12 @@
 """Damping: a fixed share, or what `damping="auto"` does to bring an iteration to its fixed point."""
 
+from typing import Any
+
 import numpy as np
 
 from gamp._solver.acceleration import Acceleration
 from gamp._solver.movement import Movement
-from gamp._solver.step import Iteration, State
+from gamp._solver.step import Iteration
 from gamp._types import Array
 
 _CUT, _RECOVERY, _SMALLEST_STEP = 0.7, 1.02, 1e-3
@@ -19,10 +21,10 @@ class Fixed:
     def __init__(self, damping: float) -> None:
         self.damping = damping
 
-    def retry(self, start: State) -> State | None:
+    def retry(self, start: Any) -> Any | None:
         return None
 
-    def steer(self, state: State, following: State, record: Iteration, movement: Movement) -> State:
+    def steer(self, state: Any, following: Any, record: Iteration, movement: Movement) -> Any:
         return following
 
 
@@ -43,16 +45,16 @@ class Control:
     _net: Array
     _path: Array
 
-    def __init__(self) -> None:
+    def __init__(self, acceleration: Acceleration) -> None:
         self._step = self._ceiling = 1.0
-        self._acceleration = Acceleration()
+        self._acceleration = acceleration
         self._forget()
 
     @property
     def damping(self) -> float:
         return 1 - self._step
 
-    def retry(self, start: State) -> State | None:
+    def retry(self, start: Any) -> Any | None:
         """Where to go on after a failed step: before the acceleration; or at the start, with twice the damping."""
         if self._acceleration.is_active:
             return self._acceleration.undo()
@@ -60,7 +62,7 @@ class Control:
         self._back_off(0.5)
         return start if has_more else None
 
-    def steer(self, state: State, following: State, record: Iteration, movement: Movement) -> State:
+    def steer(self, state: Any, following: Any, record: Iteration, movement: Movement) -> Any:
         """Adapt the damping to a step, and return the state to go on from."""
         if not self._acceleration.is_active:
             self._adapt(movement)

@@ -17,7 +17,7 @@ from gamp._solver.trail import Trail
 from gamp._types import Array
 
 # Too few steps to show a trend, and too few rows or columns to average over.
-_FEW_STEPS, _FEW_ENTRIES = 8, 20
+_FEW_STEPS, FEW_ENTRIES = 8, 20
 # An eigenvector with less than this share of x in it is a weak start.
 _WEAK_SHARE = 0.2
 _PROBE_STEPS = 300
@@ -45,7 +45,7 @@ class Failure:
         is_progressing = self._is_progressing()
         advice = ["a larger max_iter"] * is_progressing + ['damping="auto"'] * (not is_adaptive)
         if cause is None:
-            cause = "A is too small for GAMP's averages to hold" if min(plan.A.shape) < _FEW_ENTRIES else _nothing(plan)
+            cause = "A is too small for GAMP's averages to hold" if min(plan.A.shape) < FEW_ENTRIES else _nothing(plan)
             cause += "" if is_progressing else ". The cause is unknown"
         return f"{cause}." + (f" Try {' or '.join(advice)}." if advice else "")
 

@@ -1,36 +1,43 @@
 """The one loop around the step. When to stop, how to damp and what a recovery is are decided elsewhere."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
 from gamp._numerics.tilted import NumericalError
 from gamp._operators.matrix import Matrix
 from gamp._operators.operator import Operator
+from gamp._solver.acceleration import Acceleration
 from gamp._solver.control import Control, Fixed
 from gamp._solver.means import arrange
 from gamp._solver.models import Models
-from gamp._solver.movement import Movement
 from gamp._solver.recovery import Certainty, ExactFit, Recovered
-from gamp._solver.step import Iteration, State
+from gamp._solver.step import Iteration, Position, State
 from gamp._solver.stopping import Progress, Stopping
-from gamp._solver.system import System, with_least_curvature
+from gamp._solver.system import Stepper, System, trimmed, with_least_curvature
 from gamp._solver.trail import Trail
+from gamp._solver.vamp_step import Messages
+from gamp._solver.vamp_system import Vamp
+from gamp._vamp.gram import UnsolvedError
+from gamp._vamp.stage import Stage
 
 Status: TypeAlias = Literal["converged", "max-iter", "diverged"]
 
 
 @dataclass(frozen=True)
 class Plan:
-    """The user's matrix and options."""
+    """The user's matrix and options. `stage` gives VAMP's linear stage, which all runs of a plan share."""
 
     A: Operator
     scalar: bool
     damping: float | Literal["auto"]
     max_iter: int
     tol: float
+    algorithm: Literal["gamp", "vamp"]
+    stage: Callable[[Operator], Stage]
 
     @cached_property
     def linear_steps(self) -> Operator:
@@ -39,7 +46,7 @@ class Plan:
 
 
 class Outcome(NamedTuple):
-    """`models` and `damping` are those at the end."""
+    """`models` and `damping` are those at the end. `negatives` counts VAMP's iterations with a negative precision."""
 
     status: Status
     reason: str
@@ -47,6 +54,8 @@ class Outcome(NamedTuple):
     models: Models
     progress: Progress
     damping: float
+    plan: Plan
+    negatives: int
 
 
 class _End(NamedTuple):
@@ -56,26 +65,47 @@ class _End(NamedTuple):
 
 def iterate(plan: Plan, models: Models, start: State, trail: Trail) -> Outcome:
     """Run from `start`, adding to the trail."""
-    run = _Run(plan, models, start, trail)
-    state: State | _End = run.system.start
-    while isinstance(state, State) and trail.count < plan.max_iter:
-        state = run.advance(state)
-    end = state if isinstance(state, _End) else _End("max-iter", f"stopped after {plan.max_iter} iterations")
-    return Outcome(*end, trail, run.models, run.stopping.progress, run.control.damping)
+    return Run(plan, models, start, trail).until(plan.max_iter).outcome()
 
 
-class _Run:
+class Run:
+    """One algorithm's iterations. They can pause, while another run adds to the same trail."""
+
     def __init__(self, plan: Plan, models: Models, start: State, trail: Trail) -> None:
         self.plan, self.trail, self.first_models, self.models = plan, trail, models, replace(models)
-        self.control = Control() if plan.damping == "auto" else Fixed(plan.damping)
-        own = System(plan.A, self.models.g_out, self.models.g_in, start)
-        if self.control.adapts and models.method == "max-sum" and models.channel.sharp:
-            own.g_out = with_least_curvature(own.g_out)
-        self.system = arrange(own, scalar=plan.scalar, remove_means=self.control.adapts)
+        self.system = self._arranged(System(plan.A, self.models.g_out, self.models.g_in, start))
+        acceleration = Acceleration(self.system.coordinates if self.system.is_smooth else None)
+        self.control = Control(acceleration) if plan.damping == "auto" else Fixed(plan.damping)
         self.stopping = Stopping(plan.A, self.system, models.method, plan.tol)
         self.certainty, self.exact_fit = Certainty(plan.linear_steps, self.models, start), ExactFit(plan.A, self.models)
+        self.end: _End | None = None
+        self._state: Position = self.system.start
 
-    def advance(self, state: State) -> State | _End:
+    def until(self, count: int, pauses: Callable[[], bool] = lambda: False) -> Self:
+        """Go on until the trail has so many iterations."""
+        while self.end is None and self.trail.count < min(count, self.plan.max_iter) and not pauses():
+            if isinstance(following := self._advance(self._state), _End):
+                self.end = following
+            else:
+                self._state = following
+        return self
+
+    def outcome(self) -> Outcome:
+        end = self.end or _End("max-iter", f"stopped after {self.plan.max_iter} iterations")
+        negatives = self._state.negatives if isinstance(self._state, Messages) else 0
+        return Outcome(
+            *end, self.trail, self.models, self.stopping.progress, self.control.damping, self.plan, negatives
+        )
+
+    def _arranged(self, own: System) -> Stepper:
+        plan, models, adapts = self.plan, self.models, self.plan.damping == "auto"
+        if adapts and models.method == "max-sum" and models.channel.sharp:
+            own.g_out = with_least_curvature(own.g_out)
+        if plan.algorithm == "vamp":
+            return Vamp(trimmed(own), plan.stage, models)
+        return arrange(trimmed(own), scalar=plan.scalar, remove_means=adapts)
+
+    def _advance(self, state: Position) -> Position | _End:
         """One iteration: the state to go on from, or how the run ends."""
         is_last = self.trail.count + 1 == self.plan.max_iter
         with np.errstate(all="ignore"):
@@ -85,14 +115,14 @@ class _Run:
                 final = partial(self.system.report, record, final=True)
                 recovered = self.exact_fit.after(reported, final) or self.certainty.after(reported)
                 if recovered is None:
-                    self.trail.require_bounded(state, record)
+                    self.trail.require_bounded(state, record, self.system.runaway)
                     self.models.learn(reported)
             except NumericalError as error:
                 if (recovered := self.certainty.recovered()) is None:
                     return self._retry(state, error)
             solution: Iteration | None = None
             if recovered is None and (self.plan.tol or self.control.adapts or is_last):
-                movement = Movement.of(state, record)
+                movement = self.system.movement(state, record)
                 solution = self.stopping.verdict(state, record, movement, self.control.damping)
                 following = self.control.steer(state, following, record, movement)
         if recovered is not None:
@@ -100,10 +130,13 @@ class _Run:
         self.trail.add(solution or reported, self.models)
         if solution is not None:
             return _End("converged", f"converged in {self.trail.count} iterations")
-        return self.exact_fit.steer(following)
+        state = following if self.exact_fit.lag == 1 else self.system.inflated(following, self.exact_fit.lag)
+        return state
 
-    def _retry(self, state: State, error: NumericalError) -> State | _End:
-        if not state.t or (earlier := self.control.retry(self.system.start)) is None:
+    def _retry(self, state: Position, error: NumericalError) -> Position | _End:
+        is_hopeless = not state.t or isinstance(error, UnsolvedError)
+        earlier: Position | None = None if is_hopeless else self.control.retry(self.system.start)
+        if earlier is None:
             return _End("diverged", f"at iteration {self.trail.count}, {error}")
         if not earlier.t:
             self.models.prior, self.models.channel = self.first_models.prior, self.first_models.channel

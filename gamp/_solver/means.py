@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gamp._operators.derived import Deflated, Selected
+from gamp._operators.derived import Deflated
 from gamp._operators.matrix import Matrix
 from gamp._solver.bordered import Bordered, WithIntercept
-from gamp._solver.system import System, Trimmed
+from gamp._solver.system import System
 from gamp._types import EPS, Array
 
 # How far a mean's singular value, squared, must exceed the largest of a matrix with none.
@@ -26,14 +26,9 @@ class Layer(NamedTuple):
 
 
 def arrange(system: System, *, scalar: bool, remove_means: bool) -> System:
-    """The system without empty rows and columns, and on request without large means."""
-    if not isinstance(system.A, Matrix):
+    """The system for GAMP: on request, without large means."""
+    if not isinstance(A := system.A, Matrix):
         return system
-    A = system.A
-    rows, columns = (margin.squares > 0 for margin in A.margins)
-    if not (rows.all() and columns.all()):
-        A = Selected(A, rows, columns)
-        system = Trimmed(system, A, rows, columns)
     centred, layers = without_means(A) if remove_means else (A, [])
     system.A = centred.with_scalar_variances() if scalar else centred
     if len(layers) == 1 and (constant := _constant_columns(A, centred)).size:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gamp._solver.step import Iteration, State
+from gamp._solver.step import Iteration, Position
 from gamp._types import EPS, Array
 
 
@@ -21,9 +21,10 @@ class Movement(NamedTuple):
     variance: float  # τ^x
     size: float  # x̂ and τ^x
     pull: float  # how hard the data and the prior pull; an offset of x or y adds nothing to it
+    terms: float = 0.0  # the terms of A x̂, where `size` does not show their rounding
 
     @classmethod
-    def of(cls, state: State, record: Iteration) -> "Movement":
+    def of(cls, state: Position, record: Iteration) -> "Movement":
         weights, change = np.broadcast_to(1 / record.tau_r, state.x_hat.shape), record.x_hat - state.x_hat
         means = weights @ np.abs(change) ** 2 + np.sum(record.tau_p * np.abs(record.s_hat - state.s_hat) ** 2)
         deviations = weights @ (np.sqrt(np.abs(record.tau_x)) - np.sqrt(np.abs(state.tau_x))) ** 2

@@ -83,7 +83,7 @@ class Certainty:
 
 class ExactFit:
     """Recovery through a channel without noise. It pins z, so τ^p falls for ever, also below the error that is left.
-    g_in then takes that error for signal, and it grows back.
+    g_in then takes that error for signal, and it grows back. `lag` is the factor by which to raise the variances.
     """
 
     def __init__(self, A: Operator, models: Models) -> None:
@@ -91,11 +91,11 @@ class ExactFit:
         self._first_tau_p = self._first_misfit = 0.0
         self._least = self._least_at_last_gain = np.inf
         self._best: Callable[[], Iteration] | None = None
-        self._lag, self._slips = 1.0, 0
+        self.lag, self._slips = 1.0, 0
 
     def after(self, record: Iteration, final: Callable[[], Iteration]) -> Recovered | None:
         """The recovery that this step has reached. `final` gives the record's final form."""
-        self._lag = 1.0
+        self.lag = 1.0
         if not _is_pinned(record.tau_p, record.tau_s):
             return None
         tau_p, size = float(np.mean(record.tau_p)), mean_square(record.z_hat)
@@ -112,18 +112,11 @@ class ExactFit:
         if self._least < self._least_at_last_gain / 4:
             self._least_at_last_gain, self._slips = self._least, 0
         if self._slips < _MOST_SLIPS:
-            self._slips, self._lag = self._slips + 1, misfit / tau_p
+            self._slips, self.lag = self._slips + 1, misfit / tau_p
             return None
         is_rounding = self._least <= (_ROUNDING * _precision_of(self._models.y)) ** 2 * size
         spread = min(self._first_misfit, float(np.var(record.z_hat)) or size)
         return Recovered(self._best(), 0.0 if is_rounding else float(np.sqrt(self._least / spread)))
-
-    def steer(self, following: State) -> State:
-        """The state to go on from: with its variances raised to the real error, if they have fallen far below it."""
-        if self._lag == 1:
-            return following
-        t, x_hat, tau_x, s_hat, tau_s = following
-        return State(t, x_hat, tau_x * self._lag, s_hat / self._lag, tau_s / self._lag)
 
     def _is_slipping(self, record: Iteration, lag: float, growth: float, rounding: float) -> bool:
         # Max-sum's variances are step sizes, which no error has to match.

@@ -1,6 +1,7 @@
 """What `solve` returns."""
 
 from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 
@@ -22,7 +23,7 @@ class Result:
 
     `x` is that of `last`, the last finite iteration, unless a failed run ended worse than it began.
     `residual` is the relative change that one more step would make. `damping` is the share last used.
-    `prior` and `channel` are the models of `x`, with any parameters that were learned.
+    `prior` and `channel` are the models of `x`, with any parameters that were learned. `algorithm` made it.
     """
 
     x: Array = field(repr=False)
@@ -37,11 +38,14 @@ class Result:
     channel: Channel
     history: tuple[Iteration, ...] = field(repr=False)
     last: Iteration | None = field(repr=False)
+    algorithm: Literal["gamp", "vamp"] = "gamp"
 
     def _repr_html_(self) -> str:
         rows = {"message": self.message, "size": f"{self.x.size:,} unknowns, {self.z.size:,} measurements"}
         numbers = {"residual": self.residual, "mean of x_var": float(self.x_var.mean()), "damping": self.damping}
-        return as_html(f"GAMP: {self.status}", rows | numbers | {"prior": self.prior, "channel": self.channel})
+        return as_html(
+            f"{self.algorithm.upper()}: {self.status}", rows | numbers | {"prior": self.prior, "channel": self.channel}
+        )
 
 
 def has_failed(plan: Plan, status: Status) -> bool:
@@ -49,14 +53,16 @@ def has_failed(plan: Plan, status: Status) -> bool:
 
 
 def conclude(
-    plan: Plan, models: Models, start: State, spectral: Iteration | None, outcome: Outcome, history: list[Iteration]
+    models: Models, start: State, spectral: Iteration | None, outcome: Outcome, history: list[Iteration]
 ) -> Result:
     """The result of a run that began with `models` at `start`."""
     status, message, last, progress = outcome.status, outcome.reason, outcome.trail.last or spectral, outcome.progress
-    first = Estimate(0, start.x_hat, start.tau_x, models)
+    plan, first = outcome.plan, Estimate(0, start.x_hat, start.tau_x, models)
     final = first if last is None else Estimate(outcome.trail.count, last.x_hat, last.tau_x, outcome.models)
     if status == "max-iter" and progress.floor is None:
         message += f", with a residual of {progress.residual:.2g}"
+    if outcome.negatives:
+        message += f". In {outcome.negatives} of them a precision was negative, and was replaced by a positive one"
     if has_failed(plan, status):
         if earlier := salvage(plan, outcome, first):
             status, final = "diverged", earlier
@@ -75,4 +81,5 @@ def conclude(
         channel=final.models.channel,
         history=tuple(history),
         last=last,
+        algorithm=plan.algorithm,
     )

@@ -29,9 +29,9 @@ _LEAST_GAIN = 10.0
 _EXACT = 1e-13
 
 
-def challenged(plan: Plan, outcome: Outcome, *, may_grow: bool) -> Outcome:
+def challenged(outcome: Outcome, *, may_grow: bool) -> Outcome:
     """The run, carried on from each better solution that is found. Only if `may_grow` can the prior gain terms."""
-    trial = replace(plan, max_iter=_TRIAL_STEPS, tol=_TRIAL_TOL)
+    trial = replace(plan := outcome.plan, max_iter=_TRIAL_STEPS, tol=_TRIAL_TOL)
     for _ in range(_MOST_ROUNDS):
         if outcome.status != "converged" or outcome.trail.count >= plan.max_iter or not _has_gap(outcome):
             break

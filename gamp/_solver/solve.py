@@ -18,14 +18,16 @@ from gamp._solver.result import Result, conclude, has_failed
 from gamp._solver.rivals import challenged
 from gamp._solver.starts import Given, first_state
 from gamp._solver.step import Iteration
+from gamp._solver.switch import with_either
 from gamp._solver.trail import Trail
-from gamp._types import METHODS, Method, Variances
+from gamp._types import ALGORITHMS, METHODS, Algorithm, Method, Variances
+from gamp._vamp.choice import Stages
 from gamp.channels import Channel
 from gamp.priors import Prior
 
 
 class ConvergenceWarning(UserWarning):
-    """GAMP diverged, or did not reach its tolerance."""
+    """A run diverged, or did not reach its tolerance."""
 
 
 Start: TypeAlias = tuple[ArrayLike, ArrayLike] | Result | Literal["spectral"]
@@ -47,6 +49,7 @@ def solve(
     history: bool = False,
     callback: Callable[[Iteration], object] | None = None,
     warn: bool = True,
+    algorithm: Algorithm = "auto",
 ) -> Result:
     """Estimate x from y, where x follows `prior` and y follows `channel` given z = A x.
 
@@ -54,6 +57,7 @@ def solve(
     prior, channel: one that is left out is learned: AWGN, and a Bernoulli-Gaussian prior, or a Gaussian mixture
         if the unknowns lie on scales that one Gaussian cannot span.
     variances: "vector" is Algorithm 1, the default for a matrix; "scalar" is Algorithm 2, for an operator.
+        For VAMP, "vector" is expectation propagation, which by default serves only small matrices that need it.
     damping: the share of its old value that each update keeps. 0 is the paper's iteration. "auto" adapts the
         share, and removes the means of A if they are large.
     tol: the change under an undamped step at which to stop, relative to the estimate or to its uncertainty, whichever
@@ -63,9 +67,12 @@ def solve(
         the model is symmetric, as in phase retrieval.
     history, callback: keep, or be called with, each Iteration.
     warn: whether a run that fails also issues a ConvergenceWarning.
+    algorithm: "gamp"; "vamp", for an A whose entries are not independent; or "auto", which turns from the first to
+        the second where GAMP struggles. With a number as `damping`, or with `tol=0`, "auto" is GAMP.
     """
     require_models(**{name: model for name, model in (("prior", prior), ("channel", channel)) if model is not None})
     _arguments.choice("method", method, METHODS)
+    _arguments.choice("algorithm", algorithm, ALGORITHMS)
     damping = _arguments.damping(damping)
     max_iter, tol = _arguments.integer("max_iter", max_iter), _arguments.number("tol", tol, "non-negative")
     if callback is not None and not callable(callback):
@@ -82,13 +89,23 @@ def solve(
         if callback is not None:
             callback(record)
 
-    plan = Plan(A, scalar, damping, max_iter, tol)
+    is_experiment = damping != "auto" or not tol
+    # Asked of GAMP, vector variances are cheap. They do not ask for a factorisation in each of VAMP's steps.
+    for_vamp = (
+        "scalar"
+        if is_experiment and not variances
+        else None
+        if (algorithm, variances) == ("auto", "vector")
+        else variances
+    )
+    plan = Plan(A, scalar, damping, max_iter, tol, "vamp" if algorithm == "vamp" else "gamp", Stages(for_vamp, method))
     first, spectral = first_state(plan.linear_steps, models, _as_given(start, A.shape[0]))
-    outcome = challenged(plan, iterate(plan, models, first, Trail(observe)), may_grow=prior is None)
-    result = conclude(plan, models, first, spectral, outcome, records)
+    run = with_either if algorithm == "auto" and not is_experiment else iterate
+    outcome = challenged(run(plan, models, first, Trail(observe)), may_grow=prior is None)
+    result = conclude(models, first, spectral, outcome, records)
     if warn and has_failed(plan, result.status):
         verb = "diverged " if outcome.status == "diverged" else ""
-        warnings.warn(f"GAMP {verb}{result.message}", ConvergenceWarning, stacklevel=2)
+        warnings.warn(f"{result.algorithm.upper()} {verb}{result.message}", ConvergenceWarning, stacklevel=2)
     return result
 
 

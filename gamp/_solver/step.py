@@ -1,7 +1,7 @@
 """One iteration of Algorithms 1 and 2, as a pure function."""
 
 from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
@@ -21,6 +21,19 @@ class State(NamedTuple):
     tau_x: Array
     s_hat: Array
     tau_s: Array
+
+
+class Position(Protocol):
+    """What the state of any algorithm shows to the driver."""
+
+    @property
+    def t(self) -> int: ...
+    @property
+    def x_hat(self) -> Array: ...
+    @property
+    def tau_x(self) -> Array: ...
+    @property
+    def s_hat(self) -> Array: ...
 
 
 class Iteration(NamedTuple):
@@ -54,24 +67,24 @@ def step(state: State, A: Operator, g_out: Estimation, g_in: Estimation, damping
 
     z_hat, tau_p = A.forward(state.x_hat, state.tau_x)
     p_hat = z_hat - tau_p * state.s_hat
-    _require(np.isfinite(p_hat) & (tau_p >= 0), "p_hat is not finite, or tau_p is negative")
+    require(np.isfinite(p_hat) & (tau_p >= 0), "p_hat is not finite, or tau_p is negative")
 
     s_hat, tau_s = g_out(state.t, p_hat, tau_p)
     outputs = damp(s_hat, state.s_hat), damp(tau_s, state.tau_s) if state.t else tau_s
 
     correlation, precision = A.backward(*outputs)
-    _require(np.isfinite(precision) & (precision > 0), "tau_r is not a positive finite number")
+    require(np.isfinite(precision) & (precision > 0), "tau_r is not a positive finite number")
     tau_r = 1 / precision
     r_hat = state.x_hat + tau_r * correlation
-    _require(np.isfinite(r_hat), "r_hat is not finite")
+    require(np.isfinite(r_hat), "r_hat is not finite")
 
     x_hat, tau_x = g_in(state.t, r_hat, tau_r)
-    _require(np.isfinite(x_hat) & np.isfinite(tau_x), "x_hat or tau_x is not finite")
+    require(np.isfinite(x_hat) & np.isfinite(tau_x), "x_hat or tau_x is not finite")
 
     following = State(state.t + 1, damp(x_hat, state.x_hat), damp(tau_x, state.tau_x), *outputs)
     return following, Iteration(state.t, z_hat, p_hat, tau_p, s_hat, tau_s, r_hat, tau_r, x_hat, tau_x)
 
 
-def _require(condition: Array, otherwise: str) -> None:
+def require(condition: Array, otherwise: str) -> None:
     if not condition.all():
         raise NumericalError(otherwise)

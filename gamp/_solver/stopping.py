@@ -8,8 +8,8 @@ from gamp._numerics.tilted import NumericalError
 from gamp._operators.operator import Operator
 from gamp._solver.movement import Movement, pull
 from gamp._solver.optimality import chi_square, excess, rounding
-from gamp._solver.step import Iteration, State
-from gamp._solver.system import System
+from gamp._solver.step import Iteration, Position
+from gamp._solver.system import Stepper
 from gamp._types import Array, Method
 
 # In multiples of the rounding error: changes that may be noise, their mean if they are, and what any x̂ may be off by.
@@ -37,7 +37,7 @@ class Stopping:
     own problem, a Newton step must gain less than `tol` of the misfit.
     """
 
-    def __init__(self, A: Operator, system: System, method: Method, tol: float) -> None:
+    def __init__(self, A: Operator, system: Stepper, method: Method, tol: float) -> None:
         self._A, self._system, self._tol = A, system, tol
         # Max-sum's variances are step sizes. Where the optimum is not unique they grow for ever.
         self._needs_variances = method == "sum-product"
@@ -46,7 +46,7 @@ class Stopping:
         self._first: Movement | None = None
         self.progress = Progress()
 
-    def verdict(self, state: State, record: Iteration, movement: Movement, damping: float) -> Iteration | None:
+    def verdict(self, state: Position, record: Iteration, movement: Movement, damping: float) -> Iteration | None:
         """The final record, in the user's variables, if the run is over."""
         self.progress.changes.append(movement.relative)
         self.progress.residual = movement.residual
@@ -58,7 +58,7 @@ class Stopping:
         self._trigger = min(self._trigger, 0.7 * movement.residual) or -1.0
         try:
             # Heavy damping must not pass for convergence.
-            undamped = Movement.of(state, self._system.step(state)[1]) if damping else movement
+            undamped = self._system.movement(state, self._system.step(state)[1]) if damping else movement
             if not (undamped.residual <= self._tol or (has_stalled and self._is_noise(undamped))):
                 return None
             final = self._system.report(record, final=True)
@@ -76,7 +76,7 @@ class Stopping:
     def _is_noise(self, movement: Movement) -> bool:
         moved = movement.means + (movement.deviations if self._needs_variances else 0)
         size = movement.size if self._needs_variances else movement.size - movement.variance
-        return moved <= (_NOISE * self._A.precision) ** 2 * size
+        return moved <= (_NOISE * self._A.precision) ** 2 * (size + movement.terms)
 
     def _is_drifting(self, record: Iteration, movement: Movement) -> bool:
         """On its way to infinity an unknown's variance grows faster than it does. So this takes the first weights."""
@@ -93,4 +93,4 @@ class Stopping:
             return False
         trend = self._net / self._waited
         self._patience, self._waited, self._net = 2 * self._patience, 0, np.zeros(1)
-        return movement.dot(trend, trend) <= (_TREND * self._A.precision) ** 2 * movement.size
+        return movement.dot(trend, trend) <= (_TREND * self._A.precision) ** 2 * (movement.size + movement.terms)

@@ -1,30 +1,77 @@
 """The problem that is iterated: the user's own, or an equivalent one that suits GAMP better."""
 
 from dataclasses import dataclass
+from typing import Any, Protocol
 
 import numpy as np
 
-from gamp._operators.derived import scatter
+from gamp._operators.derived import Selected, scatter
+from gamp._operators.matrix import Matrix
 from gamp._operators.operator import Operator
+from gamp._solver.acceleration import Coordinates, near
+from gamp._solver.movement import Movement
 from gamp._solver.step import Estimation, Iteration, State, step
 from gamp._types import Array, PerComponent
 
 
+class Stepper(Protocol):
+    """An algorithm on one problem, as the driver sees it. Each has its own kind of state, which is a `Position`."""
+
+    start: Any
+    # The growth beyond the first iteration's scale at which a run has diverged, long before it overflows.
+    runaway: float
+    # Whether combining steps can help.
+    is_smooth: bool
+
+    def step(self, state: Any, damping: float = 0) -> tuple[Any, Iteration]: ...
+
+    def report(self, record: Iteration, *, final: bool = False) -> Iteration:
+        """The record in the user's own variables. A `final` one meets the constraints that were added, exactly."""
+
+    def movement(self, state: Any, record: Iteration) -> Movement: ...
+
+    def coordinates(self, state: Any, record: Iteration) -> Coordinates: ...
+
+    def inflated(self, state: Any, factor: float) -> Any:
+        """The state, with variances so many times as large."""
+
+
 @dataclass
 class System:
-    """A, g_out, g_in and the start, as the step sees them."""
+    """A, g_out, g_in and the start, as GAMP's step sees them."""
 
     A: Operator
     g_out: Estimation
     g_in: Estimation
     start: State
 
+    runaway, is_smooth = 1e8, True
+
     def step(self, state: State, damping: float = 0) -> tuple[State, Iteration]:
         return step(state, self.A, self.g_out, self.g_in, damping)
 
     def report(self, record: Iteration, *, final: bool = False) -> Iteration:
-        """The record in the user's own variables. A `final` one meets the constraints that were added, exactly."""
         return record
+
+    def movement(self, state: State, record: Iteration) -> Movement:
+        return Movement.of(state, record)
+
+    def coordinates(self, state: State, record: Iteration) -> Coordinates:
+        def unpack(vector: Array, like: State) -> State:
+            x_hat, tau_x, s_hat, tau_s = np.split(vector, np.cumsum([part.size for part in like[1:4]]))
+            x_hat = x_hat if np.iscomplexobj(like.x_hat) else x_hat.real
+            return State(like.t, x_hat, near(tau_x.real, like.tau_x), s_hat, near(tau_s.real, like.tau_s))
+
+        tau_r, tau_p = (
+            np.broadcast_to(record.tau_r, state.x_hat.shape),
+            np.broadcast_to(record.tau_p, state.s_hat.shape),
+        )
+        units = np.concatenate([1 / np.sqrt(tau_r), 1 / tau_r, np.sqrt(tau_p), tau_p])
+        return Coordinates(units, lambda state: np.concatenate(state[1:]), unpack)
+
+    def inflated(self, state: State, factor: float) -> State:
+        t, x_hat, tau_x, s_hat, tau_s = state
+        return State(t, x_hat, tau_x * factor, s_hat / factor, tau_s / factor)
 
 
 def with_least_curvature(g_out: Estimation) -> Estimation:
@@ -37,6 +84,14 @@ def with_least_curvature(g_out: Estimation) -> Estimation:
         return s_hat, tau_s if tau_s.any() else np.ones(p.size) / (p.size * tau)
 
     return floored
+
+
+def trimmed(system: System) -> System:
+    """The system without empty rows and columns."""
+    if not isinstance(system.A, Matrix):
+        return system
+    rows, columns = (margin.squares > 0 for margin in system.A.margins)
+    return system if rows.all() and columns.all() else Trimmed(system, Selected(system.A, rows, columns), rows, columns)
 
 
 class Trimmed(System):

@@ -8,11 +8,8 @@ import numpy as np
 
 from gamp._numerics.tilted import NumericalError
 from gamp._solver.models import Models
-from gamp._solver.step import Iteration, State
+from gamp._solver.step import Iteration, Position
 from gamp._types import Array
-
-# Growth beyond the first iteration's scale at which a run has diverged, long before it overflows.
-_RUNAWAY = 1e8
 
 
 class Estimate(NamedTuple):
@@ -28,7 +25,7 @@ class Trail:
     """Numbers the records, hands them to `observe`, and keeps the estimates of iterations 1, 2, 4, 8, ..."""
 
     def __init__(self, observe: Callable[[Iteration], object] = lambda record: None) -> None:
-        self._observe, self._bound = observe, 0.0
+        self._observe, self._scale = observe, 0.0
         self.count = 0
         self.last: Iteration | None = None
         self.checkpoints: list[Estimate] = []
@@ -39,9 +36,9 @@ class Trail:
             self.checkpoints.append(Estimate(self.count, record.x_hat, record.tau_x, replace(models)))
         self._observe(self.last)
 
-    def require_bounded(self, state: State, record: Iteration) -> None:
-        if not self._bound:
+    def require_bounded(self, state: Position, record: Iteration, growth: float) -> None:
+        if not self._scale:
             sizes = state.x_hat, np.sqrt(state.tau_x), record.r_hat, np.sqrt(record.tau_r), record.x_hat
-            self._bound = _RUNAWAY * max(float(np.abs(values).max()) for values in sizes)
-        if np.abs(record.x_hat).max() > self._bound:
+            self._scale = max(float(np.abs(values).max()) for values in sizes)
+        if np.abs(record.x_hat).max() > growth * self._scale:
             raise NumericalError("the estimate grows without bound")

@@ -5,7 +5,8 @@ import resource
 import psutil
 import pytest
 
-from validation import _memory, dry_run, sweep
+from gamp import _memory
+from validation import dry_run, sweep
 
 SPEC = {"seed": 1, "trials": 2, "n": 40, "beta": 1, "channel": "awgn var=1", "prior": "gaussian"}
 

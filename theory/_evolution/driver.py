@@ -25,14 +25,14 @@ from gamp.internal import (
 from gamp.priors import Prior
 from theory._evolution.inputs import InputMoments, InputSide, start_moments
 from theory._evolution.outputs import ScalarChannel
-from theory._evolution.recursion import Recursion
+from theory._evolution.recursion import Recursion, Row
 from theory._evolution.spectral import spectral_channel
 from theory._resolution import FLOOR, ResolutionError, vanishes
 from theory._scalar.model import ScalarModel
 
 Status: TypeAlias = Literal["max-iter", "converged", "recovered", "uninformative", "oscillating", "diverged"]
 Start: TypeAlias = Literal["informed", "spectral"] | float | tuple[ArrayLike, ArrayLike]
-Rows: TypeAlias = list[tuple[InputMoments, ScalarChannel]]
+Rows: TypeAlias = list[Row]
 
 _DIVERGED = 1e30
 _UNDERFLOW = 1e-280
@@ -66,23 +66,26 @@ class StateEvolution:
     @property
     def k_x(self) -> Array:
         """K^x(t) for each row: the second moments of (X, X̂(t)), not centred."""
-        _, _, cross, power = np.array([moments for moments, _ in self._rows]).reshape(-1, 4).T
-        signal = np.full(power.shape, self._recursion.inputs.second_moment)
-        return np.moveaxis(np.array([[signal, power + cross], [power + cross, power]]), -1, 0)
+        return self._matrices([row.k_x for row in self._rows])
 
     @property
     def k_p(self) -> Array:
         """K^p(t) for each row: the covariance of (Z, P̂(t))."""
-        return self._recursion.gain * self.k_x
+        return self._recursion.gain * self._matrices([row.k_z for row in self._rows])
+
+    def _matrices(self, moments: list[InputMoments]) -> Array:
+        _, _, cross, power = np.reshape(moments, (-1, 4)).T
+        signal = np.full(power.shape, self._recursion.inputs.second_moment)
+        return np.moveaxis(np.array([[signal, power + cross], [power + cross, power]]), -1, 0)
 
     def scalar_model(self, t: int | None = None) -> ScalarModel:
         """The law of (X, R̂(t − 1), X̂(t)), for any metric. By default t is the last row."""
         last = len(self._rows) - 1
         if (t := argument.integer("t", last if t is None else t, 1)) > last:
             raise ValueError(f"t must be at most {last}, the table's last row, but t = {t}")
-        if self._rows[t - 1][1].tau_r == np.inf:
+        if self._rows[t - 1].scalar.tau_r == np.inf:
             raise ValueError(f"there is no scalar model at t = {t}: {self.message}")
-        return ScalarModel(t, *self._rows[t - 1][1], self._recursion, self._rows[t][0])
+        return ScalarModel(t, *self._rows[t - 1].scalar, self._recursion, self._rows[t].k_x, self._rows[t].k_z)
 
 
 def state_evolution(
@@ -106,6 +109,24 @@ def state_evolution(
     start: by default the prior's own. A pair (x̂(0), τ^x(0)); or an overlap in [0, 1), the share of X's variance that
         X̂(0) explains; or "informed", which is an overlap of 1 − 1e-10; or "spectral", as the solver has it.
     """
+    models = prior, channel, postulated_prior, postulated_channel
+    return evolve(Recursion, *models, beta, matrix_scale, method, iterations, tol, start)
+
+
+def evolve(
+    make: Callable[..., Recursion],
+    prior: Prior,
+    channel: Channel,
+    postulated_prior: Prior | None,
+    postulated_channel: Channel | None,
+    beta: float,
+    matrix_scale: float,
+    method: Method,
+    iterations: int | None,
+    tol: float,
+    start: Start | None,
+) -> StateEvolution:
+    """Check the arguments, and run the recursion that `make` builds from them."""
     postulated_prior = prior if postulated_prior is None else postulated_prior
     postulated_channel = channel if postulated_channel is None else postulated_channel
     require_models(
@@ -114,7 +135,7 @@ def state_evolution(
     argument.choice("method", method, METHODS)
     tol = argument.number("tol", tol, "non-negative")
     iterations = argument.integer("iterations", (10_000 if tol else 20) if iterations is None else iterations)
-    recursion = Recursion(
+    recursion = make(
         InputSide.of(prior, postulated_prior),
         channel,
         postulated_channel,
@@ -155,21 +176,21 @@ def run(recursion: Recursion, k_x: InputMoments, iterations: int, tol: float = 0
     for t in range(iterations + 1):
         try:
             with np.errstate(all="ignore"):
-                k_x = recursion.input_step(t - 1, rows[-1][1]) if t else k_x
+                k_x = recursion.input_step(t - 1, rows[-1].scalar) if t else k_x
                 if _tends_to_zero(recursion, t, k_x):
                     status, message = "recovered", f"the error is 0, to rounding, from iteration {t}"
                     exact = recursion.inputs.matched(0.0)
-                    rows += [(exact, recursion.output_step(t, exact))] * (1 if tol else iterations + 1 - t)
+                    rows += [Row(exact, recursion.output_step(t, exact), exact)] * (1 if tol else iterations + 1 - t)
                     break
-                if not max(k_x.mse, k_x.tau_x) < _DIVERGED * max(signal, rows[0][0].mse if t else np.inf):
+                if not max(k_x.mse, k_x.tau_x) < _DIVERGED * max(signal, rows[0].k_x.mse if t else np.inf):
                     raise NumericalError("the error grows without bound")
-                rows.append((k_x, recursion.output_step(t, k_x)))
+                rows.append(recursion.row(t, k_x, rows[-1] if t else None))
         except ResolutionError:
             raise
         except NumericalError as error:
             status, message = "diverged", f"at iteration {t}, {error}"
             break
-        if rows[-1][1].tau_r == np.inf:
+        if rows[-1].scalar.tau_r == np.inf:
             status = "uninformative"
             message = (
                 f"from iteration {t} g_out is 0, so nothing is learned; a symmetric model needs as start an overlap"
@@ -177,9 +198,9 @@ def run(recursion: Recursion, k_x: InputMoments, iterations: int, tol: float = 0
             )
             rows += rows[-1:] * (0 if tol else iterations - t)
             break
-        change = _distance(k_x, rows[-2][0], recursion.inputs.variance) if t else np.inf
-        is_last = t == iterations or change <= max(tol, 1e-12) or (t and rows[-1][1] == rows[-2][1])
-        if is_last and _is_negligible(*rows[-1], recursion.inputs.variance):
+        change = _distance(k_x, rows[-2].k_x, recursion.inputs.variance) if t else np.inf
+        is_last = t == iterations or change <= max(tol, 1e-12) or (t and rows[-1].scalar == rows[-2].scalar)
+        if is_last and _is_negligible(k_x, rows[-1].scalar, recursion.inputs.variance):
             status, message = "recovered", f"the error is {k_x.mse:.3g}, which is nothing beside the noise in r_hat"
             rows += rows[-1:] * (0 if tol else iterations - t)
             break
@@ -189,7 +210,7 @@ def run(recursion: Recursion, k_x: InputMoments, iterations: int, tol: float = 0
         if (t == iterations or (tol and t and t % _PATIENCE == 0)) and _oscillates(rows):
             status, message = "oscillating", f"after {t} iterations the error still goes up and down, undiminished"
             break
-    values = np.array([(k.mse, k.tau_x, recursion.gain * k.tau_x, *scalar) for k, scalar in rows], float)
+    values = np.array([(k.mse, k.tau_x, recursion.gain * k_z.tau_x, *scalar) for k, scalar, k_z, _ in rows], float)
     table = pd.DataFrame(values.reshape(-1, _COLUMNS.size), pd.RangeIndex(len(rows), name="t"), _COLUMNS.copy())
     return StateEvolution(table, status, message, recursion, rows)
 
@@ -198,7 +219,7 @@ def rerun(
     evolution: StateEvolution, change: Callable[[Recursion], Recursion], iterations: int, tol: float
 ) -> StateEvolution:
     """From the same start, with a changed recursion."""
-    return run(change(evolution._recursion), evolution._rows[0][0], iterations, tol)
+    return run(change(evolution._recursion), evolution._rows[0].k_x, iterations, tol)
 
 
 def _tends_to_zero(recursion: Recursion, t: int, k_x: InputMoments) -> bool:
@@ -249,6 +270,6 @@ def _oscillates(rows: Rows) -> bool:
     """Whether the error goes up and down in the last quarter of the run, as widely as in the quarter before."""
     if (count := len(rows) // 4) < 4:
         return False
-    earlier, later = np.reshape([k_x.mse for k_x, _ in rows[-2 * count :]], (2, count))
+    earlier, later = np.reshape([row.k_x.mse for row in rows[-2 * count :]], (2, count))
     turns = np.count_nonzero(np.diff(np.sign(np.diff(later))))
     return bool(turns >= 2 and np.ptp(later) > max(0.98 * np.ptp(earlier), 1e-6 * later.max()))

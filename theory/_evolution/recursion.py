@@ -1,6 +1,7 @@
 """One step of Algorithm 3."""
 
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 from gamp.channels import Channel
 from gamp.internal import Method
@@ -8,6 +9,18 @@ from theory._evolution.inputs import InputMoments, InputSide
 from theory._evolution.limit import Approach
 from theory._evolution.linear import linear_channel
 from theory._evolution.outputs import Predictions, ScalarChannel, output_moments
+
+
+class Row(NamedTuple):
+    """X̂(t), and the R̂(t) that follows. K^p and τ^p are `gain` times `k_z`, which for GAMP is `k_x`.
+
+    `memory` is whatever else an algorithm carries to the next row.
+    """
+
+    k_x: InputMoments
+    scalar: ScalarChannel
+    k_z: InputMoments
+    memory: Any = None
 
 
 @dataclass(frozen=True)
@@ -29,6 +42,9 @@ class Recursion:
     def predictions(self, k_x: InputMoments) -> Predictions:
         """K^p of (53a)."""
         return Predictions.of(self.gain * k_x.mse, self.gain * k_x.cross, self.gain * k_x.power)
+
+    def row(self, t: int, k_x: InputMoments, previous: Row | None) -> Row:
+        return Row(k_x, self.output_step(t, k_x), k_x)
 
     def output_step(self, t: int, k_x: InputMoments) -> ScalarChannel:
         """Equations (53)."""

@@ -10,8 +10,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
-from numpy.typing import ArrayLike
 from scipy import optimize, special
 
 from gamp.channels import Channel
@@ -198,34 +196,3 @@ def lowest(f: Callable[[float], float], lower: float, upper: float) -> tuple[flo
     """Place and value of a minimum between two levels."""
     result = optimize.minimize_scalar(f, bounds=(lower, upper), options={"xatol": 1e-5})
     return float(result.x), float(result.fun)
-
-
-def free_energy(prior: Prior, channel: Channel, beta: float, mse: ArrayLike, matrix_scale: float = 1) -> Array:
-    """Φ at each `mse`, in nats for each unknown. Its least value is −E log p(y | A)/n.
-
-    That is the mutual information I(x; y | A)/n, plus the entropy of the channel's noise over β. At an `mse` of 0 it is
-    the limit, which without noise can be ±∞.
-    """
-    landscape, mse = Landscape.of(prior, channel, beta, matrix_scale), argument.array("mse", mse, "non-negative")
-    top = landscape.inputs.variance
-    argument.require("mse", mse, np.asarray(mse <= top * (1 + 1e-12)), f"at most the prior's variance, {top:g}")
-    return np.reshape([landscape.free_energy(min(value, top)) for value in mse.flat], mse.shape)
-
-
-def fixed_points(prior: Prior, channel: Channel, beta: float, matrix_scale: float = 1) -> pd.DataFrame:
-    """Every fixed point of the matched state evolution, by rising error: mse, tau_r, stable, free_energy.
-
-    GAMP reaches the last stable one.
-    """
-    landscape, rows = Landscape.of(prior, channel, beta, matrix_scale), []
-    for level, stable in landscape.fixed_points():
-        mse = landscape.mse(level)
-        precision = landscape.precision(mse)
-        rows.append((mse, 1 / precision if precision else np.inf, bool(stable), landscape.free_energy(mse)))
-    return pd.DataFrame(rows, columns=["mse", "tau_r", "stable", "free_energy"])
-
-
-def mmse(prior: Prior, channel: Channel, beta: float, matrix_scale: float = 1) -> float:
-    """The least MSE of any estimator: the fixed point of lowest free energy. Up to sign, if x and −x look alike."""
-    points = fixed_points(prior, channel, beta, matrix_scale).query("stable")
-    return float(points["mse"].to_numpy()[points["free_energy"].argmin()])

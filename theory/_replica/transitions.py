@@ -15,10 +15,12 @@ from scipy import optimize
 from gamp.channels import Channel
 from gamp.internal import Array, argument
 from gamp.priors import Prior
+from theory._replica.invariant import landscape_of
 from theory._replica.landscape import DEEP_LEVELS, LEVELS, FixedPoint, Landscape, lowest
 from theory._roots import positive_root
+from theory._vamp.spectrum import Values
 
-Kind: TypeAlias = Literal["algorithmic", "information-theoretic", "spinodal"]
+Kind: TypeAlias = Literal["algorithmic", "information-theoretic", "spinodal", "weak-recovery"]
 Bracket: TypeAlias = tuple[float, float]
 Family: TypeAlias = Callable[[float], Landscape]
 
@@ -41,20 +43,25 @@ def threshold(
     *,
     kind: Kind = "algorithmic",
     matrix_scale: float = 1,
+    singular_values: Values | None = None,
 ) -> float:
     """The first value, in a bracket of `beta` or of the `noise` variance, at which an error jumps or leaves 0.
 
     The error is GAMP's for "algorithmic", the MMSE for "information-theoretic", and for "spinodal" that of a
     run that starts at the truth. An error that only grows, however fast or from however little, has no threshold.
+    "weak-recovery" is for a symmetric model: the value beyond which a tiny overlap no longer grows.
+    With `singular_values`, as in `vamp_evolution`, A is rotation-invariant and the algorithm is VAMP.
     """
-    argument.choice("kind", kind, _WHOSE)
+    argument.choice("kind", kind, [*_WHOSE, "weak-recovery"])
     family: Family
     if noise is None:
         name, bracket = "beta", _bracket("beta", beta, "positive")
-        family = partial(_with_beta, Landscape.of(prior, channel, bracket[0], matrix_scale))
+        family = partial(_with_beta, landscape_of(prior, channel, bracket[0], matrix_scale, singular_values))
     else:
         name, bracket = "noise", _bracket("noise", noise, "non-negative")
-        family = partial(_with_noise, Landscape.of(prior, channel, beta, matrix_scale))  # type: ignore[arg-type]
+        family = partial(_with_noise, landscape_of(prior, channel, beta, matrix_scale, singular_values))  # type: ignore[arg-type]
+    if kind == "weak-recovery":
+        return _weak_recovery(family, name, bracket)
 
     ends = [family(value) for value in bracket]
     points = [landscape.fixed_points() for landscape in ends]
@@ -75,6 +82,17 @@ def threshold(
             " end; widen the bracket"
         )
     return _solve(beyond, bracket, 1e-9)
+
+
+def _weak_recovery(family: Family, name: str, bracket: Bracket) -> float:
+    drift = cache(lambda value: float(np.tanh(family(value).drift_without_knowledge())))
+    if not drift(bracket[0]) < 0 < drift(bracket[1]):
+        fate = "grows" if drift(bracket[1]) <= 0 else "does not grow"
+        raise ValueError(
+            f"{name} from {bracket[0]:g} to {bracket[1]:g} holds no weak-recovery transition: a tiny overlap {fate}"
+            " throughout"
+        )
+    return _solve(drift, bracket, 1e-9)
 
 
 def critical_point(

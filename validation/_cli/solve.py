@@ -15,6 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", type=Path, default="x.csv", metavar="FILE", help="default: %(default)s")
     unset = parser.add_argument_group("options of gamp.solve", argument_default=argparse.SUPPRESS)
     unset.add_argument("--method", choices=["sum-product", "max-sum"])
+    unset.add_argument("--algorithm", choices=["auto", "gamp", "vamp"])
     unset.add_argument("--variances", choices=["vector", "scalar"])
     unset.add_argument("--damping", type=damping, metavar="SHARE", help="auto, or a number in [0, 1)")
     unset.add_argument("--max-iter", type=int, metavar="N")
@@ -33,7 +34,7 @@ def run(arguments: argparse.Namespace) -> int:
     import gamp
     from validation._files.data import read_data, write_estimates
 
-    names = ("method", "variances", "damping", "max_iter", "tol", "start", "learn")
+    names = ("method", "algorithm", "variances", "damping", "max_iter", "tol", "start", "learn")
     options: dict[str, Any] = {name: getattr(arguments, name) for name in names if name in arguments}
     prior = None if arguments.prior is None else gamp.priors.from_spec(arguments.prior)
     channel = None if arguments.channel is None else gamp.channels.from_spec(arguments.channel)
@@ -49,7 +50,7 @@ def run(arguments: argparse.Namespace) -> int:
     write_estimates(out, result, data.names)
     m, n = data.A.shape
     print(f"data:       {m} measurements of {n} unknowns")
-    print(f"status:     {result.status}\niterations: {result.iterations}")
+    print(f"algorithm:  {result.algorithm}\nstatus:     {result.status}\niterations: {result.iterations}")
     print(f"prior:      {result.prior!r}\nchannel:    {result.channel!r}\nestimates:  {out}")
     failed = result.status == "diverged" or (result.status == "max-iter" and options.get("tol") != 0)
     if failed:

@@ -23,8 +23,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from rich.progress import TimeRemainingColumn
 
+    from gamp.internal import size_text
     from validation._cli._output import print_table, show_results
-    from validation._memory import size_text
     from validation._progress import Bar
     from validation._sweeps.summary import summarize
     from validation._sweeps.sweep import SweepError, dry_run, sweep

@@ -12,8 +12,7 @@ import numpy as np
 import scipy.io
 import scipy.sparse
 
-from gamp.internal import argument
-from validation._memory import require_memory
+from gamp.internal import argument, require_memory
 
 # The iteration holds about this many bytes for each row and column, and for each non-zero of a sparse matrix.
 _PER_COMPONENT, _PER_NON_ZERO = 320, 48

@@ -10,11 +10,10 @@ import numpy as np
 import pandas as pd
 
 from gamp import Result
-from gamp.internal import Array, argument
+from gamp.internal import Array, argument, require_memory
 from validation._files import binary, table
 from validation._files.disk import decode, write_csv
 from validation._files.table import Reading
-from validation._memory import require_memory
 
 # Cells are held as Python strings while a table is read.
 _BYTES_PER_CHARACTER = 12

@@ -24,6 +24,7 @@ class Subject:
     prior: Callable[[Prior], Prior] = _unchanged
     channel: Callable[[Channel], Channel] = _unchanged
     state_evolution: Callable[..., theory.StateEvolution] = theory.state_evolution
+    vamp_evolution: Callable[..., theory.StateEvolution] = theory.vamp_evolution
     legendre: Callable[..., Any] = theory.legendre
     fixed_points: Callable[..., Any] = theory.fixed_points
     solver: Callable[..., gamp.Result] = gamp.solve
@@ -34,5 +35,5 @@ class Subject:
 
     def solve(self, A: Any, y: Any, prior: Prior, channel: Channel, **options: Any) -> gamp.Result:
         """The paper's iteration, undamped unless the options say otherwise."""
-        options.setdefault("damping", 0)
+        options = {"damping": 0, "algorithm": "gamp"} | options
         return self.solver(A, y, self.prior(prior), self.channel(channel), warn=False, **options)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from distributed import Client, KilledWorker
 
-from validation._memory import size_text
+from gamp.internal import size_text
 from validation._sweeps import identity, store
 from validation._sweeps.backlog import Backlog, Task
 from validation._sweeps.lock import Pulse

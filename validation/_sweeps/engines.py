@@ -10,8 +10,7 @@ import dask
 from dask.system import CPU_COUNT
 from distributed import Client
 
-from gamp.internal import argument
-from validation._memory import process_memory, require_memory, shared_memory, size_text
+from gamp.internal import argument, process_memory, require_memory, shared_memory, size_text
 from validation._sweeps.plan import Point
 from validation._sweeps.queues.jobs import queued
 from validation._sweeps.queues.table import Queue, read_queue

@@ -21,7 +21,7 @@ _DEFAULTS: Table = {"iterations": 20, "matrix": "gaussian", "estimators": [{"nam
 _KEYS = ("seed", "trials", *_DEFAULTS, *SETTINGS, "prior", "channel", "grid", "cluster")
 # Format 1 stores these defaults. Later keys are stored only away from theirs, so that old folders go on.
 _STORED: Table = {"method": "sum-product", "damping": 0.0}
-_UNSTORED: Table = {"learn": False, "tol": 0, "solver": "gamp"}
+_UNSTORED: Table = {"learn": False, "tol": 0, "solver": "gamp", "algorithm": "gamp"}
 ESTIMATOR_KEYS = ("prior", "channel", "variances", "start", "max_iter", *_STORED, *_UNSTORED)
 _NAMES_CODE = re.compile(r"matrix|estimators\.[^.]+\.solver|(estimators\.[^.]+\.)?(prior|channel)(\.\w+)*\.(name|f)")
 _EITHER = {

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy import sparse
 
+from gamp.internal import Array
 from validation._trials.parts import OwnFunction
 
 
@@ -15,6 +16,8 @@ class Ensemble(ABC):
 
     # Whether a draw shows its entries, as Algorithm 1 needs, or only its products.
     has_entries: ClassVar[bool] = True
+    # Whether VAMP can run on a draw.
+    suits_vamp: ClassVar[bool] = True
     # What to try if a trial does not fit in memory.
     smaller: ClassVar[str] = ""
 
@@ -29,6 +32,10 @@ class Ensemble(ABC):
     @abstractmethod
     def departure(self) -> str:
         """Why state evolution does not describe GAMP on these matrices; empty if it does."""
+
+    def singular_values(self, beta: float) -> Array | None:
+        """A sample of their law as n → ∞ at scale 1, if VAMP's state evolution applies."""
+        return None
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,16 @@ import numpy as np
 from scipy import fft, sparse
 from scipy.sparse.linalg import LinearOperator
 
+import theory
 from gamp.internal import Array, argument
 from validation._trials.ensemble import Ensemble, OwnEnsemble
 from validation._trials.gaussian import fill_gaussian
+from validation._trials.haar import MatrixFreeInvariant
 from validation._trials.matrix_free import MatrixFreeGaussian
 from validation._trials.parts import Parts
+
+# Quantiles that stand for a continuous law.
+_QUANTILES = 4096
 
 
 @dataclass(frozen=True)
@@ -34,6 +39,9 @@ class Gaussian(Ensemble):
     def departure(self) -> str:
         return "the entries of A have a mean" if self.mean else ""
 
+    def singular_values(self, beta: float) -> Array | None:
+        return None if self.mean else theory.marchenko_pastur(beta, _QUANTILES)
+
 
 @dataclass(frozen=True)
 class Rademacher(Ensemble):
@@ -51,12 +59,15 @@ class Rademacher(Ensemble):
     def departure(self) -> str:
         return ""
 
+    def singular_values(self, beta: float) -> Array:
+        return theory.marchenko_pastur(beta, _QUANTILES)
+
 
 @dataclass(frozen=True)
 class MatrixFree(Ensemble):
     """Independent Gaussian entries that are never drawn. The operator goes on drawing from `rng` as it is used."""
 
-    has_entries = False
+    has_entries = suits_vamp = False
 
     def draw(self, rng: np.random.Generator, m: int, n: int, scale: float) -> MatrixFreeGaussian:
         return MatrixFreeGaussian((m, n), scale / m, rng)
@@ -74,20 +85,42 @@ class RotationInvariant(Ensemble):
 
     condition: float = 1.0
 
+    smaller = 'matrix = "matrix-free-invariant" needs far less'
+
     def __post_init__(self) -> None:
         if argument.number("matrix.condition", self.condition) < 1:
             raise ValueError(f"matrix.condition must be at least 1, but it is {self.condition!r}")
 
-    def draw(self, rng: np.random.Generator, m: int, n: int, scale: float) -> Array:
+    def draw(self, rng: np.random.Generator, m: int, n: int, scale: float) -> Any:
         left, right = (_haar(rng, size, min(m, n)) for size in (m, n))
-        values = np.geomspace(1, 1 / self.condition, min(m, n))
-        return np.asarray(left * (values * np.sqrt(scale * n) / np.linalg.norm(values)) @ right.T)
+        return left * self._values(m, n, scale) @ right.T
 
     def memory(self, m: int, n: int, products: int) -> int:
         return 8 * (5 * m * n + 2 * min(m, n) ** 2)
 
     def departure(self) -> str:
         return "the entries of A are not independent"
+
+    def singular_values(self, beta: float) -> Array:
+        values = self.condition ** -((np.arange(_QUANTILES) + 0.5) / _QUANTILES)
+        return np.asarray(values * np.sqrt(max(beta, 1) / np.mean(values**2)))
+
+    def _values(self, m: int, n: int, scale: float) -> Array:
+        values = np.geomspace(1, 1 / self.condition, min(m, n))
+        return np.asarray(values * np.sqrt(scale * n) / np.linalg.norm(values))
+
+
+@dataclass(frozen=True)
+class MatrixFreeRotationInvariant(RotationInvariant):
+    """The same law, never drawn. The operator goes on drawing from `rng` as it is used."""
+
+    has_entries, smaller = False, ""
+
+    def draw(self, rng: np.random.Generator, m: int, n: int, scale: float) -> MatrixFreeInvariant:
+        return MatrixFreeInvariant((m, n), self._values(m, n, scale), rng)
+
+    def memory(self, m: int, n: int, products: int) -> int:
+        return 16 * (min(products, m) * m + min(products, n) * n)
 
 
 def _haar(rng: np.random.Generator, rows: int, columns: int) -> Array:
@@ -148,6 +181,10 @@ class SubsampledDCT(Ensemble):
     def departure(self) -> str:
         return "A is part of an orthogonal matrix, so its entries are not independent"
 
+    def singular_values(self, beta: float) -> Array:
+        """With random signs it acts as a Haar matrix does (Dudeja, Lu and Sen, arXiv:2204.04281)."""
+        return np.sqrt([max(beta, 1)])
+
 
 ENSEMBLES = Parts[Ensemble](
     "matrix",
@@ -157,6 +194,7 @@ ENSEMBLES = Parts[Ensemble](
         "rademacher": Rademacher,
         "matrix-free": MatrixFree,
         "rotation-invariant": RotationInvariant,
+        "matrix-free-invariant": MatrixFreeRotationInvariant,
         "sparse": Sparse,
         "subsampled-dct": SubsampledDCT,
     },

@@ -5,68 +5,22 @@ Let the orthonormal columns of V and U span the queries so far to A and to Aᵀ.
 direction v ⊥ V has A v = U UᵀA v + σ (I − UUᵀ) g, with the first term known and g new. The same holds for Aᵀ.
 """
 
-import math
 from typing import Any
 
 import numpy as np
-from scipy.linalg.blas import dnrm2
 
 from gamp.internal import Array, ScalarVariances
+from validation._trials.directions import BLOCK_ROWS, NEW_DIRECTION, Directions, Rows
 from validation._trials.gaussian import fill_gaussian
-
-# A query that leaves the known directions by less than this share of its length does so by rounding.
-NEW_DIRECTION = 1e-14
-_BLOCK_ROWS = 32
-
-
-class _Rows:
-    """A growing list of long vectors. It grows by blocks, so nothing is ever copied."""
-
-    def __init__(self, length: int) -> None:
-        self.length, self.count = length, 0
-        self._block = np.empty((_BLOCK_ROWS, length))
-        self._filled = [self._block[:0]]
-
-    def new(self) -> Array:
-        """One more row, to be filled."""
-        if len(self._filled[-1]) == _BLOCK_ROWS:
-            self._block = np.empty_like(self._block)
-            self._filled.append(self._block[:0])
-        self._filled[-1], self.count = self._block[: len(self._filled[-1]) + 1], self.count + 1
-        return np.asarray(self._filled[-1][-1])
-
-    def dot(self, x: Array) -> Array:
-        """The product of each row with x."""
-        return np.concatenate([block @ x for block in self._filled])
-
-    def add_to(self, total: Array, weights: Array) -> None:
-        """Add the weighted sum of the rows to `total`."""
-        for k, block in enumerate(self._filled):
-            total += weights[k * _BLOCK_ROWS : (k + 1) * _BLOCK_ROWS] @ block
 
 
 class _Side:
     """The directions asked from one side, and the Gaussian vector that each one drew."""
 
     def __init__(self, length: int, other_length: int) -> None:
-        self.directions, self.draws = _Rows(length), _Rows(other_length)
+        self.directions, self.draws = Directions(length), Rows(other_length)
         # Row k is draw k along the directions that the other side had by then. Storing it saves projecting.
         self._overlaps = np.zeros((0, 0))
-
-    def coordinates(self, x: Array) -> tuple[Array, bool]:
-        """x in the basis of the directions, and whether that took a new one."""
-        coordinates, rest = np.zeros(self.directions.count), x.copy()
-        # Near convergence the queries are almost parallel, and one pass of Gram–Schmidt leaves mostly rounding.
-        for _ in range(2):
-            part = self.directions.dot(rest)
-            self.directions.add_to(rest, -part)
-            coordinates += part
-        size = dnrm2(rest)
-        is_rounding = size <= max(NEW_DIRECTION * math.hypot(*coordinates), 1e-300)
-        if is_rounding or self.directions.count == self.directions.length:
-            return coordinates, False
-        np.multiply(rest, 1 / size, out=self.directions.new())
-        return np.append(coordinates, size), True
 
     def record(self, overlap: Array) -> None:
         """Keep the overlaps of the latest draw."""
@@ -74,7 +28,7 @@ class _Side:
 
     def overlaps(self, columns: int) -> Array:
         if (size := max(self.draws.count, columns)) > len(self._overlaps):
-            self._overlaps = np.pad(self._overlaps, (0, size + _BLOCK_ROWS))
+            self._overlaps = np.pad(self._overlaps, (0, size + BLOCK_ROWS))
         return self._overlaps[: self.draws.count, :columns]
 
 
@@ -109,7 +63,7 @@ class MatrixFreeGaussian:
             # As from a drawn matrix; the solver then reports divergence. What is known of A stays intact.
             return np.full(other.directions.length, np.nan)
 
-        coordinates, is_new = side.coordinates(x)
+        coordinates, is_new = side.directions.coordinates(x)
         if is_new:
             fill_gaussian(self._rng, draw := side.draws.new(), 1.0)
             side.record(other.directions.dot(draw))

@@ -42,13 +42,7 @@ def predicted_columns(experiment: Experiment, *, only_last: bool = False) -> Col
 
 def evolve(problem: Problem, estimator: Estimator, iterations: int) -> theory.StateEvolution:
     """Raises NoPredictionError where none applies."""
-    return _evolve(solver_of(estimator, problem, iterations))
-
-
-def _evolve(solver: Solver) -> theory.StateEvolution:
-    if departure := solver.problem.ensemble.departure():
-        raise NoPredictionError(departure)
-    return solver.evolve()
+    return solver_of(estimator, problem, iterations).evolve()
 
 
 def _predicted(experiment: Experiment, solver: Solver, only_last: bool) -> Columns:
@@ -56,7 +50,7 @@ def _predicted(experiment: Experiment, solver: Solver, only_last: bool) -> Colum
     numbers = {column: np.full(rows, np.nan) for column in (*STATE, "nse_db")}
     metrics = {column: np.full(rows, np.nan) for column in experiment.metrics}
     try:
-        evolution = _evolve(solver)
+        evolution = solver.evolve()
     except NoPredictionError as reason:
         texts = {"status": "no-prediction", NO_PREDICTION: str(reason)}
     except Exception as error:

@@ -8,7 +8,17 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from gamp.channels import Channel
-from gamp.internal import METHODS, Method, PerComponent, Variances, argument, checked_start, require_models
+from gamp.internal import (
+    ALGORITHMS,
+    METHODS,
+    Algorithm,
+    Method,
+    PerComponent,
+    Variances,
+    argument,
+    checked_start,
+    require_models,
+)
 from gamp.priors import Prior
 from validation._trials.ensemble import Ensemble
 from validation._trials.ensembles import ENSEMBLES
@@ -61,6 +71,7 @@ class Estimator:
     variances: by default "vector" (Algorithm 1) for a drawn matrix, and "scalar" (Algorithm 2) for an operator.
     start: (x̂(0), τ^x(0)) or "spectral". By default the postulated prior's own, or spectral if the models are symmetric.
     learn: a model that is learned and not given starts from the data, as in `gamp.solve`, and never from the truth.
+    algorithm: "gamp", "vamp" or "auto". Unlike `gamp.solve`, an estimator is GAMP by default.
     tol, max_iter: stop before the experiment's iterations are over.
     solver: "gamp"; "linear", for the best linear estimate; or your own function of (A, y, **options) that returns x̂.
     """
@@ -78,12 +89,14 @@ class Estimator:
     max_iter: int | None = None
     solver: str | Callable[..., Any] = "gamp"
     options: Mapping[str, Any] = field(default_factory=dict, hash=False)
+    algorithm: Algorithm = "gamp"
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name:
             raise ValueError(f"an estimator's name must be text, but name = {self.name!r:.80}")
         require_models(**{key: model for key in ("prior", "channel") if (model := getattr(self, key)) is not None})
         argument.choice("method", self.method, METHODS)
+        argument.choice("algorithm", self.algorithm, ALGORITHMS)
         if self.variances is not None:
             argument.choice("variances", self.variances, ("vector", "scalar"))
         argument.damping(self.damping)

@@ -42,7 +42,7 @@ class Solver(ABC):
 
     @abstractmethod
     def evolve(self) -> theory.StateEvolution:
-        """Its state evolution on a matrix of independent entries, or NoPredictionError."""
+        """Its state evolution on the problem's matrix, or NoPredictionError."""
 
     def products(self) -> int:
         """How many products with A or Aᵀ a run takes."""
@@ -50,6 +50,10 @@ class Solver(ABC):
 
     def copies(self) -> int:
         """How many copies of A a run makes."""
+        return 0
+
+    def workspace(self) -> int:
+        """The bytes that it needs beyond those."""
         return 0
 
 

@@ -1,14 +1,16 @@
 """The built-in solvers. A new one is a class here, and a line in `SOLVERS`."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 import gamp
 import theory
 from gamp import channels, priors
-from gamp.internal import MOST_SPECTRAL_STEPS, argument, default_start
+from gamp.internal import MOST_SPECTRAL_STEPS, Array, argument, default_start, factorisation_bytes
 from theory.internal import linearized
 from validation._trials.instance import Instance
 from validation._trials.matrix_free import as_operator
@@ -23,6 +25,8 @@ class Gamp(Solver):
 
     def __init__(self, estimator: Estimator, problem: Problem, iterations: int) -> None:
         super().__init__(estimator, problem, iterations)
+        may_turn = estimator.damping == "auto" and estimator.tol > 0 and problem.ensemble.suits_vamp
+        self._algorithm = "gamp" if estimator.algorithm == "auto" and not may_turn else estimator.algorithm
         self._check_options()
         self._prior = estimator.prior or (None if self._learns("prior") else problem.prior)
         self._channel = estimator.channel or (None if self._learns("channel") else problem.channel)
@@ -39,7 +43,8 @@ class Gamp(Solver):
         if self._is_spectral:
             self.is_up_to_sign = hides_the_sign(problem.channel, channel) and is_even(prior, estimator.method)
         models = self._prior, self._channel, estimator.method
-        self.is_matched = estimator.start is None and models == (problem.prior, problem.channel, "sum-product")
+        is_true = models == (problem.prior, problem.channel, "sum-product")
+        self.is_matched = is_true and estimator.start is None and self._algorithm == "gamp"
 
     def run(self, instance: Instance, observe: Observer) -> str:
         given = self.estimator
@@ -51,6 +56,7 @@ class Gamp(Solver):
             max_iter=given.max_iter or self.iterations,
             tol=given.tol,
             start=start,
+            algorithm=self._algorithm,
             callback=lambda iteration: observe(iteration.t + 1, iteration.x_hat, iteration),
         )
         if result.last is not None and not np.array_equal(result.x, result.last.x_hat) and given.tol:
@@ -60,13 +66,33 @@ class Gamp(Solver):
 
     def evolve(self) -> theory.StateEvolution:
         given, problem = self.estimator, self.problem
+        truth: tuple[Any, ...] = problem.prior, problem.channel, problem.beta
+        evolve: Callable[..., theory.StateEvolution] = theory.state_evolution
+        if self._algorithm == "vamp":
+            evolve, truth = theory.vamp_evolution, (*truth, self._law_for_vamp())
+        elif departure := problem.ensemble.departure():
+            raise NoPredictionError(departure + ", and each run chooses its algorithm" * (self._algorithm == "auto"))
         if given.learn:
             raise NoPredictionError("state evolution does not follow a run that learns")
-        return theory.state_evolution(
-            *(problem.prior, problem.channel, problem.beta, problem.matrix_scale),
-            *(self._prior, self._channel, given.method, min(given.max_iter or self.iterations, self.iterations)),
+        return evolve(
+            *(*truth, problem.matrix_scale, self._prior, self._channel, given.method),
+            min(given.max_iter or self.iterations, self.iterations),
             start="spectral" if self._is_spectral else given.start,
         )
+
+    def _law_for_vamp(self) -> Array:
+        if (values := self.problem.ensemble.singular_values(self.problem.beta)) is None:
+            raise NoPredictionError(self.problem.ensemble.departure() or "its singular values are not known")
+        if self._is_spectral:
+            raise NoPredictionError("VAMP's state evolution has no spectral start")
+        if self.estimator.variances == "vector":
+            raise NoPredictionError("VAMP's state evolution is for scalar variances")
+        return values
+
+    def workspace(self) -> int:
+        m, n = self.problem.m, self.problem.n
+        is_factorised = self._algorithm != "gamp" and self.problem.ensemble.has_entries
+        return is_factorised * factorisation_bytes(m, n, self.estimator.variances == "vector")
 
     def products(self) -> int:
         return super().products() + 2 * (MOST_SPECTRAL_STEPS + 2) * self._is_spectral
@@ -83,6 +109,8 @@ class Gamp(Solver):
                 f'{who} has variances = "vector", which needs the entries of A, but this matrix never draws them;'
                 ' use "scalar"'
             )
+        if given.algorithm == "vamp" and not self.problem.ensemble.suits_vamp:
+            raise ValueError(f'{who} is VAMP, which needs singular values; use matrix = "matrix-free-invariant"')
         if self.iterations and (given.max_iter or 0) > self.iterations:
             raise ValueError(f"{who} has max_iter = {given.max_iter}, so raise iterations from {self.iterations}")
 

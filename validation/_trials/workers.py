@@ -9,7 +9,7 @@ from typing import Any
 
 from distributed import Client
 
-from validation._memory import system_kills
+from gamp.internal import system_kills
 
 _LOOK_SECONDS = 1.0
 # Looks between two full reports, which are large on a large cluster.

@@ -1,0 +1,94 @@
+"""VAMP's step, with what the driver needs around it."""
+
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+
+from gamp._models.model import UndefinedError
+from gamp._operators.matrix import Matrix
+from gamp._operators.operator import Operator
+from gamp._solver.acceleration import Coordinates, near
+from gamp._solver.models import Models
+from gamp._solver.movement import Movement
+from gamp._solver.step import Iteration
+from gamp._solver.system import System
+from gamp._solver.unfolded import Unfolded
+from gamp._solver.vamp_step import Messages, Traits, step
+from gamp._types import Array, PerComponent
+from gamp._vamp.stage import Message, Stage
+
+
+class Vamp:
+    """For the matrix, the models and the start of `inner`."""
+
+    # Its first step can be far smaller than the solution, if A is ill-conditioned.
+    runaway = 1e30
+
+    def __init__(self, inner: System, stage_for: Callable[[Operator], Stage], models: Models) -> None:
+        inner = Unfolded(inner) if inner.A.has_real_input else inner
+        self._inner, self._stage, self._is_max_sum = inner, stage_for(inner.A), models.method == "max-sum"
+        self.is_smooth = not (self._is_max_sum and self._stage.is_per_component)
+        _, x_hat, tau_x, s_hat, _ = inner.start
+        slope = -inner.A.rmatvec(s_hat) if s_hat.any() else 0 * x_hat
+        x, z = Message(x_hat, slope, self._stage.pooled(tau_x)), Message(0 * s_hat, s_hat, np.inf)
+        self.start = Messages(0, x, z, tau_x, x_hat)
+        prior_var = np.inf
+        with suppress(UndefinedError):
+            prior_var = np.inf if self._is_max_sum else float(np.max(models.prior.moments()[1]))
+        self._traits = Traits(prior_var, models.channel.sharp)
+
+    def step(self, state: Messages, damping: float = 0) -> tuple[Messages, Iteration]:
+        following, record = step(state, self._stage, self._inner.g_out, self._inner.g_in, self._traits, damping)
+        if self.is_smooth:
+            return following, record
+        shift = self._towards_the_fit(record, following.fit)
+        x = following.x._replace(value=following.x.value + (1 - damping) * shift)
+        return following._replace(x=x), record._replace(r_hat=record.r_hat + shift, x_hat=record.x_hat + shift)
+
+    def _towards_the_fit(self, record: Iteration, fit: Array) -> Array:
+        """Along a straight piece of the penalty, x̂ may as well be the linear stage's own x. Between nearly parallel
+        columns only that one keeps the digits of A x.
+        """
+        slope = (record.x_hat - record.r_hat) / record.tau_r
+        tau = np.minimum(record.tau_r, np.where(fit * slope != 0, np.abs(fit / slope), np.inf))
+        x_hat = self._inner.g_in(record.t, fit - tau * slope, tau)[0]
+        is_on_it = np.abs(x_hat - fit) <= 1e-9 * np.abs(fit) + 1e-6 * np.abs(record.x_hat - fit)
+        return np.where((record.tau_x == record.tau_r) & is_on_it, x_hat - record.x_hat, 0)
+
+    def report(self, record: Iteration, *, final: bool = False) -> Iteration:
+        return self._inner.report(record, final=final)
+
+    def movement(self, state: Messages, record: Iteration) -> Movement:
+        """With the change in the prior's slope, which is all that moves where x̂ is pinned."""
+        found = Movement.of(state, record)
+        slope = (record.x_hat - record.r_hat) / record.tau_r
+        means = found.means + float(np.sum(record.tau_r * np.abs(slope - state.x.slope) ** 2))
+        A, terms = self._inner.A, np.sum(np.abs(record.z_hat) ** 2)
+        terms += A.margins[1].squares @ np.abs(record.x_hat) ** 2 if isinstance(A, Matrix) else 0
+        # Max-sum's variances are step sizes.
+        deviations = 0.0 if self._is_max_sum else found.deviations
+        return found._replace(means=means, deviations=deviations, terms=float(terms * np.mean(np.abs(record.tau_s))))
+
+    def coordinates(self, state: Messages, record: Iteration) -> Coordinates:
+        def pack(state: Messages) -> Array:
+            return np.hstack([*state.x, *state.z, state.tau_x])
+
+        def unpack(vector: Array, like: Messages) -> Messages:
+            parts = np.split(vector, np.cumsum([np.size(part) for part in (*like.x, *like.z)]))
+            x, z = (
+                Message(value, slope, near(var.real.reshape(np.shape(old.var)), old.var)[()])
+                for (value, slope, var), old in ((parts[:3], like.x), (parts[3:6], like.z))
+            )
+            return like._replace(x=x, z=z, tau_x=near(parts[6].real, like.tau_x))
+
+        def units(message: Message, tau: PerComponent) -> list[Array]:
+            sd, share = np.broadcast_to(np.sqrt(tau), message.value.shape), tau / (message.var + tau) ** 2
+            return [1 / sd, sd, share * np.sqrt(sd.size / np.size(share))]
+
+        scales = *units(state.x, record.tau_r), *units(state.z, record.tau_p), 0 * state.tau_x
+        return Coordinates(np.hstack(scales), pack, unpack)
+
+    def inflated(self, state: Messages, factor: float) -> Messages:
+        x, z = (Message(value, slope / factor, var * factor) for value, slope, var in (state.x, state.z))
+        return state._replace(x=x, z=z, tau_x=state.tau_x * factor)

@@ -1,0 +1,83 @@
+"""Which stage suits a matrix."""
+
+import numpy as np
+
+from gamp._memory import require_memory
+from gamp._operators.matrix import Matrix
+from gamp._operators.operator import Operator, ScalarVariances
+from gamp._types import Array, Method, PerComponent, Variances
+from gamp._vamp import gram
+from gamp._vamp.components import Components
+from gamp._vamp.scalar import Scalar, Singular
+from gamp._vamp.stage import Stage
+
+# A sparse matrix or an operator with at most so many entries is copied and factorised.
+_FEW_ENTRIES = 250_000
+# Operations for which a factorisation in every step is affordable.
+_AFFORDABLE = 1e8
+# Columns are unequal if their squared lengths differ so much, and too few to average over if there are only so many.
+_UNEQUAL, _FEW = 30.0, 50
+
+
+class Factored(ScalarVariances):
+    """U diag(values) Vᴴ, where U and V have orthonormal columns."""
+
+    def __init__(self, U: Operator, values: Array, V: Operator) -> None:
+        self.factors = U, values, V
+        super().__init__(
+            (U.shape[0], V.shape[0]),
+            lambda x: U.matvec(values * V.rmatvec(x)),
+            lambda s: V.matvec(values * U.rmatvec(s)),
+            float(values @ values),
+        )
+
+
+def has_a_stage(A: Operator) -> bool:
+    return isinstance(A, Matrix | Factored)
+
+
+class Stages:
+    """Makes a matrix's stage when it is first asked for, and keeps it."""
+
+    def __init__(self, variances: Variances | None, method: Method) -> None:
+        self._variances, self._method = variances, method
+        self._stage: Stage | None = None
+
+    def __call__(self, A: Operator) -> Stage:
+        self._stage = self._stage or _stage_for(A, self._variances, self._method)
+        return self._stage
+
+
+def _stage_for(A: Operator, variances: Variances | None, method: Method) -> Stage:
+    """With no `variances` it takes what converges best. Raises MemoryError at once if that would not fit."""
+    if isinstance(A, Factored):
+        return Singular(*A.factors)
+    if not isinstance(A, Matrix):
+        raise ValueError("VAMP needs the singular values of A, which this operator hides")
+    (m, n), squares = A.shape, A.margins[1].squares
+    is_unequal = variances is None and A.has_entries and squares.max() > _UNEQUAL * squares.min()
+    is_at_hand = A.is_dense or m * n <= _FEW_ENTRIES
+    is_affordable = is_at_hand and (m + n) * min(m, n) ** 2 <= _AFFORDABLE
+    suits_components = method == "max-sum" or is_unequal or min(m, n) <= _FEW
+    if variances == "vector" or (variances is None and A.has_entries and is_affordable and suits_components):
+        _require_room(A, True)
+        return Components(A.array())
+    if not is_unequal and (solved := gram.orthogonal(A)):
+        return Scalar(A, *solved)
+    scales: PerComponent = 1 / np.sqrt(squares) if is_unequal else 1.0
+    if not is_at_hand:
+        return Scalar(A, *gram.iterative(A, scales), scales)
+    _require_room(A, False)
+    return Scalar(A, *gram.factorised(A.array() * scales if is_unequal else A.array()), scales)
+
+
+def factorisation_bytes(m: int, n: int, is_per_component: bool) -> int:
+    """For real data, with the copies of A that LAPACK and a change of type make."""
+    return 8 * (3 * m * n + (8 * (m + n) if is_per_component else 7 * min(m, n)) * min(m, n))
+
+
+def _require_room(A: Matrix, is_per_component: bool) -> None:
+    m, n = A.shape
+    needed = (1 + A.is_complex) * factorisation_bytes(m, n, is_per_component)
+    advice = "; as a LinearOperator, with scalar variances, A would be solved iteratively"
+    require_memory(f"VAMP's factorisation of a {m:,} × {n:,} matrix", needed, advice=advice)

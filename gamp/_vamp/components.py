@@ -1,0 +1,89 @@
+"""The stage of expectation propagation: a variance for each component, and a factorisation in each half-step.
+
+Each message is one row of a least-squares problem, and what is asked for is the fit without that row. It comes from the
+row's leverage, by QR: the normal equations would square a condition number that offsets can raise to 1e9.
+"""
+
+import numpy as np
+from scipy import linalg
+
+from gamp._types import Array, PerComponent
+from gamp._vamp.scalar import RANK_TOLERANCE, null_reach
+from gamp._vamp.stage import Belief, Message, Stage
+
+# An unknown whose message has no variance gets this share of the least that the data could give it.
+_PINNED = 1e-12
+# Along the null space, a penalty's slope may move x by so many times the size of the fit in one step.
+_STRIDE = 30.0
+# Up to so many columns, the factorisation is in the space of x even if A is wide. That form is the more accurate.
+_FEW_COLUMNS = 64
+
+
+class Components(Stage):
+    is_per_component = True
+
+    def __init__(self, entries: Array) -> None:
+        (m, n), self._A, self._squares = entries.shape, entries, np.abs(entries) ** 2
+        self._is_dual = n > max(m, _FEW_COLUMNS)
+        values = np.linalg.svd(entries / np.sqrt(self._squares.sum(axis=0)), compute_uv=False)
+        used = values[values > RANK_TOLERANCE * values[0]]
+        self._reach = np.inf if used.size == n else null_reach(used[-1] / used[0])
+
+    def first(self, x: Message) -> tuple[Array, PerComponent]:
+        return self._A @ x.value, self._squares @ x.var
+
+    def on_z(self, x: Message, z: Message) -> Belief:
+        return self._belief(x, z, slice(x.value.size, None))
+
+    def on_x(self, x: Message, z: Message) -> Belief:
+        return self._belief(x, z, slice(x.value.size))
+
+    def widest(self, x: Message, z: Message) -> PerComponent:
+        if self._reach == np.inf:
+            return np.inf
+        lengths = np.sqrt(self._precisions(z))
+        size = max(np.linalg.norm(lengths * x.value), np.linalg.norm(z.mean / np.sqrt(z.var)))
+        return np.fmin(self._reach / lengths**2, _STRIDE * size / (lengths * np.abs(x.slope)))
+
+    def _precisions(self, z: Message) -> Array:
+        return np.asarray((1 / z.var) @ self._squares)
+
+    def _belief(self, x: Message, z: Message, rows: slice) -> Belief:
+        A, n = self._A, x.value.size
+        var = np.append(np.where(x.var, x.var, _PINNED / self._precisions(z)), z.var)
+        sd, gap, force = np.sqrt(var), z.value - A @ x.value, x.slope + z.slope @ A.conj()
+        if self._is_dual:
+            Q, R, order = _factors(np.vstack([sd[:n, None] * A.conj().T, np.diag(-sd[n:])]))
+            free = np.append(sd[:n] * force, 0 * gap)
+            moves = sd * (free + Q @ (_solved(R, gap[order], "C") - free @ Q.conj()))
+            rest, share = _leverages(Q, rows)
+        else:
+            Q, R, order = _factors(np.vstack([np.diag(1 / sd[:n]), A / sd[n:, None]]))
+            along = (gap / sd[n:]) @ Q[n:].conj() + _solved(R, force[order], "C")
+            moves = np.append(_solved(R, along, "N")[np.argsort(order)], sd[n:] * (Q[n:] @ along) - gap)
+            share, rest = _leverages(Q, rows)
+        value, slope = np.append(x.value, z.value) + moves, np.append(x.slope, z.slope) - moves / var
+        value, slope = (values[rows] if np.iscomplexobj(x.value) else values[rows].real for values in (value, slope))
+        return Belief(value, slope, var[rows] * share / rest)
+
+
+def _factors(matrix: Array) -> tuple[Array, Array, Array]:
+    """With the rows sorted and the columns pivoted, each row keeps its digits (Cox and Higham, 1998)."""
+    lengths = np.linalg.norm(matrix, axis=0)
+    rows = np.argsort(-np.abs(matrix / lengths).max(axis=1))
+    Q, R, order = linalg.qr(matrix[rows] / lengths, mode="economic", pivoting=True, check_finite=False)
+    return Q[np.argsort(rows)], R * lengths[order], order
+
+
+def _solved(R: Array, right: Array, form: str) -> Array:
+    return np.asarray(linalg.solve_triangular(R, right, trans=form, check_finite=False))  # type: ignore[call-overload]
+
+
+def _leverages(Q: Array, rows: slice) -> tuple[Array, Array]:
+    """Of these rows, and one less each. Where that would cancel, it is the length of a projection."""
+    inside = np.sum(np.abs(Q[rows]) ** 2, axis=1)
+    outside, high = 1 - inside, np.flatnonzero(inside > 0.999)
+    projections = Q[rows][high] @ Q.conj().T
+    projections[np.arange(high.size), high + (rows.start or 0)] = 0
+    outside[high] = np.sum(np.abs(projections) ** 2, axis=1) / inside[high]
+    return np.maximum(inside, 1e-60), np.maximum(outside, 1e-60)

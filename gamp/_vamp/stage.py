@@ -1,0 +1,61 @@
+"""What VAMP's step asks of a matrix."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from gamp._types import Array, PerComponent
+
+
+class Message(NamedTuple):
+    """A Gaussian of variance `var`, whose log-density has this `slope` at this `value`.
+
+    Unlike its mean, these keep their digits as the variance tends to 0 or to infinity.
+    """
+
+    value: Array
+    slope: Array
+    var: PerComponent
+
+    @property
+    def mean(self) -> Array:
+        return self.value + self.var * self.slope
+
+
+class Belief(NamedTuple):
+    """For x or for z: the posterior mean, the slope of its own message there, and its variance without that message."""
+
+    value: Array
+    slope: Array
+    tau: PerComponent
+
+    @property
+    def extrinsic(self) -> Array:
+        """The mean without its own message: r̂ or p̂."""
+        return self.value - self.tau * self.slope
+
+
+class Stage(ABC):
+    """The linear stage for one matrix."""
+
+    # Whether each component has a variance of its own, as in expectation propagation.
+    is_per_component = False
+
+    def pooled(self, values: Array) -> PerComponent:
+        """Variances of x, in the form that this stage works with."""
+        return values if self.is_per_component else float(np.mean(values))
+
+    @abstractmethod
+    def first(self, x: Message) -> tuple[Array, PerComponent]:
+        """A x̂ and τ^p, before the channel has sent a message."""
+
+    @abstractmethod
+    def on_z(self, x: Message, z: Message) -> Belief: ...
+
+    @abstractmethod
+    def on_x(self, x: Message, z: Message) -> Belief: ...
+
+    @abstractmethod
+    def widest(self, x: Message, z: Message) -> PerComponent:
+        """The largest variance to give a message of zero precision. Along A's null space, rounding grows with it."""

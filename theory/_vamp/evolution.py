@@ -1,0 +1,147 @@
+"""VAMP's state evolution, for any truth and any postulate.
+
+The prior's message is a variable R that is jointly Gaussian with X once both are rotated. The channel's is
+a Z + N(0, ξ), which it takes for Z + N(0, σ²). The linear stage treats each singular direction by itself, and keeps the
+share d = σ²/(σ² + v s²) of R there, where v is the variance that R claims. g_in and g_out then meet the same scalar
+problems as in Algorithm 3. See Fletcher, Rangan and Schniter, arXiv:1706.06549, for the matched case with any channel.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from gamp import NumericalError
+from gamp.channels import Channel
+from gamp.internal import VAMP_LIMIT, Array, Method
+from gamp.priors import Prior
+from theory._evolution.driver import Start, StateEvolution, evolve
+from theory._evolution.inputs import InputMoments, InputSide
+from theory._evolution.outputs import ScalarChannel
+from theory._evolution.recursion import Recursion, Row
+from theory._vamp.spectrum import Spectrum, Values
+
+# Quadrature can carry a share of τ this far beyond 1.
+_ROUNDING = 1e-8
+
+
+class Reading(NamedTuple):
+    """The channel's message."""
+
+    claimed: float
+    noise: float
+    gain: float
+
+
+@dataclass(frozen=True)
+class VampRecursion(Recursion):
+    spectrum: Spectrum
+
+    def row(self, t: int, k_x: InputMoments, previous: Row | None) -> Row:
+        """Its `memory` is the channel's message."""
+        message = k_x if previous is None else self._message(k_x, previous.scalar)
+        k_z = k_x if previous is None else self._on_z(message, previous.memory)
+        if (scalar := self.output_step(t, k_z)).tau_r == np.inf:
+            return Row(k_x, scalar, k_z)
+        reading = self._reading(k_z, scalar)
+        return Row(k_x, self._on_x(message, reading), k_z, reading)
+
+    def _message(self, k_x: InputMoments, scalar: ScalarChannel) -> InputMoments:
+        """R = (X̂ − α R̂)/(1 − α), with α = E ∂X̂/∂R̂. By Stein's lemma it is uncorrelated with the noise in R̂."""
+        (tau_r, xi, a), signal = scalar, self.inputs.second_moment
+        if (alpha := k_x.tau_x / tau_r) > 1 + _ROUNDING:
+            raise NumericalError(f"the prior's precision is negative: tau_x is {alpha:.3g} times tau_r")
+        rest, along = max(1 - alpha, VAMP_LIMIT), k_x.mse + k_x.cross
+        mse = k_x.mse - alpha * ((1 - a) * (2 * along - alpha * (1 - a) * signal) + alpha * xi)
+        power = k_x.power - alpha * (a * (2 * (k_x.power + k_x.cross) - alpha * a * signal) + alpha * xi)
+        mse, power = max(mse, 0.0) / rest**2, max(power, 0.0) / rest**2
+        cross = (along - alpha * (1 - a) * signal) / rest - mse
+        # For a Gaussian prior R is 0, and only rounding is left of these.
+        bound = np.sqrt(mse * power)
+        return InputMoments(k_x.tau_x / rest, mse, float(np.clip(cross, -bound, bound)), power)
+
+    def _reading(self, k_z: InputMoments, scalar: ScalarChannel) -> Reading:
+        """P̂ + Ŝ/E τ^s, whose moments are in the R̂ that GAMP would make of Ŝ."""
+        truth, postulate = self.channel.linear_gaussian, self.postulated_channel.linear_gaussian
+        tau_p, gain = self.gain * k_z.tau_x, scalar.alpha_r
+        if truth and postulate:
+            claimed, noise = np.array([postulate[2], truth[2] + (truth[0] - postulate[0]) ** 2]) / postulate[1] ** 2
+        else:
+            claimed = self.matrix_scale * scalar.tau_r - tau_p
+            noise = self.matrix_scale * scalar.xi_r - self.gain * _square(k_z, gain - 1, gain)
+        return Reading(float(max(claimed, VAMP_LIMIT * tau_p)), float(max(noise, 0.0)), gain)
+
+    def _on_x(self, message: InputMoments, reading: Reading) -> ScalarChannel:
+        (claimed, noise, gain), (squares, shares, _) = reading, self.spectrum
+        kept, centred = self._kept(message, reading, shares)
+        reach = shares @ (squares * kept)
+        if message.tau_x:
+            # s² d = (1 − d) σ²/v, but each form cancels at one end.
+            centred = centred * claimed / message.tau_x if shares @ kept < 0.5 else squares * kept - reach
+        else:
+            centred = squares - reach
+        xi_r = shares @ centred**2 * _square(message, gain - 1, gain) + shares @ (squares * kept**2) * noise
+        return ScalarChannel(float(claimed * (shares @ kept) / reach), float(xi_r / reach**2), gain)
+
+    def _on_z(self, message: InputMoments, reading: Reading) -> InputMoments:
+        """Z − P̂ and P̂ as combinations of R, X − R and the channel's noise, in each direction."""
+        squares, _, shares = self.spectrum
+        kept, centred = self._kept(message, reading, shares)
+        own, other = kept / (mean := shares @ kept), -centred / mean
+        missed, noise = other * (1 - reading.gain), shares @ other**2 * reading.noise
+        error, estimate = (missed, own + missed), (own + other * reading.gain, other * reading.gain)
+        mse, cross, power = (
+            shares @ (squares * _product(message, *pair)) + sign * noise
+            for pair, sign in (((error, error), 1), ((estimate, error), -1), ((estimate, estimate), 1))
+        )
+        moments = message.tau_x * (shares @ (squares * own)), max(mse, 0.0), cross, max(power, 0.0)
+        return InputMoments(*(float(moment / self.gain) for moment in moments))
+
+    def _kept(self, message: InputMoments, reading: Reading, shares: Array) -> tuple[Array, Array]:
+        """d, and d less its mean."""
+        taken = message.tau_x / reading.claimed * self.spectrum.squares if message.tau_x else 0 * shares
+        kept = 1 / (1 + taken)
+        return kept, kept - shares @ kept if shares @ kept < 0.5 else shares @ (taken * kept) - taken * kept
+
+
+def _product(k: InputMoments, first: tuple[Array, Array], second: tuple[Array, Array]) -> Array:
+    """E (a R + b (X − R)) (c R + d (X − R))."""
+    (a, b), (c, d) = first, second
+    return np.asarray(a * c * k.power + (a * d + b * c) * k.cross + b * d * k.mse)
+
+
+def _square(k: InputMoments, a: float, b: float) -> float:
+    return max(a * a * k.power + 2 * a * b * k.cross + b * b * k.mse, 0.0)
+
+
+def vamp_evolution(
+    prior: Prior,
+    channel: Channel,
+    beta: float,
+    singular_values: Values,
+    matrix_scale: float = 1,
+    postulated_prior: Prior | None = None,
+    postulated_channel: Channel | None = None,
+    method: Method = "sum-product",
+    iterations: int | None = None,
+    *,
+    tol: float = 0,
+    start: Start | None = None,
+) -> StateEvolution:
+    """What VAMP does as n → ∞ with n/m = beta, where A has Haar singular vectors.
+
+    singular_values: the min(m, n) values of A, as a sample of their law, or a function of β that gives them.
+        Their squares are multiplied by `matrix_scale`.
+    The other arguments and the result are those of `state_evolution`. There is no spectral start.
+    """
+    if isinstance(start, str) and start == "spectral":
+        raise ValueError('the theory of start="spectral" is for independent entries; give VAMP an overlap instead')
+
+    def make(
+        inputs: InputSide, truth: Channel, postulate: Channel, beta: float, scale: float, method: Method
+    ) -> Recursion:
+        spectrum = Spectrum.of(singular_values, beta, scale)
+        return VampRecursion(inputs, truth, postulate, beta, spectrum.matrix_scale, method, spectrum)
+
+    models = prior, channel, postulated_prior, postulated_channel
+    return evolve(make, *models, beta, matrix_scale, method, iterations, tol, start)
