@@ -9,5 +9,6 @@ chapters:
   - file: sweeps
   - file: studies
   - file: limits
+  - file: vamp
   - file: errata
   - file: own-model

@@ -18,10 +18,11 @@ from validation._claims import (
     spectral,
     stein,
     table_i,
+    vamp,
     vector,
 )
 
 _EXPERIMENTS = (section_vii, claim_1, limits, exact_inference)
 _IDENTITIES = (algorithm_1, table_i, legendre, stein, matched, additive, fixed_points, vector)
-_BEYOND = (definitions, equivalences, real_form, metrics, literature, spectral)
+_BEYOND = (definitions, equivalences, real_form, metrics, literature, spectral, vamp)
 CLAIMS = tuple(claim for group in (*_EXPERIMENTS, *_IDENTITIES, *_BEYOND) for claim in group.CLAIMS)

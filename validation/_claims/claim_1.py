@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from validation._claims.scenarios import HARD, ITERATIONS, SCENARIOS, Scenario, expected_for, observe, size
+from validation._claims.scenarios import HARD, INVARIANT, ITERATIONS, SCENARIOS, Scenario, expected_for, observe, size
 from validation._ledger.claim import Claim, Evidence
 from validation._ledger.finding import Finding
 from validation._ledger.run import Run
@@ -15,9 +15,9 @@ from validation._ledger.sequential import Look, decide
 from validation._statistics import mean_interval
 
 _SIGN, _LASSO = ({name: SCENARIOS[name]} for name in ("sign", "lasso"))
-_MARGINS: dict[str, float] = {"matrix-free": 0.02, "gaussian": 0.1}
-_GAUSSIAN = ("alpha_r", "xi_r", "v", "cos v", "cos 2v", "sin v")
-_INDEPENDENT = ("v tanh x", "v² tanh² x", "v² q")
+_MARGINS: dict[str, float] = {"matrix-free": 0.02, "gaussian": 0.1, INVARIANT: 0.04}
+GAUSSIAN = ("alpha_r", "xi_r", "v", "cos v", "cos 2v", "sin v")
+INDEPENDENT = ("v tanh x", "v² tanh² x", "v² q")
 _METRICS = ("squared", "absolute", "capped")
 _MOMENTS = ("z²", "z p", "p²")
 _OUTPUTS = (*_MOMENTS, "(z − p)²", "cos(z − p)", "error of z")
@@ -27,14 +27,14 @@ _NAMES |= {"absolute": "absolute error", "capped": "bounded error", "error of z"
 
 def _scale(column: str, expected: pd.DataFrame, t: int) -> float:
     """What a margin is a share of. A prediction that can be 0 is no scale."""
-    if column in (*_GAUSSIAN[2:], *_INDEPENDENT, "cos(z − p)"):
+    if column in (*GAUSSIAN[2:], *INDEPENDENT, "cos(z − p)"):
         return 1.0
     if column in _MOMENTS:
         return float(max(expected["z²"][t], expected["p²"][t]))
     return float(expected[column][t] or expected[column].max())
 
 
-def _agree(
+def agree(
     columns: Sequence[str],
     scenarios: Mapping[str, Scenario],
     run: Run,
@@ -60,18 +60,18 @@ def _agree(
 
 def _beta_inverted(run: Run) -> Evidence:
     inverted = replace(SCENARIOS["sign"], beta=1 / SCENARIOS["sign"].beta, metrics=False)
-    return _agree(["tau_p", "squared"], _SIGN, run, run.shared(expected_for, inverted))
+    return agree(["tau_p", "squared"], _SIGN, run, run.shared(expected_for, inverted))
 
 
 def _centred(run: Run) -> Evidence:
     scenario = SCENARIOS["sign"]
     offset = scenario.beta * scenario.problem(20).prior.moments()[0] ** 2
-    return _agree(_MOMENTS, _SIGN, run, run.shared(expected_for, scenario) - offset)
+    return agree(_MOMENTS, _SIGN, run, run.shared(expected_for, scenario) - offset)
 
 
 def _plain_derivative(run: Run) -> Evidence:
     # Wherever sign(z) has a derivative, it is 0.
-    return _agree(["alpha_r"], _SIGN, run, pd.DataFrame({"alpha_r": np.zeros(ITERATIONS)}))
+    return agree(["alpha_r"], _SIGN, run, pd.DataFrame({"alpha_r": np.zeros(ITERATIONS)}))
 
 
 def _is_definite(run: Run) -> Evidence:
@@ -83,7 +83,7 @@ def _is_definite(run: Run) -> Evidence:
 
 
 def _hard_threshold(run: Run) -> Evidence:
-    evidence = _agree(["xi_r", "squared"], {"hard threshold": HARD}, run)
+    evidence = agree(["xi_r", "squared"], {"hard threshold": HARD}, run)
     final = evidence.findings[-1]
     return evidence.with_numbers(measured=final.interval.value, predicted=final.predicted)
 
@@ -95,7 +95,7 @@ _MARGIN = (
 
 
 def _claim(name: str, place: tuple[str, ...], statement: str, *columns: str) -> Claim:
-    check = partial(_agree, columns, SCENARIOS)
+    check = partial(agree, columns, SCENARIOS)
     return Claim(f"claim-1.{name}", ("Claim 1", *place), statement, _SIDES, _MARGIN, check, statistical=True)
 
 
@@ -105,9 +105,9 @@ CLAIMS = (
         "gaussian",
         ("(49)", "(56)", "(98)", "Figure 2"),
         "(b) r̂ − α^r x is Gaussian, with mean 0 and variance ξ^r.",
-        *_GAUSSIAN,
+        *GAUSSIAN,
     ),
-    _claim("independent", ("(56)",), "(b) r̂ − α^r x is independent of x and q.", *_INDEPENDENT),
+    _claim("independent", ("(56)",), "(b) r̂ − α^r x is independent of x and q.", *INDEPENDENT),
     _claim(
         "metrics",
         ("(56)", "Figure 2"),
@@ -126,9 +126,7 @@ CLAIMS = (
         "All of that is nearly true already at n = 1,000, for a matrix that is drawn entry by entry.",
         _SIDES,
         "10% (0.4 dB) of each variance and error, 10% of the largest entry of K^p, and 0.1 in a standardised statistic",
-        partial(
-            _agree, ["tau_r", "tau_p", *_GAUSSIAN, *_INDEPENDENT, *_METRICS, *_OUTPUTS], SCENARIOS, matrix="gaussian"
-        ),
+        partial(agree, ["tau_r", "tau_p", *GAUSSIAN, *INDEPENDENT, *_METRICS, *_OUTPUTS], SCENARIOS, matrix="gaussian"),
         statistical=True,
     ),
     Claim(
@@ -137,7 +135,7 @@ CLAIMS = (
         "Algorithm 3 predicts GAMP with β = n/m.",
         _SIDES,
         _MARGIN,
-        partial(_agree, ["tau_p", "squared"], _SIGN),
+        partial(agree, ["tau_p", "squared"], _SIGN),
         "It does so with β = m/n, as its heading says.",
         _beta_inverted,
         statistical=True,
@@ -148,7 +146,7 @@ CLAIMS = (
         "For a prior with a mean, K^p is β times the second moments of (X, X̂).",
         _SIDES,
         _MARGIN,
-        partial(_agree, _MOMENTS, _SIGN),
+        partial(agree, _MOMENTS, _SIGN),
         "It is β times their centred covariance.",
         _centred,
         statistical=True,
@@ -159,7 +157,7 @@ CLAIMS = (
         "For the sign channel, α^r follows from (53d) read through Stein's lemma.",
         _SIDES,
         _MARGIN,
-        partial(_agree, ["alpha_r"], _SIGN),
+        partial(agree, ["alpha_r"], _SIGN),
         "It follows from the derivative of h(z, w), which is 0 almost everywhere.",
         _plain_derivative,
         statistical=True,
@@ -170,7 +168,7 @@ CLAIMS = (
         "Algorithm 3 holds from x̂(0) = 0, although K^p(0) is then singular.",
         _SIDES,
         _MARGIN,
-        partial(_agree, ["p²", "xi_r"], _LASSO),
+        partial(agree, ["p²", "xi_r"], _LASSO),
         "K^p is positive definite.",
         _is_definite,
         statistical=True,

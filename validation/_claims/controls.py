@@ -86,6 +86,14 @@ def _arguments(change: Callable[..., tuple[Any, ...]]) -> Subject:
     return Subject(state_evolution=lambda *a, **options: theory.state_evolution(*change(*a[:4]), *a[4:], **options))
 
 
+def _spectrum(change: Callable[[Array], Array]) -> Subject:
+    return Subject(vamp_evolution=lambda *a, **options: theory.vamp_evolution(*a[:3], change(a[3]), *a[4:], **options))
+
+
+def _equal(values: Array) -> Array:
+    return np.sqrt([np.mean(values**2)])
+
+
 def _centred(predictions: Any, k_x: InputMoments) -> Any:
     """Exact at t = 0, where X̂ is a constant: all that centring leaves is Var X."""
     recursion: Recursion = predictions.__self__
@@ -232,6 +240,18 @@ _LIST: dict[str, tuple[str, str, Subject]] = {
         "equivalence.complex-iterates",
         Subject(solver=lambda A, *a, **options: gamp.solve(A.conj(), *a, **options)),
     ),
+    "vamp-spread": ("VAMP's theory takes all singular values for equal", "vamp.evolution", _spectrum(_equal)),
+    "vamp-scale": (
+        "VAMP's theory takes the singular values for 0.1% more",
+        "vamp.marchenko-pastur",
+        _spectrum(lambda values: 1.001 * values),
+    ),
+    "vamp-penalty": (
+        "VAMP's g_in is given a τ^r that is 2% too large",
+        "vamp.convex",
+        _g_in(lambda g, t, r, tau, *method: g(t, r, 1.02 * tau, *method)),
+    ),
+    "vamp-variance": ("VAMP's τ^x is 0.1% too small", "vamp.linear", _g_in(_scaled(1, 0.999))),
     "roc-alpha": ("roc ignores α^r", "scalar-model.metrics", Subject(state_evolution=_roc_without_alpha)),
 }
 CONTROLS = tuple(Control(f"control.{name}", *entry) for name, entry in _LIST.items())

@@ -1,4 +1,4 @@
-"""Runs of Algorithm 2, with statistics of their components beside what Claim 1 predicts for them."""
+"""Runs with scalar variances, and statistics of their components beside what state evolution predicts for them."""
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
@@ -17,6 +17,7 @@ from validation._trials.instance import Instance
 from validation._trials.problem import Estimator, Problem
 
 ITERATIONS = 4
+INVARIANT = "matrix-free-invariant condition=100"
 _ALGORITHM_2 = Estimator("gamp", variances="scalar")
 
 
@@ -46,9 +47,11 @@ class Scenario:
 
     def evolve(self, subject: Subject, iterations: int = ITERATIONS) -> theory.StateEvolution:
         postulates = self.estimator.prior, self.estimator.channel, self.estimator.method
-        return subject.state_evolution(
-            self.problem(20).prior, self.channel, self.beta, 1, *postulates, iterations=iterations
-        )
+        truth = (problem := self.problem(20, INVARIANT)).prior, self.channel, self.beta
+        if self.estimator.algorithm == "vamp":
+            values = problem.ensemble.singular_values(self.beta)
+            return subject.vamp_evolution(*truth, values, 1, *postulates, iterations=iterations)
+        return subject.state_evolution(*truth, 1, *postulates, iterations=iterations)
 
 
 _SPARSE = priors.BernoulliGaussian(0.2), channels.AWGN(0.02)
