@@ -10,7 +10,7 @@ from gamp._models.model import UndefinedError
 from gamp._numerics.tilted import NumericalError
 from gamp._operators.matrix import Matrix
 from gamp._solver.driver import Outcome, Plan, iterate
-from gamp._solver.oddities import oddity
+from gamp._solver.oddities import oddity, sparseness
 from gamp._solver.spectral import is_symmetric
 from gamp._solver.step import Iteration, State
 from gamp._solver.trail import Trail
@@ -39,15 +39,28 @@ class Failure:
         for test in (self._symmetry, self._no_optimum, self._too_free, self._no_variance, self._hidden_noise):
             if cause := test():
                 return cause
+        if plan.algorithm == "vamp":
+            return self._weak_start() or self._stuck() or self._of_vamp()
         cause = oddity(plan.A, means_removed=is_adaptive) if isinstance(plan.A, Matrix) else None
         if cause is None and (other := self._weak_start() or self._negative_precision() or self._stuck()):
             return other
         is_progressing = self._is_progressing()
-        advice = ["a larger max_iter"] * is_progressing + ['damping="auto"'] * (not is_adaptive)
         if cause is None:
             cause = "A is too small for GAMP's averages to hold" if min(plan.A.shape) < FEW_ENTRIES else _nothing(plan)
             cause += "" if is_progressing else ". The cause is unknown"
-        return f"{cause}." + (f" Try {' or '.join(advice)}." if advice else "")
+        return f"{cause}.{self._advice(is_progressing)}"
+
+    def _of_vamp(self) -> str:
+        A, steps, is_progressing = self.plan.A, len(self.outcome.progress.changes), self._is_progressing()
+        cause = sparseness(A, "VAMP") if isinstance(A, Matrix) else None
+        if cause is None and self.outcome.negatives > steps / 4:
+            cause = "The posterior has several modes, or the models do not fit the data"
+        cause = cause or ("Its steps still shrink" if is_progressing else "The cause is unknown")
+        return f"{cause}.{self._advice(is_progressing)}"
+
+    def _advice(self, is_progressing: bool) -> str:
+        advice = ["a larger max_iter"] * is_progressing + ['damping="auto"'] * (self.plan.damping != "auto")
+        return f" Try {' or '.join(advice)}." if advice else ""
 
     @property
     def _may_probe(self) -> bool:
@@ -62,7 +75,7 @@ class Failure:
 
     def _weak_start(self) -> str | None:
         if (record := self.spectral) and np.mean(np.abs(record.r_hat) ** 2 / record.tau_r) < 1 / (1 - _WEAK_SHARE):
-            advice = "" if self.plan.scalar else ', or variances="scalar"'
+            advice = "" if self.plan.scalar or self.plan.algorithm == "vamp" else ', or variances="scalar"'
             return f"The spectral start found little of x. Try more measurements or a start{advice}."
         return None
 
@@ -154,7 +167,9 @@ class Failure:
         if len(progress.changes) < _FEW_STEPS:
             return True
         earlier, _, later = np.array_split(progress.changes[len(progress.changes) // 4 :], 3)
-        return bool(np.median(later) < 0.7 * np.median(earlier) and later.max() < earlier.max())
+        # A run of VAMP that wanders has quiet spells.
+        ceiling = np.median(earlier) if self.plan.algorithm == "vamp" else earlier.max()
+        return bool(np.median(later) < 0.7 * np.median(earlier) and later.max() < ceiling)
 
 
 def _nothing(plan: Plan) -> str:

@@ -38,6 +38,8 @@ class Plan:
     tol: float
     algorithm: Literal["gamp", "vamp"]
     stage: Callable[[Operator], Stage]
+    # The last record of a run of VAMP that this one goes on from.
+    earlier: Iteration | None = None
 
     @cached_property
     def linear_steps(self) -> Operator:
@@ -102,7 +104,7 @@ class Run:
         if adapts and models.method == "max-sum" and models.channel.sharp:
             own.g_out = with_least_curvature(own.g_out)
         if plan.algorithm == "vamp":
-            return Vamp(trimmed(own), plan.stage, models)
+            return Vamp(trimmed(own), plan.stage, models, plan.earlier)
         return arrange(trimmed(own), scalar=plan.scalar, remove_means=adapts)
 
     def _advance(self, state: Position) -> Position | _End:

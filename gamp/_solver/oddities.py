@@ -19,9 +19,8 @@ def oddity(A: Matrix, *, means_removed: bool) -> str | None:
     excess = max(mean_excess(A, 0), mean_excess(A, 1))
     if not means_removed and (excess > MEAN_EXCESS or has_offsets(A)):
         return f"The entries of A have a mean, whose singular value is {np.sqrt(excess):.3g} times what GAMP expects"
-    for axis, name in enumerate(("row", "column")):
-        if (count := _entries_that_count(A, axis)) < min(_FEW_ENTRIES, _SPARSE_SHARE * A.shape[1 - axis]):
-            return f"A is very sparse: a typical {name} has about {count:.0f} entries that count, and GAMP needs many"
+    if cause := sparseness(A, "GAMP"):
+        return cause
     if (excess := _peak_excess(without_means(A)[0] if means_removed else A)) > _NOTABLE:
         return (
             "A has correlated columns or is ill-conditioned: its largest singular value is"
@@ -31,6 +30,14 @@ def oddity(A: Matrix, *, means_removed: bool) -> str | None:
         columns = A.columns(np.flatnonzero(A.margins[1].squares > 0))
         if not A.has_real_input and np.linalg.cond(columns / np.linalg.norm(columns, axis=0)) > _DEPENDENT:
             return "Some columns of A are dependent, or nearly so, as a constant is on a full set of dummies"
+    return None
+
+
+def sparseness(A: Matrix, algorithm: str) -> str | None:
+    for axis, name in enumerate(("row", "column")):
+        if (count := _entries_that_count(A, axis)) < min(_FEW_ENTRIES, _SPARSE_SHARE * A.shape[1 - axis]):
+            few = f"a typical {name} has about {count:.0f} entries that count"
+            return f"A is very sparse: {few}, and {algorithm} needs many"
     return None
 
 

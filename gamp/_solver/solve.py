@@ -90,23 +90,27 @@ def solve(
             callback(record)
 
     is_experiment = damping != "auto" or not tol
-    # Asked of GAMP, vector variances are cheap. They do not ask for a factorisation in each of VAMP's steps.
-    for_vamp = (
-        "scalar"
-        if is_experiment and not variances
-        else None
-        if (algorithm, variances) == ("auto", "vector")
-        else variances
-    )
-    plan = Plan(A, scalar, damping, max_iter, tol, "vamp" if algorithm == "vamp" else "gamp", Stages(for_vamp, method))
+    earlier = start.last if isinstance(start, Result) and start.algorithm == "vamp" else None
+    if algorithm == "auto" and (is_experiment or earlier):
+        algorithm = "gamp" if is_experiment else "vamp"
+    stages = Stages(_for_vamp(variances, algorithm, is_experiment), method)
+    plan = Plan(A, scalar, damping, max_iter, tol, "vamp" if algorithm == "vamp" else "gamp", stages, earlier)
     first, spectral = first_state(plan.linear_steps, models, _as_given(start, A.shape[0]))
-    run = with_either if algorithm == "auto" and not is_experiment else iterate
+    run = with_either if algorithm == "auto" else iterate
     outcome = challenged(run(plan, models, first, Trail(observe)), may_grow=prior is None)
     result = conclude(models, first, spectral, outcome, records)
     if warn and has_failed(plan, result.status):
         verb = "diverged " if outcome.status == "diverged" else ""
         warnings.warn(f"{result.algorithm.upper()} {verb}{result.message}", ConvergenceWarning, stacklevel=2)
     return result
+
+
+def _for_vamp(variances: Variances | None, algorithm: Algorithm, is_experiment: bool) -> Variances | None:
+    """None leaves the choice to the matrix. An experiment gets the VAMP that state evolution describes."""
+    if algorithm == "auto" and variances == "vector":
+        # That is cheap for GAMP, and no wish for a factorisation in every step.
+        return None
+    return variances or ("scalar" if is_experiment else None)
 
 
 def _as_given(start: Start | None, m: int) -> Given:

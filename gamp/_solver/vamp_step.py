@@ -19,10 +19,12 @@ LIMIT = 1e-12
 _ROUNDING = 1e-9
 # Where precisions differ by component, one that is negative becomes that of so many times the prior's variance.
 _WIDE = 100.0
+# The slope of a message of zero precision may move x by so many times its size.
+_STRIDE = 10.0
 
 
 class Messages(NamedTuple):
-    """What iteration t starts from. At t = 0 the channel has sent nothing but, perhaps, an earlier run's ŝ.
+    """What iteration t starts from. Until the channel has sent one, its message has an infinite variance.
 
     `fit` is the linear stage's last x. `is_flat` marks where the prior's precision is 0.
     `negatives` counts the iterations in which a precision was negative.
@@ -59,48 +61,77 @@ def step(
 
     Each posterior's mean and variance keep the share `damping` of those under its previous message.
     """
-    if state.t:
-        on_z = stage.on_z(state.x, state.z)
-    else:
-        z_hat, tau_p = stage.first(state.x)
-        on_z = Belief(z_hat, state.z.slope, tau_p)
+    has_message = bool(np.all(state.z.var < np.inf))
+    on_z = stage.on_z(state.x, state.z) if has_message else stage.first(state.x, state.s_hat)
     p_hat, tau_p = on_z.extrinsic, on_z.tau
     require(np.isfinite(p_hat) & (tau_p >= 0), "p_hat is not finite, or tau_p is negative")
 
     s_hat, tau_s = g_out(state.t, p_hat, tau_p)
-    curvature = tau_s if stage.is_per_component else float(np.mean(tau_s))
-    if np.all(tau_p):
-        var = _variance(tau_p, 1 - tau_p * curvature, tau_p * curvature, state.z.var, damping if state.t else 0)
-    else:
-        var = 1 / np.maximum(curvature, LIMIT * np.max(curvature))
-    z = _message(p_hat + tau_p * s_hat, s_hat, var, on_z, damping if state.t else 0)
-    require(
-        np.isfinite(z.value) & np.isfinite(var) & (var > 0), "the channel's message has no positive finite variance"
-    )
+    z, z_is_negative = _from_channel(stage, on_z, s_hat, tau_s, state.z.var, damping * has_message)
+    require(np.isfinite(z.value) & (z.var > 0) & (z.var < np.inf), "the channel's precision is not positive and finite")
 
-    if stage.is_per_component and traits.prior_var == np.inf and not traits.is_sharp:
-        state = state._replace(x=_narrowed(state.x, state.is_flat, stage.widest(state.x, z)))
-    on_x = stage.on_x(state.x, z)
+    is_bounded = stage.is_per_component and traits.prior_var == np.inf and not traits.is_sharp
+    on_x = stage.on_x(_narrowed(state.x, state.is_flat, stage.widest(state.x, z)) if is_bounded else state.x, z)
     r_hat, tau_r = on_x.extrinsic, on_x.tau
     require(np.isfinite(tau_r) & (tau_r > 0), "tau_r is not a positive finite number")
     require(np.isfinite(r_hat), "r_hat is not finite")
 
     x_hat, tau_x = g_in(state.t, r_hat, tau_r)
     require(np.isfinite(x_hat) & np.isfinite(tau_x), "x_hat or tau_x is not finite")
+    x, alpha = _from_prior(stage, traits, on_x, x_hat, tau_x, state.x.var, z, damping)
+
+    negatives = state.negatives + bool(z_is_negative or np.any(alpha > 1 + _ROUNDING))
+    following = Messages(state.t + 1, x, z, tau_x, on_x.value, alpha > 1 - _ROUNDING, negatives)
+    return following, Iteration(state.t, on_z.value, p_hat, tau_p, s_hat, tau_s, r_hat, tau_r, x_hat, tau_x)
+
+
+def messages_after(record: Iteration, stage: Stage, traits: Traits) -> Messages:
+    """The start of a run that goes on from one of VAMP's records."""
+    on_z = Belief(record.p_hat, 0 * record.p_hat, record.tau_p)
+    z, _ = _from_channel(stage, on_z, record.s_hat, record.tau_s, np.inf, 0)
+    on_x = Belief(record.r_hat, 0 * record.r_hat, record.tau_r)
+    x, alpha = _from_prior(stage, traits, on_x, record.x_hat, record.tau_x, record.tau_r, z, 0)
+    return Messages(0, x, z, record.tau_x, record.x_hat, alpha > 1 - _ROUNDING)
+
+
+def _from_channel(
+    stage: Stage, belief: Belief, s_hat: Array, tau_s: Array, old_var: PerComponent, damping: float
+) -> tuple[Message, bool]:
+    """And whether its precision was negative. It then counts as 0."""
+    tau_p, curvature = belief.tau, tau_s if stage.is_per_component else float(np.mean(tau_s))
+    if np.all(tau_p):
+        var = _variance(tau_p, 1 - tau_p * curvature, tau_p * curvature, old_var, damping)
+    else:
+        var = 1 / np.maximum(curvature, LIMIT * np.max(curvature))
+    message = _message(belief.extrinsic + tau_p * s_hat, s_hat, var, belief, damping)
+    return message, bool(np.any(tau_p * curvature < -_ROUNDING))
+
+
+def _from_prior(
+    stage: Stage,
+    traits: Traits,
+    belief: Belief,
+    x_hat: Array,
+    tau_x: Array,
+    old_var: PerComponent,
+    z: Message,
+    damping: float,
+) -> tuple[Message, PerComponent]:
+    """And α = τ^x/τ^r. Above 1 the precision is negative: a scalar one then keeps its previous value."""
+    tau_r = belief.tau
     alpha = tau_x / tau_r if stage.is_per_component else float(np.mean(tau_x / tau_r))
-    var = _variance(tau_r, alpha, 1 - alpha, state.x.var, damping)
+    var = _variance(tau_r, alpha, 1 - alpha, old_var, damping)
     if stage.is_per_component:
         var = np.minimum(var, _WIDE * (traits.prior_var + np.abs(x_hat) ** 2 + tau_x))
     elif alpha > 1 + _ROUNDING:
-        var = state.x.var if np.all(state.x.var) else tau_r
-    x = _message(x_hat, (x_hat - r_hat) / tau_r, var, on_x, damping)
-    # Exact measurements give no scale, so there the variance only stops growing.
-    widest = np.maximum(stage.widest(x, z), traits.is_sharp * state.x.var)
-    x = _narrowed(x, is_flat := alpha > 1 - _ROUNDING, widest)
-
-    is_negative = np.any(alpha > 1 + _ROUNDING) or np.any(tau_p * curvature < -_ROUNDING)
-    following = Messages(state.t + 1, x, z, tau_x, on_x.value, is_flat, state.negatives + bool(is_negative))
-    return following, Iteration(state.t, on_z.value, p_hat, tau_p, s_hat, tau_s, r_hat, tau_r, x_hat, tau_x)
+        var = old_var if np.all(old_var) else tau_r
+    x = _message(x_hat, (x_hat - belief.extrinsic) / tau_r, var, belief, damping)
+    widest = stage.widest(x, z)
+    if traits.is_sharp:
+        # Exact measurements give no scale, so the slope and the size of x give one.
+        stride = _STRIDE * np.linalg.norm(x.value) / (np.linalg.norm(x.slope) or np.inf)
+        widest = np.maximum(widest, np.maximum(old_var, stride))
+    return _narrowed(x, alpha > 1 - _ROUNDING, widest), alpha
 
 
 def _variance(

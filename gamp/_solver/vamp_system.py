@@ -6,39 +6,59 @@ from contextlib import suppress
 import numpy as np
 
 from gamp._models.model import UndefinedError
+from gamp._numerics.tilted import NumericalError
 from gamp._operators.matrix import Matrix
 from gamp._operators.operator import Operator
 from gamp._solver.acceleration import Coordinates, near
 from gamp._solver.models import Models
 from gamp._solver.movement import Movement
+from gamp._solver.spectral import is_symmetric
 from gamp._solver.step import Iteration
 from gamp._solver.system import System
 from gamp._solver.unfolded import Unfolded
-from gamp._solver.vamp_step import Messages, Traits, step
+from gamp._solver.vamp_step import Messages, Traits, messages_after, step
 from gamp._types import Array, PerComponent
 from gamp._vamp.stage import Message, Stage
 
 
 class Vamp:
-    """For the matrix, the models and the start of `inner`."""
+    """For the matrix, the models and the start of `inner`. That may be the end of an `earlier` run of VAMP."""
 
     # Its first step can be far smaller than the solution, if A is ill-conditioned.
     runaway = 1e30
 
-    def __init__(self, inner: System, stage_for: Callable[[Operator], Stage], models: Models) -> None:
+    def __init__(
+        self, inner: System, stage_for: Callable[[Operator], Stage], models: Models, earlier: Iteration | None
+    ) -> None:
+        self._is_blind = models.method == "sum-product" and is_symmetric(inner.A, models, inner.start)
         inner = Unfolded(inner) if inner.A.has_real_input else inner
         self._inner, self._stage, self._is_max_sum = inner, stage_for(inner.A), models.method == "max-sum"
         self.is_smooth = not (self._is_max_sum and self._stage.is_per_component)
-        _, x_hat, tau_x, s_hat, _ = inner.start
-        slope = -inner.A.rmatvec(s_hat) if s_hat.any() else 0 * x_hat
-        x, z = Message(x_hat, slope, self._stage.pooled(tau_x)), Message(0 * s_hat, s_hat, np.inf)
-        self.start = Messages(0, x, z, tau_x, x_hat)
+        # Max-sum's variances are step sizes. But where no optimum exists, only they show that x is still on its way.
+        self._needs_variances = not (self._is_max_sum and models.channel.linear_gaussian)
         prior_var = np.inf
         with suppress(UndefinedError):
             prior_var = np.inf if self._is_max_sum else float(np.max(models.prior.moments()[1]))
         self._traits = Traits(prior_var, models.channel.sharp)
+        with np.errstate(all="ignore"):
+            self.start = self._first(earlier)
+
+    def _first(self, earlier: Iteration | None) -> Messages:
+        (_, x_hat, tau_x, s_hat, _), stage = self._inner.start, self._stage
+        is_same = earlier and np.array_equal(earlier.x_hat, x_hat) and np.array_equal(earlier.s_hat, s_hat)
+        var = stage.pooled(tau_x)
+        if (
+            earlier
+            and is_same
+            and (np.ndim(earlier.tau_p), np.ndim(earlier.tau_r)) == (stage.is_per_component, np.ndim(var))
+        ):
+            return messages_after(earlier, stage, self._traits)
+        slope = -self._inner.A.rmatvec(s_hat) if s_hat.any() else 0 * x_hat
+        return Messages(0, Message(x_hat, slope, var), Message(0 * s_hat, s_hat, np.inf), tau_x, x_hat)
 
     def step(self, state: Messages, damping: float = 0) -> tuple[Messages, Iteration]:
+        if self._is_blind:
+            raise NumericalError("g_out is 0")
         following, record = step(state, self._stage, self._inner.g_out, self._inner.g_in, self._traits, damping)
         if self.is_smooth:
             return following, record
@@ -60,15 +80,17 @@ class Vamp:
         return self._inner.report(record, final=final)
 
     def movement(self, state: Messages, record: Iteration) -> Movement:
-        """With the change in the prior's slope, which is all that moves where x̂ is pinned."""
+        """With the change in the prior's slope, which is all that moves where x̂ is pinned.
+
+        The variances count among the means, so that no test overlooks them where they are needed.
+        """
         found = Movement.of(state, record)
         slope = (record.x_hat - record.r_hat) / record.tau_r
         means = found.means + float(np.sum(record.tau_r * np.abs(slope - state.x.slope) ** 2))
         A, terms = self._inner.A, np.sum(np.abs(record.z_hat) ** 2)
         terms += A.margins[1].squares @ np.abs(record.x_hat) ** 2 if isinstance(A, Matrix) else 0
-        # Max-sum's variances are step sizes.
-        deviations = 0.0 if self._is_max_sum else found.deviations
-        return found._replace(means=means, deviations=deviations, terms=float(terms * np.mean(np.abs(record.tau_s))))
+        means += found.deviations if self._needs_variances else 0.0
+        return found._replace(means=means, deviations=0.0, terms=float(terms * np.mean(np.abs(record.tau_s))))
 
     def coordinates(self, state: Messages, record: Iteration) -> Coordinates:
         def pack(state: Messages) -> Array:

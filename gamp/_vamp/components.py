@@ -29,8 +29,8 @@ class Components(Stage):
         used = values[values > RANK_TOLERANCE * values[0]]
         self._reach = np.inf if used.size == n else null_reach(used[-1] / used[0])
 
-    def first(self, x: Message) -> tuple[Array, PerComponent]:
-        return self._A @ x.value, self._squares @ x.var
+    def first(self, x: Message, s_hat: Array) -> Belief:
+        return Belief(self._A @ x.value, s_hat, self._squares @ x.var)
 
     def on_z(self, x: Message, z: Message) -> Belief:
         return self._belief(x, z, slice(x.value.size, None))

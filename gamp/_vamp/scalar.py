@@ -59,8 +59,8 @@ class Scalar(Stage):
     def pooled(self, values: Array) -> PerComponent:
         return float(np.mean(values / self._scales**2)) * self._scales**2
 
-    def first(self, x: Message) -> tuple[Array, PerComponent]:
-        return self._forward(x.value), self._var(x) * self._spectrum.ratio(0, self._A.shape[0])
+    def first(self, x: Message, s_hat: Array) -> Belief:
+        return Belief(self._forward(x.value), s_hat, self._var(x) * self._spectrum.ratio(0, s_hat.size))
 
     def on_z(self, x: Message, z: Message) -> Belief:
         gap, force, k = self._residuals(x, z)
@@ -101,9 +101,9 @@ class Singular(Stage):
         self._from_x = Last(lambda x: values * V.rmatvec(x.mean))
         self._from_z = Last(lambda z: U.rmatvec(z.mean))
 
-    def first(self, x: Message) -> tuple[Array, PerComponent]:
+    def first(self, x: Message, s_hat: Array) -> Belief:
         z_hat = self._U.matvec(self._values * self._V.rmatvec(x.value) if x.slope.any() else self._from_x(x))
-        return z_hat, x.var * self._spectrum.ratio(0, z_hat.size)
+        return Belief(z_hat, s_hat, x.var * self._spectrum.ratio(0, z_hat.size))
 
     def on_z(self, x: Message, z: Message) -> Belief:
         k, mean = float(x.var / z.var), z.mean

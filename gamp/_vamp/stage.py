@@ -47,8 +47,8 @@ class Stage(ABC):
         return values if self.is_per_component else float(np.mean(values))
 
     @abstractmethod
-    def first(self, x: Message) -> tuple[Array, PerComponent]:
-        """A x̂ and τ^p, before the channel has sent a message."""
+    def first(self, x: Message, s_hat: Array) -> Belief:
+        """A x̂ and τ^p as in GAMP, before the channel has sent a message."""
 
     @abstractmethod
     def on_z(self, x: Message, z: Message) -> Belief: ...

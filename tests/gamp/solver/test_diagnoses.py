@@ -114,7 +114,7 @@ def test_a_column_whose_precision_cancels():
     A = G[:, :50].copy()
     A[:40, 0] *= 4
     arguments = A, G[-1], priors.Gaussian(0, 1e-3), channel
-    assert 'variances="scalar"' in failed(*arguments).message
+    assert 'variances="scalar"' in failed(*arguments, algorithm="gamp").message
     assert gamp.solve(*arguments, variances="scalar").status == "converged"
 
 

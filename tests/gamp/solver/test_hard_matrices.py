@@ -81,7 +81,9 @@ def test_the_status_is_true(case, damping):
         # Adaptive damping holds a run that fails below that size.
         assert damping == "auto" or np.abs(result.last.x_hat).max() > 1e3
     else:
-        following = gamp.solve(A, y, PRIOR, channel, damping=0, max_iter=1, tol=0, start=result)
+        following = gamp.solve(
+            A, y, PRIOR, channel, damping=0, max_iter=1, tol=0, start=result, algorithm=result.algorithm
+        )
         has_settled = np.linalg.norm(following.x - result.x) < 1e-6 * np.linalg.norm(result.x)
         assert has_settled == (result.status == "converged")
 
