@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Literal, NamedTuple, Self, TypeAlias
+from typing import Literal, NamedTuple, Self, TypeAlias, cast
 
 import numpy as np
 
@@ -79,7 +79,8 @@ class Run:
         acceleration = Acceleration(self.system.coordinates if self.system.is_smooth else None)
         self.control = Control(acceleration) if plan.damping == "auto" else Fixed(plan.damping)
         self.stopping = Stopping(plan.A, self.system, models.method, plan.tol)
-        self.certainty, self.exact_fit = Certainty(plan.linear_steps, self.models, start), ExactFit(plan.A, self.models)
+        self.certainty = Certainty(plan.linear_steps, self.models, start)
+        self.exact_fit = ExactFit(plan.A, self.models, checks_x=plan.algorithm == "vamp")
         self.end: _End | None = None
         self._state: Position = self.system.start
 
@@ -132,8 +133,8 @@ class Run:
         self.trail.add(solution or reported, self.models)
         if solution is not None:
             return _End("converged", f"converged in {self.trail.count} iterations")
-        state = following if self.exact_fit.lag == 1 else self.system.inflated(following, self.exact_fit.lag)
-        return state
+        lag = self.exact_fit.lag
+        return cast(Position, following if lag == 1 else self.system.inflated(following, lag))
 
     def _retry(self, state: Position, error: NumericalError) -> Position | _End:
         is_hopeless = not state.t or isinstance(error, UnsolvedError)

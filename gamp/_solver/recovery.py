@@ -86,8 +86,8 @@ class ExactFit:
     g_in then takes that error for signal, and it grows back. `lag` is the factor by which to raise the variances.
     """
 
-    def __init__(self, A: Operator, models: Models) -> None:
-        self._precision, self._models = A.precision, models
+    def __init__(self, A: Operator, models: Models, *, checks_x: bool) -> None:
+        self._A, self._precision, self._models, self._checks_x = A, A.precision, models, checks_x
         self._first_tau_p = self._first_misfit = 0.0
         self._least = self._least_at_last_gain = np.inf
         self._best: Callable[[], Iteration] | None = None
@@ -104,7 +104,7 @@ class ExactFit:
         if tau_p > np.sqrt(EPS) * max(self._first_tau_p, size):
             return None
         if misfit <= rounding:
-            return Recovered(final())
+            return Recovered(final()) if self._fits(record, rounding) else None
         if self._best is None or misfit < self._least:
             self._best, self._least = final, misfit
         if not self._is_slipping(record, misfit / tau_p, misfit / self._least, rounding):
@@ -117,6 +117,10 @@ class ExactFit:
         is_rounding = self._least <= (_ROUNDING * _precision_of(self._models.y)) ** 2 * size
         spread = min(self._first_misfit, float(np.var(record.z_hat)) or size)
         return Recovered(self._best(), 0.0 if is_rounding else float(np.sqrt(self._least / spread)))
+
+    def _fits(self, record: Iteration, rounding: float) -> bool:
+        """VAMP's p̂ comes from its linear stage, and can be exact a step before x̂ is."""
+        return not self._checks_x or mean_square(self._A.matvec(record.x_hat) - record.z_hat) <= 1e6 * rounding
 
     def _is_slipping(self, record: Iteration, lag: float, growth: float, rounding: float) -> bool:
         # Max-sum's variances are step sizes, which no error has to match.

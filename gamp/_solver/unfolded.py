@@ -15,7 +15,7 @@ class Unfolded(System):
     def __init__(self, inner: System) -> None:
         self._inner, (m, n) = inner, (A := inner.A).shape
         products = {"matvec": lambda x: _parts(A.matvec(x)), "rmatvec": lambda s: A.rmatvec(_whole(s))}
-        real = Linear(LinearOperator((2 * m, n), dtype=float, **products))  # type: ignore[call-overload]
+        real = Linear(LinearOperator((2 * m, n), dtype=float, **products))
         real.precision = A.precision
         t, x_hat, tau_x, s_hat, tau_s = inner.start
         super().__init__(
@@ -23,9 +23,9 @@ class Unfolded(System):
         )
 
     def report(self, record: Iteration, *, final: bool = False) -> Iteration:
-        t, z_hat, p_hat, tau_p, s_hat, tau_s, *inputs = record
+        t, z_hat, p_hat, tau_p, s_hat, tau_s = record[:6]
         outputs = _whole(z_hat), _whole(p_hat), _summed(tau_p), _whole(s_hat) / 2, np.split(tau_s, 2)[0] / 2
-        return self._inner.report(Iteration(t, *outputs, *inputs), final=final)
+        return self._inner.report(Iteration(t, *outputs, *record[6:]), final=final)
 
     def _g_out(self, t: int, p: Array, tau: PerComponent) -> tuple[Array, Array]:
         s_hat, tau_s = self._inner.g_out(t, _whole(p), _summed(tau))

@@ -43,7 +43,7 @@ class Components(Stage):
             return np.inf
         lengths = np.sqrt(self._precisions(z))
         size = max(np.linalg.norm(lengths * x.value), np.linalg.norm(z.mean / np.sqrt(z.var)))
-        return np.fmin(self._reach / lengths**2, _STRIDE * size / (lengths * np.abs(x.slope)))
+        return np.asarray(np.fmin(self._reach / lengths**2, _STRIDE * size / (lengths * np.abs(x.slope))))
 
     def _precisions(self, z: Message) -> Array:
         return np.asarray((1 / z.var) @ self._squares)

@@ -46,7 +46,7 @@ def factorised(entries: Array) -> Solved:
             return solve(k, b.real) + 1j * solve(k, b.imag)
         return np.asarray(basis @ ((b.conj() @ basis).conj() / (1 + k * squares)))
 
-    return Spectrum.of(entries.shape, squares), solve  # type: ignore[arg-type]
+    return Spectrum.of(entries.shape, squares), solve
 
 
 def orthogonal(A: Operator) -> Solved | None:
@@ -80,7 +80,7 @@ def iterative(A: Operator, scales: PerComponent) -> Solved:
 def _quadrature(product: Product, start: Array) -> Array:
     """Nodes and weights for the spectrum that `start` sees. It ends once more steps change no average of 1/(c + s²)."""
     vector, previous = start / np.linalg.norm(start), 0 * start
-    diagonal, beside, averages = [], [0.0], None
+    diagonal, beside, averages = [], [0.0], np.zeros(4)
     for step in range(1, _MOST_LANCZOS + 1):
         image = product(vector) - beside[-1] * previous
         diagonal.append(np.vdot(vector, image).real)
@@ -90,7 +90,7 @@ def _quadrature(product: Product, start: Array) -> Array:
             nodes, vectors = linalg.eigh_tridiagonal(diagonal, beside[1:-1])
             nodes, weights, before = np.maximum(nodes, 0), vectors[0] ** 2, averages
             averages = weights @ (1 / np.add.outer(nodes, diagonal[0] * np.logspace(-9, 0, 4)))
-            if is_exhausted or (before is not None and np.allclose(averages, before, rtol=1e-3, atol=0)):
+            if is_exhausted or np.allclose(averages, before, rtol=1e-3, atol=0):
                 break
         vector, previous = image / beside[-1], vector
     return np.array([nodes, weights])

@@ -98,8 +98,8 @@ class Singular(Stage):
     def __init__(self, U: Operator, values: Array, V: Operator) -> None:
         self._U, self._values, self._V = U, values, V
         self._spectrum = Spectrum.of((U.shape[0], V.shape[0]), values**2)
-        self._from_x = Last(lambda x: values * V.rmatvec(x.mean))
-        self._from_z = Last(lambda z: U.rmatvec(z.mean))
+        self._from_x = Last[Message](lambda x: values * V.rmatvec(x.mean))
+        self._from_z = Last[Message](lambda z: U.rmatvec(z.mean))
 
     def first(self, x: Message, s_hat: Array) -> Belief:
         z_hat = self._U.matvec(self._values * self._V.rmatvec(x.value) if x.slope.any() else self._from_x(x))

@@ -87,7 +87,10 @@ def _arguments(change: Callable[..., tuple[Any, ...]]) -> Subject:
 
 
 def _spectrum(change: Callable[[Array], Array]) -> Subject:
-    return Subject(vamp_evolution=lambda *a, **options: theory.vamp_evolution(*a[:3], change(a[3]), *a[4:], **options))
+    def vamp_evolution(prior: Any, channel: Any, beta: float, values: Array, *rest: Any, **options: Any) -> Any:
+        return theory.vamp_evolution(prior, channel, beta, change(values), *rest, **options)
+
+    return Subject(vamp_evolution=vamp_evolution)
 
 
 def _equal(values: Array) -> Array:
