@@ -101,7 +101,7 @@ class ExactFit:
         tau_p, size = float(np.mean(record.tau_p)), mean_square(record.z_hat)
         misfit, rounding = mean_square(record.tau_p * record.s_hat), (_ROUNDING * self._precision) ** 2 * size
         self._first_tau_p, self._first_misfit = self._first_tau_p or tau_p, self._first_misfit or misfit
-        if tau_p > np.sqrt(EPS) * max(self._first_tau_p, size):
+        if max(tau_p, self._unexplained(record)) > np.sqrt(EPS) * max(self._first_tau_p, size):
             return None
         if misfit <= rounding:
             return Recovered(final()) if self._fits(record, rounding) else None
@@ -117,6 +117,11 @@ class ExactFit:
         is_rounding = self._least <= (_ROUNDING * _precision_of(self._models.y)) ** 2 * size
         spread = min(self._first_misfit, float(np.var(record.z_hat)) or size)
         return Recovered(self._best(), 0.0 if is_rounding else float(np.sqrt(self._least / spread)))
+
+    def _unexplained(self, record: Iteration) -> float:
+        """GAMP's next τ^p. Rows that repeat each other make VAMP's own 0, although x is still in doubt."""
+        is_needed = self._checks_x and self._models.method == "sum-product"
+        return self._A.squared_norm / self._A.shape[0] * float(np.mean(record.tau_x)) if is_needed else 0.0
 
     def _fits(self, record: Iteration, rounding: float) -> bool:
         """VAMP's p̂ comes from its linear stage, and can be exact a step before x̂ is."""

@@ -11,7 +11,7 @@ from gamp._solver.models import Models
 from gamp._solver.oddities import oddity
 from gamp._solver.step import State
 from gamp._solver.trail import Trail
-from gamp._vamp.choice import has_a_stage
+from gamp._vamp.choice import Factored, has_a_stage
 
 # GAMP struggles if it needs more damping than this, or more steps.
 _HEAVY, _SLOW = 0.6, 150
@@ -54,7 +54,7 @@ def _is_settled(run: Run) -> bool:
 
 def _suits_gamp(plan: Plan) -> bool:
     if not isinstance(plan.A, Matrix):
-        return True
+        return not isinstance(plan.A, Factored)
     return min(plan.A.shape) >= FEW_ENTRIES and oddity(plan.A, means_removed=True) is None
 
 

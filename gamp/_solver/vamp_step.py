@@ -69,6 +69,9 @@ def step(
     s_hat, tau_s = g_out(state.t, p_hat, tau_p)
     z, z_is_negative = _from_channel(stage, on_z, s_hat, tau_s, state.z.var, damping * has_message)
     require(np.isfinite(z.value) & (z.var > 0) & (z.var < np.inf), "the channel's precision is not positive and finite")
+    if traits.is_sharp:
+        # Exact rows that confirm each other would else grow ever more certain, until rounding moves x freely.
+        z = z._replace(var=np.maximum(z.var, LIMIT * stage.redundancy(state.x)))
 
     is_bounded = stage.is_per_component and traits.prior_var == np.inf and not traits.is_sharp
     on_x = stage.on_x(_narrowed(state.x, state.is_flat, stage.widest(state.x, z)) if is_bounded else state.x, z)

@@ -28,6 +28,7 @@ class Components(Stage):
         values = np.linalg.svd(entries / np.sqrt(self._squares.sum(axis=0)), compute_uv=False)
         used = values[values > RANK_TOLERANCE * values[0]]
         self._reach = np.inf if used.size == n else null_reach(used[-1] / used[0])
+        self._is_deficient = used.size < min(m, n)
 
     def first(self, x: Message, s_hat: Array) -> Belief:
         return Belief(self._A @ x.value, s_hat, self._squares @ x.var)
@@ -37,6 +38,9 @@ class Components(Stage):
 
     def on_x(self, x: Message, z: Message) -> Belief:
         return self._belief(x, z, slice(x.value.size))
+
+    def redundancy(self, x: Message) -> PerComponent:
+        return self._squares @ x.var if self._is_deficient else 0.0
 
     def widest(self, x: Message, z: Message) -> PerComponent:
         if self._reach == np.inf:

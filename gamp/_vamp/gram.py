@@ -54,7 +54,7 @@ def orthogonal(A: Operator) -> Solved | None:
     probe = np.random.default_rng(0).standard_normal(min(A.shape))
     image = gram(A, 1.0)(probe)
     square = float((probe @ image).real / (probe @ probe))
-    if np.linalg.norm(image - square * probe) > 1000 * A.precision * np.linalg.norm(image):
+    if np.linalg.norm(image / square - probe) > 1000 * A.precision * np.linalg.norm(probe):
         return None
     return Spectrum.of(A.shape, np.array([square])), lambda k, b: b / (1 + k * square)
 
@@ -84,7 +84,7 @@ def _quadrature(product: Product, start: Array) -> Array:
     for step in range(1, _MOST_LANCZOS + 1):
         image = product(vector) - beside[-1] * previous
         diagonal.append(np.vdot(vector, image).real)
-        beside.append(float(np.linalg.norm(image := image - diagonal[-1] * vector)))
+        beside.append(float(linalg.norm(image := image - diagonal[-1] * vector)))
         is_exhausted = beside[-1] <= 1e-12 * max(diagonal)
         if is_exhausted or step.bit_count() == 1:
             nodes, vectors = linalg.eigh_tridiagonal(diagonal, beside[1:-1])

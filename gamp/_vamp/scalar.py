@@ -36,6 +36,10 @@ class Spectrum(NamedTuple):
         kept, count = self.shares / (1 + k * self.squares), min(self.shape)
         return float(count * (kept @ self.squares) / (count * kept.sum() + (size - count)))
 
+    @property
+    def is_deficient(self) -> bool:
+        return bool(self.squares.min() <= RANK_TOLERANCE**2 * self.squares.max())
+
     def widest(self, noise: float) -> float:
         top = self.squares.max()
         used = self.squares[self.squares > RANK_TOLERANCE**2 * top]
@@ -79,6 +83,9 @@ class Scalar(Stage):
         tau_r = z.var / self._spectrum.ratio(k, force.size) * self._scales**2
         return Belief(x.value + x.var * pull, x.slope - pull, tau_r)
 
+    def redundancy(self, x: Message) -> PerComponent:
+        return self._spectrum.is_deficient * self._var(x) * float(self._spectrum.squares.max())
+
     def widest(self, x: Message, z: Message) -> PerComponent:
         return self._spectrum.widest(float(z.var)) * self._scales**2
 
@@ -117,6 +124,9 @@ class Singular(Stage):
         rest = (self._from_z(z) - self._from_x(x)) / (1 + k * self._spectrum.squares)
         slope = self._V.matvec(self._values * rest / -z.var)
         return Belief(x.mean - x.var * slope, slope, z.var / self._spectrum.ratio(k, slope.size))
+
+    def redundancy(self, x: Message) -> PerComponent:
+        return self._spectrum.is_deficient * x.var * float(self._spectrum.squares.max())
 
     def widest(self, x: Message, z: Message) -> PerComponent:
         return self._spectrum.widest(float(z.var))

@@ -57,5 +57,9 @@ class Stage(ABC):
     def on_x(self, x: Message, z: Message) -> Belief: ...
 
     @abstractmethod
+    def redundancy(self, x: Message) -> PerComponent:
+        """If some rows of A follow from others, and x is not determined: the variance of z under x's message. Else 0."""
+
+    @abstractmethod
     def widest(self, x: Message, z: Message) -> PerComponent:
         """The largest variance to give a message of zero precision. Along A's null space, rounding grows with it."""

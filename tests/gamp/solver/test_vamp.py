@@ -1,5 +1,7 @@
 """VAMP in `solve`: its iterates, each form of matrix, and when `auto` turns to it."""
 
+from functools import partial
+
 import numpy as np
 import pylops
 import pytest
@@ -233,3 +235,24 @@ def test_dependent_columns_under_a_huge_offset(seed):
     """In each of these, rounding can drive x along the null space."""
     found = convex.outcome(seed, algorithm="vamp")
     assert found["status"] == "converged" and found["gap"] < 1e-6
+
+
+@pytest.mark.parametrize("variances", ["scalar", "vector"])
+def test_exact_rows_that_repeat_each_other(variances):
+    A, x, _ = draw(10, 50, 80)
+    solve = partial(gamp.solve, np.vstack([A] * 3), np.tile(A @ x, 3), variances=variances, algorithm="vamp")
+    assert error_db(solve(SPARSE, channels.AWGN(0)), x) < -200
+    dense = solve(priors.Gaussian(), channels.AWGN(0))
+    assert dense.status == "converged" and "recovered" not in dense.message
+    assert error_db(dense, np.linalg.pinv(A) @ A @ x) < -120
+
+
+@pytest.mark.parametrize("scale", [1e-100, 1e100])
+@pytest.mark.parametrize("form", [np.asarray, aslinearoperator])
+def test_the_scale_of_the_matrix_does_not_matter(scale, form, monkeypatch):
+    monkeypatch.setattr(choice, "_FEW_ENTRIES", 0)
+    A, _, y = draw(5)
+    plain, scaled = (
+        gamp.solve(form(c * A), c * y, SPARSE, channels.AWGN(2e-5 * c * c), max_iter=5, **PLAIN) for c in (1, scale)
+    )
+    np.testing.assert_allclose(scaled.x, plain.x, atol=1e-3)
