@@ -13,8 +13,9 @@ from gamp._solver.step import State
 from gamp._solver.trail import Trail
 from gamp._vamp.choice import Factored, has_a_stage
 
-# GAMP struggles if it needs more damping than this, or more steps.
-_HEAVY, _SLOW = 0.6, 150
+# GAMP struggles if it needs more damping than this, or more steps; or half of max_iter, if that can tell.
+_DESPERATE, _SLOW, _TELLING = 0.9, 250, 50
+_HEAVY = 0.6
 # On a matrix that suits it, GAMP may be near a threshold, and VAMP would be as slow. It gets this many steps.
 _PATIENCE = 1500
 # If VAMP has not converged in so many, GAMP may get the rest.
@@ -24,7 +25,7 @@ _TURN = 600
 def with_either(plan: Plan, models: Models, start: State, trail: Trail) -> Outcome:
     """All iterations count, and the last is that of the run whose outcome this is."""
     gamp = Run(plan, models, start, trail)
-    gamp.until(_SLOW, lambda: gamp.control.damping > _HEAVY)
+    gamp.until(min(_SLOW, max(plan.max_iter // 2, _TELLING)), lambda: gamp.control.damping > _DESPERATE)
     if gamp.end is None and trail.count < plan.max_iter and _suits_gamp(plan):
         gamp.until(_PATIENCE)
     if _is_settled(gamp) or trail.count >= plan.max_iter or not has_a_stage(plan.A):

@@ -58,7 +58,7 @@ class Stage(ABC):
 
     @abstractmethod
     def redundancy(self, x: Message) -> PerComponent:
-        """If some rows of A follow from others, and x is not determined: the variance of z under x's message. Else 0."""
+        """The variance of z under x's message if A has dependent rows and dependent columns; else 0."""
 
     @abstractmethod
     def widest(self, x: Message, z: Message) -> PerComponent:

@@ -16,6 +16,7 @@ _LABELS = {
     "n": "Unknowns $n$",
     "sparsity": "Sparsity $k/m$",
     "bits": "Bits for each measurement",
+    "matrix.condition": "Condition number",
 }
 
 
