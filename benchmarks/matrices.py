@@ -1,4 +1,4 @@
-"""Default options on matrices outside the paper's assumptions, at (500, 1000), ρ = 0.1 and 30 dB."""
+"""GAMP's default options on matrices outside the paper's assumptions, at (500, 1000), ρ = 0.1 and 30 dB."""
 
 import numpy as np
 import pandas as pd
@@ -48,7 +48,7 @@ def outcomes(make, draws, known=True, **options):
 
 
 if __name__ == "__main__":
-    runs = {name: outcomes(make, 400) for name, make in MATRICES.items()}
+    runs = {name: outcomes(make, 400, algorithm="gamp") for name, make in MATRICES.items()}
     runs["Gaussian, damping=0"] = outcomes(gaussian, 400, damping=0)
     runs["Gaussian, parameters learned"] = outcomes(gaussian, 400, known=False)
     summary = {"error_db": "median", "iterations": "median", "converged": "sum"}

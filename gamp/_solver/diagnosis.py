@@ -10,7 +10,7 @@ from gamp._models.model import UndefinedError
 from gamp._numerics.tilted import NumericalError
 from gamp._operators.matrix import Matrix
 from gamp._solver.driver import Outcome, Plan, iterate
-from gamp._solver.oddities import oddity, sparseness
+from gamp._solver.oddities import dependence, oddity, sparseness
 from gamp._solver.spectral import is_symmetric
 from gamp._solver.step import Iteration, State
 from gamp._solver.trail import Trail
@@ -52,7 +52,7 @@ class Failure:
 
     def _of_vamp(self) -> str:
         A, steps, is_progressing = self.plan.A, len(self.outcome.progress.changes), self._is_progressing()
-        cause = sparseness(A, "VAMP") if isinstance(A, Matrix) else None
+        cause = sparseness(A, "VAMP") or dependence(A) if isinstance(A, Matrix) else None
         if cause is None and self.outcome.negatives > steps / 4:
             cause = "The posterior has several modes, or the models do not fit the data"
         cause = cause or ("Its steps still shrink" if is_progressing else "The cause is unknown")

@@ -26,6 +26,10 @@ def oddity(A: Matrix, *, means_removed: bool) -> str | None:
             "A has correlated columns or is ill-conditioned: its largest singular value is"
             f" {np.sqrt(excess):.3g} times that of a matrix with independent entries"
         )
+    return dependence(A)
+
+
+def dependence(A: Matrix) -> str | None:
     if A.shape[1] <= min(_FEW_COLUMNS, A.shape[0] / 2):
         columns = A.columns(np.flatnonzero(A.margins[1].squares > 0))
         if not A.has_real_input and np.linalg.cond(columns / np.linalg.norm(columns, axis=0)) > _DEPENDENT:

@@ -31,7 +31,8 @@ class ScalarModel:
     alpha_r: float
     _recursion: Recursion = field(repr=False)
     _moments: InputMoments = field(repr=False)
-    _outputs: InputMoments = field(repr=False)
+    # What the output step starts from, where that is not `_moments`.
+    _outputs: InputMoments | None = field(default=None, repr=False)
 
     def expect(self, metric: Callable[[Array, Array], ArrayLike], *, points: ArrayLike | None = None) -> float:
         """E metric(X, X̂), for a function of two arrays that works componentwise. It may have kinks and jumps.
@@ -95,13 +96,13 @@ class ScalarModel:
 
     def z_error(self) -> float:
         """E (Z − Ẑ)² for the output step's estimate Ẑ = P̂(t) + τ^p(t) Ŝ(t). At a fixed point that is A x̂."""
-        recursion, tau_p = self._recursion, self._recursion.gain * self._outputs.tau_x
-        channel, method, k_p = recursion.postulated_channel, recursion.method, recursion.predictions(self._outputs)
-        if self._outputs.mse == tau_p == 0:
+        recursion, tau_p = self._recursion, self._recursion.gain * self._k_z.tau_x
+        channel, method, k_p = recursion.postulated_channel, recursion.method, recursion.predictions(self._k_z)
+        if self._k_z.mse == tau_p == 0:
             return 0.0
         if recursion.channel.linear_gaussian and channel.linear_gaussian:
             return linear_z_error(recursion.channel.linear_gaussian, channel.linear_gaussian, k_p, tau_p)
-        if self._outputs.mse < recursion.inputs.least_error:
+        if self._k_z.mse < recursion.inputs.least_error:
             return self._small_z_error(k_p, tau_p)
 
         def functions(p: Array, y: Array, true: Tilted) -> Array:
@@ -122,9 +123,13 @@ class ScalarModel:
         densities = [inputs.observe(r.ravel(), group, self.alpha_r, self.xi_r)[0] for group in groups]
         return np.asarray(inputs.shares @ densities).reshape(r.shape)
 
+    @property
+    def _k_z(self) -> InputMoments:
+        return self._outputs or self._moments
+
     def _small_z_error(self, k_p: outputs.Predictions, tau_p: float) -> float:
         """Where Z − P̂ has no digits left: the square expanded, with each term from (53) by Stein's lemma."""
-        tau_r, xi_r, alpha_r = self._recursion.output_step(self.t, self._outputs)
+        tau_r, xi_r, alpha_r = self._recursion.output_step(self.t, self._k_z)
         taken = tau_p / (self._recursion.matrix_scale * tau_r) if tau_p else 0.0
         along_p = k_p.power * ((1 + k_p.bias) * alpha_r - 1)
         with_error = k_p.var * alpha_r + k_p.bias * along_p
