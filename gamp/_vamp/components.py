@@ -72,7 +72,7 @@ class Components(Stage):
 
 
 def _factors(matrix: Array) -> tuple[Array, Array, Array]:
-    """With the rows sorted and the columns pivoted, each row keeps its digits (Cox and Higham, 1998)."""
+    """With the rows sorted and the columns pivoted, each row keeps its digits."""
     lengths = np.linalg.norm(matrix, axis=0)
     rows = np.argsort(-np.abs(matrix / lengths).max(axis=1))
     Q, R, order = linalg.qr(matrix[rows] / lengths, mode="economic", pivoting=True, check_finite=False)

@@ -1,4 +1,4 @@
-"""The landscape of a rotation-invariant matrix (Kabashima, arXiv:0708.3900; Maillard and others, arXiv:2006.05228).
+"""The landscape of a rotation-invariant matrix (as in Maillard and others, arXiv:2006.05228).
 
 Let VAMP's linear stage get the precisions γ from the prior and w from the channel. For an error E, they are those at
 which it has that error, E = E_x 1/(γ + w s²), and at which the channel answers its τ^p with w. Then λ = 1/E − γ, and

@@ -3,7 +3,7 @@
 The prior's message is a variable R that is jointly Gaussian with X once both are rotated. The channel's is
 a Z + N(0, ξ), which it takes for Z + N(0, σ²). The linear stage treats each singular direction by itself, and keeps the
 share d = σ²/(σ² + v s²) of R there, where v is the variance that R claims. g_in and g_out then meet the same scalar
-problems as in Algorithm 3. See Fletcher, Rangan and Schniter, arXiv:1706.06549, for the matched case with any channel.
+problems as in Algorithm 3. See Fletcher and Rangan, arXiv:1706.06549, for the matched case with any channel.
 """
 
 from dataclasses import dataclass
