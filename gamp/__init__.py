@@ -4,7 +4,7 @@ from gamp import channels, priors, related
 from gamp._models.model import UndefinedError
 from gamp._numerics.tilted import NumericalError, Tilted
 from gamp._solver.result import Result
-from gamp._solver.solve import ConvergenceWarning, solve
+from gamp._solver.solve import ConvergenceWarning, solve, solve_each
 from gamp._solver.step import Iteration
 
 __all__ = [
@@ -18,4 +18,5 @@ __all__ = [
     "priors",
     "related",
     "solve",
+    "solve_each",
 ]

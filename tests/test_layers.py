@@ -10,7 +10,10 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 NUMERICS = {"gamp", "numpy", "scipy"}
-ALLOWED = {"gamp": NUMERICS | {"numba", "psutil", "threadpoolctl"}, "theory": NUMERICS | {"theory", "pandas"}}
+ALLOWED = {
+    "gamp": NUMERICS | {"numba", "psutil", "sklearn", "threadpoolctl"},
+    "theory": NUMERICS | {"theory", "pandas"},
+}
 # From the bottom. A part may import from lower lines only.
 INSIDE_VALIDATION = [
     {"_progress", "_provenance", "_statistics"},

@@ -1,12 +1,14 @@
 """The base of priors and channels: an immutable value with checked parameters."""
 
+import copy
 import dataclasses
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from gamp import _arguments
 from gamp._arguments import Domain
+from gamp._types import Array
 
 
 class UndefinedError(ValueError):
@@ -17,6 +19,10 @@ class Model:
     """Built-in models are frozen dataclasses. Two are equal when their class and parameters are."""
 
     supports_complex: ClassVar[bool] = False
+    # The parameters that expectation-maximisation estimates.
+    _learned_fields: ClassVar[tuple[str, ...]] = ()
+    # Parameters that may be arrays with one entry for each component.
+    _component_fields: ClassVar[tuple[str, ...]] = ()
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and type(self) is type(other) and self._key() == other._key()
@@ -31,12 +37,22 @@ class Model:
                 value.flags.writeable = False
         self.__dict__.update(state)
 
+    @property
+    def _count(self) -> int | None:
+        """The number of components if parameters differ between them, else None."""
+        columns = self._varying().values()
+        return len(next(iter(columns))) if columns else None
+
     def check_learnable(self) -> None:
         """Raise unless `learned` can estimate this model's parameters."""
-        raise UndefinedError(
-            f"the parameters of {self!r:.80} cannot be learned: EM is for Gaussian, Bernoulli-Gaussian and mixture"
-            " priors that are the same for all components, and for AWGN with a positive variance"
-        )
+        if reason := self._why_not_learnable():
+            raise UndefinedError(f"the parameters of {self!r:.80} cannot be learned: {reason}")
+
+    def _why_not_learnable(self) -> str:
+        return "" if self._learned_fields else "it has none that EM can estimate; docs/data.md lists the models that do"
+
+    def _no_complex_form(self) -> UndefinedError:
+        return UndefinedError(f"{self!r:.80} has no complex form: it is for real data only")
 
     def _key(self) -> tuple[Any, ...]:
         if not dataclasses.is_dataclass(self):
@@ -44,8 +60,43 @@ class Model:
         values = (getattr(self, field.name) for field in dataclasses.fields(self))
         return tuple(tuple(v.tolist()) if isinstance(v, np.ndarray) else v for v in values)
 
-    def _keep_number(self, name: str, domain: Domain = "finite") -> None:
-        object.__setattr__(self, name, _arguments.number(name, getattr(self, name), domain))
+    def _varying(self) -> dict[str, Array]:
+        values = {name: getattr(self, name) for name in self._component_fields}
+        return {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
+
+    def _take(self, index: Array) -> Self:
+        """The model of the components `index`, with parameters in the shape of `index`."""
+        varying = self._varying()
+        return self._with(**{name: value[index] for name, value in varying.items()}) if varying else self
+
+    def _component(self, index: int) -> Self:
+        """The model of one component, with plain numbers as its parameters."""
+        varying = self._varying()
+        return self._with(**{name: value[index].item() for name, value in varying.items()}) if varying else self
+
+    def _with(self, **parameters: Any) -> Self:
+        """A copy with these parameters, which are not checked."""
+        changed = copy.copy(self)
+        changed.__dict__.update(parameters)
+        return changed
+
+    def _keep_components(self, **domains: Domain) -> None:
+        for name, domain in domains.items():
+            complex_ok = self.supports_complex and domain == "finite"
+            values = _arguments.array(name, getattr(self, name), domain, complex_ok=complex_ok).copy()
+            if values.ndim > 1 or not values.size:
+                raise ValueError(f"{name} must be a number or a vector, but it has shape {values.shape}")
+            values.flags.writeable = False
+            object.__setattr__(self, name, values if values.ndim else values.item())
+        lengths = {name: len(values) for name, values in self._varying().items()}
+        if len(set(lengths.values())) > 1:
+            raise ValueError(f"parameters that differ by component must have one length, but have {lengths}")
+
+    def _keep_number(self, name: str, domain: Domain = "finite", *, complex_ok: bool = False) -> None:
+        if complex_ok and isinstance(value := getattr(self, name), complex | np.complexfloating):
+            object.__setattr__(self, name, _arguments.array(name, value, domain, complex_ok=True).item())
+        else:
+            object.__setattr__(self, name, _arguments.number(name, getattr(self, name), domain))
 
     def _keep_list(self, name: str, domain: Domain = "finite", *, complex_ok: bool = False) -> None:
         values = np.atleast_1d(_arguments.array(name, getattr(self, name), domain, complex_ok=complex_ok))

@@ -1,11 +1,17 @@
 """Priors taken apart by component, and the rest of what theory needs of a model beyond its public methods."""
 
+from typing import TypeVar
+
+import numpy as np
 from numpy.typing import ArrayLike
 
+from gamp._models.learning import Average, Measurements
 from gamp._numerics.tilted import Tilted
 from gamp._types import Array
 from gamp.channels import Channel
 from gamp.priors import Prior
+
+_M = TypeVar("_M", Prior, Channel)
 
 
 def may_vary(prior: Prior | type[Prior]) -> tuple[str, ...]:
@@ -41,3 +47,49 @@ def input_maximum(prior: Prior, r: ArrayLike, tau: ArrayLike) -> Tilted:
 def output_posterior(channel: Channel, p: Array, y: Array, tau: Array) -> Tilted:
     """`channel.integrate`, also where τ is 0."""
     return channel._tilt(p, y, tau, "sum-product")
+
+
+def gaussian_terms(prior: Prior) -> tuple[Array, Array, Array] | None:
+    """Weights, means and variances of a mixture with the prior's expectations: one row, or one for each component."""
+    return prior._gaussian_terms()
+
+
+def real_forms(channel: Channel) -> tuple[Channel, ...]:
+    """A channel of a complex z as real ones: of √2 Re z and of √2 Im z, or one of |z| that takes p̂ ≥ 0."""
+    return channel._real_forms()
+
+
+def is_radial(channel: Channel) -> bool:
+    """Whether y depends on |z| alone."""
+    return channel._is_radial
+
+
+def is_on_ray(channel: Channel) -> bool:
+    """Whether this is the real form of a complex magnitude, whose p̂ stands for |p̂|."""
+    return channel._is_radial and not channel.supports_complex
+
+
+def require_complex(channel: Channel) -> None:
+    if not channel.supports_complex:
+        raise channel._no_complex_form()
+
+
+def learned_parameters(model: Prior | Channel) -> dict[str, float]:
+    """What EM estimates, one real number to a name: "rho", "mean.imag", "weights[2]"."""
+    found: dict[str, float] = {}
+    for field in model._learned_fields:
+        for k, value in enumerate(np.ravel(values := getattr(model, field)).tolist()):
+            name = f"{field}[{k}]" if np.ndim(values) else field
+            is_complex = isinstance(value, complex)
+            found |= {f"{name}.real": value.real, f"{name}.imag": value.imag} if is_complex else {name: value}
+    return found
+
+
+def has_own_learning(model: Prior | Channel) -> bool:
+    """Whether a subclass has replaced `learned`, so that nothing is known of it."""
+    return type(model).learned not in (Prior.learned, Channel.learned)
+
+
+def em_step(model: _M, data: Average | Measurements) -> _M:
+    """One step of EM, from averages that may be those of n → ∞."""
+    return model._em_step(data)  # type: ignore[arg-type]

@@ -11,6 +11,8 @@ from gamp import _arguments
 from gamp._models.model import Model
 
 _M = TypeVar("_M", bound=Model)
+# TOML and JSON have no complex numbers, so these may be given as text.
+_MAY_BE_COMPLEX = ("mean", "means", "values", "shift", "offset")
 
 
 def load_attribute(reference: str) -> Any:
@@ -57,6 +59,8 @@ class Registry(Generic[_M]):
             _arguments.choice(f"parameter of {name}", key, accepted)
             if key == "base":
                 parameters[key] = self.build(value)
+            elif key in _MAY_BE_COMPLEX:
+                parameters[key] = _from_text(value)
         if is_instance:
             return dataclasses.replace(found, **parameters) if parameters else found  # type: ignore[no-any-return]
         missing = [key for key, slot in accepted.items() if slot.default is slot.empty and key not in parameters]
@@ -81,6 +85,13 @@ def parse(text: str) -> dict[str, Any]:
         items = [_number_or_word(item) for item in value.strip("[]()").split(",")]
         target[key] = items if len(items) > 1 else items[0]
     return table
+
+
+def _from_text(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_from_text(item) for item in value]
+    is_complex = isinstance(value, str) and isinstance(number := _number_or_word(value.replace(" ", "")), complex)
+    return number if is_complex else value
 
 
 def _number_or_word(text: str) -> complex | str:

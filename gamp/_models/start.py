@@ -1,19 +1,43 @@
 """Where GAMP and its state evolution start."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from gamp import _arguments
+from gamp._models.spectral import fitted_scale
 from gamp._types import Array, Method, PerComponent
-from gamp.channels import Channel
-from gamp.priors import Prior
+from gamp.channels import AWGN, Channel
+from gamp.priors import BernoulliGaussian, Prior
+
+_FIRST_SNR = 100.0
+# Many channels say little about the power of z. It is taken as 1, unless y shows it to be this many times that.
+_FAR_LARGER = 10.0
 
 
 def default_start(prior: Prior, channel: Channel, method: Method) -> tuple[PerComponent, PerComponent]:
     """The prior's x̂(0) and τ^x(0); but τ^x(0) = 1 in place of 0 if the channel cannot work at τ^p = 0."""
     x_hat, tau_x = prior.start(method)
     return (x_hat, 1.0) if channel.sharp and not np.any(tau_x) else (x_hat, tau_x)
+
+
+def first_channel(y_power: float) -> AWGN:
+    """Where learning starts if no channel is given: AWGN at 20 dB."""
+    if not y_power:
+        raise ValueError("y is all 0, so no model can be learned from it; give a prior and a channel")
+    return AWGN(y_power / (1 + _FIRST_SNR))
+
+
+def first_z_power(mean_ratio: Callable[[float], float], is_blind: bool) -> float:
+    """For a channel that is not linear. `mean_ratio(τ)` is the mean of E[|Z|² | y]/τ for Z ~ N(0, τ)."""
+    return fitted_scale(mean_ratio) if is_blind or mean_ratio(1.0) > _FAR_LARGER else 1.0
+
+
+def sparse_guess(x_power: float, beta: float) -> BernoulliGaussian:
+    """Where learning starts if no prior is given: as many non-zeros as the measurements could find."""
+    rho = 0.4 * min(1 / beta, 1.0)
+    return BernoulliGaussian(rho, var=x_power / rho)
 
 
 def checked_start(start: Any, n: int | None = None, *, complex_ok: bool = False) -> tuple[Array, Array]:
@@ -30,9 +54,17 @@ def checked_start(start: Any, n: int | None = None, *, complex_ok: bool = False)
     return x_hat, tau_x
 
 
-def require_models(**models: object) -> None:
+def require_kinds(**models: object) -> None:
     """Raise unless every argument named "...prior" is a prior, and every other one a channel."""
     for name, model in models.items():
         kind = Prior if name.endswith("prior") else Channel
         if not isinstance(model, kind):
             raise TypeError(f"{name} must be a {kind.__name__}, but {name} = {model!r:.80}")
+
+
+def require_models(**models: object) -> None:
+    """`require_kinds`, for all but the solver: each channel must also be the same for all measurements."""
+    require_kinds(**models)
+    for name, model in models.items():
+        if isinstance(model, Channel) and model._count is not None:
+            raise ValueError(f"{name} has parameters for each measurement, which only gamp.solve takes")

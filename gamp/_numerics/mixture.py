@@ -15,6 +15,9 @@ def integrate_mixture(weights: Array, means: Array, variances: Array, centre: Ar
     The parameters have one column for each term, and one row in all or one for each centre.
     """
     is_complex = centre.dtype.kind == "c" or means.dtype.kind == "c"
+    if is_complex and len(means) == 1 and not variances.any():
+        is_used, points = weights[0] > 0, np.array(centre, complex)
+        return Tilted(*_symbols(np.log(weights[0, is_used]), means[0, is_used] + 0j, points, np.array(tau, float)))
     kind = complex if is_complex else float
     # Fresh arrays of one layout, so that the kernel compiles once for each kind.
     return Tilted(
@@ -46,6 +49,44 @@ def spike_and_slab(rho: float, mu: float, var: float, centre: Array, tau: Array)
         variance[i] = share * (var * t * slab * slab + odds * mean[i] * slab_mean)
         is_valid &= abs(u - w) < 1e100 and odds < 1e300 and variance[i] < math.inf
     return mean, variance, is_valid
+
+
+@kernel
+def _symbols(log_weights: Array, symbols: Array, centre: Array, tau: Array) -> tuple[Array, Array, Array, Array, Array]:
+    """Complex atoms alone. State evolution asks for them all over the plane."""
+    log_evidence, var, curvature = np.empty(centre.size), np.empty(centre.size), np.empty(centre.size)
+    mean, score, odds = np.empty_like(centre), np.empty_like(centre), np.empty(symbols.size)
+    for i in range(centre.size):
+        r, precision, best, second = centre[i], 1 / tau[i], 0, -math.inf
+        for k in range(1, symbols.size):
+            if _gap(r, symbols[k], symbols[best]) * precision > log_weights[best] - log_weights[k]:
+                best = k
+        for k in range(symbols.size):
+            odds[k] = _gap(r, symbols[k], symbols[best]) * precision + (log_weights[k] - log_weights[best])
+            second = second if k == best else max(second, odds[k])
+        total, shift, square = 1.0, 0j, 0.0
+        for k in range(symbols.size):
+            # The variance takes its digits from the runner-up.
+            if k != best and odds[k] > second - 45:
+                share, step = math.exp(odds[k]), symbols[k] - symbols[best]
+                total, shift, square = total + share, shift + share * step, square + share * _square(step)
+        shift *= 1 / total
+        mean[i], var[i] = symbols[best] + shift, square / total - _square(shift)
+        score[i], curvature[i] = (symbols[best] - r + shift) * precision, (1 - var[i] * precision) * precision
+        log_evidence[i] = log_weights[best] - _square(r - symbols[best]) * precision + np.log(total * precision / np.pi)
+    return log_evidence, mean, var, score, curvature
+
+
+@kernel
+def _gap(r: complex, a: complex, b: complex) -> float:
+    """|r − b|² − |r − a|², factored."""
+    step, middle = a - b, (r - a) + (r - b)
+    return step.real * middle.real + step.imag * middle.imag
+
+
+@kernel
+def _square(value: complex) -> float:
+    return value.real * value.real + value.imag * value.imag
 
 
 @kernel

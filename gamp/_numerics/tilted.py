@@ -23,7 +23,8 @@ class Tilted(NamedTuple):
     posterior's. Max-sum: H is Λf of (102c), `mean` is Γf and `var` is τ ∂Γf/∂centre.
 
     In both, `score` is ∂H/∂centre = (mean − centre)/τ and `curvature` is −∂²H/∂centre² = (1 − var/τ)/τ.
-    They are carried apart, since those differences lose every digit as τ → 0.
+    They are carried apart, since those differences lose every digit as τ → 0. For a complex centre the Gaussian is
+    circular, the derivatives are Wirtinger's, and the same relations hold.
     """
 
     log_evidence: Array
@@ -56,9 +57,16 @@ class Tilted(NamedTuple):
         return self._replace(log_evidence=self.log_evidence + log_weight)
 
 
+def dimensions(*values: Array) -> int:
+    """2 if any is complex. A circular Gaussian has the exponent −|r − x|²/τ, twice the real one's."""
+    return 2 if any(map(np.iscomplexobj, values)) else 1
+
+
 def log_normal(deviation: Array, var: PerComponent) -> Array:
-    """log N(deviation; 0, var)."""
+    """log N(deviation; 0, var), which for a complex deviation is circular."""
     with np.errstate(over="ignore"):
+        if np.iscomplexobj(deviation):
+            return np.asarray(-((deviation.real**2 + deviation.imag**2) / var + np.log(np.pi * var)))
         return np.asarray(-0.5 * (deviation**2 / var + np.log(var) + LOG_2PI))
 
 
@@ -81,5 +89,5 @@ def mix(first: Tilted, second: Tilted, log_odds: Array) -> Tilted:
 def pinned(log_f: PerComponent, x: Array, centre: Array, tau: Array) -> Tilted:
     """Max-sum when the maximum sits on a kink, an edge or an atom `x`, so that it does not move."""
     with np.errstate(over="ignore"):
-        value = log_f - np.abs(x - centre) ** 2 / (2 * tau)
+        value = log_f - np.abs(x - centre) ** 2 * (dimensions(x, centre) / 2) / tau
         return Tilted(value, x, np.zeros(x.shape), (x - centre) / tau, 1 / tau)

@@ -79,3 +79,64 @@ def _expand(squares: Array, mixed: Array, outer: Array, inner: Array, tau: Array
     total = squares - 2 * mixed.real + np.abs(outer) ** 2 * (np.abs(inner) ** 2 @ tau)
     # A constant column leaves nothing but rounding, of either sign.
     return np.where(np.abs(total) <= 1e-13 * np.abs(squares), 0.0, total)
+
+
+class Rescaled(Matrix):
+    """diag(rows) A diag(columns), for real factors."""
+
+    def __init__(self, base: Matrix, rows: PerComponent, columns: PerComponent) -> None:
+        self.shape, self.has_entries, self.is_complex = base.shape, base.has_entries, base.is_complex
+        self.precision, self.is_dense = base.precision, base.is_dense
+        self._base, self._rows, self._columns = base, rows, columns
+
+    def forward(self, x_hat: Array, tau_x: Array) -> tuple[Array, Array]:
+        z_hat, tau_p = self._base.forward(self._columns * x_hat, self._columns**2 * tau_x)
+        return self._rows * z_hat, self._rows**2 * tau_p
+
+    def backward(self, s_hat: Array, tau_s: Array) -> tuple[Array, Array]:
+        correlation, precision = self._base.backward(self._rows * s_hat, self._rows**2 * tau_s)
+        return self._columns * correlation, self._columns**2 * precision
+
+    def matvec(self, x: Array) -> Array:
+        return np.asarray(self._rows * self._base.matvec(self._columns * x))
+
+    def rmatvec(self, s: Array) -> Array:
+        return np.asarray(self._columns * self._base.rmatvec(self._rows * s))
+
+    def columns(self, index: Array) -> Array:
+        factors = np.broadcast_to(self._columns, self.shape[1])[index]
+        return np.asarray(self._base.columns(index) * factors * np.reshape(self._rows, (-1, 1)))
+
+
+class WithConstant(Matrix):
+    """A with one more column, all of whose entries are `height`."""
+
+    def __init__(self, base: Matrix, height: float) -> None:
+        self.shape, self._base, self._height = (base.shape[0], base.shape[1] + 1), base, height
+        self.has_entries, self.is_complex = base.has_entries, base.is_complex
+        self.precision, self.is_dense = base.precision, base.is_dense
+
+    def forward(self, x_hat: Array, tau_x: Array) -> tuple[Array, Array]:
+        z_hat, tau_p = self._base.forward(x_hat[:-1], tau_x[:-1])
+        return z_hat + self._height * x_hat[-1], tau_p + self._height**2 * tau_x[-1]
+
+    def backward(self, s_hat: Array, tau_s: Array) -> tuple[Array, Array]:
+        correlation, precision = self._base.backward(s_hat, tau_s)
+        return np.append(correlation, self._height * s_hat.sum()), np.append(precision, self._height**2 * tau_s.sum())
+
+    def matvec(self, x: Array) -> Array:
+        return np.asarray(self._base.matvec(x[:-1]) + self._height * x[-1])
+
+    def rmatvec(self, s: Array) -> Array:
+        return np.append(self._base.rmatvec(s), self._height * s.sum())
+
+    def columns(self, index: Array) -> Array:
+        is_constant = index == self._base.shape[1]
+        found = self._base.columns(np.where(is_constant, 0, index))
+        found[:, is_constant] = self._height
+        return found
+
+    def mean_shares(self, axis: int) -> Array:
+        """Beside centred columns, the constant one is no offset."""
+        shares = super().mean_shares(axis)
+        return shares if axis else np.append(shares[:-1], 0.0)

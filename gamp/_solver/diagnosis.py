@@ -100,7 +100,8 @@ class Failure:
         assert last is not None
 
         def objective(x: Array) -> float:
-            return float(models.channel.log_likelihood(models.y, A.matvec(x)).sum() + models.prior.log_density(x).sum())
+            fit = models.channel.log_likelihood(models.y, A.matvec(x)).sum()
+            return float(fit + models.prior.log_density(models.own(x)).sum())
 
         if not (length := np.linalg.norm(A.matvec(drift))):
             return False
@@ -140,7 +141,7 @@ class Failure:
         last, linear = probe.trail.last, probe.models.channel.linear_gaussian
         is_noisy = last and np.mean(last.tau_p * last.tau_s) < 0.8 and 0 < probe.progress.residual <= plan.tol
         if probe.status == "converged" and is_noisy and linear:
-            return f"{cause}: its variance is about {linear[2]:.1g}. Give the channel that variance."
+            return f"{cause}: its variance is about {np.mean(linear[2]):.1g}. Give the channel that variance."
         return None
 
     def _negative_precision(self) -> str | None:

@@ -18,6 +18,7 @@ from gamp._solver.recovery import Certainty, ExactFit, Recovered
 from gamp._solver.step import Iteration, Position, State
 from gamp._solver.stopping import Progress, Stopping
 from gamp._solver.system import Stepper, System, trimmed, with_least_curvature
+from gamp._solver.tracked import Tracking
 from gamp._solver.trail import Trail
 from gamp._solver.vamp_step import Messages
 from gamp._solver.vamp_system import Vamp
@@ -76,7 +77,8 @@ class Run:
     def __init__(self, plan: Plan, models: Models, start: State, trail: Trail) -> None:
         self.plan, self.trail, self.first_models, self.models = plan, trail, models, replace(models)
         self.system = self._arranged(System(plan.A, self.models.g_out, self.models.g_in, start))
-        acceleration = Acceleration(self.system.coordinates if self.system.is_smooth else None)
+        self._tracking = Tracking(self.models, self.system.coordinates)
+        acceleration = Acceleration(self._tracking.coordinates if self.system.is_smooth else None)
         self.control = Control(acceleration) if plan.damping == "auto" else Fixed(plan.damping)
         self.stopping = Stopping(plan.A, self.system, models.method, plan.tol)
         self.certainty = Certainty(plan.linear_steps, self.models, start)
@@ -110,7 +112,7 @@ class Run:
 
     def _advance(self, state: Position) -> Position | _End:
         """One iteration: the state to go on from, or how the run ends."""
-        is_last = self.trail.count + 1 == self.plan.max_iter
+        is_last, before = self.trail.count + 1 == self.plan.max_iter, self._tracking.joined(state)
         with np.errstate(all="ignore"):
             try:
                 following, record = self.system.step(state, self.control.damping)
@@ -125,20 +127,22 @@ class Run:
                     return self._retry(state, error)
             solution: Iteration | None = None
             if recovered is None and (self.plan.tol or self.control.adapts or is_last):
+                if self.control.adapts:
+                    self._tracking.temper(before, record, self.control.damping)
                 movement = self.system.movement(state, record)
                 solution = self.stopping.verdict(state, record, movement, self.control.damping)
-                following = self.control.steer(state, following, record, movement)
+                following = self.control.steer(before, self._tracking.joined(following), record, movement)
         if recovered is not None:
             return self._keep(recovered)
         self.trail.add(solution or reported, self.models)
         if solution is not None:
             return _End("converged", f"converged in {self.trail.count} iterations")
-        lag = self.exact_fit.lag
+        lag, following = self.exact_fit.lag, self._tracking.parted(following)
         return cast(Position, following if lag == 1 else self.system.inflated(following, lag))
 
     def _retry(self, state: Position, error: NumericalError) -> Position | _End:
         is_hopeless = not state.t or isinstance(error, UnsolvedError)
-        earlier: Position | None = None if is_hopeless else self.control.retry(self.system.start)
+        earlier: Position | None = None if is_hopeless else self._tracking.parted(self.control.retry(self.system.start))
         if earlier is None:
             return _End("diverged", f"at iteration {self.trail.count}, {error}")
         if not earlier.t:

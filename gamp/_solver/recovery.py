@@ -50,6 +50,8 @@ class Certainty:
         """The last estimate, if GAMP was sure of it and y allows it."""
         A, models, t = self._A, self._models, self._t
         spread, is_posterior = float(np.mean(models.prior.start(models.method)[1])), models.method == "sum-product"
+        if not spread < np.inf:
+            return None
         atoms = self._nearest_atoms(spread) if self._has_atoms else None
         if atoms is None and (self._tau_x.any() or not is_posterior):
             return None
@@ -61,7 +63,7 @@ class Certainty:
         except NumericalError:
             return None
         # Only a posterior's certainty is evidence. Without that, y must be what x predicts.
-        is_pinned = tau_p * tau_s > 0.9
+        is_pinned = tau_p * tau_s > 0.9 * models.pinned
         is_confirmed = is_pinned.all() if atoms is None else (t and is_posterior) or np.all(is_pinned | (s_hat == 0))
         if not (is_confirmed and np.max(tau_p * np.abs(s_hat) ** 2) <= _OUTRUN**2):
             return None
@@ -96,7 +98,7 @@ class ExactFit:
     def after(self, record: Iteration, final: Callable[[], Iteration]) -> Recovered | None:
         """The recovery that this step has reached. `final` gives the record's final form."""
         self.lag = 1.0
-        if not _is_pinned(record.tau_p, record.tau_s):
+        if not self._is_pinned(record.tau_p, record.tau_s):
             return None
         tau_p, size = float(np.mean(record.tau_p)), mean_square(record.z_hat)
         misfit, rounding = mean_square(record.tau_p * record.s_hat), (_ROUNDING * self._precision) ** 2 * size
@@ -134,12 +136,11 @@ class ExactFit:
         if not (lag > _OUTRUN**8 or (lag > _OUTRUN**2 and growth > 4)):
             return False
         # Weak noise pins z as well, for as long as τ^p is larger.
-        return _is_pinned(rounding, self._models.g_out(record.t, record.z_hat, rounding)[1])
+        return self._is_pinned(rounding, self._models.g_out(record.t, record.z_hat, rounding)[1])
 
-
-def _is_pinned(tau_p: float | Array, tau_s: Array) -> bool:
-    """Whether y, more than p̂, says where z is."""
-    return bool(np.sum(tau_p * tau_s) >= tau_s.size / 2)
+    def _is_pinned(self, tau_p: float | Array, tau_s: Array) -> bool:
+        """Whether y, more than p̂, says where z is."""
+        return bool(np.sum(tau_p * tau_s) >= self._models.pinned * tau_s.size / 2)
 
 
 def _precision_of(y: Array) -> float:

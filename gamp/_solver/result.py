@@ -1,25 +1,28 @@
 """What `solve` returns."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
 from gamp._display import as_html
+from gamp._models.model import UndefinedError
+from gamp._solver.design import Design
 from gamp._solver.diagnosis import Failure
 from gamp._solver.driver import Outcome, Plan, Status
 from gamp._solver.models import Models
 from gamp._solver.salvage import salvage
 from gamp._solver.step import Iteration, State
 from gamp._solver.trail import Estimate
-from gamp._types import Array
+from gamp._types import Array, PerComponent
 from gamp.channels import Channel
 from gamp.priors import Prior
 
 
 @dataclass(frozen=True, kw_only=True)
 class Result:
-    """The estimate `x`, its variances, `z` = A x, and how the run ended.
+    """The estimate `x`, its variances, `z` = A x + `intercept`, and how the run ended.
 
     `x` is that of `last`, the last finite iteration, unless a failed run ended worse than it began.
     `residual` is the relative change that one more step would make. `damping` is the share last used.
@@ -39,9 +42,22 @@ class Result:
     history: tuple[Iteration, ...] = field(repr=False)
     last: Iteration | None = field(repr=False)
     algorithm: Literal["gamp", "vamp"] = "gamp"
+    intercept: complex = 0.0
+    # The factors that take x to the units of `prior`; None if x is no posterior mean.
+    _scales: PerComponent | None = field(default=None, repr=False)
+
+    @cached_property
+    def inclusion(self) -> Array:
+        """The probability that each x_j is not 0. Raises UndefinedError where there is none, as for max-sum."""
+        if self._scales is None or self.last is None:
+            raise UndefinedError("inclusion probabilities need an estimate that sum-product has made")
+        # The unknown of an empty column has only its prior.
+        tau_r = np.minimum(self.last.tau_r * self._scales**2, 1e200)
+        return self.prior._inclusion(self.last.r_hat * self._scales, tau_r)
 
     def _repr_html_(self) -> str:
         rows = {"message": self.message, "size": f"{self.x.size:,} unknowns, {self.z.size:,} measurements"}
+        rows |= {"intercept": f"{self.intercept:.6g}"} if self.intercept else {}
         numbers = {"residual": self.residual, "mean of x_var": float(self.x_var.mean()), "damping": self.damping}
         return as_html(
             f"{self.algorithm.upper()}: {self.status}", rows | numbers | {"prior": self.prior, "channel": self.channel}
@@ -53,7 +69,7 @@ def has_failed(plan: Plan, status: Status) -> bool:
 
 
 def conclude(
-    models: Models, start: State, spectral: Iteration | None, outcome: Outcome, history: list[Iteration]
+    design: Design, models: Models, start: State, spectral: Iteration | None, outcome: Outcome, history: list[Iteration]
 ) -> Result:
     """The result of a run that began with `models` at `start`."""
     status, message, last, progress = outcome.status, outcome.reason, outcome.trail.last or spectral, outcome.progress
@@ -68,9 +84,11 @@ def conclude(
             status, final = "diverged", earlier
             message += f". The last estimate fits y worse than the start, so x is x_hat({final.iterations})"
         message += f". {Failure(plan, outcome, start, spectral, earlier is not None).diagnosis()}"
+    x, x_var = design.estimate(final.x_hat, final.tau_x)
+    is_posterior = models.method == "sum-product" and last is not None and final.x_hat is last.x_hat
     return Result(
-        x=final.x_hat,
-        x_var=np.array(final.tau_x),
+        x=x,
+        x_var=np.array(x_var),
         z=plan.linear_steps.forward(final.x_hat, final.tau_x)[0],
         iterations=outcome.trail.count,
         status=status,
@@ -80,6 +98,8 @@ def conclude(
         prior=final.models.prior,
         channel=final.models.channel,
         history=tuple(history),
-        last=last,
+        last=last and design.record(last),
         algorithm=plan.algorithm,
+        intercept=design.intercept(final.x_hat),
+        _scales=design.scales if is_posterior else None,
     )

@@ -9,13 +9,15 @@ from dataclasses import replace
 import numpy as np
 
 from gamp._models.model import UndefinedError
+from gamp._models.start import first_channel
+from gamp._numerics.norms import mean_square
 from gamp._numerics.tilted import log_normal
 from gamp._solver.driver import Outcome, Plan, iterate
-from gamp._solver.models import Models, first_channel, first_prior, seen
+from gamp._solver.models import Models, first_prior
 from gamp._solver.step import Iteration, State, state_after
 from gamp._solver.trail import Trail
 from gamp._types import Array
-from gamp.priors._gaussian_mixture import CircularMixture, GaussianMixture
+from gamp.priors._gaussian_mixture import GaussianMixture
 from gamp.priors._mixture import Mixture
 
 # A rival is tried if the Gaussians give less than this probability to one deviation of r̂ around 0.
@@ -56,10 +58,12 @@ def _terms(models: Models) -> tuple[Array, Array, Array]:
 
 def _has_gap(outcome: Outcome) -> bool:
     last, models = outcome.trail.last, outcome.models
-    if last is None or not (models.learns_prior and isinstance(models.prior, Mixture) and models.prior.atoms().size):
+    # Only a mixture whose means are free can leave 0.
+    may_leave = models.learns_prior and isinstance(models.prior, Mixture) and models.prior._location
+    if last is None or not (may_leave and models.prior.atoms().size and models.seen(last)[0].size):
         return False
     _, means, variances = _terms(models)
-    tau_r, is_spread = float(np.median(seen(last)[1])), variances > 0
+    tau_r, is_spread = float(np.median(models.seen(last)[1])), variances > 0
     densities = np.exp(log_normal(np.abs(means), variances + tau_r))[is_spread]
     return bool(is_spread.any() and densities.max() * np.sqrt(tau_r) < _REMOTE)
 
@@ -71,12 +75,11 @@ def _with_one_more(plan: Plan, outcome: Outcome) -> Outcome:
     residual = _residual(last)
     if np.linalg.norm(residual) <= _EXACT * np.linalg.norm(last.z_hat):
         return outcome
-    guess = first_prior(plan.A, residual, noise := first_channel(residual))
+    guess = first_prior(plan.A, residual, noise := first_channel(mean_square(residual)))
     weights, means, variances = _terms(models)
     weights, means = np.append((1 - guess.rho) * weights, guess.rho), np.append(means, 0)
-    family = CircularMixture if np.iscomplexobj(last.x_hat) else GaussianMixture
-    prior = family(weights.tolist(), means.tolist(), np.append(variances, guess.var).tolist())
-    linear = models.channel.linear_gaussian
+    prior = GaussianMixture(weights.tolist(), means.tolist(), np.append(variances, guess.var).tolist())
+    linear = models.channel._count is None and models.channel.linear_gaussian
     channel = models.channel.with_noise(noise.var * linear[1] ** 2) if models.learns_channel and linear else None
     start = State(0, last.x_hat, last.tau_x + guess.moments()[1], 0 * last.s_hat, 0 * last.tau_s)
     return iterate(plan, replace(models, prior=prior, channel=channel or models.channel), start, Trail())
@@ -111,7 +114,7 @@ def _describes_better(rival: Outcome, holder: Outcome) -> bool:
     """Whether the rival's prior makes its r̂ far likelier: by a nat for each unknown that is off the atoms."""
     last, (weights, _, variances) = rival.trail.last, _terms(rival.models)
     assert last is not None
-    r, tau = seen(last)
+    r, tau = rival.models.seen(last)
     gain = np.sum(rival.models.prior.log_evidence(r, tau) - holder.models.prior.log_evidence(r, tau))
     return bool(gain > max(_LEAST_GAIN, r.size * weights[variances > 0].sum()))
 

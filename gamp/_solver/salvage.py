@@ -25,7 +25,8 @@ def salvage(plan: Plan, outcome: Outcome, first: Estimate) -> Estimate | None:
         return None
     fit, starts = _Fit(plan, first, _FACTOR if outcome.trail.count < _EARLY else 1.0), [first.x_hat]
     if outcome.status != "diverged":
-        starts.append(np.full(first.x_hat.size, first.models.prior.start(first.models.method)[0]))
+        starts.append(first.x_hat.copy())
+        first.models.own(starts[-1])[:] = first.models.prior.start(first.models.method)[0]
     if not all(fit.is_far_worse(last.x_hat, start) for start in starts):
         return None
     sound = [found for found in outcome.trail.checkpoints if not fit.is_far_worse(found.x_hat, first.x_hat)]

@@ -12,8 +12,10 @@ from contextlib import suppress
 import numpy as np
 from scipy import optimize
 
+from gamp._models.fields import rotations
 from gamp._models.model import UndefinedError
 from gamp._models.spectral import fitted_scale, is_blind, power_ratios, row_weights
+from gamp._numerics.tilted import dimensions
 from gamp._operators.operator import Operator
 from gamp._solver.models import Models
 from gamp._solver.step import Iteration, State
@@ -22,6 +24,7 @@ from gamp._types import Array
 # Each step of the search takes two products.
 MOST_STEPS = 200
 _ACCURACY = 1e-3
+_PHASES = 96
 
 
 def is_symmetric(A: Operator, models: Models, own: State) -> bool:
@@ -54,8 +57,8 @@ def spectral_start(A: Operator, models: Models, own: State) -> Iteration | None:
     value, v = _top_eigenpair(lambda v: columns * A.rmatvec(rows * weighted(v)), first.astype(own.x_hat.dtype))
     m, n = int(is_used.sum()), int(np.count_nonzero(lengths))
     memory, stands_out = _memory(weights[is_used], value, n / m)
-    # Max-sum breaks the tie at 0 by itself. Sum-product needs some direction, even a poor one.
-    if not stands_out and models.method == "max-sum":
+    # Real max-sum breaks the tie at 0 by itself. Sum-product needs some direction, even a poor one.
+    if not stands_out and models.method == "max-sum" and not np.iscomplexobj(y):
         return None
     step, s = memory * m / n, weighted(v)
     # The share of ‖v‖² = 1 that is x. Near the threshold it fluctuates by n^(−1/3), and is estimated no better.
@@ -63,7 +66,7 @@ def spectral_start(A: Operator, models: Models, own: State) -> Iteration | None:
     gain, noise = np.sqrt(share / m), (1 - share) / n
     r_hat, s_hat = columns * v / gain, rows * s * step * gain / noise
     tau_r = np.where(lengths > 0, columns**2 * noise / gain**2, 1.0)
-    sign = _likelier_sign(A, models, r_hat, tau_r, powers)
+    sign = _likeliest_turn(A, models, r_hat, tau_r, powers)
     estimate = models.g_in(0, sign * r_hat, tau_r)
     x_hat, tau_x = (np.where(lengths > 0, new, old) for new, old in zip(estimate, own[1:3], strict=True))
     zero, tau_r = np.zeros_like(y), np.where(lengths > 0, tau_r, np.inf)
@@ -81,13 +84,26 @@ def _memory(weights: Array, eigenvalue: float, beta: float) -> tuple[float, bool
     return (float(optimize.brentq(excess, 1e-12 * edge, edge)), True) if excess(edge) < 0 else (edge, False)
 
 
-def _likelier_sign(A: Operator, models: Models, r_hat: Array, tau_r: Array, powers: Array) -> float:
-    """The prior or the channel may tell x from −x, where the eigenvector cannot."""
+def _likeliest_turn(A: Operator, models: Models, r_hat: Array, tau_r: Array, powers: Array) -> complex:
+    """The prior or the channel may tell the sign or the phase of x, where the eigenvector cannot."""
     first_order = models.channel.g_out(0, np.zeros_like(models.y), models.y, powers, "sum-product")[0]
-    log_odds = 2 * np.vdot(first_order, A.matvec(r_hat)).real
-    with suppress(UndefinedError):
-        log_odds += np.sum(models.prior.log_evidence(r_hat, tau_r) - models.prior.log_evidence(-r_hat, tau_r))
-    return -1.0 if log_odds < -1e-6 else 1.0
+    pull = dimensions(first_order) * np.vdot(first_order, A.matvec(r_hat))
+    order = rotations(models.prior) if np.iscomplexobj(r_hat) else 1
+
+    def merit(turn: complex) -> float:
+        with suppress(UndefinedError):
+            own = turn * models.own(r_hat), models.own(tau_r)
+            return float((turn * pull).real + (models.prior.log_evidence(*own).sum() if order else 0))
+        return float((turn * pull).real)
+
+    if not np.iscomplexobj(r_hat):
+        return -1.0 if merit(-1.0) > merit(1.0) + 1e-6 else 1.0
+    step = 2 * np.pi / _PHASES / (1 if abs(pull) > 1e-6 else order or 1)
+    best = max(step * np.arange(_PHASES), key=lambda angle: merit(np.exp(1j * angle)))
+    if not order and abs(pull) <= 1e-6:
+        return 1.0
+    found = optimize.minimize_scalar(lambda angle: -merit(np.exp(1j * angle)), bounds=(best - step, best + step))
+    return complex(np.exp(1j * found.x))
 
 
 def _top_eigenpair(apply: Callable[[Array], Array], v: Array) -> tuple[float, Array]:

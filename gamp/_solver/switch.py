@@ -1,5 +1,6 @@
 """`algorithm="auto"`: GAMP for as long as it does well, and then VAMP, from the same start."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +12,7 @@ from gamp._solver.models import Models
 from gamp._solver.oddities import oddity
 from gamp._solver.step import State
 from gamp._solver.trail import Trail
-from gamp._vamp.choice import Factored, has_a_stage
+from gamp._vamp.choice import Factored, Stages, Wish, has_a_stage, is_at_hand
 
 # GAMP struggles if it needs more damping than this, or more steps; or half of max_iter, if that can tell.
 _DESPERATE, _SLOW, _TELLING = 0.9, 250, 50
@@ -20,6 +21,8 @@ _HEAVY = 0.6
 _PATIENCE = 1500
 # If VAMP has not converged in so many, GAMP may get the rest.
 _TURN = 600
+# For a regression: the most operations for one factorisation, and for one in each step, of at most so many columns.
+_DEAR, _DEAR_STEP, _FEW_COLUMNS = 1e11, 1e9, 100
 
 
 def with_either(plan: Plan, models: Models, start: State, trail: Trail) -> Outcome:
@@ -47,6 +50,24 @@ def with_either(plan: Plan, models: Models, start: State, trail: Trail) -> Outco
             return gamp.until(plan.max_iter).outcome()
     outcome = vamp.until(plan.max_iter).outcome()
     return outcome._replace(reason=f"{outcome.reason} (after {turned} of GAMP, it turned to VAMP)")
+
+
+def suits_regression(plan: Plan) -> bool:
+    """Whether VAMP is cheap enough to come before GAMP. A large sparse A is never factorised."""
+    A, (m, n) = plan.A, plan.A.shape
+    return isinstance(A, Matrix) and A.has_entries and (not is_at_hand(A) or m * n * min(m, n) <= _DEAR)
+
+
+def as_regression(plan: Plan, models: Models, start: State, trail: Trail, stages: Callable[[Wish], Stages]) -> Outcome:
+    """Where columns may be correlated, GAMP can converge with variances that are far too small. So this takes VAMP:
+    with a variance for each component if the columns are few, and with one for all if that does not settle.
+    """
+    (m, n), plan = plan.A.shape, replace(plan, algorithm="vamp")
+    if n <= min(m, _FEW_COLUMNS) and m * n * n <= _DEAR_STEP:
+        run = Run(replace(plan, stage=stages("vector")), models, start, trail).until(_SLOW)
+        if _is_settled(run) or trail.count >= plan.max_iter:
+            return run.outcome()
+    return Run(replace(plan, stage=stages("pooled")), models, start, trail).until(plan.max_iter).outcome()
 
 
 def _is_settled(run: Run) -> bool:

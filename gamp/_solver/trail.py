@@ -24,7 +24,7 @@ class Estimate(NamedTuple):
 class Trail:
     """Numbers the records, hands them to `observe`, and keeps the estimates of iterations 1, 2, 4, 8, ..."""
 
-    def __init__(self, observe: Callable[[Iteration], object] = lambda record: None) -> None:
+    def __init__(self, observe: Callable[[Iteration, Models], object] = lambda *_: None) -> None:
         self._observe, self._scale = observe, 0.0
         self.count = 0
         self.last: Iteration | None = None
@@ -34,7 +34,7 @@ class Trail:
         self.last, self.count = record._replace(t=self.count), self.count + 1
         if self.count.bit_count() == 1:
             self.checkpoints.append(Estimate(self.count, record.x_hat, record.tau_x, replace(models)))
-        self._observe(self.last)
+        self._observe(self.last, models)
 
     def require_bounded(self, state: Position, record: Iteration, growth: float) -> None:
         if not self._scale:

@@ -101,7 +101,7 @@ def _from_channel(
     stage: Stage, belief: Belief, s_hat: Array, tau_s: Array, old_var: PerComponent, damping: float
 ) -> tuple[Message, bool]:
     """And whether its precision was negative. It then counts as 0."""
-    tau_p, curvature = belief.tau, tau_s if stage.is_per_component else float(np.mean(tau_s))
+    tau_p, curvature = belief.tau, stage.curvature(tau_s)
     if np.all(tau_p):
         var = _variance(tau_p, 1 - tau_p * curvature, tau_p * curvature, old_var, damping)
     else:

@@ -1,15 +1,23 @@
 """Which stage suits a matrix."""
 
+import math
+from typing import Literal, TypeAlias
+
 import numpy as np
 
 from gamp._memory import require_memory
+from gamp._operators.derived import Rescaled
 from gamp._operators.matrix import Matrix
 from gamp._operators.operator import Operator, ScalarVariances
 from gamp._types import Array, Method, PerComponent, Variances
 from gamp._vamp import gram
 from gamp._vamp.components import Components
+from gamp._vamp.rows import Whitened
 from gamp._vamp.scalar import Scalar, Singular
 from gamp._vamp.stage import Stage
+
+# None is what converges best. "pooled" is "scalar", after columns that are very unequal have been scaled.
+Wish: TypeAlias = Variances | Literal["pooled"] | None
 
 # A sparse matrix or an operator with at most so many entries is copied and factorised.
 _FEW_ENTRIES = 250_000
@@ -37,35 +45,46 @@ def has_a_stage(A: Operator) -> bool:
 
 
 class Stages:
-    """Makes a matrix's stage when it is first asked for, and keeps it."""
+    """Makes a matrix's stage when it is first asked for, and keeps it. `weights` are those of its rows."""
 
-    def __init__(self, variances: Variances | None, method: Method) -> None:
-        self._variances, self._method = variances, method
+    def __init__(self, wish: Wish, method: Method, weights: PerComponent = 1.0) -> None:
+        self._wish, self._method, self._weights = wish, method, weights
         self._stage: Stage | None = None
 
     def __call__(self, A: Operator) -> Stage:
-        self._stage = self._stage or _stage_for(A, self._variances, self._method)
+        self._stage = self._stage or _stage_for(A, self._wish, self._method, self._weights)
         return self._stage
 
 
-def _stage_for(A: Operator, variances: Variances | None, method: Method) -> Stage:
-    """With no `variances` it takes what converges best. Raises MemoryError at once if that would not fit."""
+def is_at_hand(A: Matrix) -> bool:
+    """Whether its entries are stored, or few enough to be."""
+    return A.is_dense or math.prod(A.shape) <= _FEW_ENTRIES
+
+
+def _stage_for(A: Operator, wish: Wish, method: Method, weights: PerComponent) -> Stage:
+    """Raises MemoryError at once if it would not fit."""
     if isinstance(A, Factored):
         return Singular(*A.factors)
     if not isinstance(A, Matrix):
         raise ValueError("VAMP needs the singular values of A, which this operator hides")
     (m, n), squares = A.shape, A.margins[1].squares
-    is_unequal = variances is None and A.has_entries and squares.max() > _UNEQUAL * squares.min()
-    is_at_hand = A.is_dense or m * n <= _FEW_ENTRIES
-    is_affordable = is_at_hand and (m + n) * min(m, n) ** 2 <= _AFFORDABLE
+    is_unequal = wish in (None, "pooled") and A.has_entries and squares.max() > _UNEQUAL * squares.min()
+    is_affordable = is_at_hand(A) and (m + n) * min(m, n) ** 2 <= _AFFORDABLE
     suits_components = method == "max-sum" or is_unequal or min(m, n) <= _FEW
-    if variances == "vector" or (variances is None and A.has_entries and is_affordable and suits_components):
+    if wish == "vector" or (wish is None and A.has_entries and is_affordable and suits_components):
         _require_room(A, True)
         return Components(A.array())
+    if np.ptp(weights):
+        factors = np.sqrt(weights / np.mean(weights))
+        return Whitened(_pooled(Rescaled(A, factors, 1.0), is_unequal), factors)
+    return _pooled(A, is_unequal)
+
+
+def _pooled(A: Matrix, is_unequal: bool) -> Stage:
     if not is_unequal and (solved := gram.orthogonal(A)):
         return Scalar(A, *solved)
-    scales: PerComponent = 1 / np.sqrt(squares) if is_unequal else 1.0
-    if not is_at_hand:
+    scales: PerComponent = 1 / np.sqrt(A.margins[1].squares) if is_unequal else 1.0
+    if not is_at_hand(A):
         return Scalar(A, *gram.iterative(A, scales), scales)
     _require_room(A, False)
     return Scalar(A, *gram.factorised(A.array() * scales if is_unequal else A.array()), scales)

@@ -46,6 +46,10 @@ class Stage(ABC):
         """Variances of x, in the form that this stage works with."""
         return values if self.is_per_component else float(np.mean(values))
 
+    def curvature(self, tau_s: Array) -> PerComponent:
+        """τ^s, in the form that this stage works with."""
+        return tau_s if self.is_per_component else float(np.mean(tau_s))
+
     @abstractmethod
     def first(self, x: Message, s_hat: Array) -> Belief:
         """A x̂ and τ^p as in GAMP, before the channel has sent a message."""

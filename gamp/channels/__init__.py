@@ -11,6 +11,7 @@ from gamp.channels._custom import FromEstimator, FromLogLikelihood
 from gamp.channels._logistic import Logistic
 from gamp.channels._magnitude import Magnitude
 from gamp.channels._nonlinear import Nonlinear
+from gamp.channels._per_measurement import Shifted, Weighted
 from gamp.channels._poisson import Poisson
 from gamp.channels._quantizer import Probit, Quantizer
 
@@ -28,7 +29,9 @@ __all__ = [
     "Poisson",
     "Probit",
     "Quantizer",
+    "Shifted",
     "UniformNoise",
+    "Weighted",
     "from_spec",
 ]
 

@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gamp import _arguments
+from gamp._models.learning import Measurements, rescaled, with_learned
 from gamp._numerics.tilted import Tilted
 from gamp._types import Array, Method
 from gamp.channels._channel import Channel, Outputs
@@ -96,6 +98,8 @@ class OutlierNoise(_Additive):
     rho: float
     outlier_var: float
 
+    _learned_fields = ("var", "rho", "outlier_var")
+
     def __post_init__(self) -> None:
         self._keep_number("var", "positive")
         self._keep_number("rho", "in [0, 1]")
@@ -106,5 +110,20 @@ class OutlierNoise(_Additive):
         return False
 
     @cached_property
-    def _noise(self) -> Prior:
+    def _noise(self) -> GaussianMixture:
         return GaussianMixture([1 - self.rho, self.rho], [0.0, 0.0], [self.var, self.outlier_var])
+
+    def _em_step(self, seen: Measurements) -> Self:
+        variances = np.array([self.var, self.outlier_var])
+
+        def rows(p: Array, y: Array, tau: Array) -> Array:
+            shares, total = self._noise._shares(y - p, tau), variances[:, None] + tau
+            return np.concatenate([shares, shares * ((y - p) / total) ** 2, shares / total])
+
+        shares, powers, curvatures = seen.average(rows).reshape(3, 2)
+        # A kind of noise that no measurement has keeps its variance.
+        var, outlier_var = (
+            rescaled(old, power, curvature) if power and curvature else old
+            for old, power, curvature in zip(variances, powers, curvatures, strict=True)
+        )
+        return with_learned(self, var=var, rho=shares[1] / shares.sum(), outlier_var=outlier_var)

@@ -2,12 +2,13 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gamp import _arguments
+from gamp._models.learning import Measurements, Observed
 from gamp._models.model import Model, UndefinedError
 from gamp._numerics.factor import Factor
 from gamp._numerics.general import integrate_factor
@@ -36,6 +37,9 @@ class Channel(Model):
     A subclass needs `log_likelihood` and `sample`, and `outputs` if y is discrete; the rest then comes
     numerically. Closed forms override `integrate` and `maximize`.
     """
+
+    # Whether y depends on |z| alone. It then tells of one of the two dimensions of a complex z.
+    _is_radial: ClassVar[bool] = False
 
     def log_likelihood(self, y: Array, z: Array) -> Array:
         """f_out(z, y) of (15a)."""
@@ -82,7 +86,15 @@ class Channel(Model):
 
     def learned(self, s_hat: Array, tau_s: Array) -> Self:
         """The channel after one EM step, given its own g_out's results."""
+        return self._em_step(Observed(s_hat, tau_s))
+
+    def _em_step(self, seen: Measurements) -> Self:
         raise NotImplementedError
+
+    def _why_not_learnable(self) -> str:
+        if self._learned_fields and not np.any(self._noise_var()):
+            return 'EM never leaves a noise variance of 0. Start from a positive one, or set learn="prior"'
+        return super()._why_not_learnable()
 
     def integrate(self, p: Array, y: Array, tau: Array) -> Tilted:
         """The sum-product row of Table I, for checked vectors of one length and τ > 0."""
@@ -115,6 +127,11 @@ class Channel(Model):
         return np.empty((p.size, 0))
 
     @property
+    def is_complex(self) -> bool:
+        """Whether it has a complex parameter."""
+        return any(map(np.iscomplexobj, self.linear_gaussian or ()))
+
+    @property
     def sharp(self) -> bool:
         """Whether the likelihood has kinks or edges, so that g_out at τ^p = 0 tells GAMP nothing."""
         return False
@@ -124,26 +141,58 @@ class Channel(Model):
         """(offset, gain, var) if y = offset + gain z + N(0, var): state evolution is then in closed form."""
         return None
 
+    def _noise_var(self) -> Any:
+        """What `with_noise` replaces."""
+        return vars(self)["var"]
+
+    def _keep_noise(self) -> None:
+        """Keep `var`: one variance, which may be 0, or a positive one for each measurement."""
+        if np.ndim(_arguments.array("var", self._noise_var(), "non-negative")):
+            self._keep_components(var="positive")
+        else:
+            self._keep_number("var", "non-negative")
+
+    def _row_weights(self) -> PerComponent:
+        """How much each measurement tells beside the others, as far as that is known beforehand."""
+        linear = self.linear_gaussian
+        return 1 / linear[2] if linear and np.ndim(linear[2]) and np.all(linear[2]) else 1.0
+
+    def _complex_observations(self, y: ArrayLike) -> Array:
+        """`check_observations` for a complex z. The result is complex."""
+        return self.check_observations(_arguments.array("y", y, complex_ok=True).astype(complex))
+
+    def _real_forms(self) -> tuple["Channel", ...]:
+        """For a complex z, the channels that state evolution integrates over: of √2 Re z and of √2 Im z, or of |z|."""
+        if self.supports_complex:
+            raise UndefinedError(f"complex state evolution is for AWGN, signs, cells and magnitudes, not {self!r:.80}")
+        raise self._no_complex_form()
+
     def _factor(self, y: Array) -> Factor:
-        return Factor(lambda z, owner: self.log_likelihood(y[owner], z), self.kinks(y))
+        return Factor(lambda z, owner: self._take(owner).log_likelihood(y[owner], z), self.kinks(y))
 
     def _checked_tilt(self, p: ArrayLike, y: ArrayLike, tau: ArrayLike, method: Method) -> Tilted:
         p = _arguments.array("p", p, complex_ok=self.supports_complex)
-        return self._tilt(p, self.check_observations(y), _arguments.array("tau", tau, "non-negative"), method)
+        y = self._complex_observations(y) if np.iscomplexobj(p) else self.check_observations(y)
+        return self._tilt(p, y, _arguments.array("tau", tau, "non-negative"), method)
 
     def _tilt(self, p: Array, y: Array, tau: Array, method: Method) -> Tilted:
         _arguments.choice("method", method, METHODS)
-        p, y, tau = _arguments.broadcast(p=p, y=y, tau=tau)
+        own = {} if self._count is None else {"the channel": np.arange(self._count)}
+        p, y, tau, *rows = _arguments.broadcast(p=p, y=y, tau=tau, **own)
         shape, p, y, tau = p.shape, p.ravel(), y.ravel(), tau.ravel()
-        row = self.integrate if method == "sum-product" else self.maximize
+        channel = self._take(rows[0].ravel()) if rows else self
+
+        def row(channel: Channel, *given: Array) -> Tilted:
+            return channel.integrate(*given) if method == "sum-product" else channel.maximize(*given)
+
         if tau.all():
-            result = row(p, y, tau)
+            result = row(channel, p, y, tau)
         else:
-            kind, known = np.result_type(p, y, float), tau == 0
+            kind, known = np.result_type(p, y, complex if self.is_complex else float), tau == 0
             result = Tilted(*(np.empty(p.size, dtype) for dtype in (float, kind, float, kind, float)))
-            result.put(known, self._at_zero_variance(p[known], y[known]))
+            result.put(known, channel._take(known)._at_zero_variance(p[known], y[known]))
             if not known.all():
-                result.put(~known, row(p[~known], y[~known], tau[~known]))
+                result.put(~known, row(channel._take(~known), p[~known], y[~known], tau[~known]))
         return Tilted(*(field.reshape(shape) for field in result))
 
     def _at_zero_variance(self, p: Array, y: Array) -> Tilted:

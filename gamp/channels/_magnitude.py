@@ -1,22 +1,28 @@
-"""The magnitude channel of real phase retrieval."""
+"""The magnitude channel of phase retrieval."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gamp import _arguments
+from gamp._models.learning import Measurements, rescaled
 from gamp._numerics.interval import integrate_half_line
-from gamp._numerics.tilted import Tilted, log_normal, mix, pinned
-from gamp._types import Array
+from gamp._numerics.radial import along, integrate_radial, integrate_ring, phase_of
+from gamp._numerics.tilted import NumericalError, Tilted, log_normal, mix, pinned
+from gamp._types import Array, Method, PerComponent
 from gamp.channels._channel import Channel, Outputs, around
 
 
 @dataclass(frozen=True, eq=False)
 class Magnitude(Channel):
-    """y = |z| + N(0, var). It cannot tell x from −x, so GAMP needs a prior or a start that can."""
+    """y = |z| + N(0, var), which is real also for a complex z. It cannot tell x from −x, nor see the phase of x."""
 
     var: float = 0.0
+
+    supports_complex = _is_radial = True
+    _learned_fields = ("var",)
 
     def __post_init__(self) -> None:
         self._keep_number("var", "non-negative")
@@ -25,29 +31,32 @@ class Magnitude(Channel):
         return np.abs(z)
 
     def log_likelihood(self, y: Array, z: Array) -> Array:
+        y = _real(np.asarray(y))
         return log_normal(y - np.abs(z), self.var) if self.var else np.where(y == np.abs(z), 0.0, -np.inf)
 
     def sample(self, rng: np.random.Generator, z: ArrayLike) -> Array:
-        z = _arguments.array("z", z)
+        z = _arguments.array("z", z, complex_ok=True)
         return np.asarray(np.abs(z) + np.sqrt(self.var) * rng.standard_normal(z.shape))
 
     def check_observations(self, y: ArrayLike) -> Array:
-        y = super().check_observations(y)
+        y = _real(super().check_observations(y))
         if self.var == 0:
             _arguments.require("y", y, y >= 0, "non-negative for the noiseless magnitude channel")
         return y
 
     def integrate(self, p: Array, y: Array, tau: Array) -> Tilted:
-        right, right_mass = self._half(p, y, tau)
-        left, left_mass = self._half(-p, y, tau)
-        with np.errstate(over="ignore", invalid="ignore"):
-            log_odds = 2 * y * p / (tau + self.var) + right_mass[0] - left_mass[0]
-            if self.var:
-                # For y < 0 both halves lie in a tail, and the Mills ratios alone give the odds.
-                log_odds = np.where(y < 0, right_mass[1] - left_mass[1], log_odds)
-        return mix(right, left.mapped(0.0, -1.0), log_odds)
+        y = _real(y)
+        if not np.iscomplexobj(p):
+            right, left, log_odds = self._halves(p, y, tau)
+            return mix(right, left.mapped(0.0, -1.0), log_odds)
+        if self.var == 0:
+            return integrate_ring(y, p, tau)
+        return integrate_radial(1 / self.var, y, 0.0, p, tau).tilted.weighted(log_normal(np.zeros(()), self.var))
 
     def maximize(self, p: Array, y: Array, tau: Array) -> Tilted:
+        y = _real(y)
+        if np.iscomplexobj(p):
+            return self._maximize_in_plane(p, y, tau)
         sign, total, zero = np.where(p < 0, -1.0, 1.0), tau + self.var, np.zeros_like(p)
         size, score = self.var / total * np.abs(p) + tau / total * y, (y - np.abs(p)) / total
         with np.errstate(over="ignore"):
@@ -72,6 +81,57 @@ class Magnitude(Channel):
     def sharp(self) -> bool:
         return self.var == 0
 
+    def _em_step(self, seen: Measurements) -> Self:
+        def rows(p: Array, y: Array, tau: Array) -> Array:
+            y = _real(y)
+            if np.iscomplexobj(p):
+                _, excess, spread = integrate_radial(1 / self.var, y, 0.0, p, tau)
+            else:
+                size = mix(*self._halves(p, y, tau))
+                excess, spread = size.mean - y, size.var
+            # The score and the curvature in y, times var. Where that is negative it counts on the other side.
+            bend = self.var - spread
+            return np.array([excess**2 + np.maximum(-bend, 0), np.maximum(bend, 0)])
+
+        return self.with_noise(rescaled(self.var, *seen.average(rows)))
+
+    def _complex_observations(self, y: ArrayLike) -> Array:
+        return self.check_observations(y).astype(complex)
+
+    def _real_forms(self) -> tuple[Channel, ...]:
+        return (_OnRay(self),)
+
+    def _maximize_in_plane(self, p: Array, y: Array, tau: Array) -> Tilted:
+        size, total, zero = np.abs(p), tau + 2 * self.var, np.zeros(p.size)
+        radius, score = 2 * self.var / total * size + tau / total * y, (y - size) / total
+        # At p = 0 every phase is as good, and the mode's has no slope.
+        across = np.divide(radius, size, out=2 * self.var / total, where=size > 0)
+        bend = np.divide(-score, size, out=1 / total, where=size > 0)
+        with np.errstate(over="ignore"):
+            value = self.log_likelihood(zero, zero) - total * score**2
+        moving = Tilted(value, radius, tau * (self.var / total + across / 2), score, (1 / total + bend) / 2)
+        return along(moving, p).where(radius >= 0, pinned(self.log_likelihood(y, zero), 0 * p, p, tau))
+
+    def _at_zero_variance(self, p: Array, y: Array) -> Tilted:
+        if not np.iscomplexobj(p):
+            return super()._at_zero_variance(p, _real(y))
+        if not (self.var and p.all()):
+            raise NumericalError("g_out of a complex magnitude is undefined at tau = 0, without noise or at p = 0")
+        score = (_real(y) - np.abs(p)) / (2 * self.var)
+        curvature = (1 / (2 * self.var) - score / np.abs(p)) / 2
+        return Tilted(self.log_likelihood(y, p), p, np.zeros(p.size), score * phase_of(p), curvature)
+
+    def _halves(self, p: Array, y: Array, tau: Array) -> tuple[Tilted, Tilted, Array]:
+        """|z| for z > 0 and for z < 0, and the log-odds of the first."""
+        right, right_mass = self._half(p, y, tau)
+        left, left_mass = self._half(-p, y, tau)
+        with np.errstate(over="ignore", invalid="ignore"):
+            log_odds = 2 * y * p / (tau + self.var) + right_mass[0] - left_mass[0]
+            if self.var:
+                # For y < 0 both halves lie in a tail, and the Mills ratios alone give the odds.
+                log_odds = np.where(y < 0, right_mass[1] - left_mass[1], log_odds)
+        return right, left, log_odds
+
     def _half(self, p: Array, y: Array, tau: Array) -> tuple[Tilted, tuple[Array, Array]]:
         """The part z > 0, with the log mass and log Mills ratio of its truncation."""
         total, zero = tau + self.var, np.zeros_like(p)
@@ -88,3 +148,46 @@ class Magnitude(Channel):
             line.curvature + gain**2 * part.curvature,
         )
         return half, (part.log_evidence, log_mills)
+
+
+@dataclass(frozen=True, eq=False)
+class _OnRay(Channel):
+    """The complex channel for a real p̂, where its means and scores are real too. Any other p̂ only turns them."""
+
+    whole: Magnitude
+
+    _is_radial = True
+
+    def check_observations(self, y: ArrayLike) -> Array:
+        return self.whole.check_observations(y)
+
+    def g_out(
+        self, t: int, p: Array, y: Array, tau: PerComponent, method: Method = "sum-product"
+    ) -> tuple[Array, Array]:
+        s_hat, tau_s = self.whole.g_out(t, p + 0j, y, tau, method)
+        return s_hat.real, tau_s
+
+    def integrate(self, p: Array, y: Array, tau: Array) -> Tilted:
+        return Tilted(*(field.real for field in self.whole.integrate(p + 0j, y, tau)))
+
+    def outputs(self, p: Array, tau: float) -> Outputs:
+        var = self.whole.var
+        edges = np.column_stack([around(np.abs(p), tau / 2 + var), around(0 * p, var)])
+        return Outputs(edges=np.maximum(edges, -9 * np.sqrt(var)))
+
+    def landmarks(self, tau: float) -> Array:
+        return np.asarray(np.sqrt(tau / 2 + self.whole.var) * np.array([3.0, 9.0]))
+
+    @property
+    def sharp(self) -> bool:
+        return self.whole.sharp
+
+    def _at_zero_variance(self, p: Array, y: Array) -> Tilted:
+        return Tilted(*(field.real for field in self.whole._at_zero_variance(p + 0j, y)))
+
+
+def _real(y: Array) -> Array:
+    """The solver holds the y of a complex problem as complex."""
+    if np.iscomplexobj(y):
+        _arguments.require("y", y, y.imag == 0, "real for the magnitude channel")
+    return y.real

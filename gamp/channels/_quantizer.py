@@ -1,7 +1,7 @@
 """Channels that report only the cell in which z + noise lies."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Self
 
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import optimize, special
 
 from gamp import _arguments
+from gamp._models.learning import Measurements, next_noise
 from gamp._numerics.factor import Factor
 from gamp._numerics.interval import integrate_interval, maximize_interval
 from gamp._numerics.tilted import Tilted
@@ -22,9 +23,15 @@ _MOST_BITS = 16
 
 
 class _Cells(Channel):
-    """Cell k lies between edges k − 1 and k, and is reported as label k. A cell holds its lower edge."""
+    """Cell k lies between edges k − 1 and k, and is reported as label k. A cell holds its lower edge.
+
+    Each part of a complex z has its own cell, and half of the noise. `var` may have an entry for each measurement.
+    """
 
     var: float
+
+    supports_complex = True
+    _learned_fields = _component_fields = ("var",)
 
     def _edges(self) -> Array:
         raise NotImplementedError
@@ -36,30 +43,40 @@ class _Cells(Channel):
         return z
 
     def log_likelihood(self, y: Array, z: Array) -> Array:
-        y, z = np.broadcast_arrays(y, z)
-        if self.var == 0:
+        y, z, var = np.broadcast_arrays(y, z, self.var)
+        if np.iscomplexobj(y) or np.iscomplexobj(z):
+            self._require_both_parts(y)
+            return np.asarray(self._half.log_likelihood(y.real, z.real) + self._half.log_likelihood(y.imag, z.imag))
+        if self.sharp:
             lower, upper = self._cell(y)
             return np.where((z >= lower) & (z <= upper), 0.0, -np.inf)
-        return self._noisy_cell(y.ravel(), z.ravel(), self.var).log_evidence.reshape(z.shape)
+        return self._noisy_cell(y.ravel(), z.ravel(), var.ravel()).log_evidence.reshape(z.shape)
 
     def sample(self, rng: np.random.Generator, z: ArrayLike) -> Array:
-        z = _arguments.array("z", z)
+        if np.iscomplexobj(z := _arguments.array("z", z, complex_ok=True)):
+            return self._half.sample(rng, z.real) + 1j * self._half.sample(rng, z.imag)
         noisy = z + np.sqrt(self.var) * rng.standard_normal(z.shape)
         return np.asarray(self._labels()[np.searchsorted(self._edges(), noisy, side="right")])
 
     def check_observations(self, y: ArrayLike) -> Array:
         y, labels = super().check_observations(y), self._labels()
         allowed = f"{labels[0]:g} or {labels[1]:g}" if labels.size == 2 else f"an integer from 0 to {labels[-1]:g}"
-        _arguments.require("y", y, np.isin(y, labels), f"{allowed} for the {type(self).__name__.lower()} channel")
+        is_label = np.isin(y.real, labels) & (np.isin(y.imag, labels) if np.iscomplexobj(y) else True)
+        allowed += " in both parts" * np.iscomplexobj(y)
+        _arguments.require("y", y, is_label, f"{allowed} for the {type(self).__name__.lower()} channel")
         return y
 
     def integrate(self, p: Array, y: Array, tau: Array) -> Tilted:
+        if np.iscomplexobj(p) or np.iscomplexobj(y):
+            return self._joined(lambda p, y: self._half.integrate(p, y, tau / 2), p, y)
         total = tau + self.var
         noisy, gain, rest = self._noisy_cell(y, p, total), tau / total, self.var / total
         return noisy._replace(mean=gain * noisy.mean + rest * p, var=tau * rest + gain**2 * noisy.var)
 
     def maximize(self, p: Array, y: Array, tau: Array) -> Tilted:
-        return super().maximize(p, y, tau) if self.var else maximize_interval(*self._cell(y), p, tau)
+        if np.iscomplexobj(p) or np.iscomplexobj(y):
+            return self._joined(lambda p, y: self._half.maximize(p, y, tau / 2), p, y)
+        return maximize_interval(*self._cell(y), p, tau) if self.sharp else super().maximize(p, y, tau)
 
     def kinks(self, y: Array) -> Array:
         edges = self._edges()
@@ -73,7 +90,37 @@ class _Cells(Channel):
 
     @property
     def sharp(self) -> bool:
-        return self.var == 0
+        return not np.any(self.var)
+
+    def _em_step(self, seen: Measurements) -> Self:
+        return self.with_noise(next_noise(self.var, seen))
+
+    def _complex_observations(self, y: ArrayLike) -> Array:
+        self._require_both_parts(y)
+        return self.check_observations(y)
+
+    def _require_both_parts(self, y: ArrayLike) -> None:
+        if not np.iscomplexobj(y):
+            raise ValueError(
+                f"z is complex, so y must be too: {self!r:.80} gives a label for the real part, plus 1j times one for"
+                " the imaginary part"
+            )
+
+    @property
+    def _half(self) -> Self:
+        return self._with(var=self.var / 2)
+
+    def _joined(self, row: Callable[[Array, Array], Tilted], p: Array, y: Array) -> Tilted:
+        """A row of Table I from those of the two parts. Half the variances give twice the score."""
+        self._require_both_parts(y)
+        a, b = row(p.real, y.real), row(p.imag, y.imag)
+        score, curvature = (a.score + 1j * b.score) / 2, (a.curvature + b.curvature) / 4
+        return Tilted(a.log_evidence + b.log_evidence, a.mean + 1j * b.mean, a.var + b.var, score, curvature)
+
+    def _at_zero_variance(self, p: Array, y: Array) -> Tilted:
+        if np.iscomplexobj(p) or np.iscomplexobj(y):
+            return self._joined(self._half._at_zero_variance, p, y)
+        return super()._at_zero_variance(p, y)
 
     def _cell(self, y: Array) -> tuple[Array, Array]:
         bounds = np.concatenate([[-np.inf], self._edges(), [np.inf]])
@@ -84,24 +131,24 @@ class _Cells(Channel):
         return integrate_interval(*self._cell(y), centre, np.asarray(var))
 
     def _factor(self, y: Array) -> Factor:
-        if self.var == 0:
+        if self.sharp:
             return super()._factor(y)
 
         def slopes(z: Array, owner: Array) -> tuple[Array, Array]:
-            noisy = self._noisy_cell(y[owner], z, self.var)
+            noisy = self._noisy_cell(y[owner], z, self._take(owner).var)
             return noisy.score, -noisy.curvature
 
-        return Factor(lambda z, owner: self.log_likelihood(y[owner], z), np.empty((1, 0)), slopes, concave=True)
+        return replace(super()._factor(y), kinks=np.empty((1, 0)), slopes=slopes, concave=True)
 
 
 @dataclass(frozen=True, eq=False)
 class Probit(_Cells):
-    """y = sign(z + N(0, var)), which is −1 or +1. With var = 0 it is the noiseless sign."""
+    """y = sign(z + N(0, var)), which is −1 or +1. With var = 0 it is the noiseless sign. A complex z gives ±1 ± 1j."""
 
     var: float = 0.0
 
     def __post_init__(self) -> None:
-        self._keep_number("var", "non-negative")
+        self._keep_noise()
 
     def _edges(self) -> Array:
         return np.zeros(1)
@@ -109,12 +156,16 @@ class Probit(_Cells):
     def _labels(self) -> Array:
         return np.array([-1.0, 1.0])
 
+    def _real_forms(self) -> tuple[Channel, ...]:
+        return self, self
+
 
 @dataclass(frozen=True, eq=False)
 class Quantizer(_Cells):
     """y is the index of the cell that holds z + N(0, var): 0 below edges[0], len(edges) above the last.
 
-    `edges` are the finite boundaries between cells; the two outer cells are unbounded.
+    `edges` are the finite boundaries between cells; the two outer cells are unbounded. For a complex z, y is the index
+    for the real part plus 1j times that for the imaginary part, and each part has half of the noise.
     """
 
     edges: Sequence[float]
@@ -122,7 +173,7 @@ class Quantizer(_Cells):
 
     def __post_init__(self) -> None:
         self._keep_list("edges")
-        self._keep_number("var", "non-negative")
+        self._keep_noise()
         edges = self._edges()
         _arguments.require("edges", edges, np.diff(edges, prepend=-np.inf) > 0, "increasing")
 
@@ -131,6 +182,7 @@ class Quantizer(_Cells):
         """2^bits cells, `step` apart and symmetric about 0.
 
         By default the step is the one at which the cells' centres have the least squared error for Z ~ N(0, z_var).
+        For a complex Z, give the variance of one part.
         """
         if (bits := _arguments.integer("bits", bits, 1)) > _MOST_BITS:
             raise ValueError(f"bits must be at most {_MOST_BITS}, but bits = {bits}")
@@ -143,6 +195,9 @@ class Quantizer(_Cells):
 
     def _labels(self) -> Array:
         return np.arange(len(self.edges) + 1.0)
+
+    def _real_forms(self) -> tuple[Channel, ...]:
+        return (replace(self, edges=(np.sqrt(2) * self._edges()).tolist()),) * 2
 
 
 @cache

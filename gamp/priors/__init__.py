@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from gamp._models.registry import Registry
+from gamp.priors._complex_laplace import ComplexLaplace
+from gamp.priors._constellations import PSK, QAM
 from gamp.priors._custom import FromLogDensity, from_scipy
 from gamp.priors._discrete import Discrete
 from gamp.priors._estimator import FromEstimator, SoftThreshold
@@ -14,10 +16,14 @@ from gamp.priors._generalized_gaussian import GeneralizedGaussian
 from gamp.priors._laplace import Laplace
 from gamp.priors._non_negative import NonNegative
 from gamp.priors._prior import Prior
+from gamp.priors._scale_mixture import ScaleMixture
 from gamp.priors._scaled import Scaled
 
 __all__ = [
+    "PSK",
+    "QAM",
     "BernoulliGaussian",
+    "ComplexLaplace",
     "Discrete",
     "Flat",
     "FromEstimator",
@@ -28,6 +34,7 @@ __all__ = [
     "Laplace",
     "NonNegative",
     "Prior",
+    "ScaleMixture",
     "Scaled",
     "SoftThreshold",
     "from_scipy",
@@ -38,6 +45,7 @@ _REGISTRY = Registry(
     Prior,
     {
         "bernoulli-gaussian": BernoulliGaussian,
+        "complex-laplace": ComplexLaplace,
         "discrete": Discrete,
         "flat": Flat,
         "gaussian": Gaussian,
@@ -45,6 +53,9 @@ _REGISTRY = Registry(
         "generalized-gaussian": GeneralizedGaussian,
         "laplace": Laplace,
         "non-negative": NonNegative,
+        "psk": PSK,
+        "qam": QAM,
+        "scale-mixture": ScaleMixture,
         "scaled": Scaled,
         "soft-threshold": SoftThreshold,
     },

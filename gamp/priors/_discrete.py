@@ -1,7 +1,8 @@
 """The discrete prior."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -20,6 +21,8 @@ class Discrete(Mixture):
     probs: Sequence[float]
 
     supports_complex = True
+    _learned_fields = ("probs",)
+    _location = "values"
 
     def __post_init__(self) -> None:
         self._keep_list("values", complex_ok=True)
@@ -29,6 +32,12 @@ class Discrete(Mixture):
 
     def terms(self) -> tuple[Array, Array, Array]:
         return np.array([self.probs]), np.array([self.values]), np.zeros((1, len(self.values)))
+
+    def _with_terms(self, weights: Array, means: Array, variances: Array) -> Self:
+        return replace(self, probs=weights.tolist())
+
+    def _why_not_learnable(self) -> str:
+        return "" if np.count_nonzero(self.probs) > 1 else "it has one possible value, so there is nothing to learn"
 
     def corners(self, tau: float, method: Method) -> Array:
         """The decision boundaries between neighbours, and the band in which the soft decision turns."""

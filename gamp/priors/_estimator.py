@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from gamp import _arguments
 from gamp._models.model import UndefinedError
+from gamp._numerics.radial import phase_of
 from gamp._numerics.tilted import Tilted
 from gamp._types import Array, Method, PerComponent
 from gamp.priors._prior import Prior, columns
@@ -55,10 +56,12 @@ class FromEstimator(_Bare):
 
 @dataclass(frozen=True, eq=False)
 class SoftThreshold(_Bare):
-    """Soft thresholding at alpha √τ^r, after Donoho, Maleki and Montanari. GAMP starts at 0 and tau0."""
+    """Soft thresholding of |r| at alpha √τ^r, after Donoho, Maleki and Montanari. GAMP starts at 0 and tau0."""
 
     alpha: float
     tau0: float = 1.0
+
+    supports_complex = _is_circular = True
 
     def __post_init__(self) -> None:
         self._keep_number("alpha", "non-negative")
@@ -68,8 +71,14 @@ class SoftThreshold(_Bare):
         return 0.0, self.tau0
 
     def g_in(self, t: int, r: Array, tau: PerComponent, method: Method = "sum-product") -> tuple[Array, Array]:
-        excess = np.abs(_arguments.array("r", r)) - self.alpha * np.sqrt(tau)
-        return np.sign(r) * np.maximum(excess, 0.0), np.where(excess > 0, tau, 0.0)
+        r, level = _arguments.array("r", r, complex_ok=True), self.alpha * np.sqrt(tau)
+        excess = np.abs(r) - level
+        passes = (excess > 0) | (level == 0)
+        if np.iscomplexobj(r):
+            # Across r, the estimate turns more slowly than r does.
+            lost = level / (2 * np.where(excess > 0, np.abs(r), 1.0))
+            return phase_of(r) * np.maximum(excess, 0.0), np.where(passes, tau * (1 - lost), 0.0)
+        return np.sign(r) * np.maximum(excess, 0.0), np.where(passes, tau, 0.0)
 
     def corners(self, tau: float, method: Method) -> Array:
         return self.alpha * columns(-np.sqrt(tau), np.sqrt(tau))

@@ -22,7 +22,7 @@ class Flat(Prior):
     lower: float = -np.inf
     upper: float = np.inf
 
-    _normalised = True
+    _normalised = _is_circular = True
 
     def __post_init__(self) -> None:
         self._keep_number("lower", "a number")
@@ -30,8 +30,12 @@ class Flat(Prior):
         if self.lower >= self.upper:
             raise ValueError(f"lower must be below upper, but lower = {self.lower} and upper = {self.upper}")
 
+    @property
+    def supports_complex(self) -> bool:  # type: ignore[override]
+        return self.lower == -np.inf and self.upper == np.inf
+
     def log_density(self, x: Array) -> Array:
-        return np.where((x >= self.lower) & (x <= self.upper), self._log_height(), -np.inf)
+        return np.where((np.real(x) >= self.lower) & (np.real(x) <= self.upper), self._log_height(), -np.inf)
 
     def sample(self, rng: np.random.Generator, n: int) -> Array:
         self.check_size(n)
@@ -46,9 +50,13 @@ class Flat(Prior):
         return self.moments() if self._is_proper() else (min(max(0.0, self.lower), self.upper), 1.0)
 
     def integrate(self, r: Array, tau: Array) -> Tilted:
+        if np.iscomplexobj(r):
+            return Tilted(np.zeros(r.size), r, tau, np.zeros_like(r), np.zeros(r.size))
         return integrate_interval(self.lower, self.upper, r, tau).weighted(self._log_height())
 
     def maximize(self, r: Array, tau: Array) -> Tilted:
+        if np.iscomplexobj(r):
+            return self.integrate(r, tau)
         return maximize_interval(self.lower, self.upper, r, tau).weighted(self._log_height())
 
     def kinks(self) -> Array:

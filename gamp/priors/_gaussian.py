@@ -20,7 +20,8 @@ class Gaussian(Mixture):
     var: PerComponent = 1.0
 
     supports_complex = True
-    _component_fields = ("mean", "var")
+    _component_fields = _learned_fields = ("mean", "var")
+    _location = "mean"
 
     def __post_init__(self) -> None:
         self._keep_components(mean="finite", var="positive")
@@ -28,9 +29,6 @@ class Gaussian(Mixture):
     def terms(self) -> tuple[Array, Array, Array]:
         table = columns(1.0, self.mean, self.var)
         return table[:, :1].real, table[:, 1:2], table[:, 2:].real
-
-    def learned(self, r: Array, tau: Array) -> Self:
-        return self._with_terms(*self._learned_terms(r, tau))
 
     def _with_terms(self, weights: Array, means: Array, variances: Array) -> Self:
         return replace(self, mean=means[0], var=variances[0])
@@ -45,7 +43,8 @@ class BernoulliGaussian(Mixture):
     var: PerComponent = 1.0
 
     supports_complex = True
-    _component_fields = ("rho", "mean", "var")
+    _component_fields = _learned_fields = ("rho", "mean", "var")
+    _location = "mean"
 
     def __post_init__(self) -> None:
         self._keep_components(rho="in (0, 1]", mean="finite", var="positive")
@@ -62,9 +61,6 @@ class BernoulliGaussian(Mixture):
             if is_valid:
                 return mean, var
         return super().posterior(r, tau)
-
-    def learned(self, r: Array, tau: Array) -> Self:
-        return self._with_terms(*self._learned_terms(r, tau))
 
     def _with_terms(self, weights: Array, means: Array, variances: Array) -> Self:
         return replace(self, rho=weights[1], mean=means[1], var=variances[1])

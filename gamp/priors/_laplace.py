@@ -1,13 +1,16 @@
 """The Laplace prior, whose max-sum estimate is the LASSO."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from scipy import special
 
+from gamp._models.learning import Average, with_learned
 from gamp._numerics.interval import integrate_half_line
 from gamp._numerics.tilted import LOG_2PI, SPREAD, Tilted, mix, pinned
 from gamp._types import Array, Method, PerComponent
+from gamp.priors._complex_laplace import ComplexLaplace
 from gamp.priors._prior import Prior, columns
 
 _DECAYS = np.array([-48.0, -24.0, -8.0, 8.0, 24.0, 48.0])
@@ -20,7 +23,7 @@ class Laplace(Prior):
     rate: PerComponent
 
     _normalised = True
-    _component_fields = ("rate",)
+    _component_fields = _learned_fields = ("rate",)
 
     def __post_init__(self) -> None:
         self._keep_components(rate="positive")
@@ -34,6 +37,9 @@ class Laplace(Prior):
 
     def moments(self) -> tuple[PerComponent, PerComponent]:
         return 0 * self.rate, 2 / self.rate**2
+
+    def as_complex(self) -> Prior:
+        return ComplexLaplace(self.rate)
 
     def integrate(self, r: Array, tau: Array) -> Tilted:
         rate = self.rate
@@ -63,6 +69,13 @@ class Laplace(Prior):
 
     def corners(self, tau: float, method: Method) -> Array:
         return columns(-self.rate * tau, self.rate * tau)
+
+    def _em_step(self, average: Average) -> Self:
+        def size(r: Array, tau: Array) -> Array:
+            (right, right_mills), (left, left_mills) = self._half(r, tau), self._half(-r, tau)
+            return mix(right, left, right_mills - left_mills).mean[None]
+
+        return with_learned(self, rate=1 / average(size)[0])
 
     def _half(self, r: Array, tau: Array) -> tuple[Tilted, Array]:
         """The part x > 0: a Gaussian shifted by the rate, then truncated."""

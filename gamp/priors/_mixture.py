@@ -1,16 +1,18 @@
 """The base of priors that are a finite mixture of Gaussians and atoms."""
 
+from dataclasses import replace
 from functools import reduce
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 from scipy import special
 
+from gamp._models.learning import Average
 from gamp._models.model import UndefinedError
 from gamp._numerics.factor import Factor
 from gamp._numerics.mixture import integrate_mixture
 from gamp._numerics.peak import maximize_factor
-from gamp._numerics.tilted import NumericalError, Tilted, log_normal, pinned
+from gamp._numerics.tilted import NumericalError, Tilted, dimensions, log_normal, pinned
 from gamp._types import Array, PerComponent
 from gamp.priors._prior import Prior
 
@@ -22,10 +24,17 @@ class Mixture(Prior):
     """Everything that follows from the terms of a mixture."""
 
     _normalised = True
+    # The parameter that holds the means. It is complex in the complex form.
+    _location: ClassVar[str] = ""
 
     def terms(self) -> tuple[Array, Array, Array]:
         """Weights, means and variances: a column for each term; one row, or one for each component."""
         raise NotImplementedError
+
+    def as_complex(self) -> Prior:
+        if not self.supports_complex or self.is_complex:
+            return super().as_complex()
+        return replace(self, **{self._location: np.asarray(getattr(self, self._location)) + 0j})  # type: ignore[type-var]
 
     def log_density(self, x: Array) -> Array:
         """The log-density, and on an atom the log of its probability."""
@@ -66,20 +75,16 @@ class Mixture(Prior):
                 log_weights = np.broadcast_to(np.log(weights), (r.size, weights.shape[1]))
             atoms = np.broadcast_to(means, log_weights.shape)
             # |r|² is common to all atoms, and left out so that it cannot swamp their differences.
-            merit = tau[:, None] * log_weights + (atoms.conj() * (r[:, None] - atoms / 2)).real * _dims(r, atoms)
+            merit = tau[:, None] * log_weights + (atoms.conj() * (r[:, None] - atoms / 2)).real * dimensions(r, atoms)
             best = np.arange(r.size), merit.argmax(axis=1)
             return pinned(log_weights[best], atoms[best], r, tau)
         if (weights.max(axis=1) == 1).all():
             # One Gaussian: the mode is the mean, and Λf differs from the evidence by a normaliser.
             result = self.integrate(r, tau)
-            return result.weighted(0.5 * np.log(tau / result.var))
-        if _dims(r, means) == 2:
+            return result.weighted(dimensions(r, means) / 2 * np.log(tau / result.var))
+        if dimensions(r, means) == 2:
             raise UndefinedError(f"max-sum with {self!r:.80} is for real data only")
         return maximize_factor(self._factor(), r, tau)
-
-    def check_learnable(self) -> None:
-        if self.size is not None or type(self).learned is Prior.learned:
-            super().check_learnable()
 
     def atoms(self) -> Array:
         weights, means, variances = self.terms()
@@ -92,6 +97,12 @@ class Mixture(Prior):
         _, means, variances = self.terms()
         edges = means[..., None] + np.sqrt(variances + tau)[..., None] * _SPREAD
         return np.asarray(edges.reshape(len(edges), -1))
+
+    def _gaussian_terms(self) -> tuple[Array, Array, Array]:
+        return self.terms()
+
+    def _em_step(self, average: Average) -> Self:
+        return self._with_terms(*self._learned_terms(average))
 
     def _with_terms(self, weights: Array, means: Array, variances: Array) -> Self:
         """A prior of this family with other terms, as vectors."""
@@ -112,8 +123,8 @@ class Mixture(Prior):
     def _variance_errors(self, r: Array, tau: Array) -> Array:
         """For each term, the standard error of its variance if that is 0, from its unknowns or at least from one."""
         shares, least = self._shares(r, tau) + 1e-200, tau.min()
-        counts = shares.sum(axis=1)
-        information = np.maximum(counts, 1) * (shares @ (least / tau) ** 2 / counts) * _dims(r, self.terms()[1]) / 2
+        counts, half = shares.sum(axis=1), dimensions(r, self.terms()[1]) / 2
+        information = np.maximum(counts, 1) * (shares @ (least / tau) ** 2 / counts) * half
         return np.asarray(least / np.sqrt(information))
 
     def _shares(self, r: Array, tau: Array) -> Array:
@@ -121,22 +132,38 @@ class Mixture(Prior):
         weights, means, variances = (values.T for values in self.terms())
         total = variances + tau
         with np.errstate(divide="ignore"):
-            log_shares = np.log(weights) - _dims(r, means) / 2 * (np.log(total) + np.abs(r - means) ** 2 / total)
+            log_shares = np.log(weights) - dimensions(r, means) / 2 * (np.log(total) + np.abs(r - means) ** 2 / total)
         return np.asarray(special.softmax(log_shares, axis=0))
 
-    def _learned_terms(self, r: Array, tau: Array) -> tuple[Array, Array, Array]:
+    def _learned_terms(self, average: Average) -> tuple[Array, Array, Array]:
         """Weights, means and variances after one EM step. Atoms, and terms that no x belongs to, stay put."""
-        weights, means, variances = (values.T for values in self.terms())
-        shares, gain = self._shares(r, tau), variances / (variances + tau)
-        counts, shifts = shares.sum(axis=1, keepdims=True), gain * (r - means)
-        if not np.isfinite(counts).all():
-            raise NumericalError("the learned prior is not finite")
-        is_used = counts > 1e-200
-        shares = shares / np.where(is_used, counts, np.inf)
-        shift = np.sum(shares * shifts, axis=1, keepdims=True)
-        spread = np.sum(shares * (np.abs(shifts - shift) ** 2 + gain * tau), axis=1, keepdims=True)
+        weights, means, variances = (values[0] for values in self.terms())
+        moves = np.flatnonzero(variances)
+
+        def moments(origin: Array) -> tuple[Array, Array, Array]:
+            """Each term's share; and for the Gaussians, the mean and mean square of x − mean − origin."""
+
+            def rows(r: Array, tau: Array) -> Array:
+                shares, gain = self._shares(r, tau), variances[moves, None] / (variances[moves, None] + tau)
+                shifts, own = gain * (r - means[moves, None]) - origin[:, None], shares[moves]
+                return np.concatenate([shares, own * shifts, own * (np.abs(shifts) ** 2 + gain * tau)])
+
+            counts, first, second = np.split(average(rows), [weights.size, weights.size + moves.size])
+            if not np.isfinite(counts).all():
+                raise NumericalError("the learned prior is not finite")
+            used = np.where(counts.real > 1e-200, counts.real, np.inf)[moves]
+            return counts.real, first / used, second.real / used
+
+        origin = np.zeros(moves.size)
+        counts, shift, square = moments(origin)
+        if (np.abs(shift) ** 2 > 0.999 * square).any():
+            # A mean that moves by many deviations would take the variance's digits.
+            origin, (_, shift, square) = shift, moments(shift)
+        is_used, means, spread = counts > 1e-200, means.astype(np.result_type(means, shift)), variances.copy()
+        means[moves] += origin + shift
+        spread[moves] = square - np.abs(shift) ** 2
         counts = np.where(is_used, counts, weights * 1e-200)
-        return (counts / counts.sum()).ravel(), (means + shift).ravel(), np.where(is_used, spread, variances).ravel()
+        return counts / counts.sum(), means, np.where(is_used, spread, variances)
 
     def _is_discrete(self) -> bool:
         """Whether all terms are atoms. Raises if only some are, since max-sum is then undefined."""
@@ -157,7 +184,9 @@ class Mixture(Prior):
 
     def _factor(self) -> Factor:
         def slopes(x: Array, owner: Array) -> tuple[Array, Array]:
-            limit = integrate_mixture(*self._take(owner).terms(), x, np.zeros_like(x))
+            weights, means, variances = self._take(owner).terms()
+            # An atom of no weight has no density at τ = 0.
+            limit = integrate_mixture(weights, means, variances + (weights == 0), x, np.zeros_like(x))
             return limit.score, -limit.curvature
 
         return Factor(lambda x, owner: self._take(owner).log_density(x), self.kinks(), slopes)
@@ -171,8 +200,3 @@ class Mixture(Prior):
             return likeliest if self.size else likeliest.item(), var
         x, tau = self.mode(mean, 1e16 * np.asarray(var))
         return (x, tau) if self.size else (x.item(), tau.item())
-
-
-def _dims(r: Array, atoms: Array) -> int:
-    """A circular complex Gaussian has exponent −|r − x|²/τ, twice the real one's."""
-    return 2 if "c" in (r.dtype.kind, atoms.dtype.kind) else 1

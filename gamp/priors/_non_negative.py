@@ -1,15 +1,20 @@
 """The non-negative prior."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
-from scipy import special
+from scipy import optimize, special
 
+from gamp._models.learning import Average, with_learned
 from gamp._models.model import UndefinedError
 from gamp._numerics.interval import integrate_half_line
-from gamp._numerics.tilted import SPREAD, Tilted, log_normal, mix, pinned
+from gamp._numerics.tilted import SPREAD, NumericalError, Tilted, log_normal, mix, pinned
 from gamp._types import Array, Method, PerComponent
 from gamp.priors._prior import Prior, columns
+
+# The least mean/√var that is learned. Data that spread as widely as an exponential law would take it to −∞.
+_STEEPEST = -10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +26,7 @@ class NonNegative(Prior):
     rho: PerComponent = 1.0
 
     _normalised = True
-    _component_fields = ("mean", "var", "rho")
+    _component_fields = _learned_fields = ("mean", "var", "rho")
 
     def __post_init__(self) -> None:
         self._keep_components(mean="finite", var="positive", rho="in (0, 1]")
@@ -45,24 +50,13 @@ class NonNegative(Prior):
         return (mean, var) if self.size else (mean.item(), var.item())
 
     def integrate(self, r: Array, tau: Array) -> Tilted:
-        total = self.var + tau
-        gain = self.var / total
-        product_var = gain * tau
-        part, log_mills = integrate_half_line(gain * r + tau / total * self.mean, product_var)
-        slab = Tilted(
-            part.log_evidence + log_normal(r - self.mean, total) + self._log_weight(),
-            part.mean,
-            part.var,
-            (self.mean - r) / total + gain * part.score,
-            1 / total + gain**2 * part.curvature,
-        )
+        slab, log_odds = self._slab(r, tau)
         if np.all(self.rho == 1):
             return slab
         with np.errstate(divide="ignore"):
             log_empty = np.log1p(-self.rho)
         spike = Tilted(log_empty + log_normal(r, tau), np.zeros_like(r), np.zeros_like(r), -r / tau, 1 / tau)
-        slab_at_zero = log_normal(np.asarray(self.mean), self.var) + self._log_weight()
-        return mix(slab, spike, slab_at_zero + log_mills + 0.5 * np.log(product_var) - log_empty)
+        return mix(slab, spike, log_odds)
 
     def maximize(self, r: Array, tau: Array) -> Tilted:
         self._require_no_atom()
@@ -82,6 +76,48 @@ class NonNegative(Prior):
     def corners(self, tau: float, method: Method) -> Array:
         return columns(-tau * self.mean / self.var)
 
+    def _slab(self, r: Array, tau: Array) -> tuple[Tilted, Array]:
+        """The part x > 0, and its log-odds."""
+        total = self.var + tau
+        gain = self.var / total
+        product_var = gain * tau
+        part, log_mills = integrate_half_line(gain * r + tau / total * self.mean, product_var)
+        slab = Tilted(
+            part.log_evidence + log_normal(r - self.mean, total) + self._log_weight(),
+            part.mean,
+            part.var,
+            (self.mean - r) / total + gain * part.score,
+            1 / total + gain**2 * part.curvature,
+        )
+        slab_at_zero = log_normal(np.asarray(self.mean), self.var) + self._log_weight()
+        with np.errstate(divide="ignore"):
+            return slab, slab_at_zero + log_mills + 0.5 * np.log(product_var) - np.log1p(-self.rho)
+
+    def _em_step(self, average: Average) -> Self:
+        def moments(origin: float) -> tuple[float, float, float]:
+            def rows(r: Array, tau: Array) -> Array:
+                slab, log_odds = self._slab(r, tau)
+                shift = slab.mean - origin
+                return np.asarray(special.expit(log_odds) * np.array([np.ones(r.size), shift, shift**2 + slab.var]))
+
+            rho, first, second = average(rows)
+            if not rho > 0:
+                raise NumericalError("the learned prior has no weight off 0")
+            return min(rho, 1.0), origin + first / rho, second / rho - (first / rho) ** 2
+
+        rho, mean, var = moments(0.0)
+        if var < 1e-3 * mean**2:
+            rho, mean, var = moments(mean)
+        return with_learned(self, rho=rho if self.rho < 1 else 1.0, **_likeliest(mean, var))
+
+    def _resolved(self, r: Array, tau: Array) -> Self:
+        # As for a mixture: the weight of one unknown, and a variance of at least its own standard error.
+        rho = max(float(self.rho), 1 / max(r.size, 2))
+        var = max(
+            float(self.var), float(np.sqrt(2 / max(rho * r.size, 1) / np.mean((tau.min() / tau) ** 2)) * tau.min())
+        )
+        return self if (rho, var) == (self.rho, self.var) else replace(self, rho=rho, var=var)
+
     def _log_weight(self) -> Array:
         return np.asarray(np.log(self.rho) - special.log_ndtr(self.mean / np.sqrt(self.var)))
 
@@ -94,3 +130,20 @@ class NonNegative(Prior):
     def _max_sum_start(self) -> tuple[PerComponent, PerComponent]:
         self._require_no_atom()
         return np.maximum(self.mean, 0.0), self.var
+
+
+def _likeliest(mean: float, var: float) -> dict[str, float]:
+    """The parameters of the truncated Gaussian that has these moments, which maximise its likelihood."""
+
+    def excess(ratio: float) -> float:
+        part, _ = integrate_half_line(np.array([ratio]), np.ones(1))
+        return float(var * part.mean[0] ** 2 - mean**2 * part.var[0])
+
+    if not 0 < var < np.inf:
+        raise NumericalError(f"the learned variance is {var:g}")
+    if excess(9.0) <= 0:
+        # The truncation takes nothing.
+        return {"mean": mean, "var": var}
+    ratio = _STEEPEST if excess(_STEEPEST) >= 0 else optimize.brentq(excess, _STEEPEST, 9.0, xtol=1e-14)
+    sd = (np.sqrt((ratio**2 + 4) * mean**2 + 4 * var) - ratio * mean) / 2
+    return {"mean": ratio * sd, "var": sd**2}

@@ -1,6 +1,6 @@
 """What every prior offers, with numerical defaults that need only its log-density."""
 
-import copy
+from contextlib import suppress
 from functools import cached_property
 from typing import ClassVar, Self
 
@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gamp import _arguments
-from gamp._arguments import Domain
+from gamp._models.learning import Average
 from gamp._models.model import Model, UndefinedError
 from gamp._numerics.density import Density, tabulate
 from gamp._numerics.factor import Factor
 from gamp._numerics.general import integrate_factor
 from gamp._numerics.peak import maximize_factor
-from gamp._numerics.tilted import SPREAD, Tilted, log_normal
+from gamp._numerics.tilted import SPREAD, Tilted, dimensions, log_normal
 from gamp._types import METHODS, Array, Method, PerComponent
 
 
@@ -25,10 +25,10 @@ class Prior(Model):
     `integrate`, `maximize`, `moments`, `sample` and `landmarks`.
     """
 
-    # Parameters that may be arrays with one entry for each component.
-    _component_fields: ClassVar[tuple[str, ...]] = ()
     # Whether exp(log_density) is known to integrate to 1.
     _normalised: ClassVar[bool] = False
+    # For a complex form with no Gaussian terms: whether g_in turns with r.
+    _is_circular: ClassVar[bool] = False
 
     def log_density(self, x: Array) -> Array:
         """f_in(x) of (15b)."""
@@ -42,6 +42,19 @@ class Prior(Model):
     def moments(self) -> tuple[PerComponent, PerComponent]:
         """Mean and variance."""
         return self._density.moments(repr(self))
+
+    @property
+    def is_complex(self) -> bool:
+        """Whether its values are complex, whatever the data are."""
+        with suppress(UndefinedError):
+            return self.supports_complex and np.iscomplexobj(self.start()[0])
+        return False
+
+    def as_complex(self) -> "Prior":
+        """The prior that this one stands for in a complex problem. Its Gaussians are circular."""
+        if not self.supports_complex:
+            raise self._no_complex_form()
+        return self
 
     def posterior(self, r: ArrayLike, tau: ArrayLike) -> tuple[Array, Array]:
         """Mean (31) and variance (32) of X given X + N(0, τ) = r."""
@@ -63,8 +76,12 @@ class Prior(Model):
         On an atom of the prior it is a log-probability, and elsewhere a log-density.
         """
         total = self._tilt(r, tau, method).log_evidence
-        x, r, tau = _arguments.array("x", x), _arguments.array("r", r), np.asarray(tau, float)
-        gaussian = log_normal(x - r, tau) if method == "sum-product" else -((x - r) ** 2) / (2 * tau)
+        x, r = (_arguments.array(*named, complex_ok=self.supports_complex) for named in (("x", x), ("r", r)))
+        if (self.is_complex or np.iscomplexobj(x)) and not np.iscomplexobj(r):
+            return self.log_marginal(x, r + 0j, tau, method)
+        x, tau = x + 0 * r, np.asarray(tau, float)
+        penalty = np.abs(x - r) ** 2 * dimensions(r) / (2 * tau)
+        gaussian = log_normal(x - r, tau) if method == "sum-product" else -penalty
         normaliser = self._log_normaliser() if method == "sum-product" else 0.0
         return np.asarray(self.log_density(x) - normaliser + gaussian - total)
 
@@ -80,7 +97,16 @@ class Prior(Model):
 
     def learned(self, r: Array, tau: Array) -> Self:
         """The prior after one EM step on observations r = x + N(0, τ)."""
+        return self._step_on(r, tau)
+
+    def _step_on(self, r: Array, tau: Array) -> Self:
+        return self._em_step(lambda rows: rows(r, tau).mean(axis=-1))
+
+    def _em_step(self, average: Average) -> Self:
         raise NotImplementedError
+
+    def _why_not_learnable(self) -> str:
+        return super()._why_not_learnable() or ("they differ by component" if self.size else "")
 
     def _resolved(self, r: Array, tau: Array) -> Self:
         """The prior, made no narrower than the observations r = x + N(0, τ) can show it to be."""
@@ -115,45 +141,12 @@ class Prior(Model):
     @property
     def size(self) -> int | None:
         """The number of components if parameters differ between them, else None."""
-        columns = self._varying().values()
-        return len(next(iter(columns))) if columns else None
+        return self._count
 
     def check_size(self, n: int) -> None:
         """Raise unless this prior can describe n unknowns."""
         if self.size not in (None, _arguments.integer("n", n)):
             raise ValueError(f"the prior has parameters for {self.size} components, but there are {n} unknowns")
-
-    def _varying(self) -> dict[str, Array]:
-        values = {name: getattr(self, name) for name in self._component_fields}
-        return {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
-
-    def _take(self, index: Array) -> Self:
-        """The prior of the components `index`, with parameters in the shape of `index`."""
-        if self.size is None:
-            return self
-        taken = copy.copy(self)
-        taken.__dict__.update({name: value[index] for name, value in self._varying().items()})
-        return taken
-
-    def _component(self, index: int) -> Self:
-        """The prior of one component, with plain numbers as its parameters."""
-        if self.size is None:
-            return self
-        taken = copy.copy(self)
-        taken.__dict__.update({name: value[index].item() for name, value in self._varying().items()})
-        return taken
-
-    def _keep_components(self, **domains: Domain) -> None:
-        for name, domain in domains.items():
-            complex_ok = self.supports_complex and domain == "finite"
-            values = _arguments.array(name, getattr(self, name), domain, complex_ok=complex_ok).copy()
-            if values.ndim > 1 or not values.size:
-                raise ValueError(f"{name} must be a number or a vector, but it has shape {values.shape}")
-            values.flags.writeable = False
-            object.__setattr__(self, name, values if values.ndim else values.item())
-        lengths = {name: len(values) for name, values in self._varying().items()}
-        if len(set(lengths.values())) > 1:
-            raise ValueError(f"parameters that differ by component must have one length, but have {lengths}")
 
     def _tilt(self, r: ArrayLike, tau: ArrayLike, method: Method) -> Tilted:
         _arguments.choice("method", method, METHODS)
@@ -167,6 +160,18 @@ class Prior(Model):
         prior = self._take(components[0].ravel()) if components else self
         row = prior.integrate if method == "sum-product" else prior.maximize
         return Tilted(*(field.reshape(r.shape) for field in row(r.ravel(), tau.ravel())))
+
+    def _inclusion(self, r: Array, tau: Array) -> Array:
+        """The probability that X is not 0, given X + N(0, τ) = r."""
+        if 0 not in self.atoms():
+            return np.ones(self.log_evidence(r, tau).shape)
+        # Only some components may have the atom. It makes them far surer of 0 than a sharp r does.
+        has_atom = self.size is None or self.posterior(0.0, 1e-60)[1] < 1e-66
+        return np.where(has_atom, np.abs(np.expm1(np.minimum(self.log_marginal(0.0, r, tau), 0.0))), 1.0)
+
+    def _gaussian_terms(self) -> tuple[Array, Array, Array] | None:
+        """Weights, means and variances of a mixture that has the same expectations, if one is known."""
+        return None
 
     def _factor(self) -> Factor:
         return Factor(lambda x, owner: self._take(owner).log_density(x), self.kinks())

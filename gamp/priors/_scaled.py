@@ -1,10 +1,11 @@
 """Known power levels and offsets on top of any prior."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gamp._numerics.tilted import Tilted
+from gamp import _arguments
+from gamp._numerics.tilted import Tilted, dimensions
 from gamp._types import Array, Method, PerComponent
 from gamp.priors._prior import Prior, columns
 
@@ -22,15 +23,30 @@ class Scaled(Prior):
     def __post_init__(self) -> None:
         if not isinstance(self.base, Prior) or self.base.size is not None:
             raise ValueError(f"base must be one prior for all components, but base = {self.base!r:.80}")
+        if np.iscomplexobj(_arguments.array("shift", self.shift, complex_ok=True)):
+            object.__setattr__(self, "base", self.base.as_complex())
         self._keep_components(scale="positive", shift="finite")
+
+    @property
+    def supports_complex(self) -> bool:  # type: ignore[override]
+        return self.base.supports_complex
+
+    @property
+    def _is_circular(self) -> bool:  # type: ignore[override]
+        return self.base._is_circular and not np.any(self.shift)
+
+    def as_complex(self) -> Prior:
+        return replace(self, base=self.base.as_complex())
 
     def log_density(self, x: Array) -> Array:
         """The log-density, and on an atom the log of its probability."""
-        u, jacobian = (x - self.shift) / self.scale, np.log(self.scale)
+        x = x + 0j if self.is_complex else x
+        u, jacobian = (x - self.shift) / self.scale, np.log(self.scale) * dimensions(x)
         for atom in self.base.atoms():
             on_atom = x == (place := self.shift + self.scale * atom)
             # Rounding must not move an atom's neighbour onto it.
-            u = np.where(u == atom, np.nextafter(atom, np.where(x < place, -np.inf, np.inf)), u)
+            beside = np.nextafter(atom.real, np.where(np.real(x) < np.real(place), -np.inf, np.inf))
+            u = np.where(u == atom, beside + (atom - atom.real), u)
             u, jacobian = np.where(on_atom, atom, u), np.where(on_atom, 0.0, jacobian)
         return np.asarray(self.base.log_density(u) - jacobian)
 
@@ -46,11 +62,11 @@ class Scaled(Prior):
 
     def integrate(self, r: Array, tau: Array) -> Tilted:
         result = self.base.integrate((r - self.shift) / self.scale, tau / self.scale**2)
-        return result.mapped(self.shift, self.scale).weighted(-np.log(self.scale))
+        return result.mapped(self.shift, self.scale).weighted(-np.log(self.scale) * dimensions(result.mean))
 
     def maximize(self, r: Array, tau: Array) -> Tilted:
         result = self.base.maximize((r - self.shift) / self.scale, tau / self.scale**2)
-        jacobian = 0.0 if self.base.atoms().size else np.log(self.scale)
+        jacobian = 0.0 if self.base.atoms().size else np.log(self.scale) * dimensions(result.mean)
         return result.mapped(self.shift, self.scale).weighted(-jacobian)
 
     def atoms(self) -> Array:
@@ -63,8 +79,15 @@ class Scaled(Prior):
         return np.stack([shift + scale * self.base.landmarks(tau / scale**2)[0] for shift, scale in self._rows()])
 
     def corners(self, tau: float, method: Method) -> Array:
-        rows = [shift + scale * self.base.corners(tau / scale**2, method)[0] for shift, scale in self._rows()]
+        rows = [shift + scale * self.base.corners(tau / scale**2, method)[0] for shift, scale in self._rows().real]
         return np.stack(rows)
+
+    def _gaussian_terms(self) -> tuple[Array, Array, Array] | None:
+        if (terms := self.base._gaussian_terms()) is None:
+            return None
+        shift, scale = columns(self.shift), columns(self.scale)
+        weights, means, variances = np.broadcast_arrays(terms[0], shift + scale * terms[1], scale**2 * terms[2])
+        return weights, means, variances
 
     def _log_normaliser(self) -> float:
         return self.base._log_normaliser()

@@ -7,7 +7,7 @@ from mpmath.calculus.quadrature import GaussLegendre
 
 mp = mpmath.mp.clone()
 mp.dps = 40
-RULE = GaussLegendre(mp).calc_nodes(3, mp.prec)  # 12 nodes on [-1, 1]
+SHORT_RULE, RULE = (GaussLegendre(mp).calc_nodes(degree, mp.prec) for degree in (1, 3))  # 3 and 12 nodes on [-1, 1]
 
 
 def log_gauss(deviation, var):
@@ -22,7 +22,7 @@ def posterior(log_f, points, atoms, centre, tau):
     def log_integrand(x):
         return log_f(x) - (x - centre) ** 2 / (2 * tau)
 
-    terms = [(mp.mpf(x), mp.log(mass) - (x - centre) ** 2 / (2 * tau)) for x, mass in atoms.items()]
+    terms = [(mp.mpf(x), mass, -((x - centre) ** 2) / (2 * tau)) for x, mass in atoms.items()]
     if log_f is not None:
         peaks = _local_maxima(log_integrand, [centre, *points])
         grid = _graded([*peaks, *points], 2, 1e-11)
@@ -30,10 +30,13 @@ def posterior(log_f, points, atoms, centre, tau):
         top = max(values)
         for (a, at_a), (b, at_b) in pairwise(zip(grid, values, strict=True)):
             if max(at_a, at_b) > top - 70:
-                nodes = [((a + b) / 2 + (b - a) / 2 * u, w * (b - a) / 2) for u, w in RULE]
-                terms += [(x, log_integrand(x) + mp.log(w)) for x, w in nodes]
-    top = max(value for _, value in terms)
-    weights = [(x, mp.exp(value - top)) for x, value in terms]
+                middle, half = (a + b) / 2, (b - a) / 2
+                # Most panels lie so near an anchor that the integrand is all but constant on them.
+                is_level = abs(at_a - at_b) < 1e-4 and abs(at_a - log_integrand(middle)) < 1e-4
+                nodes = [(middle + half * u, half * w) for u, w in (SHORT_RULE if is_level else RULE)]
+                terms += [(x, w, log_integrand(x)) for x, w in nodes]
+    top = max(value for *_, value in terms)
+    weights = [(x, w * mp.exp(value - top)) for x, w, value in terms]
     mass = mp.fsum(w for _, w in weights)
     mean = mp.fsum(x * w for x, w in weights) / mass
     return top + mp.log(mass) + normaliser, mean, mp.fsum((x - mean) ** 2 * w for x, w in weights) / mass

@@ -150,7 +150,7 @@ def test_max_sum_starts(prior, start):
         (lambda: priors.Discrete([0, 1], [0.5, 0.4999]), "sum to 1"),
         (lambda: priors.Discrete([0, 1], [1.5, -0.5]), "probs[0] = 1.5"),
         (lambda: priors.GaussianMixture([1], [0], [1, 1]), "variances has 2 entries"),
-        (lambda: priors.GaussianMixture([1], [1j], [1]), "must be real"),
+        (lambda: priors.GaussianMixture([1], [0], [1j]), "must be real"),
         (lambda: priors.Laplace(1j), "must be real"),
         (lambda: priors.NonNegative(1j), "must be real"),
         (lambda: priors.Scaled(1), "base must be"),
@@ -270,3 +270,13 @@ def test_the_neighbours_of_a_scaled_atom_have_none_of_its_mass(base, shift):
             beside = prior.log_density(np.nextafter(atom, [-np.inf, np.inf]))
             np.testing.assert_allclose(beside, prior.log_density(atom + np.array([-1e-9, 1e-9])))
             assert prior.log_density(atom) == pytest.approx(np.log(0.5))
+
+
+@pytest.mark.parametrize("r", [0.0, 0j])
+def test_a_threshold_of_zero_has_the_slope_one_also_at_zero(r):
+    assert priors.SoftThreshold(0).g_in(0, np.array([r]), 2.0)[1] == 2
+
+
+def test_an_atom_of_no_weight_does_not_move_the_mode():
+    mode = priors.GaussianMixture([0, 0.5, 0.5], [0, 0, 0], [0, 1, 1]).mode([0, 2], 1)
+    np.testing.assert_allclose(mode, [[0, 1], [0.5, 0.5]], atol=1e-9)

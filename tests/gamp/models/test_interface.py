@@ -44,7 +44,7 @@ OWN_PRIOR = priors.Laplace(3)
         (lambda: channels.Nonlinear(np.sum, 1).posterior([0, 1], 0, 1), "f must map shape"),
         (lambda: channels.Quantizer([0, 1, 1]), "edges[2] = 1.0"),
         (lambda: channels.Probit().posterior(0, 1, -1), "tau = -1.0"),
-        (lambda: channels.Probit().posterior(1j, 1, 1), "p must be real"),
+        (lambda: channels.Logistic().posterior(1j, 1, 1), "p must be real"),
         (lambda: priors.from_spec("laplace rat=2"), "did you mean 'rate'"),
         (lambda: priors.from_spec("laplace"), "needs a value for rate"),
         (lambda: priors.from_spec("laplace rate"), "expected key=value"),

@@ -145,9 +145,9 @@ def test_empty_columns_take_no_part():
     ("prior", "channel", "learn"),
     [
         (priors.Gaussian(np.zeros(2)), channels.AWGN(1), "prior"),
-        (priors.Discrete([0, 1], [0.5, 0.5]), channels.AWGN(1), "prior"),
+        (priors.Flat(0, 1), channels.AWGN(1), "prior"),
         (priors.Gaussian(), channels.AWGN(0), "channel"),
-        (priors.Gaussian(), channels.Probit(1), "channel"),
+        (priors.Gaussian(), channels.Logistic(), "channel"),
     ],
 )
 def test_what_cannot_be_learned_is_refused(prior, channel, learn):

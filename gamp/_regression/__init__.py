@@ -1,0 +1,1 @@
+"""Regression and classification on top of `solve`: what the scikit-learn estimators and the command share."""
