@@ -1,6 +1,7 @@
 """All that `validation` may use of this package beyond its public names. Users are promised none of it."""
 
 from theory._evolution.driver import rerun
+from theory._evolution.first_models import first_models
 from theory._evolution.inputs import InputMoments, is_discrete
 from theory._evolution.outputs import ScalarChannel
 from theory._evolution.quadrature import integrate
@@ -12,6 +13,7 @@ __all__ = [
     "InputMoments",
     "Recursion",
     "ScalarChannel",
+    "first_models",
     "generalization_error",
     "integrate",
     "is_discrete",

@@ -155,8 +155,8 @@ def own_channel(log_likelihood, sampler=lambda rng, z: z + rng.standard_normal(z
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: once(priors.Gaussian(1j)), "real priors"),
-        (lambda: once(postulated_prior=priors.Discrete([1j, -1j], [0.5, 0.5])), "real priors"),
+        (lambda: once(priors.Gaussian(1j), field="real"), "complex"),
+        (lambda: once(postulated_prior=priors.Discrete([1j, -1j], [0.5, 0.5]), field="real"), "complex"),
         (lambda: once(priors.Laplace([1, 2]), postulated_prior=priors.Laplace([1, 2, 3])), "3 components"),
         (lambda: once(priors.Laplace([1, 2]), start=([0, 0, 0], 1)), r"start\[0\]"),
         (lambda: once(postulated_prior=priors.Laplace([1, 2]), start=([0, 0, 0], 1)), r"start\[0\]"),

@@ -6,11 +6,12 @@ import theory
 import validation
 from gamp import channels, priors
 
-# In the table's order: the perceptron, compressed sensing, logistic regression.
+# In the table's order: the perceptron, compressed sensing, logistic regression, phase retrieval.
 RECOMPUTED = """
 1.24468 1.49263 0.308900 0.274129 0.210301
 0.20756 0.48021 0.58925 0.68570
 1.49935 4.74355 3.02693
+0.500000 1.500000 1.000000 2.000000 2.0267
 """.split()  # noqa: SIM905
 
 

@@ -54,6 +54,8 @@ def embedding(evolution: StateEvolution, h: Callable[[Array, Array], Array]) -> 
     recursion, table = evolution._recursion, evolution.table
     if recursion.matrix_scale != 1 or recursion.inputs.shares.size > 1:
         raise ValueError("the embedding is for matrix_scale = 1 and one prior for all components")
+    if recursion.inputs.dimensions == 2 or recursion.learns:
+        raise ValueError("the embedding is for real runs that do not learn")
 
     def G_in(t: int, d: Array, x: Array) -> tuple[Array, Array]:
         tau_r, alpha = table["tau_r"][t], table["alpha_r"][t]

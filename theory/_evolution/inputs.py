@@ -4,9 +4,10 @@ Given R̂, the true prior's posterior mean and variance say all that second mome
 expectation is one integral over R̂, whose weight is the true prior's evidence.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -36,9 +37,10 @@ class InputMoments(NamedTuple):
     """τ^x, and K^x in the coordinates (X̂, X − X̂), in which a small error keeps its digits."""
 
     tau_x: float
-    mse: float  # E (X − X̂)²
-    cross: float  # E X̂ (X − X̂)
-    power: float  # E X̂²
+    mse: float  # E |X − X̂|²
+    cross: float  # Re E X̂* (X − X̂)
+    power: float  # E |X̂|²
+    turn: float = 0.0  # Im E X̂* (X − X̂)
 
 
 def start_moments(
@@ -46,7 +48,8 @@ def start_moments(
 ) -> InputMoments:
     """Equation (52), with second moments, for an X̂(0) that depends on q alone."""
     bias = mean - x_hat
-    moments = np.broadcast_arrays(tau_x, var + bias**2, x_hat * bias, x_hat**2)
+    cross = np.conj(x_hat) * bias
+    moments = np.broadcast_arrays(tau_x, var + np.abs(bias) ** 2, cross.real, np.abs(x_hat) ** 2, cross.imag)
     return InputMoments(*(float(np.average(moment, weights=shares)) for moment in moments))
 
 
@@ -59,24 +62,34 @@ class InputSide:
     shares: Array
     mean: Array
     var: Array
+    # The two priors, with a component for each unknown.
+    given: tuple[Prior, Prior]
+
+    # Real dimensions of one component.
+    dimensions: ClassVar[int] = 1
 
     @classmethod
-    def of(cls, truth: Prior, postulate: Prior) -> "InputSide":
+    def of(cls, truth: Prior, postulate: Prior) -> Self:
         if truth.size is not None:
             postulate.check_size(truth.size)
-        shares = np.ones(1)
+        shares, given = np.ones(1), (truth, postulate)
         if parameters := varying_parameters(truth) + varying_parameters(postulate):
             _, index, counts = np.unique(np.array(parameters), axis=1, return_index=True, return_counts=True)
             truth, postulate, shares = components(truth, index), components(postulate, index), counts / counts.sum()
         mean, var = (np.broadcast_to(moment, shares.shape) for moment in truth.moments())
-        if np.iscomplexobj(mean) or np.iscomplexobj(postulate.atoms()):
-            raise ValueError("state evolution is for real priors, as in Section V, but this one is complex")
-        return cls(truth, postulate, shares, mean, var)
+        if cls.dimensions == 1 and (truth.is_complex or postulate.is_complex):
+            raise ValueError("this is for real priors, but one is complex; `state_evolution` takes those")
+        return cls(truth, postulate, shares, mean, var, given)
 
     @cached_property
     def second_moment(self) -> float:
-        """E X²."""
-        return float(self.shares @ (self.var + self.mean**2))
+        """E |X|²."""
+        return float(self.shares @ (self.var + np.abs(self.mean) ** 2))
+
+    @cached_property
+    def known_power(self) -> float:
+        """E |E[X | Q]|²."""
+        return float(self.shares @ np.abs(self.mean) ** 2)
 
     @cached_property
     def variance(self) -> float:
@@ -94,7 +107,7 @@ class InputSide:
 
     def matched(self, mse: float) -> InputMoments:
         """Equation (72): the state of a posterior mean with this error."""
-        return InputMoments(mse, mse, 0.0, float(self.shares @ self.mean**2) + (self.variance - mse))
+        return InputMoments(mse, mse, 0.0, self.known_power + (self.variance - mse))
 
     def observe(self, r: Array, group: Array, alpha: float, xi: float) -> tuple[Array, Array, Array]:
         """The density of R̂ at r, and the true mean and variance of X given R̂ = r."""
@@ -104,12 +117,12 @@ class InputSide:
             return np.exp(log_normal(deviation, xi)), mean + alpha * var * deviation / xi, var
         result = components(self.truth, group).integrate(r / alpha, np.full(r.size, xi / alpha**2))
         log_evidence = result.log_evidence
-        if np.sqrt(xi) < FINEST * np.abs(r).max(initial=0):
+        if self.dimensions == 1 and np.sqrt(xi) < FINEST * np.abs(r).max(initial=0):
             # A numerical prior cannot integrate over such noise. Where it is flat at that scale, it need not.
             is_flat = (np.sqrt(xi) < FINEST * np.abs(r)) & (np.abs(result.var * alpha**2 / xi - 1) < 1e-4)
             own = log_probability(components(self.truth, group), r / alpha)
             log_evidence = np.where(is_flat, own, log_evidence)
-        return np.exp(log_evidence) / abs(alpha), result.mean, result.var
+        return np.exp(log_evidence) / abs(alpha) ** self.dimensions, result.mean, result.var
 
     def edges(self, alpha: float, xi: float, tau_r: float, method: Method) -> Array:
         """Panel edges in R̂, one row for each group."""
@@ -124,16 +137,11 @@ class InputSide:
         """Equations (54)."""
         if xi == alpha == 0:
             # g_out vanishes identically, as for phase retrieval from X̂ = 0, so R̂ = 0.
-            estimate = self.postulate.g_in(t, np.zeros(self.shares.size), tau_r, method)
+            estimate = self.postulate.g_in(t, np.zeros_like(self.mean), tau_r, method)
             return start_moments(self.mean, self.var, *estimate, self.shares)
         if xi == tau_r == 0:
             return self.matched(0.0)
-        step = t, tau_r, xi, alpha, method
-        if not self.has_sharp_atoms(alpha, xi):
-            totals = self._spread_part(*step, np.empty(0))
-        else:
-            totals = self.shares @ [InputSide.of(*pair)._by_parts(*step) for pair in self.groups()]
-        *moments, rounding, mass = map(float, totals)
+        rounding, mass, *moments = map(float, self._totals(t, tau_r, xi, alpha, method))
         if abs(mass - 1) > 1e-6:
             if self.variance < (10 * FINEST) ** 2 * self.second_moment:
                 raise ResolutionError("the true prior is too narrow beside its mean for double precision")
@@ -141,6 +149,27 @@ class InputSide:
         if rounding > 1e-5 * max(moments[1], moments[0]):
             raise ResolutionError(f"an MSE near {moments[1]:.1g} is too small beside X̂ for double precision")
         return InputMoments(*moments)
+
+    def average(self, rows: Callable[[Array, Array], Array], tau_r: float, xi: float, alpha: float) -> Array:
+        """The mean of each row of a function of (R̂, τ^r)."""
+        xi, is_sharp = max(xi, _LEAST_VARIANCE), self.has_sharp_atoms(alpha, xi)
+        if is_sharp and self.shares.size > 1:
+            return np.asarray(self.shares @ [self.of(*pair).average(rows, tau_r, xi, alpha) for pair in self.groups()])
+        places = alpha * self._atoms if is_sharp else np.empty(0)
+
+        def spread(r: Array, group: Array) -> Array:
+            density = self.observe(r, group, alpha, xi)[0] * self.off_atoms(r, places, xi)
+            return np.asarray(density * rows(r, np.full(r.size, tau_r)))
+
+        def at_atoms(u: Array, k: Array) -> Array:
+            return np.asarray(np.exp(log_normal(u, 1.0)) * rows(places[k] + np.sqrt(xi) * u, np.full(u.size, tau_r)))
+
+        edges = self.edges_off_atoms(self.edges(alpha, xi, tau_r, "sum-product"), places, xi)
+        total = 0.0 if is_sharp and is_discrete(self.truth) else integrate(spread, edges) @ self.shares
+        if is_sharp:
+            weights = np.exp(self.truth.log_density(self._atoms))
+            total = total + integrate(at_atoms, np.tile(SPREAD, (places.size, 1))) @ weights
+        return np.asarray(total)
 
     def has_sharp_atoms(self, alpha: float, xi: float) -> bool:
         """Whether the noise is too fine to integrate over in R̂ at some atom, and keeps all atoms apart."""
@@ -161,19 +190,26 @@ class InputSide:
     def _atoms(self) -> Array:
         return self.truth.atoms()
 
+    def _totals(self, t: int, tau_r: float, xi: float, alpha: float, method: Method) -> Array:
+        """The means of `error_terms`."""
+        step = t, tau_r, xi, alpha, method
+        if not self.has_sharp_atoms(alpha, xi):
+            return self._spread_part(*step, np.empty(0))
+        return np.asarray(self.shares @ [InputSide.of(*pair)._by_parts(*step) for pair in self.groups()])
+
     def _spread_part(self, t: int, tau_r: float, xi: float, alpha: float, method: Method, places: Array) -> Array:
-        """The rows of `_terms`, integrated over R̂ except around the atoms at `places`."""
+        """The rows of `error_terms`, integrated over R̂ except around the atoms at `places`."""
         xi = max(xi, _LEAST_VARIANCE)
 
         def integrand(r: Array, group: Array) -> Array:
             density, mean, var = self.observe(r, group, alpha, xi)
             x_hat, tau_x = components(self.postulate, group).g_in(t, r, tau_r, method)
             density = density * self.off_atoms(r, places, xi) if places.size else density
-            return np.asarray(density * _terms(x_hat, tau_x, mean - x_hat, var))
+            return np.asarray(density * error_terms(x_hat, tau_x, mean - x_hat, var))
 
         edges = self.edges(alpha, xi, tau_r, method)
         edges = self.edges_off_atoms(edges, places, xi) if places.size else edges
-        return np.asarray(integrate(integrand, edges, _floor) @ self.shares)
+        return np.asarray(integrate(integrand, edges, error_floor) @ self.shares)
 
     def _by_parts(self, t: int, tau_r: float, xi: float, alpha: float, method: Method) -> Array:
         """For one group: each atom with an integral over the noise itself, and then the rest of the prior."""
@@ -185,11 +221,13 @@ class InputSide:
             x_hat, tau_x = self.postulate.g_in(t, r, tau_r, method)
             # What rounding took from the noise goes back in through the slope of g_in.
             lost = (sd * u - (r - alpha * atoms[k])) * tau_x / tau_r
-            return np.asarray(np.exp(log_normal(u, 1.0)) * _terms(x_hat, tau_x, atoms[k] - x_hat, 0.0, lost))
+            return np.asarray(np.exp(log_normal(u, 1.0)) * error_terms(x_hat, tau_x, atoms[k] - x_hat, 0.0, lost))
 
         def floor(sizes: Array) -> Array:
             # τ^x is a staircase in u, and counts only beside the continuous part.
-            return np.asarray(_floor(sizes) + np.eye(len(sizes), 1) * (spread[0] + sizes[0]) * 100 + spread[:, None])
+            return np.asarray(
+                error_floor(sizes) + np.eye(len(sizes), 1, -2) * (spread[2] + sizes[2]) * 100 + spread[:, None]
+            )
 
         step = t, tau_r, xi, alpha, method
         spread = np.zeros(6) if is_discrete(self.truth) else self._spread_part(*step, alpha * atoms)
@@ -207,20 +245,22 @@ def is_discrete(prior: Prior) -> bool:
     return bool(atoms.size and np.exp(prior.log_density(atoms)).sum() > 1 - 1e-15)
 
 
-def _terms(x_hat: Array, tau_x: Array, bias: Array, var: Array | float, lost: Array | float = 0.0) -> Array:
-    """What `InputMoments` averages; then how far rounding X̂ moves the squared error; then 1."""
+def error_terms(x_hat: Array, tau_x: Array, bias: Array, var: Array | float, lost: Array | float = 0.0) -> Array:
+    """How far rounding X̂ moves the squared error; 1; and then what `InputMoments` averages."""
     # Two formulas for one mean differ in their last digits, which is no bias.
-    bias = np.where(np.abs(bias) > 4 * EPS * np.abs(x_hat), bias, 0.0)
-    error, rounding = bias - lost, EPS * np.abs(x_hat * bias)
-    return np.array([tau_x, var + error**2, x_hat * error, x_hat**2, rounding, np.ones(x_hat.size)])
+    size, miss = np.abs(x_hat), np.abs(bias)
+    is_bias = miss > 4 * EPS * size
+    error = bias * is_bias - lost
+    cross = x_hat.conj() * error
+    rows = [EPS * size * miss * is_bias, np.ones(size.size), tau_x, var + np.abs(error) ** 2, cross.real, size**2]
+    return np.array([*rows, cross.imag] if np.iscomplexobj(cross) else rows)
 
 
-def _floor(sizes: Array) -> Array:
+def error_floor(sizes: Array) -> Array:
     """The cross term is 0 when matched; and the error needs no digits that X̂ does not have."""
-    floor = np.zeros(sizes.shape)
-    floor[1] = 1e9 * sizes[4]
-    floor[2] = np.sqrt(sizes[1]) * np.sqrt(sizes[3]) + 1e9 * EPS * sizes[3] * (sizes[4] > 0)
-    floor[4] = np.inf
+    floor, (rounding, _, _, mse, _, power, *_) = np.zeros(sizes.shape), sizes
+    floor[0], floor[3] = np.inf, 1e9 * rounding
+    floor[4::2] = np.sqrt(mse) * np.sqrt(power) + 1e9 * EPS * power * (rounding > 0)
     return floor
 
 

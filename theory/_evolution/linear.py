@@ -13,7 +13,7 @@ def linear_channel(truth: Linear, postulate: Linear, k_p: Predictions, tau_p: fl
     """Equations (53b) to (53d), for matrix_scale = 1. They hold down to no error at all."""
     (offset, gain, noise), (assumed_offset, assumed_gain, assumed_noise) = truth, postulate
     misfit = gain * k_p.bias + (gain - assumed_gain)
-    residual = (offset - assumed_offset) ** 2 + k_p.power_of(misfit) + gain**2 * k_p.var + noise
+    residual = abs(offset - assumed_offset) ** 2 + k_p.power_of(misfit) + gain**2 * k_p.var + noise
     total = assumed_noise + assumed_gain**2 * tau_p
     if total == 0 and residual:
         raise NumericalError("g_out is undefined when the noise variance and tau_p are both 0")
@@ -31,4 +31,4 @@ def linear_z_error(truth: Linear, postulate: Linear, k_p: Predictions, tau_p: fl
     taken = tau_p * assumed_gain / total
     kept = assumed_noise / total + taken * (assumed_gain - gain)
     misfit = kept * k_p.bias + taken * (assumed_gain - gain)
-    return kept**2 * k_p.var + k_p.power_of(misfit) + taken**2 * ((offset - assumed_offset) ** 2 + noise)
+    return kept**2 * k_p.var + k_p.power_of(misfit) + taken**2 * (abs(offset - assumed_offset) ** 2 + noise)

@@ -3,6 +3,8 @@
 Given P̂, Z is Gaussian, so Y has the true channel's evidence as its density. By Stein's lemma the
 derivative in (53d) is E[g · (Z − E[Z|P̂])]/Var(Z|P̂), and averaging over Z given Y turns the second factor
 into the true channel's own score. That form exists also where h(z, w) has no derivative.
+
+For a complex z these are the integrals of the channel's real forms: of each part, or of the magnitude, given |P̂|.
 """
 
 from collections.abc import Callable
@@ -12,7 +14,7 @@ import numpy as np
 
 from gamp import NumericalError, Tilted
 from gamp.channels import Channel
-from gamp.internal import Array, Method, log_normal, output_posterior
+from gamp.internal import Array, Method, is_on_ray, is_radial, log_normal, output_posterior, real_forms, require_complex
 from theory._evolution.quadrature import TOLERANCE, integrate, with_tails, within
 from theory._resolution import FINEST, FLOOR, ResolutionError
 
@@ -22,6 +24,7 @@ _CANCELLED = 1e-10
 _LEAST_POWER = np.finfo(float).tiny
 _MOST_PREDICTIONS = 10_000
 _PREDICTION_SPREAD = np.array([-8.5, -4.0, -2.0, 0.0, 2.0, 4.0, 8.5])
+_MAGNITUDE_SPREAD = np.array([0.0, 1.5, 3.0, 6.2])
 
 # Maps p̂, y and the true posterior of Z given both to one row for each function to be averaged.
 OutputFunctions = Callable[[Array, Array, Tilted], Array]
@@ -71,6 +74,20 @@ class OutputMoments(NamedTuple):
             raise NumericalError(f"tau_r is not positive and finite: the mean of tau_s is {self.curvature:g}")
         tau_r = 1 / self.curvature
         return ScalarChannel(tau_r, tau_r * self.power * tau_r, tau_r * self.sensitivity)
+
+
+def real_pairs(truth: Channel, postulate: Channel, dimensions: int) -> list[tuple[Channel, Channel]]:
+    """The distinct pairs of real channels, whose expectations average to those of this pair."""
+    if dimensions == 1:
+        return [(truth, postulate)]
+    require_complex(truth)
+    require_complex(postulate)
+    if is_radial(truth) != is_radial(postulate):
+        raise ValueError(
+            "of a complex z, both channels must see the magnitude or both the two parts, but they are"
+            f" {truth!r:.80} and {postulate!r:.80}"
+        )
+    return list(dict.fromkeys(zip(real_forms(truth), real_forms(postulate), strict=True)))
 
 
 def output_moments(
@@ -163,15 +180,20 @@ def expect(
     if k_p.power < _LEAST_POWER:
         totals = given_prediction(np.zeros(1), np.ones(1))
     else:
-        marks = [truth.landmarks(k_p.var) / slope] if slope else []
+        on_ray = is_on_ray(truth)
+        marks = [truth.landmarks(k_p.var) / (abs(slope) if on_ray else slope)] if slope else []
         marks += [] if landmarks is None else [landmarks]
-        edges = within(np.sqrt(k_p.power) * _PREDICTION_SPREAD[None], np.concatenate([[], *marks])[None])
+        spread = _MAGNITUDE_SPREAD if on_ray else _PREDICTION_SPREAD
+        edges = within(np.sqrt(k_p.power) * spread[None], np.concatenate([[], *marks])[None])
         edges = _thin(edges, np.sqrt(k_p.var))
 
         def outer_floor(sizes: Array) -> Array:
             return np.asarray(least + 1e-3 * (0 * sizes if uncancelled is None else uncancelled))
 
-        totals = integrate(lambda p, _: given_prediction(p, np.exp(log_normal(p, k_p.power))), edges, outer_floor)
+        def weight(p: Array) -> Array:
+            return 2 * p / k_p.power * np.exp(-p / k_p.power * p) if on_ray else np.exp(log_normal(p, k_p.power))
+
+        totals = integrate(lambda p, _: given_prediction(p, weight(p)), edges, outer_floor)
     if abs((mass := totals[-1, 0]) - 1) > 1e-6:
         raise ValueError(
             f"the outputs of the true channel have a total probability of {mass:.9g}, not 1: its likelihood"
@@ -188,7 +210,7 @@ def _thin(edges: Array, sd: float) -> Array:
 
 def _require_readable(truth: Channel, postulate: Channel, k_p: Predictions) -> None:
     """Raise if the truth produces a y that the postulated channel cannot take."""
-    if postulate is truth:
+    if postulate == truth:
         return
     atoms, edges, *_ = truth.outputs(np.zeros(1), k_p.var + k_p.power_of(1 + k_p.bias))
     try:

@@ -1,14 +1,21 @@
 """One step of Algorithm 3."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from gamp.channels import Channel
-from gamp.internal import Method
+from gamp.internal import Method, is_on_ray, is_radial, require_complex
 from theory._evolution.inputs import InputMoments, InputSide
 from theory._evolution.limit import Approach
 from theory._evolution.linear import linear_channel
-from theory._evolution.outputs import Predictions, ScalarChannel, output_moments
+from theory._evolution.outputs import Predictions, ScalarChannel, output_moments, real_pairs
+
+# The phase of E X̂* X, in radians, up to which it is rounding.
+_NO_TURN = 1e-7
+_MATCHED = 1e-7
 
 
 class Row(NamedTuple):
@@ -33,6 +40,18 @@ class Recursion:
     beta: float
     matrix_scale: float
     method: Method
+    # Which of the postulates, "prior" and "channel", change after each step.
+    learns: tuple[str, ...] = field(default=(), kw_only=True)
+
+    def __post_init__(self) -> None:
+        if self.inputs.dimensions == 2:
+            require_complex(self.channel)
+            require_complex(self.postulated_channel)
+
+    @cached_property
+    def pairs(self) -> list[tuple[Channel, Channel]]:
+        """The true and the postulated channel, as real ones."""
+        return real_pairs(self.channel, self.postulated_channel, self.inputs.dimensions)
 
     @property
     def gain(self) -> float:
@@ -48,22 +67,32 @@ class Recursion:
 
     def output_step(self, t: int, k_x: InputMoments) -> ScalarChannel:
         """Equations (53)."""
-        channels = self.channel, self.postulated_channel
-        state = self.predictions(k_x), self.gain * k_x.tau_x
-        truth, postulate = (channel.linear_gaussian for channel in channels)
+        truth, postulate = self.channel.linear_gaussian, self.postulated_channel.linear_gaussian
         if truth and postulate:
-            unit = linear_channel(truth, postulate, *state)
-        elif k_x.mse < self.inputs.least_error:
-            unit = self._near_zero(t, k_x)
+            unit = linear_channel(truth, postulate, self.predictions(k_x), self.gain * k_x.tau_x)
         else:
-            unit = output_moments(t, *channels, *state, self.method).channel()
+            # Two parts differ only under a linear postulate, whose τ^r they share. So their channels average.
+            unit = ScalarChannel(*np.mean([self._integrated(t, k_x, *pair) for pair in self.pairs], axis=0).tolist())
         return ScalarChannel(unit.tau_r / self.matrix_scale, unit.xi_r / self.matrix_scale, unit.alpha_r)
 
     def input_step(self, t: int, scalar: ScalarChannel) -> InputMoments:
         """Equations (54)."""
         return self.inputs.update(t, *scalar, self.method)
 
-    def _near_zero(self, t: int, k_x: InputMoments) -> ScalarChannel:
+    def _integrated(self, t: int, k_x: InputMoments, truth: Channel, postulate: Channel) -> ScalarChannel:
+        # To a part of z, the other part of P̂ is mere noise. A magnitude would pass the turn on, as a complex α^r.
+        if is_radial(truth) and abs(k_x.turn) > _NO_TURN * (k_x.power * self.inputs.second_moment) ** 0.5:
+            raise ValueError(
+                "x_hat is turned in phase against x, and state evolution does not follow that through a magnitude;"
+                " give a start and a postulated prior that are in phase with the true one"
+            )
+        if is_on_ray(truth) and truth == postulate and self.method == "sum-product":
+            k_x = _kept_matched(k_x)
+        if k_x.mse < self.inputs.least_error:
+            return self._near_zero(t, k_x, truth, postulate)
+        return output_moments(t, truth, postulate, self.predictions(k_x), self.gain * k_x.tau_x, self.method).channel()
+
+    def _near_zero(self, t: int, k_x: InputMoments, truth: Channel, postulate: Channel) -> ScalarChannel:
         """The output step as a point on the way from the least error to none."""
         floor = self.inputs.least_error
         stays = k_x.tau_x >= floor
@@ -72,5 +101,14 @@ class Recursion:
         mse, tau_x = (floor * max(value / size, 0.01) if size else floor for value in (k_x.mse, k_x.tau_x))
         cross = k_x.cross / k_x.mse**0.5 * mse**0.5 if k_x.mse else 0.0
         first = InputMoments(k_x.tau_x if stays else tau_x, mse, cross, k_x.power)
-        models = self.channel, self.postulated_channel, self.method
+        models = truth, postulate, self.method
         return Approach(t, *models, self.predictions(first), self.gain * first.tau_x, stays).at(size / floor)
+
+
+def _kept_matched(k_x: InputMoments) -> InputMoments:
+    """A state that is matched but for quadrature, made so exactly.
+
+    Under a complex magnitude, an error in the scale of X̂ changes its sign at each step, and can grow.
+    """
+    is_matched = abs(k_x.tau_x - k_x.mse) <= _MATCHED * k_x.mse and k_x.cross**2 <= _MATCHED**2 * k_x.mse * k_x.power
+    return k_x._replace(tau_x=k_x.mse, cross=0.0) if is_matched else k_x

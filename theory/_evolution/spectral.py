@@ -9,21 +9,23 @@ import numpy as np
 from scipy import optimize
 
 from gamp import Tilted
-from gamp.internal import Array, fitted_scale, power_ratios, row_weights
+from gamp.internal import Array, fitted_scale, is_radial, power_ratios, row_weights
 from theory._evolution.outputs import Predictions, ScalarChannel, expect
 from theory._evolution.recursion import Recursion
 
 
 def spectral_channel(recursion: Recursion, assumed_power: float) -> ScalarChannel | None:
     """R̂(−1), or None if the eigenvector holds nothing of x. `assumed_power` is the estimator's first E X²."""
-    beta, postulate = recursion.beta, recursion.postulated_channel
+    if recursion.inputs.dimensions == 2 and not is_radial(recursion.channel):
+        raise ValueError(
+            f'for a complex z, the theory of start="spectral" is for magnitudes, not {recursion.channel!r:.80}'
+        )
+    beta, (truth, postulate) = recursion.beta, recursion.pairs[0]
     power = recursion.gain * recursion.inputs.second_moment
     k_p, first = Predictions(0.0, 0.0, power), recursion.gain * assumed_power
 
     def mean_ratio(scale: float) -> float:
-        return float(
-            expect(lambda p, y, true: power_ratios(postulate, y, scale * first)[None], recursion.channel, k_p)[0]
-        )
+        return float(expect(lambda p, y, true: power_ratios(postulate, y, scale * first)[None], truth, k_p)[0])
 
     fitted = first * fitted_scale(mean_ratio)
 
@@ -37,12 +39,12 @@ def spectral_channel(recursion: Recursion, assumed_power: float) -> ScalarChanne
             h = b * weights / np.maximum(1 - b * weights, 1e-3)
             return np.array([h * excess, h**2, h**2 * excess]) / beta
 
-        return expect(functions, recursion.channel, k_p)
+        return expect(functions, truth, k_p)
 
-    top = 1.0
+    top, given = 1.0, recursion.postulated_channel
     while moments(top)[1] < 1:
         if (top := 2 * top) > 1e8:
-            raise ValueError(f'start="spectral" needs a y that depends on |z|, but under {postulate!r:.80} it does not')
+            raise ValueError(f'start="spectral" needs a y that depends on |z|, but under {given!r:.80} it does not')
     edge = optimize.brentq(lambda b: moments(b)[1] - 1, 0, top, rtol=1e-10)
     if moments(edge)[0] <= 1:
         return None

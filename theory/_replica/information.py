@@ -4,6 +4,7 @@ import numpy as np
 from scipy import special
 
 from gamp.internal import LOG_2PI, Array
+from theory._evolution.complex_inputs import ComplexInputSide, Plane
 from theory._evolution.inputs import InputSide, is_discrete
 from theory._evolution.quadrature import integrate
 
@@ -14,9 +15,21 @@ def gaussian_entropy(var: float) -> float:
 
 def information(inputs: InputSide, tau: float) -> float:
     """I(X; X + N(0, τ) | Q), in nats."""
+    if isinstance(inputs, ComplexInputSide):
+        if inputs.part:
+            return 2 * information(inputs.part, tau)
+        return float(inputs.shares @ [_in_plane(plane) for plane in inputs.planes(1.0, tau)])
     if not inputs.has_sharp_atoms(1.0, tau):
         return _entropy(inputs, tau, np.empty(0)) - gaussian_entropy(tau)
     return float(inputs.shares @ [_with_atoms_apart(InputSide.of(*pair), tau) for pair in inputs.groups()])
+
+
+def _in_plane(plane: Plane) -> float:
+    def functions(site: Array, u: Array) -> tuple[Array, Array]:
+        density = plane.posterior(site, u)[0]
+        return density, -np.log(np.pi * np.exp(1) * plane.xi * density + np.finfo(float).tiny)[None]
+
+    return float(plane.integrate(functions)[0])
 
 
 def _with_atoms_apart(inputs: InputSide, tau: float) -> float:

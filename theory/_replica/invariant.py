@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gamp.channels import Channel
+from gamp.internal import Field
 from gamp.priors import Prior
 from theory._replica.landscape import Landscape
 from theory._roots import positive_root
@@ -50,7 +51,7 @@ class InvariantLandscape(Landscape):
             return self._gaussian._entropy(0.0)
         precision, w, tau_p, spread = self._balance(mse)
         own = self.beta * (precision * mse + spread) - float(np.log1p(w * tau_p))
-        return self._gaussian._entropy(tau_p / self._gain) + own / 2
+        return self._gaussian._entropy(tau_p / self._gain) + own * self._half
 
     @cached_property
     def _spectrum(self) -> Spectrum:
@@ -98,9 +99,14 @@ class InvariantLandscape(Landscape):
 
 
 def landscape_of(
-    prior: Prior, channel: Channel, beta: float, matrix_scale: float, singular_values: Values | None
+    prior: Prior,
+    channel: Channel,
+    beta: float,
+    matrix_scale: float,
+    singular_values: Values | None,
+    field: Field | None,
 ) -> Landscape:
-    plain = Landscape.of(prior, channel, beta, matrix_scale)
+    plain = Landscape.of(prior, channel, beta, matrix_scale, field)
     if singular_values is None:
         return plain
     return InvariantLandscape(plain.inputs, channel, plain.beta, plain.matrix_scale, singular_values)

@@ -2,6 +2,7 @@
 
 Φ(E) = I(X; X + N(0, 1/λ)) + H(Y | P̂)/β − λE/2, where K^p is that of (73) and λ = 1/τ^r follows from it by (77).
 Then Φ′(E) = |λ′(E)| (E − mmse(λ))/2, so the minima of Φ are the stable fixed points of state evolution.
+A complex component has two dimensions, which doubles λE/2 and Φ′.
 """
 
 from collections.abc import Callable
@@ -13,8 +14,9 @@ import numpy as np
 from scipy import optimize, special
 
 from gamp.channels import Channel
-from gamp.internal import Array, argument, require_models
+from gamp.internal import Array, Field, argument, real_forms, require_complex, require_models
 from gamp.priors import Prior
+from theory._evolution.complex_inputs import input_side
 from theory._evolution.inputs import InputSide
 from theory._evolution.limit import Approach
 from theory._evolution.outputs import Predictions, expect, output_moments
@@ -46,9 +48,11 @@ class Landscape:
     matrix_scale: float
 
     @classmethod
-    def of(cls, prior: Prior, channel: Channel, beta: float, matrix_scale: float) -> "Landscape":
+    def of(cls, prior: Prior, channel: Channel, beta: float, matrix_scale: float, field: Field | None) -> "Landscape":
         require_models(prior=prior, channel=channel)
-        inputs = InputSide.of(prior, prior)
+        inputs = input_side(prior, prior, field, channel)
+        if inputs.dimensions == 2:
+            require_complex(channel)
         if inputs.variance == 0:
             raise ValueError(f"{prior!r} has no variance, so there is nothing to estimate")
         scale = argument.number("matrix_scale", matrix_scale, "positive")
@@ -65,7 +69,8 @@ class Landscape:
         elif mse < self.inputs.least_error:
             tau_r = self._approach.at(mse / self.inputs.least_error).tau_r
         else:
-            return self.matrix_scale * output_moments(0, self.channel, self.channel, k_p, k_p.var, "sum-product").power
+            part = self._parts[0]
+            return self.matrix_scale * output_moments(0, part, part, k_p, k_p.var, "sum-product").power
         return self.matrix_scale / tau_r if tau_r else np.inf
 
     def drift(self, level: float) -> float:
@@ -86,7 +91,7 @@ class Landscape:
         if precision == np.inf:
             return self._free_energy_at_zero(mse)
         known = 0.0 if self._is_blind(precision) else information(self.inputs, 1 / precision)
-        return float(known + self._entropy(mse) / self.beta - precision * mse / 2)
+        return float(known + self._entropy(mse) / self.beta - precision * mse * self._half)
 
     @cached_property
     def can_be_exact(self) -> bool:
@@ -159,12 +164,15 @@ class Landscape:
         """H(Y | P̂)."""
         k_p, floor = self._predictions(mse), self.inputs.least_error
         if linear := self.channel.linear_gaussian:
-            return gaussian_entropy(linear[2] + linear[1] ** 2 * k_p.var)
+            parts = self.inputs.dimensions
+            return parts * gaussian_entropy((linear[2] + linear[1] ** 2 * k_p.var) / parts)
         if mse >= floor:
-            return float(expect(lambda p, y, true: -np.maximum(true.log_evidence[None], -1e4), self.channel, k_p)[0])
+            each = expect(lambda p, y, true: -np.maximum(true.log_evidence[None], -1e4), self._parts[0], k_p)
+            return len(self._parts) * float(each[0])
         # dH/dE = β λ/2, since Φ is stationary in E at a given λ. That integral runs over log E.
         if self.is_singular:
-            return self._entropy(floor) + self.beta * self.precision(floor) * floor * float(np.log(mse / floor)) / 2
+            slope = self.beta * self.precision(floor) * floor * self._half
+            return self._entropy(floor) + slope * float(np.log(mse / floor))
 
         def integrand(errors: Array, _: Array) -> Array:
             return np.array([[error * self.precision(error) for error in np.exp(errors)]])
@@ -172,12 +180,21 @@ class Landscape:
         if self.precision(floor) * floor < _NO_DRIFT:
             return self._entropy(floor)
         ends = np.log([[max(mse, FLOOR**2 * floor), floor]])
-        return self._entropy(floor) - self.beta * float(integrate(integrand, ends)[0, 0]) / 2
+        return self._entropy(floor) - self.beta * float(integrate(integrand, ends)[0, 0]) * self._half
+
+    @property
+    def _half(self) -> float:
+        return self.inputs.dimensions / 2
+
+    @cached_property
+    def _parts(self) -> tuple[Channel, ...]:
+        """The channel as real ones, which are alike unless it is linear."""
+        return (self.channel,) if self.inputs.dimensions == 1 else real_forms(self.channel)
 
     @cached_property
     def _approach(self) -> Approach:
         k_p = self._predictions(0.0)._replace(var=self.matrix_scale * self.beta * self.inputs.least_error)
-        return Approach(0, self.channel, self.channel, "sum-product", k_p, k_p.var)
+        return Approach(0, self._parts[0], self._parts[0], "sum-product", k_p, k_p.var)
 
     def _following(self, mse: float) -> float:
         if self._is_blind(precision := self.precision(mse)):

@@ -5,7 +5,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from gamp.channels import Channel
-from gamp.internal import Array, argument
+from gamp.internal import Array, Field, argument
 from gamp.priors import Prior
 from theory._replica.invariant import landscape_of
 from theory._vamp.spectrum import Values
@@ -19,14 +19,16 @@ def free_energy(
     matrix_scale: float = 1,
     *,
     singular_values: Values | None = None,
+    field: Field | None = None,
 ) -> Array:
     """Φ at each `mse`, in nats for each unknown. Its least value is −E log p(y | A)/n.
 
     That is the mutual information I(x; y | A)/n, plus the entropy of the channel's noise over β. At an `mse` of 0 it is
     the limit, which without noise can be ±∞. With `singular_values`, as in `vamp_evolution`, A is rotation-invariant.
+    `field` is that of `state_evolution`.
     """
     landscape, mse = (
-        landscape_of(prior, channel, beta, matrix_scale, singular_values),
+        landscape_of(prior, channel, beta, matrix_scale, singular_values, field),
         argument.array("mse", mse, "non-negative"),
     )
     top = landscape.inputs.variance
@@ -35,13 +37,19 @@ def free_energy(
 
 
 def fixed_points(
-    prior: Prior, channel: Channel, beta: float, matrix_scale: float = 1, *, singular_values: Values | None = None
+    prior: Prior,
+    channel: Channel,
+    beta: float,
+    matrix_scale: float = 1,
+    *,
+    singular_values: Values | None = None,
+    field: Field | None = None,
 ) -> pd.DataFrame:
     """Every fixed point of the matched state evolution, by rising error: mse, tau_r, stable, free_energy.
 
     GAMP reaches the last stable one. With `singular_values`, as in `vamp_evolution`, they are VAMP's.
     """
-    landscape, rows = landscape_of(prior, channel, beta, matrix_scale, singular_values), []
+    landscape, rows = landscape_of(prior, channel, beta, matrix_scale, singular_values, field), []
     for level, stable in landscape.fixed_points():
         mse = landscape.mse(level)
         precision = landscape.precision(mse)
@@ -50,8 +58,16 @@ def fixed_points(
 
 
 def mmse(
-    prior: Prior, channel: Channel, beta: float, matrix_scale: float = 1, *, singular_values: Values | None = None
+    prior: Prior,
+    channel: Channel,
+    beta: float,
+    matrix_scale: float = 1,
+    *,
+    singular_values: Values | None = None,
+    field: Field | None = None,
 ) -> float:
-    """The least MSE of any estimator: the fixed point of lowest free energy. Up to sign, if x and −x look alike."""
-    points = fixed_points(prior, channel, beta, matrix_scale, singular_values=singular_values).query("stable")
+    """The least MSE of any estimator: the fixed point of lowest free energy. Up to a sign or phase that y hides."""
+    points = fixed_points(prior, channel, beta, matrix_scale, singular_values=singular_values, field=field).query(
+        "stable"
+    )
     return float(points["mse"].to_numpy()[points["free_energy"].argmin()])

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import optimize
 
 from gamp.channels import Channel
-from gamp.internal import Array, argument
+from gamp.internal import Array, Field, argument
 from gamp.priors import Prior
 from theory._replica.invariant import landscape_of
 from theory._replica.landscape import DEEP_LEVELS, LEVELS, FixedPoint, Landscape, lowest
@@ -44,6 +44,7 @@ def threshold(
     kind: Kind = "algorithmic",
     matrix_scale: float = 1,
     singular_values: Values | None = None,
+    field: Field | None = None,
 ) -> float:
     """The first value, in a bracket of `beta` or of the `noise` variance, at which an error jumps or leaves 0.
 
@@ -51,15 +52,17 @@ def threshold(
     run that starts at the truth. An error that only grows, however fast or from however little, has no threshold.
     "weak-recovery" is for a symmetric model: the value beyond which a tiny overlap no longer grows.
     With `singular_values`, as in `vamp_evolution`, A is rotation-invariant and the algorithm is VAMP.
+    `field` is that of `state_evolution`.
     """
     argument.choice("kind", kind, [*_WHOSE, "weak-recovery"])
     family: Family
+    matrix = matrix_scale, singular_values, field
     if noise is None:
         name, bracket = "beta", _bracket("beta", beta, "positive")
-        family = partial(_with_beta, landscape_of(prior, channel, bracket[0], matrix_scale, singular_values))
+        family = partial(_with_beta, landscape_of(prior, channel, bracket[0], *matrix))
     else:
         name, bracket = "noise", _bracket("noise", noise, "non-negative")
-        family = partial(_with_noise, landscape_of(prior, channel, beta, matrix_scale, singular_values))  # type: ignore[arg-type]
+        family = partial(_with_noise, landscape_of(prior, channel, beta, *matrix))  # type: ignore[arg-type]
     if kind == "weak-recovery":
         return _weak_recovery(family, name, bracket)
 
@@ -96,11 +99,17 @@ def _weak_recovery(family: Family, name: str, bracket: Bracket) -> float:
 
 
 def critical_point(
-    prior: Prior, channel: Channel, beta: Bracket, noise: Bracket, matrix_scale: float = 1
+    prior: Prior,
+    channel: Channel,
+    beta: Bracket,
+    noise: Bracket,
+    matrix_scale: float = 1,
+    *,
+    field: Field | None = None,
 ) -> CriticalPoint:
     """The β and the noise variance, each inside its bracket, at which several fixed points first appear."""
     betas, noises = _bracket("beta", beta, "positive"), _bracket("noise", noise, "non-negative")
-    base = Landscape.of(prior, channel, betas[0], matrix_scale)
+    base = Landscape.of(prior, channel, betas[0], matrix_scale, field)
     # The search follows the unstable fixed points from the largest β, where they lie at other noises than the point's.
     found = _cusp(base, betas, noises) or _cusp(base, betas, (noises[0] / 30, noises[1] * 30))
     nowhere = f"beta in {betas} and noise in {noises} hold no point at which several fixed points first appear"

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from gamp import Tilted
+from gamp.channels import Channel
 from gamp.internal import SPREAD, Array, argument
 from gamp.priors import Prior
 from theory._evolution import outputs
@@ -38,7 +39,8 @@ class ScalarModel:
         """E metric(X, X̂), for a function of two arrays that works componentwise. It may have kinks and jumps.
 
         It finds every window in x, x̂ or x − x̂ that is wider than 1/500 of that variable's deviation. `points` lists
-        values of any of the three at which a narrower one begins, ends or lies.
+        values of any of the three at which a narrower one begins, ends or lies. For a complex X it is a mean
+        over evenly spread points, with a standard error below 1e-3 of E |metric|, or it raises.
         """
         named = None if points is None else np.ravel(argument.array("points", points))
         return self._average(lambda group: expect_metric(group, metric, self._moments.mse**0.5, named))
@@ -70,12 +72,25 @@ class ScalarModel:
 
         return self._average(rate)
 
+    def support_error(self, threshold: float) -> float:
+        """The probability that only one of |X| and |X̂| exceeds the threshold."""
+        level = argument.number("threshold", threshold, "non-negative")
+        return self.expect(lambda x, x_hat: (np.abs(x) > level) != (np.abs(x_hat) > level), points=[-level, level])
+
     def roc(self, thresholds: ArrayLike | None = None) -> pd.DataFrame:
         """Support detection by |r̂| > threshold: the rates of false and of true positives at each threshold."""
-        inputs, sd = self._recursion.inputs, np.sqrt(self.xi_r)
-        unit = sd or abs(self.alpha_r) * np.sqrt(inputs.second_moment)
+        unit = np.sqrt(self.xi_r) or abs(self.alpha_r) * np.sqrt(self._recursion.inputs.second_moment)
         levels = unit * np.linspace(0, 6, 61) if thresholds is None else thresholds
-        levels = np.ravel(argument.array("thresholds", levels, "non-negative"))[:, None]
+        levels = np.ravel(argument.array("thresholds", levels, "non-negative"))
+        false_positive, (*hits, active, empty) = self._detections(levels[:, None])
+        if not (active and empty):
+            raise ValueError("support detection needs a true prior that is 0 with a probability between 0 and 1")
+        rates = {"false_positive": false_positive, "true_positive": np.array(hits) / active}
+        return pd.DataFrame({"threshold": levels, **rates})
+
+    def _detections(self, levels: Array) -> tuple[Array, Array]:
+        """P(|R̂| > level | X = 0); and P(|R̂| > level, X ≠ 0), followed by P(X ≠ 0) and P(X = 0)."""
+        inputs, sd = self._recursion.inputs, np.sqrt(self.xi_r)
         turns = np.ravel(np.append(levels, -levels)[:, None] + sd * SPREAD[::2]) / (self.alpha_r or 1.0)
 
         def detected(x: Array) -> Array:
@@ -88,37 +103,27 @@ class ScalarModel:
             return np.vstack([detected(x) * (x != 0), x != 0, x == 0])
 
         parts = [over_prior(truth, functions, with_far_tails(truth), turns) for truth, _ in inputs.groups()]
-        *hits, active, empty = inputs.shares @ parts
-        if not (active and empty):
-            raise ValueError("support detection needs a true prior that is 0 with a probability between 0 and 1")
-        rates = {"false_positive": detected(np.zeros(1))[:, 0], "true_positive": np.array(hits) / active}
-        return pd.DataFrame({"threshold": levels[:, 0], **rates})
+        return detected(np.zeros(1))[:, 0], inputs.shares @ parts
 
     def z_error(self) -> float:
         """E (Z − Ẑ)² for the output step's estimate Ẑ = P̂(t) + τ^p(t) Ŝ(t). At a fixed point that is A x̂."""
         recursion, tau_p = self._recursion, self._recursion.gain * self._k_z.tau_x
-        channel, method, k_p = recursion.postulated_channel, recursion.method, recursion.predictions(self._k_z)
+        truth, postulate = recursion.channel.linear_gaussian, recursion.postulated_channel.linear_gaussian
+        k_p = recursion.predictions(self._k_z)
         if self._k_z.mse == tau_p == 0:
             return 0.0
-        if recursion.channel.linear_gaussian and channel.linear_gaussian:
-            return linear_z_error(recursion.channel.linear_gaussian, channel.linear_gaussian, k_p, tau_p)
+        if truth and postulate:
+            return linear_z_error(truth, postulate, k_p, tau_p)
         if self._k_z.mse < recursion.inputs.least_error:
             return self._small_z_error(k_p, tau_p)
-
-        def functions(p: Array, y: Array, true: Tilted) -> Array:
-            z_hat = p + tau_p * channel.g_out(self.t, p, y, tau_p, method)[0]
-            return np.asarray(true.var + (true.mean - z_hat) ** 2)[None]
-
-        marks = channel.landmarks(tau_p)
-        return float(
-            outputs.expect(functions, recursion.channel, k_p, marks, lambda p: channel.corners(p, tau_p, method))[0]
-        )
+        return float(np.mean([self._integrated_z_error(*pair, k_p, tau_p) for pair in recursion.pairs]))
 
     def density(self, r: ArrayLike) -> Array:
         """The density of R̂."""
         if self.xi_r == 0:
             raise ValueError("R̂ has no density, since xi_r = 0")
-        r, inputs = argument.array("r", r), self._recursion.inputs
+        inputs = self._recursion.inputs
+        r = argument.array("r", r, complex_ok=inputs.dimensions == 2).astype(inputs.mean.dtype)
         groups = (np.full(r.size, k) for k in range(inputs.shares.size))
         densities = [inputs.observe(r.ravel(), group, self.alpha_r, self.xi_r)[0] for group in groups]
         return np.asarray(inputs.shares @ densities).reshape(r.shape)
@@ -126,6 +131,16 @@ class ScalarModel:
     @property
     def _k_z(self) -> InputMoments:
         return self._outputs or self._moments
+
+    def _integrated_z_error(self, truth: Channel, channel: Channel, k_p: outputs.Predictions, tau_p: float) -> float:
+        method = self._recursion.method
+
+        def functions(p: Array, y: Array, true: Tilted) -> Array:
+            z_hat = p + tau_p * channel.g_out(self.t, p, y, tau_p, method)[0]
+            return np.asarray(true.var + (true.mean - z_hat) ** 2)[None]
+
+        marks = channel.landmarks(tau_p)
+        return float(outputs.expect(functions, truth, k_p, marks, lambda p: channel.corners(p, tau_p, method))[0])
 
     def _small_z_error(self, k_p: outputs.Predictions, tau_p: float) -> float:
         """Where Z − P̂ has no digits left: the square expanded, with each term from (53) by Stein's lemma."""
@@ -140,11 +155,17 @@ class ScalarModel:
     def _average(self, value: Callable[[Group], float]) -> float:
         """The mean over the side information."""
         inputs, method = self._recursion.inputs, self._recursion.method
-
-        def estimate(r: Array, postulate: Prior) -> tuple[Array]:
-            return (postulate.g_in(self.t - 1, r, self.tau_r, method)[0] if self.tau_r else r,)
-
-        # With no noise and no error X̂ is X itself, whatever quadrature left in α^r's last digits.
-        alpha = 1.0 if self.tau_r == self.xi_r == self._moments.mse == 0 else self.alpha_r
-        groups = (Group(*pair, estimate, alpha, self.xi_r, self.tau_r, method) for pair in inputs.groups())
+        groups = (Group(*pair, self._estimate, self._alpha, self.xi_r, self.tau_r, method) for pair in inputs.groups())
         return float(inputs.shares @ [value(group) for group in groups])
+
+    def _estimate(self, r: Array, postulate: Prior) -> tuple[Array]:
+        return (postulate.g_in(self.t - 1, r, self.tau_r, self._recursion.method)[0] if self.tau_r else r,)
+
+    @property
+    def _is_exact(self) -> bool:
+        return self.tau_r == self.xi_r == self._moments.mse == 0
+
+    @property
+    def _alpha(self) -> float:
+        """With no noise and no error X̂ is X itself, whatever quadrature left in α^r's last digits."""
+        return 1.0 if self._is_exact else self.alpha_r

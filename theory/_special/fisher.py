@@ -20,6 +20,8 @@ def fisher_evolution(prior: Prior, channel: Channel, beta: float, iterations: in
     The column `fisher` is F, the mean squared score (75). Where it is 0, τ^r is infinite and nothing is learned.
     """
     require_models(prior=prior, channel=channel)
+    if channel.is_complex:
+        raise ValueError(f"this is for real channels, but {channel!r:.80} is complex; `state_evolution` takes it")
     beta, inputs = argument.number("beta", beta, "positive"), InputSide.of(prior, prior)
     # It takes over where the error is too small for the integrals of this recursion.
     landscape = Landscape(inputs, channel, beta, 1.0)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from gamp.internal import SPREAD, Array, argument, require_models
+from gamp.internal import FIELDS, SPREAD, Array, Field, argument, require_models
 from gamp.priors import Prior
 from theory._evolution.inputs import InputSide
 from theory._resolution import ResolutionError
@@ -59,10 +59,16 @@ def lasso(
     return problem.for_alpha(argument.number("alpha", alpha))
 
 
-def donoho_tanner(beta: float) -> float:
-    """The largest k/m at which ℓ1 minimisation recovers k signed non-zeros from m = n/beta exact measurements."""
+def donoho_tanner(beta: float, *, field: Field = "real") -> float:
+    """The largest k/m at which ℓ1 minimisation recovers k non-zeros from m = n/beta exact measurements.
+
+    They have any sign, or in the complex `field` any phase.
+    """
+    argument.choice("field", field, FIELDS)
     if (beta := argument.number("beta", beta, "positive")) <= 1:
         return beta
+    if field == "complex":
+        return _complex_transition(beta)
 
     def surplus(alpha: float) -> float:
         """At the best threshold α, β − 1 = α P(|Z| < α)/2φ(α)."""
@@ -71,6 +77,25 @@ def donoho_tanner(beta: float) -> float:
 
     alpha = positive_root(surplus, 1.0, "the best threshold")
     return float(1 - alpha * np.sqrt(np.pi / 2) * special.erfcx(alpha / np.sqrt(2)))
+
+
+def _complex_transition(beta: float) -> float:
+    """For W ~ CN(0, 1) and a threshold α, a zero costs E (|W| − α)₊², and a non-zero 1 + α². Their mean is 1/β."""
+
+    def mills(alpha: float) -> float:
+        """e = E (|W| − α)₊, over P = P(|W| > α)."""
+        return float(np.sqrt(np.pi) / 2 * special.erfcx(alpha))
+
+    def cost(alpha: float) -> float:
+        """At the best α, k/n = e/(α + e), and 1/β is this times P/(α + e)."""
+        return mills(alpha) * (1 - alpha**2) + alpha
+
+    def surplus(alpha: float) -> float:
+        rest = alpha * (alpha * mills(alpha) * np.exp(-(alpha**2)) - np.expm1(-(alpha**2)))
+        return float(alpha**2 + np.log(rest / cost(alpha)) - np.log(beta - 1))
+
+    alpha = positive_root(surplus, 1.0, "the best threshold")
+    return mills(alpha) / cost(alpha)
 
 
 class _Averages(NamedTuple):

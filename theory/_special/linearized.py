@@ -6,15 +6,18 @@ import numpy as np
 
 from gamp import Tilted
 from gamp.channels import AWGN, Channel
-from gamp.internal import Array
+from gamp.internal import Array, Field, is_radial, real_forms
 from theory._evolution.outputs import Predictions, expect
 
 
 @lru_cache(256)
-def linearized(channel: Channel, z_var: float) -> AWGN:
+def linearized(channel: Channel, z_var: float, field: Field = "real") -> AWGN:
     """The AWGN under which (Z, Y) has the same mean and covariance, for Z ~ N(0, z_var): Bussgang's decomposition."""
     if linear := channel.linear_gaussian:
         return AWGN(linear[2], gain=linear[1], offset=linear[0])
+    if field == "complex" and not is_radial(channel):
+        part = linearized(real_forms(channel)[0], z_var)
+        return AWGN(2 * part.var, gain=np.sqrt(2) * part.gain, offset=part.offset * (1 + 1j))  # type: ignore[arg-type]
     k_p = Predictions(0.0, 0.0, z_var)
     mean = float(expect(lambda p, y, true: y[None], channel, k_p)[0])
 

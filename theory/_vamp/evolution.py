@@ -13,10 +13,11 @@ import numpy as np
 
 from gamp import NumericalError
 from gamp.channels import Channel
-from gamp.internal import VAMP_LIMIT, Array, Method
+from gamp.internal import VAMP_LIMIT, Array, Field, Method
 from gamp.priors import Prior
 from theory._evolution.driver import Start, StateEvolution, evolve
 from theory._evolution.inputs import InputMoments, InputSide
+from theory._evolution.learning import Learn
 from theory._evolution.outputs import ScalarChannel
 from theory._evolution.recursion import Recursion, Row
 from theory._vamp.spectrum import Spectrum, Values
@@ -58,14 +59,14 @@ class VampRecursion(Recursion):
         cross = (along - alpha * (1 - a) * signal) / rest - mse
         # For a Gaussian prior R is 0, and only rounding is left of these.
         bound = np.sqrt(mse * power)
-        return InputMoments(k_x.tau_x / rest, mse, float(np.clip(cross, -bound, bound)), power)
+        return InputMoments(k_x.tau_x / rest, mse, float(np.clip(cross, -bound, bound)), power, k_x.turn / rest)
 
     def _reading(self, k_z: InputMoments, scalar: ScalarChannel) -> Reading:
         """P̂ + Ŝ/E τ^s, whose moments are in the R̂ that GAMP would make of Ŝ."""
         truth, postulate = self.channel.linear_gaussian, self.postulated_channel.linear_gaussian
         tau_p, gain = self.gain * k_z.tau_x, scalar.alpha_r
         if truth and postulate:
-            claimed, noise = np.array([postulate[2], truth[2] + (truth[0] - postulate[0]) ** 2]) / postulate[1] ** 2
+            claimed, noise = np.array([postulate[2], truth[2] + abs(truth[0] - postulate[0]) ** 2]) / postulate[1] ** 2
         else:
             claimed = self.matrix_scale * scalar.tau_r - tau_p
             noise = self.matrix_scale * scalar.xi_r - self.gain * _square(k_z, gain - 1, gain)
@@ -94,7 +95,8 @@ class VampRecursion(Recursion):
             shares @ (squares * _product(message, *pair)) + sign * noise
             for pair, sign in (((error, error), 1), ((estimate, error), -1), ((estimate, estimate), 1))
         )
-        moments = message.tau_x * (shares @ (squares * own)), max(mse, 0.0), cross, max(power, 0.0)
+        turn = shares @ (squares * (estimate[0] * error[1] - estimate[1] * error[0])) * message.turn
+        moments = message.tau_x * (shares @ (squares * own)), max(mse, 0.0), cross, max(power, 0.0), turn
         return InputMoments(*(float(moment / self.gain) for moment in moments))
 
     def _kept(self, message: InputMoments, reading: Reading, shares: Array) -> tuple[Array, Array]:
@@ -105,7 +107,7 @@ class VampRecursion(Recursion):
 
 
 def _product(k: InputMoments, first: tuple[Array, Array], second: tuple[Array, Array]) -> Array:
-    """E (a R + b (X − R)) (c R + d (X − R))."""
+    """Re E (a R + b (X − R))* (c R + d (X − R))."""
     (a, b), (c, d) = first, second
     return np.asarray(a * c * k.power + (a * d + b * c) * k.cross + b * d * k.mse)
 
@@ -127,6 +129,8 @@ def vamp_evolution(
     *,
     tol: float = 0,
     start: Start | None = None,
+    field: Field | None = None,
+    learn: Learn = False,
 ) -> StateEvolution:
     """What VAMP does as n → ∞ with n/m = beta, where A has Haar singular vectors.
 
@@ -144,4 +148,4 @@ def vamp_evolution(
         return VampRecursion(inputs, truth, postulate, beta, spectrum.matrix_scale, method, spectrum)
 
     models = prior, channel, postulated_prior, postulated_channel
-    return evolve(make, *models, beta, matrix_scale, method, iterations, tol, start)
+    return evolve(make, *models, beta, matrix_scale, method, iterations, tol, start, field, learn)

@@ -1,0 +1,121 @@
+"""Adaptive GAMP (Kamilov, Rangan, Fletcher and Unser, arXiv:1207.3859), with the solver's own steps of EM.
+
+Each step reads averages over the components. As n → ∞ those are expectations under the scalar models of the same
+iteration, so the parameters follow a path that no longer depends on the data.
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from gamp.channels import Channel
+from gamp.internal import Array, Method, argument, em_step, has_own_learning, is_radial, learned_parameters
+from gamp.priors import Prior
+from theory._evolution.inputs import InputMoments
+from theory._evolution.outputs import ScalarChannel, expect
+from theory._evolution.recursion import Recursion, Row
+from theory._resolution import FLOOR
+
+Learn: TypeAlias = bool | Literal["prior", "channel"]
+
+_LEAST_RESIDUAL = 1e-9
+
+
+def what_to_learn(learn: Learn, prior: Prior, channel: Channel, method: Method) -> tuple[str, ...]:
+    """The names of the models that learn. Raises if one of them cannot."""
+    if not isinstance(learn, bool):
+        argument.choice("learn", learn, ("prior", "channel"))
+    if learn and method != "sum-product":
+        raise ValueError('learning needs method="sum-product"')
+    models = {name: model for name, model in (("prior", prior), ("channel", channel)) if learn in (True, name)}
+    for model in models.values():
+        if has_own_learning(model):
+            raise ValueError(f"{model!r:.80} has its own `learned`, of which state evolution knows nothing")
+        model.check_learnable()
+    return tuple(models)
+
+
+def after_learning(recursion: Recursion, t: int, row: Row) -> Recursion:
+    """With the postulates that iteration t leaves."""
+    inputs, channel = recursion.inputs, recursion.postulated_channel
+    if "prior" in recursion.learns:
+        prior = em_step(inputs.postulate, lambda rows: recursion.inputs.average(rows, *row.scalar))
+        inputs = replace(inputs, postulate=prior)
+    if "channel" in recursion.learns:
+        channel = _learned_channel(recursion, t, row)
+    return replace(recursion, inputs=inputs, postulated_channel=channel) if recursion.learns else recursion
+
+
+def _learned_channel(recursion: Recursion, t: int, row: Row) -> Channel:
+    channel, k_z = recursion.postulated_channel, row.k_z
+    size, least = max(k_z.mse, k_z.tau_x), _LEAST_RESIDUAL * recursion.inputs.second_moment
+    if is_radial(channel) and recursion.channel == channel.with_noise(0.0) and 0 < size < least:
+        # |z| − y has too few digits here. But without true noise the step is the same at every small scale.
+        factor = least / size
+        larger = replace(recursion, postulated_channel=channel.with_noise(factor * vars(channel)["var"]))
+        k_z = InputMoments(factor * k_z.tau_x, factor * k_z.mse, factor**0.5 * k_z.cross, k_z.power)
+        learned = em_step(larger.postulated_channel, _Measurements(larger, k_z, row.scalar))
+        return channel.with_noise(vars(learned)["var"] / factor)
+    scalar = row.scalar if k_z is row.k_x else recursion.output_step(t, k_z)
+    # As in the solver, an exact fit shows no noise to measure.
+    return em_step(channel, _Measurements(recursion, k_z, scalar)) if scalar.xi_r else channel
+
+
+def at_no_error(recursion: Recursion, size: float) -> Recursion:
+    """Without a learned noise that is of the `size` of the error, and vanishes with it."""
+    channel = recursion.postulated_channel
+    if "channel" in recursion.learns:
+        gain = channel.linear_gaussian[1] if channel.linear_gaussian else 1.0
+        if vars(channel)["var"] <= 1e4 * gain**2 * recursion.gain * size:
+            with suppress(ValueError):
+                return replace(recursion, postulated_channel=channel.with_noise(0.0))
+    return recursion
+
+
+def parameters(recursion: Recursion) -> dict[str, float]:
+    """What is learned, under names such as "prior.rho"."""
+    models: dict[str, Prior | Channel] = {"prior": recursion.inputs.postulate, "channel": recursion.postulated_channel}
+    return {
+        f"{which}.{name}": value
+        for which in recursion.learns
+        for name, value in learned_parameters(models[which]).items()
+    }
+
+
+def parameter_change(new: Recursion, old: Recursion, first: Recursion) -> float:
+    """The largest relative change. A mean counts beside X, and what tends to 0 beside its first value."""
+    before, start, sd = parameters(old), parameters(first), new.inputs.second_moment**0.5
+    changes = [
+        abs(value - before[name]) / (abs(value) + (sd if "mean" in name else FLOOR**0.5 * start[name]))
+        for name, value in parameters(new).items()
+        if value != before[name]
+    ]
+    return max(changes, default=0.0)
+
+
+@dataclass(frozen=True)
+class _Measurements:
+    """One output step, as n → ∞."""
+
+    recursion: Recursion
+    k_z: InputMoments
+    scalar: ScalarChannel
+
+    def scores(self) -> tuple[float, float]:
+        curvature = 1 / (self.recursion.matrix_scale * self.scalar.tau_r)
+        return curvature * self.scalar.xi_r / self.scalar.tau_r, curvature
+
+    def average(self, rows: Callable[[Array, Array, Array], Array]) -> Array:
+        recursion, least = self.recursion, self.recursion.inputs.least_error
+        # Only a real channel and the magnitude learn from more than their scores, and each makes one pair.
+        ((truth, postulate),), kind = recursion.pairs, recursion.inputs.mean.dtype
+        k_p = recursion.predictions(self.k_z._replace(mse=max(self.k_z.mse, least)))
+        tau_p = recursion.gain * max(self.k_z.tau_x, least)
+        return expect(
+            lambda p, y, _: rows(p.astype(kind), y, np.full(p.size, tau_p)),
+            *(truth, k_p, postulate.landmarks(tau_p)),
+            lambda p: postulate.corners(p, tau_p, "sum-product"),
+        )
