@@ -22,6 +22,7 @@ _HOMES: dict[str, str] = {
     "local_cluster": "_trials.cluster",
     "predict": "_trials.prediction",
     "read_data": "_files.data",
+    "read_table": "_files.data",
     "simulate": "_trials.simulate",
     "summarize": "_sweeps.summary",
     "sweep": "_sweeps.sweep",

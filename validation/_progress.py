@@ -1,9 +1,11 @@
-"""A progress bar that also suits a log file."""
+"""Progress, in forms that also suit a log file."""
+
+from typing import Self
 
 from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, ProgressColumn
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, ProgressColumn, TextColumn, TimeElapsedColumn
 
-_LONGEST_SILENCE = 300  # seconds
+_FIRST_SILENCE, _LONGEST_SILENCE = 3.0, 300  # seconds
 
 
 class Bar(Progress):
@@ -32,3 +34,29 @@ class Bar(Progress):
     def close(self) -> None:
         if self.tasks:
             self.stop()
+
+
+class Iterations:
+    """A run's iterations. A short run shows nothing. A log gets a line each time that the run's time has doubled."""
+
+    def __init__(self, most: int) -> None:
+        text = TextColumn("iteration {task.completed:,} of at most {task.total:,}")
+        self._display = Progress(text, TimeElapsedColumn(), console=Console(stderr=True), transient=True)
+        self._task, self._due = self._display.add_task("", total=most), _FIRST_SILENCE
+
+    def count(self, _: object) -> None:
+        self._display.advance(self._task)
+        if (elapsed := self._display.tasks[0].elapsed or 0.0) < self._due:
+            return
+        self._due = elapsed + min(elapsed, _LONGEST_SILENCE)
+        if self._display.console.is_terminal:
+            self._display.start()
+        else:
+            self._display.console.print(self._display.get_renderable())
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._display.live.is_started:
+            self._display.stop()

@@ -1,7 +1,9 @@
 """Every figure of the reports and the book. Each function returns a Plot: the figure, and the numbers that it shows."""
 
 from validation._figures.diagrams import figure_1, figure_2, figure_5
+from validation._figures.estimates import estimates
 from validation._figures.landscapes import free_energies, noise_phase_diagram, reductions, sparse_phase_diagram
+from validation._figures.learning import learning_curves
 from validation._figures.models import estimation_functions
 from validation._figures.phase import phase_diagram
 from validation._figures.results import plot
@@ -16,6 +18,7 @@ __all__ = [
     "error_against",
     "error_curves",
     "error_map",
+    "estimates",
     "estimation_functions",
     "exact_mmse",
     "figure_1",
@@ -26,6 +29,7 @@ __all__ = [
     "final_errors",
     "free_energies",
     "histograms",
+    "learning_curves",
     "noise_phase_diagram",
     "phase_diagram",
     "plot",

@@ -30,11 +30,14 @@ PRIORS: dict[str, priors.Prior] = {
     "non-negative, sparse": priors.NonNegative(rho=0.3),
     "flat": priors.Flat(),
     "flat, bounded": priors.Flat(-1, 2),
+    "scale-mixture": priors.ScaleMixture(0.4, 0.5, 1.5),
     "scaled": priors.Scaled(priors.Discrete([-1, 1], [0.5, 0.5]), 2.0, 0.5),
     "soft-threshold": priors.SoftThreshold(1.5),
     "from a log-density": priors.FromLogDensity(_huber, points=[-1, 1]),
     "from SciPy": priors.from_scipy(stats.logistic(0.3, 0.5)),
 }
+
+COMPLEX_PRIORS = [priors.PSK(8), priors.QAM(16), priors.ComplexLaplace(2)]
 
 CHANNELS: dict[str, channels.Channel] = {
     "awgn": channels.AWGN(0.05, 1.5, 0.2),

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from gamp import channels, priors
-from tests.validation.built_ins import CHANNELS, PRIORS
+from tests.validation.built_ins import CHANNELS, COMPLEX_PRIORS, PRIORS
 from validation import check_channel, check_prior
 from validation._checks.comparison import worst
 from validation._checks.sampler import sampler_matches
@@ -15,8 +15,8 @@ from validation._cli import main
 
 
 def test_the_examples_cover_every_named_model():
-    for module, examples in ((priors, PRIORS), (channels, CHANNELS)):
-        assert set(module._REGISTRY.models.values()) <= set(map(type, examples.values()))
+    for module, examples in ((priors, [*PRIORS.values(), *COMPLEX_PRIORS]), (channels, CHANNELS.values())):
+        assert set(module._REGISTRY.models.values()) <= set(map(type, examples))
 
 
 @pytest.mark.parametrize("name", PRIORS)

@@ -12,7 +12,7 @@ from gamp import channels, priors
 from gamp.channels import _nonlinear
 from gamp.priors import _gaussian
 from validation._checks.comparison import close, compare, summary
-from validation._claims import built_ins
+from validation._claims import built_ins, ranges
 from validation._ledger.claim import Claim
 from validation._ledger.examples import Each, drive, plan
 from validation._ledger.properties import for_all
@@ -49,6 +49,8 @@ class Fussy(channels.AWGN):
 def test_the_lists_are_the_registries_less_what_a_model_refuses():
     every = set(priors._REGISTRY.models)
     assert set(built_ins.EVOLVING_CHANNELS.cases()) == set(channels._REGISTRY.models)
+    every -= (only_complex := {"psk", "qam", "complex-laplace"})
+    assert only_complex == set(ranges.COMPLEX_PRIORS)
     assert set(built_ins.TRUE_PRIORS.cases()) == every - {"soft-threshold"}
     assert all(set(each.cases()) == every for each in built_ins.POSTULATES.values())
 
@@ -67,7 +69,7 @@ def test_a_new_built_in_joins_by_itself_and_needs_a_formula(monkeypatch):
     monkeypatch.setitem(priors._REGISTRY.models, "shifted", Shifted)
     record = judged("sum-product.start")
     assert record["verdict"] == "holds"
-    assert "non-negative, scaled, shifted;" in record["tried"]
+    assert "scale-mixture, scaled, shifted;" in record["tried"]
     record = judged("definition.priors")
     assert record["verdict"] == "fails"
     assert "'shifted' has no defining formula" in record["measured"]

@@ -11,15 +11,31 @@ import pandas as pd
 import theory
 from gamp import UndefinedError, channels, priors
 from gamp.channels import Channel
-from gamp.internal import METHODS, Array, Method, argument, component, log_probability, require_models
+from gamp.internal import (
+    METHODS,
+    Array,
+    Field,
+    Method,
+    argument,
+    component,
+    field_of,
+    in_field,
+    log_probability,
+    require_complex,
+    require_models,
+)
 from gamp.priors import Prior
-from validation._checks import brute_force, estimators
+from validation._checks import brute_force, estimators, plane
 from validation._checks.comparison import Comparison, close, worst
 from validation._checks.estimators import ACCURACY, Identity, Point
+from validation._checks.plane import ComplexPoint
 from validation._checks.sampler import sampler_matches
 
 _VARIANCES = (1e-4, 0.03, 1.0, 100.0)
 _SIGMAS = (-5.0, -0.7, 1.9)
+# In the plane the points lie off the axes and the diagonals, each in its own direction.
+_DIRECTIONS = {"real": np.ones(3), "complex": np.exp([0.3j, 2.1j, -1.2j])}
+_POINTS = {"real": Point, "complex": ComplexPoint}
 
 
 @dataclass(frozen=True)
@@ -45,38 +61,48 @@ class CheckResult:
         return "\n".join(lines)
 
 
-def check_prior(prior: Prior, *, seed: int = 0, draws: int = 4_000_000, false_alarm: float = 1e-6) -> CheckResult:
-    """Run the identities that apply on a real prior, and test its sampler against its density.
+def check_prior(
+    prior: Prior, *, seed: int = 0, draws: int = 4_000_000, false_alarm: float = 1e-6, field: Field | None = None
+) -> CheckResult:
+    """Run the identities that apply on a prior, and test its sampler against its density.
 
     A sound sampler fails with probability at most `false_alarm`. The default `draws` expose a Gaussian
     whose variance is 1% off. A prior that differs by component is checked at its first, middle and last one.
+    With field="complex" it is the complex form that is checked.
     """
     require_models(prior=prior)
     rng = _generator(seed, draws, false_alarm)
-    if np.iscomplexobj(prior.atoms()) or (not _refusal(prior.start) and np.iscomplexobj(prior.start()[0])):
-        raise ValueError(f"check_prior is for real priors, but {prior!r} is complex")
+    prior = in_field(prior, field := field_of(field, prior))
     size = prior.size
     parts = [prior] if size is None else [component(prior, j) for j in sorted({0, size // 2, size - 1})]
-    rows = [row for part in parts for row in _prior_rows(part, rng, draws, false_alarm / len(parts))]
+    rows = [row for part in parts for row in _prior_rows(part, field, rng, draws, false_alarm / len(parts))]
     return _result(prior, rows)
 
 
 def check_channel(
-    channel: Channel, *, z_var: float = 1.0, seed: int = 0, draws: int = 1_000_000, false_alarm: float = 1e-6
+    channel: Channel,
+    *,
+    z_var: float = 1.0,
+    seed: int = 0,
+    draws: int = 1_000_000,
+    false_alarm: float = 1e-6,
+    field: Field | None = None,
 ) -> CheckResult:
     """Run the identities that apply on a channel, for z of variance about `z_var`, and test its sampler.
 
-    A sound sampler fails with probability at most `false_alarm`.
+    A sound sampler fails with probability at most `false_alarm`. With field="complex", z is complex.
     """
     require_models(channel=channel)
+    if (known := field_of(field, channel)) == "complex":
+        require_complex(channel)
     rng, sd = _generator(seed, draws, false_alarm), np.sqrt(argument.number("z_var", z_var, "positive"))
-    z = sd * np.array([-1.3, 0.2, 0.9])
+    z = sd * np.array([-1.3, 0.2, 0.9]) * _DIRECTIONS[known][::-1]
     no_sampler = _refusal(lambda: channel.sample(rng, z))
     y = _plausible(channel, z) if no_sampler else channel.sample(rng, z)
     points = _in_alternate_forms(
-        Point(channel, float(z_i + k * np.sqrt(tau) * sd), tau * z_var, float(y_i))
+        _POINTS[known](channel, (z_i + k * np.sqrt(tau) * sd).item(), tau * z_var, y_i.item())
         for tau in _VARIANCES
-        for z_i, y_i, k in zip(z, y, _SIGMAS, strict=True)
+        for z_i, y_i, k in zip(z, 1.0 * y, _SIGMAS * _DIRECTIONS[known], strict=True)
     )
     no_density = _refusal(lambda: points[0].log_f(z))
     rows: list[Row] = []
@@ -85,22 +111,22 @@ def check_channel(
             identities: dict[str, Identity] = {"slope of g_out, (6b)": partial(estimators.output_slope, method=method)}
             rows += _at_points(identities, points, "")
             break
-        rows += _at_points(_identities(method, is_prior=False), points, "")
+        rows += _at_points(_identities(method, known, is_prior=False), points, "")
 
     def sampled() -> Iterator[Comparison]:
         for z_i in z:
             yield from sampler_matches(
                 lambda n, z_i=z_i: channel.sample(rng, np.full(n, z_i)),  # type: ignore[misc]
                 lambda values, z_i=z_i: channel.log_likelihood(values, np.full(values.shape, z_i)),  # type: ignore[misc]
-                np.array([z_i]),
-                _listed_outputs(channel, z),
+                np.array([z_i]) if known == "real" else channel.signal(np.array([z_i])),
+                _listed_outputs(channel, z) if known == "real" else np.empty(0),
                 draws,
                 false_alarm / z.size,
                 f"z = {z_i:g}",
             )
 
     rows.append(_row("sampler against likelihood", sampled, no_sampler or no_density))
-    matched = partial(_matched, priors.Gaussian(sd / 2, 0.75 * z_var), channel)
+    matched = partial(_matched, priors.Gaussian(sd / 2, 0.75 * z_var), channel, known)
     rows.append(_row("matched state evolution, (77) to (80)", matched, no_sampler or no_density))
     return _result(channel, rows)
 
@@ -108,36 +134,45 @@ def check_channel(
 Row = tuple[str, str, float, str]
 
 
-def _prior_rows(prior: Prior, rng: np.random.Generator, draws: int, false_alarm: float) -> Iterator[Row]:
+def _prior_rows(prior: Prior, field: Field, rng: np.random.Generator, draws: int, false_alarm: float) -> Iterator[Row]:
     improper = _refusal(prior.moments)
     no_density = _refusal(lambda: prior.log_density(np.zeros(1)))
-    mean, var = (0.0, 1.0) if improper else (float(np.ravel(moment)[0]) for moment in prior.moments())
+    mean, var = (0.0, 1.0) if improper else ((1.0 * np.ravel(moment)[0]).item() for moment in prior.moments())
     var = var or 1.0
     points = _in_alternate_forms(
-        Point(prior, float(mean + k * np.sqrt((1 + tau) * var)), tau * var) for tau in _VARIANCES for k in _SIGMAS
+        _POINTS[field](prior, (mean + k * np.sqrt((1 + tau) * var)).item(), tau * var)
+        for tau in _VARIANCES
+        for k in _SIGMAS * _DIRECTIONS[field]
     )
     for method in METHODS:
-        identities = _identities(method, is_prior=True)
-        undefined = _refusal(partial(prior.g_in, 0, np.array([mean]), var, method))
+        identities = _identities(method, field, is_prior=True)
+        undefined = _refusal(partial(prior.g_in, 0, np.array([mean * _DIRECTIONS[field][0]]), var, method))
         slope = dict([identities.popitem()])
         yield from _at_points(identities, points, undefined or no_density)
         yield from _at_points(slope, points, undefined)
+
+    kinks = prior.kinks()[0] if field == "real" else plane.anchors_of(prior)
 
     def log_density(x: Array) -> Array:
         return log_probability(prior, x)
 
     def moments() -> Iterator[Comparison]:
-        anchors = np.append(prior.kinks()[0], mean)
-        log_total, exact_mean, exact_var = brute_force.moments(log_density, anchors, np.sqrt(var), prior.atoms())
+        if field == "real":
+            log_total, exact_mean, exact_var = brute_force.moments(
+                log_density, np.append(kinks, mean), np.sqrt(var), prior.atoms()
+            )
+        else:
+            log_total, exact_mean, exact_var = plane.prior_moments(prior, mean, var)
+            yield close("imaginary mean", np.imag(mean), np.imag(exact_mean), ACCURACY, np.sqrt(var))
         yield close("total probability", np.exp(log_total), 1.0, ACCURACY)
-        yield close("mean", prior.moments()[0], exact_mean, ACCURACY, np.sqrt(var))
+        yield close("mean", np.real(mean), np.real(exact_mean), ACCURACY, np.sqrt(var))
         yield close("variance", prior.moments()[1], exact_var, ACCURACY)
 
     yield _row("moments against density, (34)", moments, improper or no_density)
     sample = partial(prior.sample, rng)
-    sampled = partial(sampler_matches, sample, log_density, prior.kinks()[0], prior.atoms(), draws, false_alarm)
+    sampled = partial(sampler_matches, sample, log_density, kinks, prior.atoms(), draws, false_alarm)
     yield _row("sampler against density", sampled, no_density or _refusal(lambda: prior.sample(rng, 2)))
-    matched = partial(_matched, prior, channels.AWGN(0.1 * var))
+    matched = partial(_matched, prior, channels.AWGN(0.1 * var), field)
     yield _row("matched state evolution, (77) to (80)", matched, improper or no_density)
 
 
@@ -146,7 +181,7 @@ def _in_alternate_forms(points: Iterable[Point]) -> list[Point]:
     return [replace(point, vector_tau=k % 2 == 1) for k, point in enumerate(points)]
 
 
-def _identities(method: Method, is_prior: bool) -> dict[str, Identity]:
+def _identities(method: Method, field: Field, is_prior: bool) -> dict[str, Identity]:
     """The last one needs no density."""
     numbers = {
         ("sum-product", True): ("(31), (33)", "(123a)", "(32)"),
@@ -156,15 +191,14 @@ def _identities(method: Method, is_prior: bool) -> dict[str, Identity]:
     }[method, is_prior]
     direct = estimators.posterior_from_density if method == "sum-product" else estimators.mode_is_maximum
     slope = estimators.variance_is_slope if is_prior else estimators.output_function
-    return {
-        f"{method} estimate against brute force, {numbers[0]}": direct,
-        f"{method} score is a derivative, {numbers[1]}": partial(estimators.score_is_slope, method=method),
-        f"{method} variance is a derivative, {numbers[2]}": partial(slope, method=method),
-    }
+    real: list[Identity] = [direct, partial(estimators.score_is_slope, method=method), partial(slope, method=method)]
+    names = "estimate against brute force", "score is a derivative", "variance is a derivative"
+    found = zip(names, numbers, real if field == "real" else plane.identities(method, is_prior), strict=True)
+    return {f"{method} {name}, {number}": identity for name, number, identity in found}
 
 
-def _matched(prior: Prior, channel: Channel) -> Iterator[Comparison]:
-    result = theory.state_evolution(prior, channel, 1.0, iterations=1)
+def _matched(prior: Prior, channel: Channel, field: Field) -> Iterator[Comparison]:
+    result = theory.state_evolution(prior, channel, 1.0, iterations=1, field=field)
     if result.status == "diverged":
         raise ArithmeticError(result.message)
     yield close("alpha_r", result.table["alpha_r"], 1.0, ACCURACY)

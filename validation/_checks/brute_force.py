@@ -6,10 +6,14 @@ import numpy as np
 from scipy import special
 
 from gamp.internal import Array
+from gamp.priors import Prior
 
 LogFunction = Callable[[Array], Array]
+# Centres and deviations of what the integrand may be like.
+Bumps = Sequence[tuple[complex, float]]
 
 _NODES, _WEIGHTS = special.roots_legendre(10)
+_PLANE_GRADING = np.append(0, np.outer([-1, 1], 3.0 ** np.arange(-7, 2)))
 _GRADING = np.outer([-1, 1], 1.5 ** np.arange(-75, 40)).ravel()
 
 
@@ -60,3 +64,34 @@ def moments(log_f: LogFunction, anchors: Array, scale: float, atoms: Array) -> t
     share, origin = special.softmax(log_terms), x[log_terms.argmax()]
     offset = share @ (x - origin)
     return float(special.logsumexp(log_terms)), float(origin + offset), float(share @ (x - origin - offset) ** 2)
+
+
+def cartesian(anchors: Array, bumps: Bumps) -> tuple[Array, Array]:
+    """Nodes and weights in the complex plane."""
+    (x, across), (y, up) = (_line(part(anchors), [(part(at), sd) for at, sd in bumps]) for part in (np.real, np.imag))
+    weights = np.outer(across, up)
+    return np.add.outer(x, 1j * y)[weights > 0], weights[weights > 0]
+
+
+def polar(radius: float, bumps: Bumps, only_ring: bool) -> tuple[Array, Array]:
+    """Nodes and weights for a function that changes fast across a ring about 0, or lives on it."""
+    centre, sd = bumps[0]
+    sizes, outward = _line(np.array([0.0, radius]), [(abs(at), width) for at, width in bumps], 0.0)
+    sizes, outward = (np.array([radius]), np.ones(1)) if only_ring else (sizes, sizes * outward)
+    spread = sd / np.sqrt(abs(centre) * max(radius, abs(centre)))
+    angles, around = _line(np.zeros(1), [(0.0, spread), (0.0, 4 * spread), (0.0, 0.5)], -np.pi, np.pi)
+    return np.outer(sizes, np.exp(1j * (np.angle(centre) + angles))).ravel(), np.outer(outward, around).ravel()
+
+
+def over_prior_in_plane(prior: Prior, anchors: Array, bumps: Bumps) -> tuple[Array, Array]:
+    """The same, with a weight of 1 on each atom of a complex prior."""
+    atoms = prior.atoms()
+    is_discrete = atoms.size and np.exp(prior.log_density(atoms)).sum() > 1 - 1e-12
+    x, weights = (atoms[:0], np.empty(0)) if is_discrete else cartesian(anchors, bumps)
+    return np.append(x, atoms), np.append(weights, np.ones(atoms.size))
+
+
+def _line(anchors: Array, bumps: Bumps, lower: float = -np.inf, upper: float = np.inf) -> tuple[Array, Array]:
+    edges = [at + sd * np.linspace(-7.5, 7.5, 11) for at, sd in bumps]
+    edges.append(np.add.outer(anchors[np.isfinite(anchors)], bumps[0][1] * _PLANE_GRADING).ravel())
+    return rule(np.unique(np.clip(np.concatenate(edges), lower, upper)))

@@ -20,7 +20,7 @@ from validation._checks.slopes import EPS, Ladder
 
 # The documented accuracy of numerical models, and the jitter of their adaptive quadrature.
 ACCURACY = 1e-6
-_JITTER = 1e-10
+JITTER = 1e-10
 # A max-sum variance needs f″, which may itself come from differences.
 _SLOPE_ACCURACY = {"sum-product": ACCURACY, "max-sum": 10 * ACCURACY}
 
@@ -112,7 +112,7 @@ def variance_is_slope(point: Point, method: Method) -> Iterator[Comparison]:
 
     def reported(centre: Array | float) -> _Slope:
         _, var = point.estimate(centre, method)
-        noise = _JITTER * np.sqrt(var) + 8 * EPS * point.size * (var > 0)
+        noise = JITTER * np.sqrt(var) + 8 * EPS * point.size * (var > 0)
         return _Slope(var, rtol * var, point.tau * noise)
 
     ladder = point.ladder(float(point.estimate(point.centre, method)[1]))
@@ -128,7 +128,7 @@ def score_is_slope(point: Point, method: Method) -> Iterator[Comparison]:
         score = (mean - centre) / point.tau if point.y is None else point.g_out(centre, method)[0]
         moved = 8 * EPS * np.maximum(point.size, np.abs(mean))
         allowed = ACCURACY * (np.abs(score) + np.sqrt(var) / point.tau) + moved / point.tau
-        return _Slope(score, allowed, _JITTER + moved * np.abs(score))
+        return _Slope(score, allowed, JITTER + moved * np.abs(score))
 
     ladder = point.ladder(max(float(point.estimate(point.centre, method)[1]), point.tau))
     if method == "sum-product":
@@ -157,7 +157,7 @@ def output_slope(point: Point, method: Method) -> Iterator[Comparison]:
     def reported(centre: Array | float) -> _Slope:
         s_hat, tau_s = point.g_out(centre, method)
         var, moved = np.abs(tau * (1 - tau * tau_s)), 8 * EPS * (point.size + np.abs(tau * s_hat))
-        noise = _JITTER * (np.sqrt(var) / tau + np.abs(s_hat)) + moved * np.abs(tau_s)
+        noise = JITTER * (np.sqrt(var) / tau + np.abs(s_hat)) + moved * np.abs(tau_s)
         return _Slope(tau_s, rtol * np.abs(tau_s), noise)
 
     ladder = point.ladder(tau * max(abs(1 - tau * float(point.g_out(point.centre, method)[1])), 1))

@@ -1,6 +1,7 @@
 """A sampler against its density."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 from scipy import stats
@@ -12,6 +13,7 @@ from validation._checks.comparison import Comparison
 
 _PILOT = 20_000
 _LEVELS = np.array([0.002, 0.02, 0.1, 0.25, 0.5, 0.75, 0.9, 0.98, 0.998])
+_PLACES = np.array([0, 1, 1j, -0.7 - 0.7j, 1 - 1j])
 _MOST_ATOMS = 20
 
 
@@ -26,8 +28,9 @@ def sampler_matches(
 ) -> Iterator[Comparison]:
     """Means of bounded functions of the draws, against those that exp log_f implies.
 
-    The functions are the indicators of atoms and of cells, and a clipped first and second moment. A pilot
-    sample fixes them. The limits are Bernstein's, so `false_alarm` holds for any distribution.
+    The functions are the indicators of atoms and of cells, and a clipped first and second moment; for complex
+    draws, smooth bumps. A pilot sample fixes them.
+    The limits are Bernstein's, so `false_alarm` holds for any distribution.
     """
     pilot = sample(_PILOT)
     values, counts = np.unique(pilot, return_counts=True)
@@ -39,6 +42,17 @@ def sampler_matches(
         atoms = values[counts > 1][np.argsort(-counts[counts > 1], kind="stable")]
         x, mass = atoms, np.exp(brute_force.evaluate(log_f, atoms))
         functions: dict[str, Callable[[Array], Array]] = {}
+    elif np.iscomplexobj(pilot):
+        centre, sd = complex(spread.mean()), float(spread.std())
+        x, weights = brute_force.cartesian(np.append(kinks, atoms), [(centre, sd), (centre, 4 * sd)])
+        x, weights = np.concatenate([x, atoms]), np.concatenate([weights, np.ones(atoms.size)])
+        mass = weights * np.exp(brute_force.evaluate(log_f, x))
+        yield Comparison("total probability", float(mass.sum()), 1.0, 1e-4, where)
+        functions = {
+            f"bump {width:g} deviations wide at {at:.3g}": partial(_bump, at, width * sd)
+            for at in centre + sd * _PLACES
+            for width in (0.5, 1.5)
+        }
     else:
         atoms = atoms[np.argsort(-brute_force.evaluate(log_f, atoms))] if atoms.size else atoms
         cuts = np.unique(np.quantile(spread, _LEVELS))
@@ -60,11 +74,15 @@ def sampler_matches(
 
     drawn, exponent = sample(draws), np.log(2 * len(functions) / false_alarm)
     for name, function in functions.items():
-        expected = float(mass @ function(x))
-        var = max(float(mass @ function(x) ** 2) - expected**2, 0.0)
+        expected = float(mass @ (at_nodes := function(x)))
+        var = max(float(mass @ at_nodes**2) - expected**2, 0.0)
         limit = np.sqrt(2 * var * exponent / draws) + 2 * exponent / (3 * draws)
         place = ", ".join(filter(None, [where, name]))
         yield Comparison("sampler", float(function(drawn).mean()), expected, float(limit), place)
+
+
+def _bump(centre: complex, width: float, values: Array) -> Array:
+    return np.asarray(np.exp(-(np.abs((values - centre) / width) ** 2)))
 
 
 def _sparse_counts(pilot: Array, log_f: LogFunction, false_alarm: float, where: str) -> Iterator[Comparison]:

@@ -4,10 +4,12 @@ from validation._claims import (
     additive,
     algorithm_1,
     claim_1,
+    complex_signals,
     definitions,
     equivalences,
     exact_inference,
     fixed_points,
+    learning,
     legendre,
     limits,
     literature,
@@ -24,5 +26,5 @@ from validation._claims import (
 
 _EXPERIMENTS = (section_vii, claim_1, limits, exact_inference)
 _IDENTITIES = (algorithm_1, table_i, legendre, stein, matched, additive, fixed_points, vector)
-_BEYOND = (definitions, equivalences, real_form, metrics, literature, spectral, vamp)
+_BEYOND = (definitions, equivalences, real_form, metrics, literature, spectral, vamp, complex_signals, learning)
 CLAIMS = tuple(claim for group in (*_EXPERIMENTS, *_IDENTITIES, *_BEYOND) for claim in group.CLAIMS)

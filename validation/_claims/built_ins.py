@@ -42,8 +42,12 @@ def runs(method: Method, prior: priors.Prior) -> bool:
     return _offers(lambda: (prior.start(method), prior.g_in(0, np.zeros(1), 1.0, method)))
 
 
-def is_complex(model: priors.Prior | channels.Channel) -> bool:
-    return model.supports_complex
+def has_complex_form(model: priors.Prior | channels.Channel) -> bool:
+    return _offers(model.as_complex) if isinstance(model, priors.Prior) else model.supports_complex
+
+
+def is_learnable(model: priors.Prior | channels.Channel) -> bool:
+    return _offers(model.check_learnable)
 
 
 def each_spec(registry: Registry[Any], specs: Callable[[], Mapping[str, Strategy]], *abilities: Ability) -> Each:
@@ -79,6 +83,11 @@ def _probes(model: type, strategy: Strategy, count: int) -> list[Spec]:
 
 def each_prior_spec(*abilities: Ability) -> Each:
     return each_spec(PRIOR_REGISTRY, prior_specs, *abilities)
+
+
+def each_complex_prior_spec(*abilities: Ability) -> Each:
+    """Of those that have a complex form, or no other."""
+    return each_spec(PRIOR_REGISTRY, partial(prior_specs, also_complex=True), has_complex_form, *abilities)
 
 
 def each_channel_spec(*abilities: Ability, noise: Strategy | None = None) -> Each:

@@ -131,6 +131,13 @@ def _closed_form_alpha(step: Any, *state: Any) -> Any:
     return step(*state)._replace(alpha_r=1.0) if step.__self__.channel.linear_gaussian else step(*state)
 
 
+def _late(*models: Any, **options: Any) -> theory.StateEvolution:
+    sound = theory.state_evolution(*models, **options)
+    return replace(sound, table=sound.table.assign(**sound.table.filter(like=".").shift().bfill()))
+
+
+_NOISIER = _forced(xi_r=lambda scalar: 1.001 * scalar.xi_r)
+
 _LIST: dict[str, tuple[str, str, Subject]] = {
     "no-onsager": ("No Onsager term in (5b)", "claim-1.singular", _onsager(0)),
     "onsager-sign": ("The Onsager term is added", "limit.belief-propagation", _onsager(-1)),
@@ -255,6 +262,38 @@ _LIST: dict[str, tuple[str, str, Subject]] = {
         _g_in(lambda g, t, r, tau, *method: g(t, r, 1.02 * tau, *method)),
     ),
     "vamp-variance": ("VAMP's τ^x is 0.1% too small", "vamp.linear", _g_in(_scaled(1, 0.999))),
+    "complex-slope": ("A complex τ^x is that of one part", "complex.priors", _g_in(_scaled(1, 0.5))),
+    "complex-score": ("A complex g_out is that of the two real parts", "complex.channels", _g_out(_scaled(2, 1))),
+    "complex-density": (
+        "A complex prior is 0.1% too narrow",
+        "definition.complex-priors",
+        _prior("log_density", lambda log_density, x: log_density(1.001 * x)),
+    ),
+    "complex-energy": (
+        "The complex free energy counts one part",
+        "complex.two-parts",
+        Subject(free_energy=lambda prior, *rest: theory.free_energy(prior, *rest) / (1 + prior.is_complex)),
+    ),
+    "complex-noise": (
+        "State evolution gives each part of z the whole noise",
+        "complex.evolution",
+        _arguments(lambda p, c, b, s: (p, c.with_noise(2 * c.var), b, s)),
+    ),
+    "complex-spread": ("Complex VAMP's theory takes A for half as large", "complex.vamp", _spectrum(lambda s: s / 2)),
+    "weak-beta": (
+        "State evolution takes β for 0.1% more",
+        "spectral.weak-recovery",
+        _arguments(lambda p, c, b, s: (p, c, 1.001 * b, s / 1.001)),
+    ),
+    "learning-late": (
+        "The predicted parameters are a step behind",
+        "learning.evolution",
+        Subject(state_evolution=_late),
+    ),
+    **{
+        f"learning-{name}": (f"Learning {what} sees a ξ^r that is 0.1% too large", f"learning.{name}", _NOISIER)
+        for name, what in (("priors", "a prior"), ("complex-priors", "a complex prior"), ("channels", "a channel"))
+    },
     "roc-alpha": ("roc ignores α^r", "scalar-model.metrics", Subject(state_evolution=_roc_without_alpha)),
 }
 CONTROLS = tuple(Control(f"control.{name}", *entry) for name, entry in _LIST.items())

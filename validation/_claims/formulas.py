@@ -47,6 +47,12 @@ def _non_negative(mean: float = 0, var: float = 1, rho: float = 1) -> Law:
     return Law({0.0: 1 - rho}, lambda x: rho * stats.truncnorm.pdf(x, -mean / sd, np.inf, mean, sd))
 
 
+def _scale_mixture(rho: float = 0.3, var: float = 1, spread: float = 1, anchor: float = np.inf) -> Law:
+    places = np.arange(-3, 4.1, 0.5)
+    shares = stats.norm.pdf(places) / stats.norm.pdf(places).sum()
+    return _mixture([1 - rho, *(rho * shares)], [0] * 16, [0, *(var * np.exp(spread * places))])
+
+
 def _flat(lower: float = -np.inf, upper: float = np.inf) -> Law:
     height = 1 / (upper - lower) if upper - lower < np.inf else 1.0
     return Law({}, lambda x: height * ((lower <= x) & (x <= upper)))
@@ -75,8 +81,27 @@ PRIORS: dict[str, Callable[..., Law | Shrinkage]] = {
     "generalized-gaussian": lambda shape, scale=1: Law({}, lambda x: stats.gennorm.pdf(x, shape, scale=scale)),
     "laplace": lambda rate: Law({}, lambda x: stats.laplace.pdf(x, scale=1 / rate)),
     "non-negative": _non_negative,
+    "scale-mixture": _scale_mixture,
     "scaled": _scaled,
     "soft-threshold": _soft_threshold,
+}
+
+
+def _symbols(values: Array) -> Law:
+    return Law(dict.fromkeys(values / np.sqrt(np.mean(np.abs(values) ** 2)), 1 / values.size), lambda x: 0 * x.real)
+
+
+def _qam(order: int) -> Law:
+    rows, columns = np.divmod(np.arange(order), round(order**0.5))
+    return _symbols(rows - rows.mean() + 1j * (columns - columns.mean()))
+
+
+COMPLEX_PRIORS: dict[str, Callable[..., Law]] = {
+    "complex-laplace": lambda rate: Law(
+        {}, lambda x: stats.gamma.pdf(abs(x), 2, scale=1 / rate) / (2 * np.pi * abs(x))
+    ),
+    "psk": lambda order: _symbols(np.exp(2j * np.pi * np.arange(order) / order)),
+    "qam": _qam,
 }
 
 Likelihood = Callable[[Array, Array], Any]

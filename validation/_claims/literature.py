@@ -55,12 +55,25 @@ def _regression() -> Iterator[_Row]:
         yield _Row(f"logistic maximum likelihood, Var z = 5, β = {beta}", name, value, published, 1e-2, source)
 
 
+def _phase_retrieval() -> Iterator[_Row]:
+    threshold = partial(theory.threshold, priors.Gaussian(), channels.Magnitude())
+    source, weak = "Maillard and others, arXiv:2006.05228", "δ of weak recovery"
+    for field, orthogonal, first in (("real", "orthogonal", 0.5), ("complex", "unitary", 1.0)):
+        model = f"{field} Gaussian x, y = |z|"
+        of_kind: Callable[..., float] = partial(threshold, kind="weak-recovery", field=field)
+        yield _Row(model, weak, 1 / of_kind((0.6, 3)), first, 1e-4, source)
+        delta = 1 / of_kind((0.45, 0.8), singular_values=lambda beta: [1.0])
+        yield _Row(f"{model}, {orthogonal} A", weak, delta, first + 1, 1e-4, source)
+    delta, source = 1 / threshold((0.45, 0.6), field="complex"), "data in sphinxteam/PhaseRetrieval_demo"
+    yield _Row(model, "δ at which GAMP recovers x", delta, 2.027, 5e-4, source)
+
+
 def _rows(group: Callable[[], Iterator[_Row]]) -> list[_Row]:
     return list(group())
 
 
 def _check(run: Run) -> Evidence:
-    groups = run.map(_rows, [(_perceptron,), (_compressed_sensing,), (_regression,)])
+    groups = run.map(_rows, [(_perceptron,), (_compressed_sensing,), (_regression,), (_phase_retrieval,)])
     rows = [row for group in groups for row in group]
     run.tables["literature"] = pd.DataFrame(rows)
     comparisons = [Comparison(row.quantity, row.computed, row.published, row.within, row.model) for row in rows]

@@ -16,6 +16,9 @@ from validation._ledger.examples import Strategy
 
 Spec = dict[str, Any]
 
+# The priors that have no real form.
+COMPLEX_PRIORS = ("complex-laplace", "psk", "qam")
+
 _MEANS, _RHOS = between(-2, 2), decades(-3, 0)
 
 
@@ -50,6 +53,9 @@ _BY_MODEL: dict[str, Strategy] = {
     "flat": _BOUNDED | _UNBOUNDED,
     "gaussian-mixture": _mixture(),
     "non-negative": st.fixed_dictionaries({"rho": st.just(1.0) | _RHOS}),
+    "psk": st.fixed_dictionaries({"order": st.integers(2, 16)}),
+    "qam": st.fixed_dictionaries({"order": st.sampled_from([4, 9, 16, 64])}),
+    "scale-mixture": st.fixed_dictionaries({"spread": between(0, 2), "anchor": decades(-1, 2)}),
     "poisson": st.fixed_dictionaries({"gain": decades(-1, 0), "offset": between(-2, 4)}),
 }
 _OF_PRIORS: dict[str, Strategy] = {
@@ -79,9 +85,11 @@ def defaults(model: type) -> dict[str, Any]:
     return {slot.name: slot.default for slot in slots if slot.default is not slot.empty}
 
 
-def prior_specs() -> dict[str, Strategy]:
+def prior_specs(*, also_complex: bool = False) -> dict[str, Strategy]:
     """For each name in the registry. A prior that has a `base` takes any that has none."""
-    models = PRIOR_REGISTRY.models
+    models = {
+        name: model for name, model in PRIOR_REGISTRY.models.items() if also_complex or name not in COMPLEX_PRIORS
+    }
     plain = [name for name, model in models.items() if "base" not in inspect.signature(model).parameters]
     bases = st.one_of([_specs(name, models[name], _OF_PRIORS) for name in plain])
     return {name: _specs(name, model, _OF_PRIORS | {"base": bases}) for name, model in models.items()}

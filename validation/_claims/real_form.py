@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 from gamp import channels, priors
-from gamp.internal import METHODS, Array
+from gamp.internal import METHODS, Array, is_radial
 from validation._checks.comparison import Comparison, close
-from validation._claims.built_ins import each_channel_spec, each_prior_spec, is_complex, runs
+from validation._claims.built_ins import each_channel_spec, each_prior_spec, has_complex_form, runs
 from validation._claims.ranges import Spec
 from validation._claims.strategies import FACTORS, SEEDS, between, decades
 from validation._ledger.claim import Claim
@@ -18,7 +18,7 @@ from validation._ledger.properties import for_all
 from validation._ledger.subject import Subject
 
 _RTOL = 1e-8
-_LOCATIONS = ("mean", "values")
+_LOCATIONS = ("mean", "means", "values")
 
 
 def _parts(values: Array | complex) -> Array:
@@ -29,7 +29,21 @@ def _draw(rng: np.random.Generator, *shape: int) -> Array:
     return np.asarray(rng.standard_normal(shape) + 1j * rng.standard_normal(shape))
 
 
-@for_all(share=0.5, prior=each_prior_spec(is_complex), angle=between(0.2, 3), tau=decades(-2, 2), seed=SEEDS)
+def _is_mixture(prior: priors.Prior) -> bool:
+    return hasattr(prior, "terms")
+
+
+def _sees_both_parts(channel: channels.Channel) -> bool:
+    return has_complex_form(channel) and not is_radial(channel)
+
+
+@for_all(
+    share=0.5,
+    prior=each_prior_spec(has_complex_form, _is_mixture),
+    angle=between(0.2, 3),
+    tau=decades(-2, 2),
+    seed=SEEDS,
+)
 def complex_prior(subject: Subject, prior: Spec, angle: float, tau: float, seed: int) -> Iterator[Comparison]:
     """The real prior, turned into the complex plane. Given its term, the two parts of x are independent."""
     turn = np.exp(1j * angle)
@@ -54,12 +68,13 @@ def complex_prior(subject: Subject, prior: Spec, angle: float, tau: float, seed:
         yield close("same", _parts(turned.g_in(0, r, tau, "max-sum")[0]), mode, _RTOL, np.abs(r), "the mode")
 
 
-@for_all(share=0.25, channel=each_channel_spec(is_complex), tau=decades(-2, 2), seed=SEEDS)
+@for_all(share=0.25, channel=each_channel_spec(_sees_both_parts), tau=decades(-2, 2), seed=SEEDS)
 def complex_channel(subject: Subject, channel: Spec, tau: float, seed: int) -> Iterator[Comparison]:
-    """Additive noise, of which each part has half. The offset belongs to the real part."""
+    """Each part has half of the noise. An offset belongs to the real part."""
     whole, halved = subject.channel(channels.from_spec(channel)), channel | {"var": channel["var"] / 2}
-    halves = channels.from_spec(halved), channels.from_spec(halved | {"offset": 0.0})
-    p, y = _draw(np.random.default_rng(seed), 2, 8)
+    halves = channels.from_spec(halved), channels.from_spec(halved | dict.fromkeys(channel.keys() & {"offset"}, 0.0))
+    p, z = _draw(rng := np.random.default_rng(seed), 2, 8)
+    y = whole.sample(rng, z)
     real = [
         (half, (p_part, y_part, tau / 2)) for half, p_part, y_part in zip(halves, _parts(p), _parts(y), strict=True)
     ]
@@ -68,7 +83,7 @@ def complex_channel(subject: Subject, channel: Spec, tau: float, seed: int) -> I
         # Half the variances give twice the score.
         scores, slopes = np.stack([half.g_out(0, *at, method) for half, at in real], axis=1) / 2
         yield close("same", _parts(s_hat), scores, _RTOL, np.abs(s_hat), f"{method} g_out")
-        yield close("same", tau_s, slopes, _RTOL, where=f"{method} tau_s")
+        yield close("same", tau_s, slopes.mean(axis=0), _RTOL, where=f"{method} tau_s")
     z_hat, tau_z = whole.posterior(p, y, tau)
     means, variances = np.stack([half.posterior(*at) for half, at in real], axis=1)
     yield close("same", _parts(z_hat), means, _RTOL, np.abs(z_hat), "the posterior mean")
@@ -98,7 +113,7 @@ CLAIMS = (
     Claim(
         "equivalence.complex-priors",
         (),
-        "Every built-in prior for complex data is a law of two real parts, each with half of every variance.",
+        "The complex form of every built-in mixture is a law of two real parts, each with half of every variance.",
         ("its g_in", "Bayes' rule on the two parts, written with scipy.stats"),
         _TOLERANCE,
         complex_prior.check("same"),
@@ -106,7 +121,7 @@ CLAIMS = (
     Claim(
         "equivalence.complex-channels",
         (),
-        "Every built-in channel for complex data is two real ones, each with half the noise.",
+        "The complex form of every built-in channel but the magnitude is two real ones, each with half the noise.",
         ("its g_out, posterior and evidence", "those of the two real channels"),
         _TOLERANCE,
         complex_channel.check("same"),

@@ -1,56 +1,66 @@
-"""Phase retrieval from the spectral start, against its state evolution."""
+"""Phase retrieval: the spectral start against its state evolution, and the threshold of weak recovery."""
 
+from collections.abc import Iterator
 from functools import partial
 
-import numpy as np
-
+import theory
 from gamp import channels, priors
-from gamp.internal import Array
-from validation._ledger.claim import Claim, Evidence
-from validation._ledger.finding import Finding
-from validation._ledger.run import Run
-from validation._ledger.sequential import Look, decide
-from validation._statistics import mean_interval
+from gamp.internal import FIELDS, Field
+from validation._checks.comparison import Comparison, close
+from validation._claims.paths import Path, follows
+from validation._claims.strategies import decades
+from validation._ledger.claim import Claim
+from validation._ledger.examples import Each
+from validation._ledger.properties import for_all
+from validation._ledger.subject import Subject
 from validation._trials.problem import Estimator, Problem
 
-_ITERATIONS, _MARGIN = 3, 0.07
-_PROBLEM = Problem(priors.BernoulliGaussian(0.7), channels.Magnitude(0.02), 6000, 0.4, "matrix-free")
-_WRONG = Estimator("gamp", priors.Gaussian(), channels.Magnitude(0.05))
+_PATHS = (
+    Path(
+        "a wrong prior and noise",
+        Problem(priors.BernoulliGaussian(0.7), channels.Magnitude(0.02), 6000, 0.4, "matrix-free"),
+        Estimator("gamp", priors.Gaussian(), channels.Magnitude(0.05), start="spectral"),
+        iterations=3,
+        trials=32,
+    ),
+    Path(
+        "complex",
+        Problem(priors.Gaussian(), channels.Magnitude(), 2500, 0.2, "matrix-free", field="complex"),
+        Estimator("gamp", start="spectral"),
+        iterations=2,
+        trials=32,
+    ),
+)
+_OVERLAP = 1e-6
 
 
-def _errors(run: Run, numbers: range) -> Array:
-    rows = run.simulate("spectral", _PROBLEM, _WRONG, _ITERATIONS, numbers)
-    return rows["mse"].to_numpy().reshape(len(numbers), -1)
-
-
-def _predicted(run: Run) -> Array:
-    truth, postulates = (_PROBLEM.prior, _PROBLEM.channel, _PROBLEM.beta), (_WRONG.prior, _WRONG.channel)
-    evolve = partial(run.subject.state_evolution, iterations=_ITERATIONS, start="spectral")
-    return np.asarray(run.call(evolve, *truth, 1, *postulates).table["mse"])
-
-
-def _follows(run: Run) -> Evidence:
-    def experiment(look: Look) -> list[Finding]:
-        trials, predicted = look.trials(run.size(4, 32)), run.shared(_predicted)
-        errors = run.sample(_errors, trials=trials).T
-        means = (mean_interval(values, look.miss / len(errors)) for values in errors)
-        return [
-            Finding.within("MSE", mean, predicted[t], _MARGIN * predicted[t], where=f"t = {t}", trials=trials)
-            for t, mean in enumerate(means)
-        ]
-
-    tried = f"matrix-free at n = {_PROBLEM.n:,}; a wrong prior and noise variance; t ≤ {_ITERATIONS}"
-    return decide(run, tried, experiment)
+@for_all(share=0.03, field=Each.of(*FIELDS), rho=decades(-1, 0), noise=decades(-3, -0.5))
+def weak_recovery(subject: Subject, field: Field, rho: float, noise: float) -> Iterator[Comparison]:
+    models = priors.BernoulliGaussian(rho, 0, 1 / rho), channels.Magnitude(noise)
+    beta = theory.threshold(*models, (0.4, 3), kind="weak-recovery", field=field)
+    for factor in (0.9, 1, 1.1):
+        k_x = subject.state_evolution(*models, factor * beta, 1 / factor, iterations=1, start=_OVERLAP, field=field).k_x
+        yield close("growth", k_x[1, 1, 1].real / _OVERLAP, 1 / factor, 1e-4)
 
 
 CLAIMS = (
     Claim(
         "spectral.evolution",
         (),
-        "In phase retrieval, state evolution predicts the error of the spectral start, and of each iteration after it.",
-        ("the mean error of simulated runs, up to sign", "Algorithm 3, from the overlap that the channel gives"),
+        "In real and complex phase retrieval, state evolution predicts the error of the spectral start, and of each"
+        " iteration after it.",
+        ("the mean error of matrix-free runs, up to sign or phase", "Algorithm 3, from the channel's overlap"),
         "7% (0.3 dB) of each error",
-        _follows,
+        partial(follows, _PATHS, 0.07),
         statistical=True,
+    ),
+    Claim(
+        "spectral.weak-recovery",
+        (),
+        "A tiny overlap neither grows nor shrinks at the weak-recovery threshold. At the same power of z, a step"
+        " multiplies it by the threshold's β over the problem's.",
+        ("a step of Algorithm 3", "threshold, from the landscape"),
+        "1e-4 relative, for a first overlap of 1e-6",
+        weak_recovery.check("growth"),
     ),
 )

@@ -17,6 +17,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--matrix-scale", type=float, metavar="C", help="entries have variance C/m; default: 1")
     parser.add_argument("--postulated-prior", metavar="MODEL", help="default: the true one")
     parser.add_argument("--postulated-channel", metavar="MODEL", help="default: the true one")
+    parser.add_argument("--field", choices=["real", "complex"], help="default: real, unless a model is complex")
+    parser.add_argument("--learn", choices=["prior", "channel", "both"], help="by EM, from the postulated models")
     parser.add_argument("--method", default="sum-product", help="or max-sum")
     parser.add_argument("--iterations", type=int, default=20, metavar="T", help="default: %(default)s")
     parser.add_argument("--metric", action="append", default=[], metavar="NAME", help="a further column; may repeat")
@@ -27,11 +29,20 @@ def run(arguments: argparse.Namespace) -> int:
 
     import pandas as pd
 
+    from gamp.internal import field_of
     from validation._sweeps.plan import plan
     from validation._sweeps.spec import read_spec
     from validation._trials.prediction import STATE, predicted_columns
 
-    (point,) = plan(read_spec(_spec(arguments)))
+    (point,) = plan(read_spec(spec := _spec(arguments)))
+    first = point.experiment
+    models: tuple[Any, ...] = (
+        first.problem.prior,
+        first.problem.channel,
+        first.estimators[0].prior,
+        first.estimators[0].channel,
+    )
+    (point,) = plan(read_spec(spec | {"field": field_of(arguments.field, *filter(None, models))}))
     experiment = replace(point.experiment, isolates=False)
     problem, table = experiment.problem, pd.DataFrame(predicted_columns(experiment))
     print(f"State evolution at beta = {problem.beta:g}; status: {(status := table['status'].iloc[-1])}")
@@ -41,9 +52,10 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _spec(arguments: argparse.Namespace) -> dict[str, Any]:
-    keys = ("prior", "channel", "beta", "delta", "snr_db", "matrix_scale", "iterations")
+    keys = ("prior", "channel", "beta", "delta", "snr_db", "matrix_scale", "iterations", "field")
     postulates = {"prior": arguments.postulated_prior, "channel": arguments.postulated_channel}
     estimator = {"method": arguments.method} | {kind: text for kind, text in postulates.items() if text is not None}
+    estimator["learn"] = arguments.learn == "both" or arguments.learn or False
     given = {key: value for key in keys if (value := getattr(arguments, key)) is not None}
     return given | {"trials": 0, "metrics": arguments.metric, "estimators": {"gamp": estimator}}
 
@@ -53,7 +65,9 @@ def _print_landscape(problem: "Problem", *, is_matched: bool) -> None:
     from validation._trials.problem import signal_power
     from validation._trials.trial import decibels
 
-    points = theory.fixed_points(problem.prior, problem.channel, problem.beta, problem.matrix_scale)
+    points = theory.fixed_points(
+        problem.prior, problem.channel, problem.beta, problem.matrix_scale, field=problem.field
+    )
     points.insert(1, "nse_db", decibels(points["mse"].to_numpy(), signal_power(problem.prior)))
     print("\nFixed points" + ("" if is_matched else " of Bayes-optimal GAMP, which is not the estimator above"))
     _print(points)

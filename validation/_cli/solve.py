@@ -1,15 +1,35 @@
-"""Estimate x from a matrix and measurements in files."""
+"""Estimate x from a matrix and measurements in files, or from a table with a response."""
 
 import argparse
 import sys
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from gamp import Result
+    from gamp.channels import Channel
+    from gamp.internal import Array
+    from validation._files.data import Data
+
+_FORMATS = (".png", ".pdf", ".svg")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    formats = "a text table, .npy, .npz, .mat or Matrix Market file; FILE:NAME chooses a variable"
-    parser.add_argument("matrix", metavar="MATRIX", help=formats)
-    parser.add_argument("measurements", metavar="MEASUREMENTS", help="the same, with one row or one column")
+    formats = "text, .xlsx, .npy, .npz, .mat, Octave, Matrix Market or LIBSVM; FILE:NAME chooses a variable or a sheet"
+    parser.add_argument("matrix", metavar="MATRIX", help=f"the matrix, or a table: {formats}")
+    second = parser.add_argument("measurements", metavar="[MEASUREMENTS]", help="one row or column; default: in MATRIX")
+    # With nargs="?", an option could not stand between the two files.
+    second.required = False
+    parser.add_argument("--response", metavar="NAME", help="the column of the table that is y")
+    parser.add_argument("--drop", metavar="NAME", nargs="+", action="extend", default=[], help="columns to leave out")
+    parser.add_argument("--intercept", action="store_true", help="add a constant, with a flat prior")
+    parser.add_argument(
+        "--standardize",
+        action=argparse.BooleanOptionalAction,
+        help="the prior describes standardised columns; default: for a table with no --prior",
+    )
+    parser.add_argument("--inclusion", action="store_true", help="write the probability that each x is not 0")
+    parser.add_argument("--plot", type=Path, metavar="FILE", help=f"draw the estimates: {', '.join(_FORMATS)}")
     parser.add_argument("--prior", metavar="MODEL", help='as in "laplace rate=2"; default: a learned sparse prior')
     parser.add_argument("--channel", metavar="MODEL", help='as in "awgn var=0.01"; default: learned AWGN')
     parser.add_argument("--out", type=Path, default="x.csv", metavar="FILE", help="default: %(default)s")
@@ -24,6 +44,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--start", choices=["spectral"], help="default: spectral for a symmetric model, else the prior's"
     )
     unset.add_argument("--learn", nargs="?", const=True, choices=["prior", "channel"], help="alone: both")
+    # Abbreviations in users' scripts, which --plot and --drop would make ambiguous.
+    unset.add_argument("--p", dest="prior", help=argparse.SUPPRESS)
+    unset.add_argument("--d", dest="damping", type=damping, help=argparse.SUPPRESS)
 
 
 def damping(text: str) -> float | str:
@@ -32,27 +55,98 @@ def damping(text: str) -> float | str:
 
 def run(arguments: argparse.Namespace) -> int:
     import gamp
-    from validation._files.data import read_data, write_estimates
+    from validation._files.estimates import write_estimates
+    from validation._progress import Iterations
 
-    names = ("method", "algorithm", "variances", "damping", "max_iter", "tol", "start", "learn")
+    names = ("method", "algorithm", "variances", "damping", "max_iter", "tol", "start", "learn", "intercept")
     options: dict[str, Any] = {name: getattr(arguments, name) for name in names if name in arguments}
     prior = None if arguments.prior is None else gamp.priors.from_spec(arguments.prior)
     channel = None if arguments.channel is None else gamp.channels.from_spec(arguments.channel)
-    out = arguments.out
-    if out.is_dir() or not out.resolve().parent.is_dir():
-        raise ValueError(f"--out must name a file in a folder that exists, but it is {out}")
-    for source in (arguments.matrix, arguments.measurements):
-        if out.resolve() in (Path(source).resolve(), Path(source.rpartition(":")[0]).resolve()):
-            raise ValueError(f"--out would overwrite the input {source}")
+    _require_outputs(arguments)
+    data, is_table = _read(arguments)
+    y, channel, labels = _with_labels(data, channel, is_table=is_table)
+    options["standardize"] = is_table and prior is None if arguments.standardize is None else arguments.standardize
 
-    data = read_data(arguments.matrix, arguments.measurements)
-    result = gamp.solve(data.A, data.y, prior, channel, warn=False, **options)
-    write_estimates(out, result, data.names)
+    with Iterations(options.get("max_iter", 5000)) as progress:
+        result = gamp.solve(data.A, y, prior, channel, warn=False, callback=progress.count, **options)
+    # Programs that read the two columns of a run on two files must find no third.
+    inclusion = arguments.inclusion or arguments.intercept or arguments.measurements is None
+    write_estimates(arguments.out, result, data, intercept=arguments.intercept, inclusion=inclusion)
+    if arguments.plot:
+        _draw(arguments.plot, result, data, is_standardized=options["standardize"])
+
     m, n = data.A.shape
-    print(f"data:       {m} measurements of {n} unknowns")
-    print(f"algorithm:  {result.algorithm}\nstatus:     {result.status}\niterations: {result.iterations}")
-    print(f"prior:      {result.prior!r}\nchannel:    {result.channel!r}\nestimates:  {out}")
+    lines = {"data": f"{m} measurements of {n} unknowns", "row labels": ", ".join(data.ignored), "labels": labels}
+    lines |= {"algorithm": result.algorithm, "status": result.status, "iterations": str(result.iterations)}
+    lines["prior"] = repr(result.prior) + ", for standardised columns" * options["standardize"]
+    lines |= {"channel": repr(result.channel), "intercept": f"{result.intercept:.8g}" * arguments.intercept}
+    for name, text in (lines | {"estimates": str(arguments.out), "plot": str(arguments.plot or "")}).items():
+        if text:
+            print(f"{name + ':':11} {text}")
+    if is_table and not arguments.intercept and abs(data.y.mean()) > 3 * data.y.std() / m**0.5:
+        print("gamp solve: note: the response's mean is not 0; most regressions need --intercept", file=sys.stderr)
+    if arguments.inclusion and options.get("method") == "max-sum":
+        print("gamp solve: note: max-sum gives no inclusion probabilities", file=sys.stderr)
     failed = result.status == "diverged" or (result.status == "max-iter" and options.get("tol") != 0)
     if failed:
         print(f"gamp solve: warning: {result.status}: {result.message}", file=sys.stderr)
     return int(failed)
+
+
+def _require_outputs(arguments: argparse.Namespace) -> None:
+    sources = [source for source in (arguments.matrix, arguments.measurements) if source]
+    for flag, out in (("--out", arguments.out), ("--plot", arguments.plot)):
+        if out and (out.is_dir() or not out.resolve().parent.is_dir()):
+            raise ValueError(f"{flag} must name a file in a folder that exists, but it is {out}")
+        for source in sources if out else ():
+            if out.resolve() in (Path(source).resolve(), Path(source.rpartition(":")[0]).resolve()):
+                raise ValueError(f"{flag} would overwrite the input {source}")
+    if (plot := arguments.plot) and (plot.suffix.lower() not in _FORMATS or plot.resolve() == arguments.out.resolve()):
+        raise ValueError(f"--plot must be a file of its own that ends in {', '.join(_FORMATS)}, but it is {plot}")
+
+
+def _read(arguments: argparse.Namespace) -> "tuple[Data, bool]":
+    """And whether the file is a table of samples, whose columns each have units of their own."""
+    from validation._files.data import read_data, read_table
+    from validation._files.source import Source
+
+    if arguments.response is None:
+        if arguments.drop:
+            raise ValueError("--drop leaves out columns of a table, so it needs --response")
+        return read_data(arguments.matrix, arguments.measurements), Source.of(arguments.matrix).kind == "libsvm"
+    if arguments.measurements is not None:
+        raise ValueError(f"give either --response or the file of measurements {arguments.measurements}, not both")
+    return read_table(arguments.matrix, arguments.response, arguments.drop), True
+
+
+def _with_labels(data: "Data", channel: "Channel | None", *, is_table: bool) -> "tuple[Array, Channel | None, str]":
+    """Two labels become those of a binary channel, and in a table they ask for the logistic one."""
+    import numpy as np
+
+    from gamp.channels import Logistic, Probit
+
+    values = np.unique(data.y).tolist()
+    is_coded = values in ([0, 1], [-1, 1])
+    channel = Logistic() if channel is None and is_table and is_coded else channel
+    if not (is_coded and (isinstance(channel, Logistic | Probit) or data.classes)):
+        return data.y, channel, ""
+    low, (first, second) = -1.0 if isinstance(channel, Probit) else 0.0, data.classes or (f"{v:g}" for v in values)
+    return np.where(data.y.real > 0, 1.0, low), channel, f"a positive estimate favours {second} over {first}"
+
+
+def _draw(path: Path, result: "Result", data: "Data", *, is_standardized: bool) -> None:
+    import numpy as np
+    from scipy import sparse
+
+    from validation import figures
+    from validation._files.disk import write_atomically
+
+    if result.x.dtype.kind == "c":
+        drawn = figures.plot(result)
+    elif is_standardized:
+        A: Any = data.A if isinstance(data.A, np.ndarray) else sparse.csr_array(data.A)
+        variances = A.var(axis=0) if A is data.A else np.abs((A * A).mean(axis=0) - A.mean(axis=0) ** 2)
+        drawn = figures.estimates(result, data.names, deviations=np.sqrt(variances))
+    else:
+        drawn = figures.estimates(result, data.names)
+    write_atomically(path, drawn._image(format=path.suffix[1:].lower(), dpi=150))

@@ -24,12 +24,16 @@ def read_text(path: Path) -> str:
     return decode(path.read_bytes(), str(path))
 
 
-def decode(data: bytes, name: str) -> str:
-    """By its byte-order mark or its pattern of zeros; else as UTF-8; else as the Western Windows code page."""
+def encodings_of(data: bytes) -> list[str]:
+    """Those to try: by its byte-order mark or its pattern of zeros; else UTF-8, and the Western Windows code page."""
     encodings = [encoding for encoding, marks in _MARKS.items() if data.startswith(marks)][:1]
     if not encodings and data[:200].count(0) > len(data[:200]) / 4:
         encodings = ["utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"]
-    for encoding in encodings or ["utf-8", "cp1252", "latin-1"]:
+    return encodings or ["utf-8", "cp1252", "latin-1"]
+
+
+def decode(data: bytes, name: str) -> str:
+    for encoding in encodings_of(data):
         try:
             text = data.decode(encoding)
         except UnicodeDecodeError as error:

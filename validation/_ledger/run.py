@@ -15,6 +15,7 @@ from distributed import Client
 from gamp.internal import Array
 from validation._ledger.subject import Subject
 from validation._trials.experiment import Experiment, Measure
+from validation._trials.metrics import by_column
 from validation._trials.problem import Estimator, Problem
 from validation._trials.simulate import run_trials
 from validation._trials.threads import single_threaded
@@ -91,10 +92,13 @@ class Run:
         iterations: int,
         numbers: range,
         measure: Measure | None = None,
+        metrics: Sequence[Any] = (),
     ) -> pd.DataFrame:
         """Trials of the subject's version of the estimator. The same label and number give the same instance."""
         tested = (self.subject.estimator(estimator, problem),)
-        experiment = Experiment(problem, tested, iterations, self.seed_for(label), measure=measure)
+        experiment = Experiment(
+            problem, tested, iterations, self.seed_for(label), measure=measure, metrics=by_column(metrics)
+        )
         return run_trials(experiment, numbers, self.client, self.on_trials)
 
     def repeat(self, label: str, trial: Callable[[np.random.Generator], Any], numbers: range) -> Array:

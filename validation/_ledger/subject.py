@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import gamp
 import theory
 from gamp.channels import Channel
+from gamp.internal import in_field
 from gamp.priors import Prior
 from validation._trials.problem import Estimator, Problem
 
@@ -27,10 +28,11 @@ class Subject:
     vamp_evolution: Callable[..., theory.StateEvolution] = theory.vamp_evolution
     legendre: Callable[..., Any] = theory.legendre
     fixed_points: Callable[..., Any] = theory.fixed_points
+    free_energy: Callable[..., Any] = theory.free_energy
     solver: Callable[..., gamp.Result] = gamp.solve
 
     def estimator(self, estimator: Estimator, problem: Problem) -> Estimator:
-        prior, channel = estimator.prior or problem.prior, estimator.channel or problem.channel
+        prior, channel = in_field(estimator.prior or problem.prior, problem.field), estimator.channel or problem.channel
         return replace(estimator, prior=self.prior(prior), channel=self.channel(channel))
 
     def solve(self, A: Any, y: Any, prior: Prior, channel: Channel, **options: Any) -> gamp.Result:

@@ -79,7 +79,7 @@ class Anywhere:
     def succeeds(self, values: Table, who: str, success: Success) -> float:
         """1 or 0, for OPTIMAL, MATCHED or L1, after any number of iterations."""
         problem = self.problem(values)
-        if problem.ensemble.departure():
+        if problem.ensemble.departure() or (problem.prior.is_complex and problem.field == "real"):
             return np.nan
         if who == L1:
             return _l1_recovers(problem)
@@ -93,7 +93,8 @@ def _whole(values: Table) -> Table:
 
 def _fixed_points(problem: Problem) -> dict[str, float] | None:
     try:
-        points = theory.fixed_points(problem.prior, problem.channel, problem.beta, problem.matrix_scale).query("stable")
+        models = problem.prior, problem.channel, problem.beta, problem.matrix_scale
+        points = theory.fixed_points(*models, field=problem.field).query("stable")
     except (NumericalError, ValueError):
         return None
     errors = points["mse"].to_numpy()
@@ -102,7 +103,7 @@ def _fixed_points(problem: Problem) -> dict[str, float] | None:
 
 def _l1_recovers(problem: Problem) -> float:
     linear, prior = problem.channel.linear_gaussian, problem.prior
-    if not linear or linear[2] or 0 not in component(prior, 0).atoms() or np.iscomplexobj(prior.moments()[0]):
+    if not linear or linear[2] or 0 not in component(prior, 0).atoms():
         return np.nan
     non_zeros = 1 - np.mean(np.exp(log_probability(prior, np.zeros(prior.size or 1))))
-    return float(non_zeros * problem.beta <= theory.donoho_tanner(problem.beta))
+    return float(non_zeros * problem.beta <= theory.donoho_tanner(problem.beta, field=problem.field))

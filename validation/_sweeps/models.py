@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from gamp import channels, priors
-from gamp.internal import SPREAD, Array, argument, log_normal
+from gamp.internal import SPREAD, Array, argument, in_field, is_radial, log_normal, require_complex
 from theory.internal import integrate
 from validation._sweeps.spec import ESTIMATOR_KEYS
 from validation._sweeps.values import Table, section, whole
@@ -37,19 +37,21 @@ def beta_of(table: Table) -> float:
 
 def problem_at(table: Table) -> Problem:
     beta, scale = beta_of(table), argument.number("matrix_scale", table["matrix_scale"], "positive")
-    prior = _prior(section(table, "prior"), table.get("sparsity"), beta)
+    field = table.get("field", "real")
+    prior = in_field(_prior(section(table, "prior"), table.get("sparsity"), beta), field)
+    z_var = z_power(prior, beta, scale)
     given = section(table, "channel") | ({"bits": table["bits"]} if "bits" in table else {})
-    given = _with_edges(given, z_power(prior, beta, scale)) if "bits" in given else given
+    given = _with_edges(given, z_var, prior) if "bits" in given else given
     if "snr_db" in table:
         snr_db, template = argument.number("snr_db", table["snr_db"]), _with_noise(given, 1.0)
         if abs(snr_db) > 1000:
             raise ValueError(f"snr_db must be from -1000 to 1000, but snr_db = {snr_db:g}")
-        channel = template.with_noise(_signal_variance(template, z_power(prior, beta, scale)) * 10 ** (-snr_db / 10))
+        channel = template.with_noise(_signal_variance(template, z_var, prior.is_complex) * 10 ** (-snr_db / 10))
     else:
         channel = channels.from_spec(given)
     # State evolution alone needs no size.
     n = table.get("n") or prior.size or math.ceil(beta)
-    return Problem(prior, channel, n, beta, section(table, "matrix") | {"name": table["matrix"]}, scale)
+    return Problem(prior, channel, n, beta, section(table, "matrix") | {"name": table["matrix"]}, scale, field=field)
 
 
 def _prior(given: Table, sparsity: float | None, beta: float) -> priors.Prior:
@@ -70,13 +72,14 @@ def _prior(given: Table, sparsity: float | None, beta: float) -> priors.Prior:
         raise ValueError(f"sparsity sets the prior's rho: {error}" if "'rho'" in str(error) else error) from None
 
 
-def _with_edges(given: Table, z_var: float) -> Table:
+def _with_edges(given: Table, z_var: float, prior: priors.Prior) -> Table:
     """A quantizer's `bits` and `step`, as its edges."""
     rest = {key: value for key, value in given.items() if key not in ("bits", "step")}
     if "edges" in given:
         raise ValueError("bits sets the quantizer's edges, so give only one of them")
     if given["name"] != "quantizer":
         return given
+    z_var /= 2 if prior.is_complex else 1
     uniform = channels.Quantizer.uniform(whole("bits", given["bits"], 1), z_var, step=given.get("step"))
     return rest | {"edges": uniform.edges}
 
@@ -93,7 +96,7 @@ def _estimator(name: str, entry: Table, problem: Problem, is_noise_set: bool) ->
         entry["prior"] = priors.from_spec(entry["prior"])
     if (given := entry.get("channel")) is not None:
         if "bits" in given:
-            given = _with_edges(given, z_power(problem.prior, problem.beta, problem.matrix_scale))
+            given = _with_edges(given, z_power(problem.prior, problem.beta, problem.matrix_scale), problem.prior)
         entry["channel"] = _with_noise(given, vars(problem.channel)["var"] if is_noise_set else None)
     if "max_iter" in entry:
         entry["max_iter"] = whole("max_iter", entry["max_iter"], 1)
@@ -112,7 +115,14 @@ def _with_noise(given: Table, var: float | None) -> channels.Channel:
 
 
 @lru_cache(1024)
-def _signal_variance(channel: channels.Channel, z_var: float) -> float:
+def _signal_variance(channel: channels.Channel, z_var: float, is_complex: bool) -> float:
+    if is_complex:
+        require_complex(channel)
+    if is_complex and is_radial(channel):
+        return (1 - np.pi / 4) * z_var
+    if linear := channel.is_complex and channel.linear_gaussian:
+        return linear[1] ** 2 * z_var
+
     def integrand(z: Array, _: Array) -> Array:
         signal = channel.signal(z) - channel.signal(np.zeros(1))
         return np.asarray(np.array([signal, signal**2]) * np.exp(log_normal(z, z_var)))

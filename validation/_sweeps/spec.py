@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from gamp.internal import argument, parse
+from gamp.internal import FIELDS, argument, parse
 from validation._files.disk import read_text
 from validation._sweeps.grid import SETTINGS, owner, read_grid
 from validation._sweeps.values import Table, as_table, flat, plain, whole
@@ -18,7 +18,7 @@ from validation._trials.metrics import METRICS
 from validation._trials.parts import is_own
 
 _DEFAULTS: Table = {"iterations": 20, "matrix": "gaussian", "estimators": [{"name": "gamp"}], "metrics": []}
-_KEYS = ("seed", "trials", *_DEFAULTS, *SETTINGS, "prior", "channel", "grid", "cluster")
+_KEYS = ("seed", "trials", "field", *_DEFAULTS, *SETTINGS, "prior", "channel", "grid", "cluster")
 # Format 1 stores these defaults. Later keys are stored only away from theirs, so that old folders go on.
 _STORED: Table = {"method": "sum-product", "damping": 0.0}
 _UNSTORED: Table = {"learn": False, "tol": 0, "solver": "gamp", "algorithm": "gamp"}
@@ -128,6 +128,8 @@ def _fixed(table: Table) -> Table:
     for name, least in (("seed", 0), ("iterations", 1), ("n", 1), ("bits", 1)):
         if name in table:
             fixed[name] = whole(name, table[name], least)
+    argument.choice("field", field := table.get("field", "real"), FIELDS)
+    fixed |= {"field": field} if field != "real" else {}
     matrix = _part("matrix", ENSEMBLES.table(_named("matrix", table["matrix"])))
     fixed |= {"matrix": matrix.pop("name")} | {f"matrix.{key}": value for key, value in matrix.items()}
     fixed |= flat({name: _model(name, table[name]) for name in ("prior", "channel")})

@@ -37,12 +37,14 @@ def section(table: Table, name: str) -> Table:
 
 
 def plain(name: str, value: Any, *, as_written: bool = False) -> Any:
-    """Text, a float or a list of them. For a user's function, integers and truth values stay `as_written`."""
+    """Text, a float or a list of them; a complex number is text. Integers and truth values may stay `as_written`."""
     value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
     if isinstance(value, list | tuple | range):
         return [plain(name, item, as_written=as_written) for item in value]
     if isinstance(value, str) or (as_written and (value is None or isinstance(value, int))):
         return value
+    if isinstance(value, complex) and not as_written:
+        return f"{value.real + 0.0!r}{value.imag + 0.0:+}j"
     if callable(value):
         raise ValueError(f'{name} is stored with the results, so name your function as "module:function"')
     if isinstance(value, bool) or not isinstance(value, int | float):

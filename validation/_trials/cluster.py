@@ -18,6 +18,8 @@ _GUARD = 'Workers import your script, so it must start them under the main guard
 _SETTINGS: dict[str, object] = {
     # Sampling the workers' stacks costs time, and nobody looks at the samples.
     "distributed.worker.profile.enabled": False,
+    # So long after a worker has died, Dask gives up its place for good, if that happens to be empty again.
+    "distributed.deploy.lost-worker-timeout": "365d",
     # Dask makes glibc hand freed memory back at once. Trials would then spend a third of their time in page faults.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**28,
     "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**25,

@@ -15,9 +15,9 @@ BLOCK_ROWS = 32
 class Rows:
     """A growing list of long vectors. It grows by blocks, so nothing is ever copied."""
 
-    def __init__(self, length: int) -> None:
+    def __init__(self, length: int, dtype: type = float) -> None:
         self.length, self.count = length, 0
-        self._block = np.empty((BLOCK_ROWS, length))
+        self._block: Array = np.empty((BLOCK_ROWS, length), dtype)
         self._filled = [self._block[:0]]
 
     def new(self) -> Array:
@@ -29,8 +29,9 @@ class Rows:
         return np.asarray(self._filled[-1][-1])
 
     def dot(self, x: Array) -> Array:
-        """The product of each row with x."""
-        return np.concatenate([block @ x for block in self._filled])
+        """The inner product of each row with x."""
+        x = x.conj()
+        return np.concatenate([block @ x for block in self._filled]).conj()
 
     def add_to(self, total: Array, weights: Array) -> None:
         """Add the weighted sum of the rows to `total`."""
@@ -43,14 +44,14 @@ class Directions(Rows):
 
     def coordinates(self, x: Array, passes: int = 2) -> tuple[Array, bool]:
         """x in this basis, and whether that took a new direction."""
-        coordinates, rest = np.zeros(self.count), x.copy()
+        coordinates, rest = np.zeros(self.count, x.dtype), x.copy()
         # Near convergence the queries are almost parallel, and one pass of Gram–Schmidt leaves mostly rounding.
         for _ in range(passes):
             part = self.dot(rest)
             self.add_to(rest, -part)
             coordinates += part
-        size = dnrm2(rest)
-        is_rounding = size <= max(NEW_DIRECTION * math.hypot(*coordinates), 1e-300)
+        size = dnrm2(rest.view(float))
+        is_rounding = size <= max(NEW_DIRECTION * math.hypot(*np.abs(coordinates)), 1e-300)
         if is_rounding or self.count == self.length:
             return coordinates, False
         np.multiply(rest, 1 / size, out=self.new())

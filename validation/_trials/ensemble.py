@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy import sparse
 
-from gamp.internal import Array
+from gamp.internal import FIELDS, Array, Field
 from validation._trials.parts import OwnFunction
 
 
@@ -18,15 +18,17 @@ class Ensemble(ABC):
     has_entries: ClassVar[bool] = True
     # Whether VAMP can run on a draw.
     suits_vamp: ClassVar[bool] = True
+    # Those in which it can be drawn.
+    fields: ClassVar[tuple[Field, ...]] = FIELDS
     # What to try if a trial does not fit in memory.
     smaller: ClassVar[str] = ""
 
     @abstractmethod
-    def draw(self, rng: np.random.Generator, m: int, n: int, scale: float) -> Any:
-        """An array, a sparse array, or an operator with `matvec`, `rmatvec` and `@`."""
+    def draw(self, rng: np.random.Generator, m: int, n: int, scale: float, dtype: type = float) -> Any:
+        """An array, a sparse array, or an operator with `matvec`, `rmatvec` and `@`. `dtype` is float or complex."""
 
     def memory(self, m: int, n: int, products: int) -> int:
-        """Bytes to draw one and take so many products."""
+        """Bytes to draw one and take so many products, if it is real."""
         return 8 * m * n
 
     @abstractmethod
@@ -48,7 +50,7 @@ class OwnEnsemble(Ensemble):
     def of(cls, function: Any, keys: dict[str, Any]) -> "OwnEnsemble":
         return cls(OwnFunction.of("matrix", function, keys, "rng", "m", "n"))
 
-    def draw(self, rng: np.random.Generator, m: int, n: int, scale: float) -> Any:
+    def draw(self, rng: np.random.Generator, m: int, n: int, scale: float, dtype: type = float) -> Any:
         A = self.function(rng, m, n)
         A = A if sparse.issparse(A) or hasattr(A, "matvec") else np.asarray(A)
         if (shape := getattr(A, "shape", None)) != (m, n):

@@ -1,5 +1,6 @@
 """The built-in matrix ensembles. A new one is a class here, and a line in `ENSEMBLES`."""
 
+from abc import abstractmethod
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +11,7 @@ from scipy.sparse.linalg import LinearOperator
 import theory
 from gamp.internal import Array, argument
 from validation._trials.ensemble import Ensemble, OwnEnsemble
-from validation._trials.gaussian import fill_gaussian
+from validation._trials.gaussian import gaussian
 from validation._trials.haar import MatrixFreeInvariant
 from validation._trials.matrix_free import MatrixFreeGaussian
 from validation._trials.parts import Parts
@@ -30,8 +31,8 @@ class Gaussian(Ensemble):
     def __post_init__(self) -> None:
         argument.number("matrix.mean", self.mean)
 
-    def draw(self, rng: np.random.Generator, m: int, n: int, scale: float) -> Array:
-        fill_gaussian(rng, entries := np.empty(m * n), deviation := np.sqrt(scale / m))
+    def draw(self, rng: np.random.Generator, m: int, n: int, scale: float, dtype: type = float) -> Array:
+        entries = gaussian(rng, m * n, dtype, deviation := np.sqrt(scale / m))
         if self.mean:
             entries += self.mean * deviation
         return entries.reshape(m, n)
@@ -45,11 +46,13 @@ class Gaussian(Ensemble):
 
 @dataclass(frozen=True)
 class Rademacher(Ensemble):
-    """Independent entries of one size, with random signs."""
+    """Independent entries of one size, with random signs; for complex ones, in each part."""
 
     smaller = Gaussian.smaller
 
-    def draw(self, rng: np.random.Generator, m: int, n: int, scale: float) -> Array:
+    def draw(self, rng: np.random.Generator, m: int, n: int, scale: float, dtype: type = float) -> Array:
+        if dtype is complex:
+            return self.draw(rng, m, 2 * n, scale / 2).view(complex)
         size = np.sqrt(scale / m)
         return np.asarray(np.where(rng.integers(2, size=(m, n), dtype=bool), size, -size))
 
@@ -69,8 +72,8 @@ class MatrixFree(Ensemble):
 
     has_entries = suits_vamp = False
 
-    def draw(self, rng: np.random.Generator, m: int, n: int, scale: float) -> MatrixFreeGaussian:
-        return MatrixFreeGaussian((m, n), scale / m, rng)
+    def draw(self, rng: np.random.Generator, m: int, n: int, scale: float, dtype: type = float) -> MatrixFreeGaussian:
+        return MatrixFreeGaussian((m, n), scale / m, rng, dtype)
 
     def memory(self, m: int, n: int, products: int) -> int:
         return 8 * products * (m + n)
@@ -91,8 +94,8 @@ class RotationInvariant(Ensemble):
         if argument.number("matrix.condition", self.condition) < 1:
             raise ValueError(f"matrix.condition must be at least 1, but it is {self.condition!r}")
 
-    def draw(self, rng: np.random.Generator, m: int, n: int, scale: float) -> Any:
-        left, right = (_haar(rng, size, min(m, n)) for size in (m, n))
+    def draw(self, rng: np.random.Generator, m: int, n: int, scale: float, dtype: type = float) -> Any:
+        left, right = (_haar(rng, size, min(m, n), dtype) for size in (m, n))
         return left * self._values(m, n, scale) @ right.T
 
     def memory(self, m: int, n: int, products: int) -> int:
@@ -116,15 +119,15 @@ class MatrixFreeRotationInvariant(RotationInvariant):
 
     has_entries, smaller = False, ""
 
-    def draw(self, rng: np.random.Generator, m: int, n: int, scale: float) -> MatrixFreeInvariant:
-        return MatrixFreeInvariant((m, n), self._values(m, n, scale), rng)
+    def draw(self, rng: np.random.Generator, m: int, n: int, scale: float, dtype: type = float) -> MatrixFreeInvariant:
+        return MatrixFreeInvariant((m, n), self._values(m, n, scale), rng, dtype)
 
     def memory(self, m: int, n: int, products: int) -> int:
         return 16 * (min(products, m) * m + min(products, n) * n)
 
 
-def _haar(rng: np.random.Generator, rows: int, columns: int) -> Array:
-    basis, triangle = np.linalg.qr(rng.standard_normal((rows, columns)))
+def _haar(rng: np.random.Generator, rows: int, columns: int, dtype: type) -> Array:
+    basis, triangle = np.linalg.qr(gaussian(rng, rows * columns, dtype).reshape(rows, columns))
     # QR has a convention for signs, which would bias the basis.
     return np.asarray(basis * np.sign(np.diag(triangle)))
 
@@ -138,10 +141,10 @@ class Sparse(Ensemble):
     def __post_init__(self) -> None:
         argument.number("matrix.density", self.density, "in (0, 1]")
 
-    def draw(self, rng: np.random.Generator, m: int, n: int, scale: float) -> Any:
+    def draw(self, rng: np.random.Generator, m: int, n: int, scale: float, dtype: type = float) -> Any:
         counts = rng.binomial(n, self.density, m)
         columns = np.concatenate([np.sort(rng.choice(n, count, replace=False)) for count in counts])
-        values = np.sqrt(scale / (m * self.density)) * rng.standard_normal(columns.size)
+        values = gaussian(rng, columns.size, dtype, np.sqrt(scale / (m * self.density)))
         return sparse.csr_array((values, columns, np.append(0, counts.cumsum())), (m, n))
 
     def memory(self, m: int, n: int, products: int) -> int:
@@ -152,15 +155,19 @@ class Sparse(Ensemble):
 
 
 @dataclass(frozen=True)
-class SubsampledDCT(Ensemble):
-    """Random rows of an orthogonal cosine transform, or random columns if m > n. The columns have random signs."""
+class _Subsampled(Ensemble):
+    """Random rows of an orthogonal transform, or random columns if m > n. The columns have random signs or phases."""
 
     has_entries = False
 
-    def draw(self, rng: np.random.Generator, m: int, n: int, scale: float) -> Any:
+    @abstractmethod
+    def _transform(self, values: Array, *, inverse: bool = False) -> Array: ...
+
+    def draw(self, rng: np.random.Generator, m: int, n: int, scale: float, dtype: type = float) -> Any:
         size = max(m, n)
         rows, columns = (np.sort(rng.choice(size, count, replace=False)) for count in (m, n))
-        weights = np.sqrt(scale * size / m) * rng.choice([-1.0, 1.0], n)
+        turns = rng.choice([-1.0, 1.0], n) if dtype is float else np.exp(2j * np.pi * rng.random(n))
+        weights = np.sqrt(scale * size / m) * turns
 
         def padded(values: Array, places: Array) -> Array:
             whole = np.zeros(size, np.result_type(values, float))
@@ -168,12 +175,12 @@ class SubsampledDCT(Ensemble):
             return whole
 
         def matvec(x: Array) -> Array:
-            return np.asarray(fft.dct(padded(weights * x.ravel(), columns), norm="ortho")[rows])
+            return np.asarray(self._transform(padded(weights * x.ravel(), columns))[rows])
 
         def rmatvec(s: Array) -> Array:
-            return np.asarray(weights * fft.idct(padded(s.ravel(), rows), norm="ortho")[columns])
+            return np.asarray(weights.conj() * self._transform(padded(s.ravel(), rows), inverse=True)[columns])
 
-        return LinearOperator(shape=(m, n), matvec=matvec, rmatvec=rmatvec, dtype=float)
+        return LinearOperator(shape=(m, n), matvec=matvec, rmatvec=rmatvec, dtype=dtype)
 
     def memory(self, m: int, n: int, products: int) -> int:
         return 64 * max(m, n)
@@ -184,6 +191,22 @@ class SubsampledDCT(Ensemble):
     def singular_values(self, beta: float) -> Array:
         """With random signs it acts as a Haar matrix does; for AMP, see Dudeja, Lu and Sen, arXiv:2204.04281."""
         return np.sqrt([max(beta, 1)])
+
+
+@dataclass(frozen=True)
+class SubsampledDCT(_Subsampled):
+    fields = ("real",)
+
+    def _transform(self, values: Array, *, inverse: bool = False) -> Array:
+        return np.asarray((fft.idct if inverse else fft.dct)(values, norm="ortho"))
+
+
+@dataclass(frozen=True)
+class SubsampledFFT(_Subsampled):
+    fields = ("complex",)
+
+    def _transform(self, values: Array, *, inverse: bool = False) -> Array:
+        return np.asarray((fft.ifft if inverse else fft.fft)(values, norm="ortho"))
 
 
 ENSEMBLES = Parts[Ensemble](
@@ -197,6 +220,7 @@ ENSEMBLES = Parts[Ensemble](
         "matrix-free-invariant": MatrixFreeRotationInvariant,
         "sparse": Sparse,
         "subsampled-dct": SubsampledDCT,
+        "subsampled-fft": SubsampledFFT,
     },
     OwnEnsemble.of,
 )

@@ -62,7 +62,7 @@ class Experiment:
         m, n, products = self.problem.m, self.problem.n, sum(solver.products() for solver in self.solvers) + 2
         matrices = (1 + max(solver.copies() for solver in self.solvers)) * self.problem.ensemble.memory(m, n, products)
         matrices += max(solver.workspace() for solver in self.solvers)
-        return max(matrices + 8 * _VECTORS * (m + n), self.table_memory)
+        return max((matrices + 8 * _VECTORS * (m + n)) * (1 + (self.problem.field == "complex")), self.table_memory)
 
     @property
     def table_memory(self) -> int:

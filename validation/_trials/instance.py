@@ -22,6 +22,7 @@ class Instance:
 def draw(problem: Problem, rng: np.random.Generator) -> Instance:
     """A fresh instance. A matrix-free A goes on drawing from `rng` as it is used."""
     x = problem.prior.sample(rng, problem.n)
-    A = problem.ensemble.draw(rng, problem.m, problem.n, problem.matrix_scale)
+    dtype = complex if problem.field == "complex" else float
+    A = problem.ensemble.draw(rng, problem.m, problem.n, problem.matrix_scale, dtype)
     z = A @ x
     return Instance(A, x, z, problem.channel.sample(rng, z))

@@ -2,7 +2,8 @@
 
 Let the orthonormal columns of V and U span the queries so far to A and to Aᵀ. Given the answers, the part
 (I − UUᵀ) A (I − VVᵀ) is still that of a fresh Gaussian matrix, which is the argument of Appendix F. So a new unit
-direction v ⊥ V has A v = U UᵀA v + σ (I − UUᵀ) g, with the first term known and g new. The same holds for Aᵀ.
+direction v ⊥ V has A v = U UᵀA v + σ (I − UUᵀ) g, with the first term known and g new. The same holds for Aᵀ,
+and with adjoints for a complex A.
 """
 
 from typing import Any
@@ -17,10 +18,10 @@ from validation._trials.gaussian import fill_gaussian
 class _Side:
     """The directions asked from one side, and the Gaussian vector that each one drew."""
 
-    def __init__(self, length: int, other_length: int) -> None:
-        self.directions, self.draws = Directions(length), Rows(other_length)
+    def __init__(self, length: int, other_length: int, dtype: type) -> None:
+        self.directions, self.draws = Directions(length, dtype), Rows(other_length, dtype)
         # Row k is draw k along the directions that the other side had by then. Storing it saves projecting.
-        self._overlaps = np.zeros((0, 0))
+        self._overlaps: Array = np.zeros((0, 0), dtype)
 
     def record(self, overlap: Array) -> None:
         """Keep the overlaps of the latest draw."""
@@ -35,13 +36,11 @@ class _Side:
 class MatrixFreeGaussian:
     """An m × n matrix of independent N(0, var) entries. After k products it holds k (m + n) numbers."""
 
-    dtype = np.dtype(float)
-
-    def __init__(self, shape: tuple[int, int], var: float, rng: np.random.Generator) -> None:
+    def __init__(self, shape: tuple[int, int], var: float, rng: np.random.Generator, dtype: type = float) -> None:
         self.shape, self._deviation, self._rng = shape, float(np.sqrt(var)), rng
-        m, n = shape
+        (m, n), self.dtype = shape, np.dtype(dtype)
         self.squared_norm = m * n * var
-        self._right, self._left = _Side(n, m), _Side(m, n)
+        self._right, self._left = _Side(n, m, dtype), _Side(m, n, dtype)
 
     def matvec(self, x: Array) -> Array:
         """A x."""
@@ -56,9 +55,9 @@ class MatrixFreeGaussian:
     def _apply(self, x: Array, side: _Side, other: _Side) -> Array:
         if x.shape != (side.directions.length,):
             raise ValueError(f"expected a vector of length {side.directions.length}, but its shape is {x.shape}")
-        if np.iscomplexobj(x):
+        if np.iscomplexobj(x) and self.dtype.kind != "c":
             return self._apply(x.real, side, other) + 1j * self._apply(x.imag, side, other)
-        x = x.astype(float, copy=False)
+        x = x.astype(self.dtype, copy=False)
         if not np.abs(x).max() < 1e290:
             # As from a drawn matrix; the solver then reports divergence. What is known of A stays intact.
             return np.full(other.directions.length, np.nan)
@@ -70,10 +69,10 @@ class MatrixFreeGaussian:
         # A/σ = Σ (g − U a) vᵀ + Σ u (h − V b)ᵀ, for the draws g and h with overlaps a and b.
         along_other = (
             other.draws.dot(x)
-            - other.overlaps(coordinates.size) @ coordinates
+            - other.overlaps(coordinates.size).conj() @ coordinates
             - coordinates @ side.overlaps(other.directions.count)
         )
-        result = np.zeros(other.directions.length)
+        result = np.zeros(other.directions.length, self.dtype)
         side.draws.add_to(result, self._deviation * coordinates)
         other.directions.add_to(result, self._deviation * along_other)
         return result
@@ -84,5 +83,5 @@ def as_operator(A: Any) -> Any:
     if not isinstance(A, MatrixFreeGaussian):
         return A
     operator = ScalarVariances(A.shape, A.matvec, A.rmatvec, A.squared_norm)
-    operator.precision = NEW_DIRECTION
+    operator.precision, operator.is_complex = NEW_DIRECTION, A.dtype.kind == "c"
     return operator

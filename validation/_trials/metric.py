@@ -12,6 +12,7 @@ from gamp.internal import Array
 from validation._trials.instance import Instance
 from validation._trials.parts import OwnFunction
 from validation._trials.problem import Problem
+from validation._trials.solver import Models
 
 # How a summary treats the values: as 0 or 1, as shares of the n components, as numbers, or as times, which differ
 # from run to run.
@@ -27,6 +28,8 @@ class Estimate(NamedTuple):
     t: int
     iteration: gamp.Iteration | None
     seconds: float
+    # The postulates as they then stand.
+    models: Models | None = None
 
 
 class Limit(NamedTuple):

@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from gamp.internal import Array, argument, mean_square
+from gamp.internal import argument, in_field, learned_parameters, mean_square
 from theory.internal import generalization_error, is_discrete, labels_of
 from validation._trials.metric import Estimate, Limit, Metric, OwnMetric
 from validation._trials.parts import Parts
 from validation._trials.problem import Problem, signal_power
+from validation._trials.solver import Models
+from validation._trials.symmetry import best_turn
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,7 @@ class Success(Metric):
         return self.of_error(mean_square(x - estimate.x_hat), mean_square(x))
 
     def predict(self, limit: Limit) -> float:
-        return self.of_error(limit.mse, limit.k_x[0, 0])
+        return self.of_error(limit.mse, limit.k_x[0, 0].real)
 
     def of_error(self, mse: float, power: float) -> float:
         return float(mse == 0 or mse < 10 ** (self.level_db / 10) * power)
@@ -68,18 +70,14 @@ class SupportError(Metric):
             argument.number("threshold", self.threshold, "non-negative")
 
     def measure(self, estimate: Estimate) -> float:
-        return float(np.mean(_differ(estimate.instance.x, estimate.x_hat, self._level(estimate.problem))))
+        level = self._level(estimate.problem)
+        return float(np.mean((np.abs(estimate.instance.x) > level) != (np.abs(estimate.x_hat) > level)))
 
     def predict(self, limit: Limit) -> float | None:
-        level, model = self._level(limit.problem), limit.scalar_model()
-        return model.expect(lambda x, x_hat: _differ(x, x_hat, level), points=[-level, level]) if model else None
+        return model.support_error(self._level(limit.problem)) if (model := limit.scalar_model()) else None
 
     def _level(self, problem: Problem) -> float:
         return float(np.sqrt(signal_power(problem.prior)) / 10) if self.threshold is None else self.threshold
-
-
-def _differ(x: Array, x_hat: Array, level: float) -> Array:
-    return np.asarray((np.abs(x) > level) != (np.abs(x_hat) > level), float)
 
 
 @dataclass(frozen=True)
@@ -114,7 +112,20 @@ class ErrorUpToSign(Metric):
         return min(mean_square(estimate.instance.x - sign * estimate.x_hat) for sign in (1, -1))
 
     def predict(self, limit: Limit) -> float:
-        return limit.mse + 4 * min(float(limit.k_x[0, 1]), 0.0)
+        return limit.mse + 4 * min(float(limit.k_x[0, 1].real), 0.0)
+
+
+@dataclass(frozen=True)
+class ErrorUpToPhase(Metric):
+    """The least ‖x − c x̂‖²/n over all |c| = 1."""
+
+    def measure(self, estimate: Estimate) -> float:
+        x = estimate.instance.x
+        return mean_square(x - best_turn(x, estimate.x_hat, 0) * estimate.x_hat)
+
+    def predict(self, limit: Limit) -> float:
+        overlap = limit.k_x[0, 1]
+        return max(limit.mse - 4 * float(abs(overlap) * np.sin(np.angle(overlap) / 2) ** 2), 0.0)
 
 
 @dataclass(frozen=True)
@@ -131,7 +142,7 @@ class ErrorUpToScale(Metric):
     def predict(self, limit: Limit) -> float:
         (signal, overlap), (_, power) = limit.k_x
         # From the error and its part along X̂, so that a small error keeps its digits.
-        return max(float(limit.mse - (overlap - power) ** 2 / power), 0.0) if power else float(signal)
+        return max(float(limit.mse - abs(overlap - power) ** 2 / power.real), 0.0) if power else float(signal.real)
 
 
 @dataclass(frozen=True)
@@ -160,6 +171,32 @@ class GeneralizationError(Metric):
     def _of_moments(self, problem: Problem, mse: float, cross: float, power: float) -> float:
         gain = problem.matrix_scale * problem.beta
         return generalization_error(problem.channel, gain * mse, gain * cross, gain * power)
+
+
+@dataclass(frozen=True)
+class Learned(Metric):
+    """A parameter of the estimator's models as it then stands, such as "prior.rho". NaN for a solver of your own."""
+
+    parameter: str
+
+    worst = None
+
+    def __post_init__(self) -> None:
+        if not str(self.parameter).startswith(("prior.", "channel.")):
+            raise ValueError(f'parameter must be like "prior.rho" or "channel.var", but it is {self.parameter!r:.80}')
+
+    def measure(self, estimate: Estimate) -> float:
+        return np.nan if estimate.models is None else self._of(estimate.models, estimate.problem)
+
+    def predict(self, limit: Limit) -> float:
+        return self._of(limit.evolution.models(limit.t), limit.problem)
+
+    def _of(self, models: Models, problem: Problem) -> float:
+        which, _, name = self.parameter.partition(".")
+        model = in_field(models[0], problem.field) if which == "prior" else models[1]
+        if name not in (found := learned_parameters(model)):
+            raise ValueError(f"{model!r:.80} learns {', '.join(found) or 'nothing'}, and not {name}")
+        return found[name]
 
 
 @dataclass(frozen=True)
@@ -192,8 +229,10 @@ METRICS = Parts[Metric](
         "absolute-error": AbsoluteError,
         "z-error": ZError,
         "error-up-to-sign": ErrorUpToSign,
+        "error-up-to-phase": ErrorUpToPhase,
         "error-up-to-scale": ErrorUpToScale,
         "generalization-error": GeneralizationError,
+        "learned": Learned,
         "iterations": Iterations,
         "seconds": Seconds,
     },
@@ -215,7 +254,7 @@ def by_column(given: Sequence[Any]) -> dict[str, Metric]:
     metrics = {}
     for item in given:
         keys = {"name": item} if callable(item) else METRICS.table(item)
-        name = keys["name"]
+        name = f"learned.{keys.get('parameter')}" if keys["name"] == "learned" else keys["name"]
         column = keys.pop("column", name if isinstance(name, str) else getattr(name, "__name__", type(name).__name__))
         if not isinstance(column, str) or not column or column in _TAKEN or column in metrics:
             raise ValueError(f"the metric {column!r} needs a column of its own; give it one in a table, as `column`")

@@ -74,7 +74,7 @@ def _predicted(experiment: Experiment, solver: Solver, only_last: bool) -> Colum
 
 
 def _metric_values(metric: Metric, problem: Problem, evolution: theory.StateEvolution, only_last: bool) -> Array:
-    state, k_x = evolution.table[list(STATE)].to_numpy(), evolution.k_x
+    state, k_x = evolution.table.to_numpy(), evolution.k_x
     values, first = np.full(len(state), np.nan), max(len(state) - 1, 0) if only_last else 0
     for t in range(first, len(state)):
         if t > max(first, 2) and (state[t - 3 : t] == state[t]).all():

@@ -10,13 +10,16 @@ import numpy as np
 from gamp.channels import Channel
 from gamp.internal import (
     ALGORITHMS,
+    FIELDS,
     METHODS,
     Algorithm,
+    Field,
     Method,
     PerComponent,
     Variances,
     argument,
     checked_start,
+    require_complex,
     require_models,
 )
 from gamp.priors import Prior
@@ -32,6 +35,7 @@ class Problem:
 
     `matrix` is an ensemble's name, as in "gaussian" or "rotation-invariant condition=100"; a table with a name; or a
     function of (rng, m, n) that returns A. In a built-in one the entries have variance matrix_scale/m.
+    `field` is that of A. If it is "complex", the entries are circular, and the models take their complex forms.
     """
 
     prior: Prior
@@ -40,10 +44,17 @@ class Problem:
     beta: float
     matrix: str | Mapping[str, Any] | Callable[..., Any] | Ensemble = "gaussian"
     matrix_scale: float = 1
+    _: KW_ONLY
+    field: Field = "real"
 
     def __post_init__(self) -> None:
         require_models(prior=self.prior, channel=self.channel)
-        ensemble = self.ensemble
+        argument.choice("field", self.field, FIELDS)
+        if self.field == "complex":
+            require_complex(self.channel)
+            object.__setattr__(self, "prior", self.prior.as_complex())
+        if self.field not in (ensemble := self.ensemble).fields:
+            raise ValueError(f'{ensemble!r} has no {self.field} form: it needs field = "{ensemble.fields[0]}"')
         if isinstance(self.matrix, Mapping):
             object.__setattr__(self, "matrix", ensemble)
         object.__setattr__(self, "n", argument.integer("n", self.n, 1))

@@ -10,13 +10,16 @@ from scipy.sparse.linalg import LinearOperator
 
 import gamp
 import theory
+from gamp.channels import Channel
 from gamp.internal import Array
+from gamp.priors import Prior
 from validation._trials.instance import Instance
 from validation._trials.parts import OwnFunction
 from validation._trials.problem import Estimator, Problem
 
-# Told of t, of x̂(t), and of the iteration that made it if there is one.
-Observer: TypeAlias = Callable[[int, Array, gamp.Iteration | None], None]
+Models: TypeAlias = tuple[Prior, Channel]
+# Told of t and of x̂(t); and if there are any, of the iteration that made it and of the models that it left.
+Observer: TypeAlias = Callable[[int, Array, gamp.Iteration | None, Models | None], None]
 
 
 class NoPredictionError(ValueError):
@@ -28,8 +31,8 @@ class Solver(ABC):
 
     # Whether it shows its iterates, or only its result.
     iterates = True
-    # Whether neither its start nor its models tell x from −x.
-    is_up_to_sign = False
+    # How many turns of x neither its start nor its models tell apart: 2 for the sign, and 0 for every phase.
+    hidden_turns = 1
     # Whether it is Bayes-optimal GAMP, whose limits the free energy gives.
     is_matched = False
 
@@ -75,7 +78,7 @@ class OwnSolver(Solver):
             raise ValueError(f"{self._function} must return numbers of shape {(n,)}, but it returned {found}")
         if not np.isfinite(x_hat).all():
             raise ValueError(f"{self._function} returned {'NaN' if np.isnan(x_hat).any() else 'an infinite value'}")
-        observe(self.iterations, x_hat.astype(np.result_type(x_hat, float)), None)
+        observe(self.iterations, x_hat.astype(np.result_type(x_hat, float)), None, None)
         return "returned"
 
     def evolve(self) -> theory.StateEvolution:

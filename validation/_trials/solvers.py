@@ -3,21 +3,30 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 import gamp
 import theory
 from gamp import channels, priors
-from gamp.internal import MOST_SPECTRAL_STEPS, Array, argument, default_start, factorisation_bytes
-from theory.internal import linearized
+from gamp.internal import (
+    MOST_SPECTRAL_STEPS,
+    Array,
+    argument,
+    default_start,
+    factorisation_bytes,
+    has_own_learning,
+    in_field,
+    require_complex,
+)
+from theory.internal import first_models, linearized
 from validation._trials.instance import Instance
 from validation._trials.matrix_free import as_operator
 from validation._trials.parts import is_own
 from validation._trials.problem import Estimator, Problem, Start, z_power
-from validation._trials.solver import NoPredictionError, Observer, OwnSolver, Solver
-from validation._trials.symmetry import hides_the_sign, is_even
+from validation._trials.solver import Models, NoPredictionError, Observer, OwnSolver, Solver
+from validation._trials.symmetry import hides_the_sign, turns_of
 
 
 class Gamp(Solver):
@@ -30,6 +39,9 @@ class Gamp(Solver):
         self._check_options()
         self._prior = estimator.prior or (None if self._learns("prior") else problem.prior)
         self._channel = estimator.channel or (None if self._learns("channel") else problem.channel)
+        self._prior = self._prior and in_field(self._prior, problem.field)
+        if self._channel and problem.field == "complex":
+            require_complex(self._channel)
         self._check_learning()
         # Those that `solve` chooses have the symmetries of these.
         prior, channel = self._prior or priors.Gaussian(), self._channel or channels.AWGN(1)
@@ -40,8 +52,9 @@ class Gamp(Solver):
         if self._start is None and self._prior is not None:
             self._start = default_start(prior, channel, estimator.method)
         self._is_spectral = isinstance(self._start, str)
-        if self._is_spectral:
-            self.is_up_to_sign = hides_the_sign(problem.channel, channel) and is_even(prior, estimator.method)
+        self._is_complex = any(model.is_complex for model in (problem.prior, problem.channel, prior, channel))
+        if self._is_spectral and hides_the_sign(problem.channel, channel):
+            self.hidden_turns = turns_of(prior, estimator.method, self._is_complex)
         models = self._prior, self._channel, estimator.method
         is_true = models == (problem.prior, problem.channel, "sum-product")
         self.is_matched = is_true and estimator.start is None and self._algorithm == "gamp"
@@ -51,17 +64,24 @@ class Gamp(Solver):
         models = self._prior, self._channel, given.method, given.variances, given.damping
         solve = partial(gamp.solve, as_operator(instance.A), instance.y, *models, learn=given.learn, warn=False)
         start = self._start if isinstance(self._start, tuple) else solve(max_iter=0, tol=0, start=self._start)
-        observe(0, start.x if isinstance(start, gamp.Result) else np.broadcast_to(start[0], instance.x.shape), None)
+        is_learned = self._prior is None or self._channel is None
+        first = (
+            start if isinstance(start, gamp.Result) else solve(max_iter=0, tol=0, start=start) if is_learned else None
+        )
+        current: list[Models] = [(first.prior, first.channel) if first else cast(Models, models[:2])]
+        x_hat = start.x if isinstance(start, gamp.Result) else np.broadcast_to(start[0], instance.x.shape)
+        observe(0, x_hat, None, current[0])
         result = solve(
             max_iter=given.max_iter or self.iterations,
             tol=given.tol,
             start=start,
             algorithm=self._algorithm,
-            callback=lambda iteration: observe(iteration.t + 1, iteration.x_hat, iteration),
+            callback=lambda iteration: observe(iteration.t + 1, iteration.x_hat, iteration, current[-1]),
+            on_learning=lambda *learned: current.append(learned),
         )
         if result.last is not None and not np.array_equal(result.x, result.last.x_hat) and given.tol:
             # A run that failed gives an earlier estimate.
-            observe(result.iterations, result.x, None)
+            observe(result.iterations, result.x, None, (result.prior, result.channel))
         return result.status
 
     def evolve(self) -> theory.StateEvolution:
@@ -72,13 +92,26 @@ class Gamp(Solver):
             evolve, truth = theory.vamp_evolution, (*truth, self._law_for_vamp())
         elif departure := problem.ensemble.departure():
             raise NoPredictionError(departure + ", and each run chooses its algorithm" * (self._algorithm == "auto"))
-        if given.learn:
-            raise NoPredictionError("state evolution does not follow a run that learns")
+        if self._is_complex and problem.field == "real":
+            raise NoPredictionError('a model is complex and A is real; field = "complex" has a prediction')
         return evolve(
-            *(*truth, problem.matrix_scale, self._prior, self._channel, given.method),
+            *(*truth, problem.matrix_scale, *self._first_models(), given.method),
             min(given.max_iter or self.iterations, self.iterations),
             start="spectral" if self._is_spectral else given.start,
+            field=problem.field,
+            learn=given.learn,
         )
+
+    def _first_models(self) -> Models:
+        """The postulates; for those that are left to `gamp.solve`, what it chooses as n → ∞."""
+        problem, given = self.problem, {"prior": self._prior, "channel": self._channel}
+        if own := [model for name, model in given.items() if model and self._learns(name) and has_own_learning(model)]:
+            raise NoPredictionError(f"{own[0]!r:.80} has its own `learned`")
+        if self._prior is None and self.estimator.tol:
+            raise NoPredictionError("with a `tol` and no prior to start from, a run may change its family of priors")
+        power = z_power(problem.prior, problem.beta, problem.matrix_scale)
+        sizes = power, problem.beta, problem.matrix_scale
+        return first_models(problem.channel, self._prior, self._channel, *sizes, problem.field)
 
     def _law_for_vamp(self) -> Array:
         if (values := self.problem.ensemble.singular_values(self.problem.beta)) is None:
@@ -135,7 +168,7 @@ class Linear(Gamp):
         if estimator.prior or estimator.channel or estimator.learn:
             raise ValueError(f"the estimator {estimator.name!r} is linear, so it takes no models, and learns none")
         prior = priors.Gaussian(*problem.prior.moments())
-        channel = linearized(problem.channel, z_power(problem.prior, problem.beta, problem.matrix_scale))
+        channel = linearized(problem.channel, z_power(problem.prior, problem.beta, problem.matrix_scale), problem.field)
         super().__init__(replace(estimator, prior=prior, channel=channel), problem, iterations)
 
 

@@ -1,15 +1,30 @@
-"""Whether postulated models can tell x from −x. All trials of a problem and their prediction agree on it."""
+"""Whether postulated models can tell x from −x, or from its other phases. Trials and their prediction agree on it."""
 
 from functools import lru_cache
 
 import numpy as np
 
 from gamp.channels import Channel
-from gamp.internal import Method, is_blind
+from gamp.internal import Array, Method, is_blind, rotations
 from gamp.priors import Prior
 
 
-def is_even(prior: Prior, method: Method) -> bool:
+def turns_of(prior: Prior, method: Method, is_complex: bool) -> int:
+    """How many turns of x leave the prior as it is; 0 if all do."""
+    return rotations(prior) if is_complex else 1 + _is_even(prior, method)
+
+
+def best_turn(x: Array, x_hat: Array, turns: int) -> complex:
+    """The factor, among so many turns, that brings x̂ nearest to x."""
+    if turns == 1:
+        return 1
+    angle = np.angle(np.vdot(x_hat, x))
+    if turns == 2:
+        return -1 if abs(angle) > np.pi / 2 else 1
+    return complex(np.exp(1j * (np.round(angle * turns / (2 * np.pi)) * 2 * np.pi / turns if turns else angle)))
+
+
+def _is_even(prior: Prior, method: Method) -> bool:
     variance = np.asarray(prior.start(method)[1])
     r = np.linspace(0.1, 3, prior.size or 7) * np.sqrt(np.where(variance > 0, variance, 1))
     plus, minus = (prior.g_in(0, sign * r, r**2 / 4, method)[0] for sign in (1, -1))

@@ -14,7 +14,8 @@ from validation._trials.instance import Instance, draw
 from validation._trials.metric import Estimate
 from validation._trials.parts import describe
 from validation._trials.problem import Estimator, Problem
-from validation._trials.solver import Solver
+from validation._trials.solver import Models, Solver
+from validation._trials.symmetry import best_turn
 
 # A table as plain arrays: a DataFrame for each run would cost more than a small trial.
 Columns: TypeAlias = dict[str, Array]
@@ -85,7 +86,9 @@ class _Sheet:
         self._failures: dict[int, list[str]] = {}
         self._reached, self._began = 0, time.perf_counter()
 
-    def record(self, instance: Instance, t: int, x_hat: Array, iteration: gamp.Iteration | None) -> None:
+    def record(
+        self, instance: Instance, t: int, x_hat: Array, iteration: gamp.Iteration | None, models: Models | None
+    ) -> None:
         seconds, experiment, row = time.perf_counter() - self._began, self._experiment, t - self._times[0]
         for name, value in (
             experiment.measure(instance, iteration) if experiment.measure and iteration else {}
@@ -93,11 +96,12 @@ class _Sheet:
             if name in (*COLUMNS, FAILURE, *experiment.metrics):
                 raise ValueError(f"measure returned {name!r}, which is already a column")
             self._measured.setdefault(name, np.full(self._times.size, np.nan))[row] = value
-        if self._solver.is_up_to_sign and np.vdot(instance.x, x_hat).real < 0:
-            x_hat = -x_hat
-            iteration = iteration and iteration._replace(p_hat=-iteration.p_hat, s_hat=-iteration.s_hat)
+        if (turn := best_turn(instance.x, x_hat, self._solver.hidden_turns)) != 1:
+            x_hat = turn * x_hat
+            iteration = iteration and iteration._replace(p_hat=turn * iteration.p_hat, s_hat=turn * iteration.s_hat)
         self._values["mse"][row], self._reached = mean_square(instance.x - x_hat), row + 1
-        estimate = Estimate(experiment.problem, instance, x_hat, t if self._solver.iterates else 1, iteration, seconds)
+        steps = t if self._solver.iterates else 1
+        estimate = Estimate(experiment.problem, instance, x_hat, steps, iteration, seconds, models)
         for name, metric in experiment.metrics.items():
             try:
                 self._values[name][row] = metric.measure(estimate)

@@ -46,6 +46,7 @@ NAMED = {
     "quoted decimal commas": lambda data: data.to_csv(decimal=","),
     "title": lambda data: "Run 3, June 2026\n\n" + data.to_csv(index=False),
     "padded title": lambda data: "Run 3;;;\n;;;\n" + data.to_csv(sep=";", decimal=","),
+    "groups": lambda data: ",Values,,\n" * (data.ndim - 1) + data.to_csv(),
     "blank lines": lambda data: "\n" + data.to_csv(index=False).replace("\n", "\n  \n\n"),
     "trailing commas": lambda data: data.to_csv(index=False).replace("\n", ",\n"),
     "declared": lambda data: "sep=|\n" + data.to_csv(sep="|"),
@@ -171,5 +172,5 @@ def test_the_command(tmp_path, monkeypatch, capsys):
 
     assert main(["solve", "A.csv", "y.txt", "--prior", "gaussian", "--channel", "awgn var=1", "--max-iter", "1"]) == 1
     assert "stopped after 1" in capsys.readouterr().err
-    assert main(["solve", "A.csv", "y.txt", "--out", "y.txt"]) == 2
+    assert main(["solve", "A.csv", "--out", "y.txt", "y.txt"]) == 2
     assert "would overwrite" in capsys.readouterr().err

@@ -1,6 +1,8 @@
 """A sweep says why it waits, and what killed its workers."""
 
 import logging
+import os
+import signal
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -10,7 +12,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 from tests.validation.sweeps.test_processes import wait_until
-from validation import SweepError, load_trials, sweep
+from validation import SweepError, load_trials, local_cluster, sweep
 from validation._trials import dispatch
 
 SPEC = {"seed": 1, "trials": 6, "iterations": 1, "n": 40, "channel": "awgn var=1", "prior": "gaussian"}
@@ -59,7 +61,7 @@ def test_a_worker_that_joins_with_too_little_memory_is_refused(empty, tmp_path):
 @pytest.fixture(scope="module")
 def mortal():
     with (
-        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
+        dask.config.set({"distributed.scheduler.allowed-failures": 0, "distributed.deploy.lost-worker-timeout": "1h"}),
         LocalCluster(n_workers=1, memory_limit="700 MB", **OPTIONS) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
@@ -85,6 +87,14 @@ def test_a_trial_that_kills_its_worker_takes_no_other_with_it(mortal, killers, t
     with pytest.raises(SweepError, match="trial 3 at the only point: the workers that ran it died"):
         sweep(SPEC | {"matrix": "killers:fatal", "beta": 1}, tmp_path / "out", client=mortal)
     assert set(load_trials(tmp_path / "out").trial) == {0, 1, 2, 4, 5}
+
+
+def test_a_local_worker_that_is_slow_to_restart_is_not_given_up():
+    with dask.config.set({"distributed.deploy.lost-worker-timeout": "1ms"}), local_cluster(1) as client:
+        (first,) = client.nthreads()
+        os.kill(client.run(os.getpid)[first], signal.SIGTERM)
+        wait_until(lambda: set(client.nthreads()) - {first})
+        assert client.submit(abs, -1).result(20) == 1
 
 
 def test_a_script_without_the_main_guard_is_told_so(tmp_path):

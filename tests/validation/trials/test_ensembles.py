@@ -63,7 +63,7 @@ def test_independent_entries_have_the_gaussian_prediction(matrix):
         ("rotation-invariant conditon=3", "did you mean 'condition'"),
         ("rotation-invariant condition=0.5", "at least 1"),
         ("sparse", "needs a value for density"),
-        ("subsampled", "did you mean 'subsampled-dct'"),
+        ("subsampled-dc", "did you mean 'subsampled-dct'"),
         (lambda m, n: 0, "cannot take"),
         (3, "must be a name"),
     ],

@@ -38,11 +38,12 @@ def test_an_estimator_is_solve_with_those_options(options, models):
     assert set(runs.status) == {result.status}
 
 
-def test_a_prediction_stops_with_the_run_and_none_is_given_for_learning():
-    table = predict(PROBLEM, [Estimator("short", max_iter=2), Estimator("em", learn=True)], 4).set_index("estimator")
+def test_a_prediction_stops_with_the_run_and_none_is_given_where_the_family_may_change():
+    table = predict(PROBLEM, [Estimator("short", max_iter=2), Estimator("em", learn=True, tol=1e-3)], 4)
+    table = table.set_index("estimator")
     np.testing.assert_array_equal(table.mse["short"], predict(PROBLEM).mse[[0, 1, 2, 2, 2]])
     assert table.mse["em"].isna().all()
-    assert "learns" in table.no_prediction["em"].iloc[0]
+    assert "change its family" in table.no_prediction["em"].iloc[0]
 
 
 def test_the_linear_estimator_is_the_exact_linear_estimate():
@@ -113,7 +114,7 @@ def test_a_solver_that_fails_is_named_and_costs_nothing_else(answer, message):
         ({"solver": ridge, "damping": 0.5}, "only its `options`"),
         ({"options": {"a": 1}}, "for a solver of your own"),
         ({"solver": "linear", "prior": priors.Laplace(1)}, "takes no models"),
-        ({"learn": True, "prior": priors.Laplace(1)}, "cannot be learned"),
+        ({"learn": True, "prior": priors.Flat()}, "cannot be learned"),
         ({"learn": True, "method": "max-sum"}, "sum-product"),
         ({"learn": "yes"}, "learn must be"),
         ({"max_iter": 3}, "raise iterations"),

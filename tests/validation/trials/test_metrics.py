@@ -66,7 +66,7 @@ def test_generalization_against_new_rows(channel, x_hat):
 
 
 def test_each_prediction_describes_the_trials():
-    names = [name for name in METRICS.named if name not in ("success", "iterations", "seconds")]
+    names = [name for name in METRICS.named if name not in ("success", "iterations", "seconds", "learned")]
     cubed = {"name": lambda x, x_hat: np.abs(x - x_hat) ** 3, "componentwise": True, "column": "cubed"}
     problem = Problem(TERNARY, channels.Probit(0.05), 20_000, 0.5, "matrix-free", 2)
     estimators, metrics = [Estimator("wrong", priors.Laplace(3))], [*names, cubed]
@@ -83,9 +83,8 @@ def test_each_prediction_describes_the_trials():
 def test_metrics_move_no_trial(matrix):
     problem = Problem(TERNARY, channels.AWGN(0.1), 60, 1, matrix)
     both = [Estimator("a"), Estimator("b", damping=0.2)]
-    plain, more = (
-        simulate(problem, both, trials=2, iterations=4, seed=0, metrics=m) for m in ([], list(METRICS.named))
-    )
+    every = [name.replace("learned", "learned parameter=channel.var") for name in METRICS.named]
+    plain, more = (simulate(problem, both, trials=2, iterations=4, seed=0, metrics=m) for m in ([], every))
     np.testing.assert_allclose(more.mse, plain.mse, rtol=1e-10)
     assert more.notna().all(axis=None)
     assert (more.groupby(["estimator", "trial"]).seconds.diff().dropna() > 0).all()

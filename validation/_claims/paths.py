@@ -1,0 +1,70 @@
+"""Simulated runs against their state evolution, iteration by iteration: the error, and any learned parameters."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gamp.internal import Array
+from validation._ledger.claim import Evidence
+from validation._ledger.finding import Finding
+from validation._ledger.run import Run
+from validation._ledger.sequential import Look, decide
+from validation._ledger.subject import Subject
+from validation._statistics import mean_interval
+from validation._trials.problem import Estimator, Problem
+
+TENTH_OF_A_DB = 10**0.01 - 1
+
+
+class Path(NamedTuple):
+    """`trials` are those of the full profile's first look."""
+
+    name: str
+    problem: Problem
+    estimator: Estimator
+    iterations: int
+    trials: int
+    parameters: tuple[str, ...] = ()
+
+
+def follows(paths: Sequence[Path], margin: float, run: Run) -> Evidence:
+    """Whether each mean is within this share of its prediction."""
+
+    def experiment(path: Path, look: Look) -> list[Finding]:
+        trials, predicted = look.trials(run.size(4, path.trials)), run.shared(_prediction, path)
+        values, names = run.sample(_measured, path, trials=trials), ["MSE", *path.parameters]
+        return [
+            Finding.within(
+                names[k],
+                mean_interval(values[:, t, k], look.miss / predicted.size),
+                *(expected, margin * abs(expected)),
+                where=f"{path.name}, t = {t}",
+                trials=trials,
+            )
+            for (t, k), expected in np.ndenumerate(predicted)
+        ]
+
+    tried = "; ".join(f"{path.name} at n = {path.problem.n:,}, t ≤ {path.iterations}" for path in paths)
+    return decide(run, tried, *(partial(experiment, path) for path in paths))
+
+
+def _measured(run: Run, path: Path, numbers: range) -> Array:
+    metrics = [{"name": "learned", "parameter": name, "column": name} for name in path.parameters]
+    rows = run.simulate(path.name, path.problem, path.estimator, path.iterations, numbers, metrics=metrics)
+    return rows[["mse", *path.parameters]].to_numpy().reshape(len(numbers), path.iterations + 1, -1)
+
+
+def _prediction(run: Run, path: Path) -> Array:
+    return run.call(_evolve, run.subject, path)
+
+
+def _evolve(subject: Subject, path: Path) -> Array:
+    problem, given = path.problem, path.estimator
+    evolve, truth = subject.state_evolution, [problem.prior, problem.channel, problem.beta]
+    if given.algorithm == "vamp":
+        evolve, truth = subject.vamp_evolution, [*truth, problem.ensemble.singular_values(problem.beta)]
+    options: dict[str, Any] = {"start": given.start, "field": problem.field, "learn": given.learn}
+    table = evolve(*truth, 1, given.prior, given.channel, given.method, iterations=path.iterations, **options).table
+    return np.asarray(table[["mse", *path.parameters]])

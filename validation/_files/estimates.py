@@ -1,0 +1,27 @@
+"""The file that `gamp solve` writes."""
+
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from gamp import Result, UndefinedError
+from gamp.internal import Spread
+from validation._files.data import Data
+from validation._files.disk import write_csv
+
+
+def write_estimates(path: Path, result: Result, data: Data, *, intercept: bool, inclusion: bool) -> None:
+    """A CSV file with a row for each unknown, and then one for the intercept."""
+    columns = {"estimate": result.x + 0.0, "variance": result.x_var}
+    if inclusion:
+        with suppress(UndefinedError):
+            columns["inclusion"] = result.inclusion
+    names = data.names
+    if intercept:
+        names = [*(names or (f"x[{j}]" for j in range(result.x.size))), "(intercept)"]
+        var = Spread.of(data.A, result, intercept=True).variance(np.zeros((1, result.x.size)))
+        last = {"estimate": result.intercept, "variance": var.item(), "inclusion": 1.0}
+        columns = {key: np.append(column, last[key]) for key, column in columns.items()}
+    write_csv(path, pd.DataFrame(columns if names is None else {"name": names, **columns}))

@@ -1,0 +1,126 @@
+"""What a reader finds in a file, and the checks that all tables share."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from validation._files.cells import (
+    CellError,
+    Marks,
+    Row,
+    counts,
+    is_missing,
+    is_number,
+    is_value,
+    marks_of,
+    numbers,
+    split_thousands,
+)
+
+INDEX_NAMES = {"", "unnamed: 0", "index", "id", "row"}
+_SUMMARIES = {"total", "totals", "sum", "mean", "average"}
+
+
+class Layout(NamedTuple):
+    """How the rows of a text table are read. `padding` counts empty cells at their ends.
+
+    `is_counted` says that the first column was taken for labels only because it counts the rows.
+    """
+
+    separator: str
+    width: int
+    padding: int
+    numeric: tuple[int, ...]
+    textual: tuple[int, ...]
+    marks: Marks
+    is_counted: bool
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One way to read a file. `how` names the choices that it took, and `skipped` the lines that it passed over.
+
+    `texts` has the columns that were kept as text: the row labels first, if there are any.
+    """
+
+    values: Any
+    names: list[str] | None = None
+    texts: list[list[str]] = field(default_factory=list)
+    line: int = 1
+    how: tuple[str, ...] = ()
+    skipped: str = ""
+    layout: Layout | None = None
+    ignored: tuple[str, ...] = ()
+
+    @property
+    def labels(self) -> list[str] | None:
+        return self.texts[0] if self.layout and self.layout.textual[:1] == (0,) else None
+
+
+def filled(rows: list[Row]) -> list[Row]:
+    """A spreadsheet saves a blank line as a row of separators."""
+    return [row for row in rows if any(row.cells) or len(row.cells) == 1]
+
+
+def usual_width(body: list[Row]) -> int:
+    return Counter(len(row.cells) for row in body[len(body) // 2 :]).most_common(1)[0][0] if body else 0
+
+
+def require_width(data: list[Row], width: int, name: str) -> None:
+    for row in data:
+        if len(row.cells) != width:
+            longer = row if len(row.cells) > width else max(data, key=lambda other: len(other.cells))
+            raise ValueError(
+                f"{name}, line {row.line}: {len(row.cells)} cells, where other rows have {width}"
+                + split_thousands(longer.cells)
+            )
+
+
+def has_row_names(data: list[Row]) -> bool:
+    """Whether the first column is quoted or is words, or holds distinct whole numbers beside fractions."""
+    column = [row.cells[0] for row in data]
+    if len(set(column)) < len(column):
+        return False
+    if all(row.is_quoted for row in data) or not any(map(is_value, column)):
+        return True
+    is_whole = all(map(str.isdigit, column)) and len(column) > 2
+    return is_whole and (counts(column, 1) or any("." in cell for cell in data[0].cells[1:]))
+
+
+def require_row_names(header: Row, data: list[Row], name: str) -> None:
+    """For a header that is one name short, as R writes it."""
+    is_cut = not data[0].is_quoted and all(split_thousands(row.cells) for row in data)
+    if is_cut or not has_row_names(data):
+        raise unfitting(header, data, name)
+
+
+def unfitting(header: Row, data: list[Row], name: str) -> ValueError:
+    cause = f"{len(header.cells)} names, but the rows have {len(data[0].cells)} cells"
+    return ValueError(f"{name}, line {header.line}: {cause}{split_thousands(data[0].cells)}")
+
+
+def parsed(data: list[Row], layout: Layout, name: str, *, has_header: bool) -> Reading:
+    """With the layout's marks filled in."""
+    layout = layout._replace(marks=marks_of(data, layout.numeric, layout.separator, name))
+    try:
+        values = np.array([numbers(row, layout.numeric, layout.marks, name) for row in data])
+    except CellError as error:
+        cells = [error.row.cells[k] for k in layout.numeric]
+        if has_header and error.row is data[0] and _may_be_units(cells):
+            error.args = (f"{error}; if this line holds units, remove it",)
+        raise
+    return Reading(values, None, [[row.cells[k] for row in data] for k in layout.textual], data[0].line, layout=layout)
+
+
+def _may_be_units(cells: list[str]) -> bool:
+    return not any(is_number(cell) for cell in cells if cell != "1") and (
+        "-" in cells or not all(map(is_missing, cells))
+    )
+
+
+def require_samples(labels: Sequence[str] | None, name: str) -> None:
+    if labels and len(labels) > 2 and labels[-1].lower().rstrip(":") in _SUMMARIES:
+        raise ValueError(f"{name}: the last row is labelled {labels[-1]!r}; remove it if it is no sample, or rename it")
