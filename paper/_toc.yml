@@ -10,5 +10,6 @@ chapters:
   - file: studies
   - file: limits
   - file: vamp
+  - file: complex
   - file: errata
   - file: own-model

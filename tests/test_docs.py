@@ -43,7 +43,17 @@ def test_specs_commands_and_links(page):
 
 
 @pytest.mark.parametrize(
-    "name", ["gamp", "gamp.priors", "gamp.channels", "gamp.related", "theory", "validation", "validation.figures"]
+    "name",
+    [
+        "gamp",
+        "gamp.priors",
+        "gamp.channels",
+        "gamp.related",
+        "gamp.sklearn",
+        "theory",
+        "validation",
+        "validation.figures",
+    ],
 )
 def test_public_names_are_documented(name):
     module, listed = importlib.import_module(name), re.findall(r"`(\w+)`", (ROOT / "docs/api.md").read_text("utf-8"))
