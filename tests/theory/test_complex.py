@@ -33,7 +33,7 @@ def test_most_users_without_noise(prior, beta):
     assert theory.threshold(prior, AWGN(0), (1, 3)) == pytest.approx(beta, abs=1e-4)
 
 
-@pytest.mark.parametrize(("prior", "beta"), [(QAM(4), 1.4752), (QAM(16), 0.9830)])
+@pytest.mark.parametrize(("prior", "beta"), [(QAM(4), 1.4752), (PSK(8), 1.4576), (QAM(16), 0.9830), (QAM(64), 0.8424)])
 def test_first_beta_with_several_fixed_points(prior, beta):
     assert theory.critical_point(prior, AWGN(1), (0.8, 1.7), (0.005, 0.5)).beta == pytest.approx(beta, abs=1e-4)
 
@@ -58,6 +58,13 @@ def test_phase_retrieval_thresholds(options, bracket, delta):
     assert 1 / theory.threshold(Gaussian(), Magnitude(), bracket, **COMPLEX, **options) == pytest.approx(
         delta, abs=1e-4
     )
+
+
+@pytest.mark.parametrize(("options", "delta"), [({}, 1.1285), ({"singular_values": unitary, **COMPLEX}, 2.2640)])
+def test_phase_retrieval_loses_its_last_obstacle(options, delta):
+    below, above = (theory.fixed_points(Gaussian(), Magnitude(), 1 / (delta + gap), **options) for gap in (-1e-4, 1e-4))
+    assert below.query("stable").mse.max() > 0.1
+    assert above.query("stable").mse.tolist() == [0]
 
 
 @pytest.mark.parametrize("var", [10, 0.3, 0.03, 3e-3, 5e-4])
