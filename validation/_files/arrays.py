@@ -39,6 +39,13 @@ def require_room(name: str, shape: Sequence[int], stored: float) -> None:
     require_memory(f"{name}, of shape {tuple(shape)},", stored + _PER_COMPONENT * sum(shape))
 
 
+def require_among(what: str, name: str, present: Mapping[str, Any]) -> None:
+    try:
+        argument.choice(what, name, present)
+    except ValueError as error:
+        raise Refusal(error) from None
+
+
 def choose(path: Path, outer: Shapes, variable: str | None, role: str, inner: Shapes | None = None) -> str:
     """The variable that was asked for, or has the usual name, or is the only one of a fitting shape.
 
@@ -50,10 +57,7 @@ def choose(path: Path, outer: Shapes, variable: str | None, role: str, inner: Sh
     if variable is not None and variable not in shapes:
         # It may name a struct or a cell, to choose within.
         within = {name: shape for name, shape in shapes.items() if name.startswith(tuple(variable + c for c in ".({"))}
-        try:
-            argument.choice(f"numeric variable of {path}", next(iter(within), variable), shapes)
-        except ValueError as error:
-            raise Refusal(error) from None
+        require_among(f"numeric variable of {path}", next(iter(within), variable), shapes)
         return choose(path, within, None, role)
     if variable is not None:
         return variable

@@ -6,8 +6,7 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from gamp.internal import argument
-from validation._files.arrays import USUAL_NAMES, Refusal, explained, library
+from validation._files.arrays import USUAL_NAMES, Refusal, explained, library, require_among
 
 SEPARATOR = "\t"
 
@@ -34,10 +33,7 @@ def sheet_text(path: Path, sheet: str | None, role: str) -> str:
 
 def _chosen(path: Path, sheets: dict[str, Any], sheet: str | None, role: str) -> str:
     if sheet is not None:
-        try:
-            argument.choice(f"sheet of {path}", sheet, sheets)
-        except ValueError as error:
-            raise Refusal(error) from None
+        require_among(f"sheet of {path}", sheet, sheets)
         return sheet
     numeric = [name for name, found in sheets.items() if any(_is_number(cell) for row in found.values for cell in row)]
     for names in (numeric, [name for name in numeric if name in USUAL_NAMES.get(role, ())], list(sheets)):
