@@ -4,6 +4,7 @@ from gamp import _arguments as argument
 from gamp._display import as_html, as_text
 from gamp._memory import process_memory, require_memory, shared_memory, size_text, system_kills
 from gamp._models.fields import field_of, in_field, rotations
+from gamp._models.forms import cells_of, is_additive, magnitude_noise, mixture_table, sharpness
 from gamp._models.learning import Average
 from gamp._models.parts import (
     component,
@@ -26,7 +27,7 @@ from gamp._models.registry import Registry, load_attribute, parse
 from gamp._models.spectral import fitted_scale, is_blind, power_ratios, row_weights
 from gamp._models.start import checked_start, default_start, first_channel, first_z_power, require_models, sparse_guess
 from gamp._numerics import panels
-from gamp._numerics.compile import kernel
+from gamp._numerics.compile import inlined, kernel, summing_kernel
 from gamp._numerics.factor import Factor
 from gamp._numerics.norms import mean_square
 from gamp._numerics.tilted import LOG_2PI, SPREAD, log_normal
@@ -54,6 +55,8 @@ __all__ = [  # noqa: RUF022
     "CHANNEL_REGISTRY", "NONLINEARITIES", "PRIOR_REGISTRY", "Registry", "load_attribute", "parse", "require_models",
     # Models in parts
     "component", "components", "may_vary", "varying_parameters", "input_maximum", "log_probability", "output_posterior",
+    # Models that have a fast rule
+    "cells_of", "is_additive", "magnitude_noise", "mixture_table", "sharpness",
     # Real and complex problems
     "FIELDS", "Field", "field_of", "gaussian_terms", "in_field", "is_on_ray", "is_radial", "real_forms",
     "require_complex", "rotations",
@@ -62,7 +65,7 @@ __all__ = [  # noqa: RUF022
     # Starts, which the solver and state evolution must share
     "MOST_SPECTRAL_STEPS", "checked_start", "default_start", "fitted_scale", "is_blind", "power_ratios", "row_weights",
     # Numerics
-    "Factor", "LOG_2PI", "SPREAD", "kernel", "log_normal", "mean_square", "panels",
+    "Factor", "LOG_2PI", "SPREAD", "inlined", "kernel", "log_normal", "mean_square", "panels", "summing_kernel",
     # Linear steps, and the functions of the vector-valued recursion
     "Factored", "ScalarVariances", "VAMP_LIMIT", "VectorFunction", "evaluate",
 ]  # fmt: skip

@@ -1,4 +1,4 @@
-"""A dense matrix, read in place, once for each linear step."""
+"""A dense matrix, read in place, once for each linear step or once for both."""
 
 import os
 from collections import deque
@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 import threadpoolctl
 
-from gamp._operators.kernels import add_rows, dot_rows
-from gamp._operators.matrix import Matrix
+from gamp._operators.kernels import Rule, add_rows, dot_rows, through_rows
+from gamp._operators.matrix import Margin, Matrix
 from gamp._types import Array
 
 _BLOCK_ENTRIES, _MOST_BLOCKS, _FEWEST_ROWS = 2_000_000, 8, 64
@@ -30,6 +30,7 @@ class Dense(Matrix):
         # Read-only, so that the kernels compile once for each precision.
         self._stored = np.ascontiguousarray(entries.T if self._is_transposed else entries).view()
         self._stored.flags.writeable = False
+        self.has_round_trip = not (self.is_complex or self._is_transposed)
         # The blocks depend on the shape alone, so the result does not depend on the number of threads.
         rows = len(self._stored)
         count = max(1, min(entries.size // _BLOCK_ENTRIES, _MOST_BLOCKS, rows // _FEWEST_ROWS))
@@ -41,6 +42,13 @@ class Dense(Matrix):
     def backward(self, s_hat: Array, tau_s: Array) -> tuple[Array, Array]:
         first, second = self._products(s_hat.conj(), tau_s, along_rows=self._is_transposed)
         return first.conj(), second
+
+    def round_trip(self, x_hat: Array, tau_x: Array, given: Array, rule: Rule) -> tuple[Array, Array]:
+        """The rows A x̂, τ^p, ŝ and τ^s, and the rows Aᵀŝ and 1/τ^r, of the stored rows under a linear g_out."""
+        M, u, v = self._stored, np.array(x_hat, float), np.array(tau_x, float)
+        found, sums = np.empty((len(M), 4)), np.zeros((len(self._blocks), 2, M.shape[1]))
+        self._for_blocks(lambda k, rows: through_rows(M[rows], u, v, given[rows], rule, found[rows], sums[k]))
+        return found.T.copy(), sums.sum(axis=0)
 
     def matvec(self, x: Array) -> Array:
         # With unlike types NumPy would convert the whole matrix.
@@ -60,6 +68,15 @@ class Dense(Matrix):
         entries += self._entries
         return Dense(entries)
 
+    def _summed_margins(self) -> tuple[Margin, Margin]:
+        if self.is_complex:
+            return super()._summed_margins()
+        # With no gain and full damping, ŝ and τ^s keep their old value, 1.
+        ones, given = np.ones(self._stored.shape[1]), np.ones((len(self._stored), 4))
+        found, sums = self.round_trip(ones, ones, given, (0.0, 0.0, 1.0, 1.0))
+        along, across = Margin(*found[:2]), Margin(*sums)
+        return (across, along) if self._is_transposed else (along, across)
+
     def _products(self, u: Array, v: Array, along_rows: bool) -> tuple[Array, Array]:
         M, kind = self._stored, complex if self.is_complex or u.dtype.kind == "c" else float
         u, v = np.array(u, kind), np.array(v, float)
@@ -72,6 +89,8 @@ class Dense(Matrix):
         return firsts.sum(axis=0), seconds.sum(axis=0)
 
     def _for_blocks(self, work: Callable[[int, slice], None]) -> None:
+        if len(self._blocks) == 1:
+            return work(0, self._blocks[0])
         waiting = deque(enumerate(self._blocks))
 
         def drain() -> None:
@@ -79,11 +98,12 @@ class Dense(Matrix):
                 while True:
                     work(*waiting.popleft())
 
-        count = min(_blas_threads(), len(waiting)) if len(waiting) > 1 else 1
+        count = min(_blas_threads(), len(waiting))
         helpers = [_pool(os.getpid()).submit(drain) for _ in range(count - 1)]
         drain()
         for helper in helpers:
             helper.result()
+        return None
 
 
 @cache

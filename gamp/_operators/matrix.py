@@ -39,8 +39,7 @@ class Matrix(Operator):
         """Of the rows and of the columns. Without entries, ‖A‖²_F is spread evenly over those that are not 0."""
         m, n = self.shape
         if self.has_entries:
-            rows, columns = self.forward(np.ones(n), np.ones(n)), self.backward(np.ones(m), np.ones(m))
-            return Margin(*rows), Margin(columns[0].conj(), columns[1])
+            return self._summed_margins()
         # A fixed stream, so that a run repeats exactly.
         rng = np.random.default_rng(0)
         used = self.matvec(rng.standard_normal(n)) != 0, self.rmatvec(rng.standard_normal(m)) != 0
@@ -77,6 +76,11 @@ class Matrix(Operator):
         steps = ScalarVariances(self.shape, self.matvec, self.rmatvec, self.squared_norm)
         steps.precision = self.precision
         return steps
+
+    def _summed_margins(self) -> tuple[Margin, Margin]:
+        m, n = self.shape
+        rows, columns = self.forward(np.ones(n), np.ones(n)), self.backward(np.ones(m), np.ones(m))
+        return Margin(*rows), Margin(columns[0].conj(), columns[1])
 
 
 def probed_norm(product: Callable[[Array], Array], size: int, rng: np.random.Generator) -> float:

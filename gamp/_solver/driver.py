@@ -76,7 +76,7 @@ class Run:
 
     def __init__(self, plan: Plan, models: Models, start: State, trail: Trail) -> None:
         self.plan, self.trail, self.first_models, self.models = plan, trail, models, replace(models)
-        self.system = self._arranged(System(plan.A, self.models.g_out, self.models.g_in, start))
+        self.system = self._arranged(System(plan.A, self.models.g_out, self.models.g_in, start, self.models))
         self._tracking = Tracking(self.models, self.system.coordinates)
         acceleration = Acceleration(self._tracking.coordinates if self.system.is_smooth else None)
         self.control = Control(acceleration) if plan.damping == "auto" else Fixed(plan.damping)

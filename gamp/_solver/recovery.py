@@ -78,7 +78,8 @@ class Certainty:
         return None if tau_x.any() or np.sum(away / (self._tau_x + EPS * spread + away)) > _DOUBT else x
 
     def _is_forgetting(self, record: Iteration) -> bool:
-        tau_r = float(np.max(record.tau_r, initial=0, where=np.isfinite(record.tau_r)))
+        if not (tau_r := float(np.asarray(record.tau_r).max())) < np.inf:
+            tau_r = float(np.max(record.tau_r, initial=0, where=np.isfinite(record.tau_r)))
         self._least_tau_r = min(self._least_tau_r, tau_r)
         return tau_r > 2 * self._least_tau_r and record.tau_x.sum() > self._tau_x.sum()
 
@@ -140,7 +141,7 @@ class ExactFit:
 
     def _is_pinned(self, tau_p: float | Array, tau_s: Array) -> bool:
         """Whether y, more than p̂, says where z is."""
-        return bool(np.sum(tau_p * tau_s) >= self._models.pinned * tau_s.size / 2)
+        return bool((tau_p * tau_s).sum() >= self._models.pinned * tau_s.size / 2)
 
 
 def _precision_of(y: Array) -> float:

@@ -86,5 +86,5 @@ def step(state: State, A: Operator, g_out: Estimation, g_in: Estimation, damping
 
 
 def require(condition: Array, otherwise: str) -> None:
-    if not condition.all():
+    if np.count_nonzero(condition) < condition.size:
         raise NumericalError(otherwise)

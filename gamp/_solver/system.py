@@ -5,13 +5,17 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from gamp._operators.dense import Dense
 from gamp._operators.derived import Selected, scatter
 from gamp._operators.matrix import Matrix
 from gamp._operators.operator import Operator
+from gamp._operators.read_ahead import Forecast, ReadAhead
 from gamp._solver.acceleration import Coordinates, near
+from gamp._solver.models import Models
 from gamp._solver.movement import Movement
 from gamp._solver.step import Estimation, Iteration, State, step
 from gamp._types import Array, PerComponent
+from gamp.channels import AWGN
 
 
 class Stepper(Protocol):
@@ -44,11 +48,23 @@ class System:
     g_out: Estimation
     g_in: Estimation
     start: State
+    # If g_out is theirs.
+    models: Models | None = None
 
     runaway, is_smooth = 1e8, True
 
     def step(self, state: State, damping: float = 0) -> tuple[State, Iteration]:
-        return step(state, self.A, self.g_out, self.g_in, damping)
+        return step(state, self._reader(state, damping), self.g_out, self.g_in, damping)
+
+    def _reader(self, state: State, damping: float) -> Operator:
+        """A, told what the output step will do if it can use that to be read only once."""
+        A, models = self.A, self.models
+        if not (models and type(channel := models.channel) is AWGN and isinstance(A, Dense) and A.has_round_trip):
+            return A
+        if not models.y.dtype == state.x_hat.dtype == state.s_hat.dtype == float:
+            return A
+        old = state.s_hat, state.tau_s, damping, damping if state.t else 0
+        return ReadAhead(A, Forecast(models.y - channel.offset, channel.gain, channel.var, *old))
 
     def report(self, record: Iteration, *, final: bool = False) -> Iteration:
         return record

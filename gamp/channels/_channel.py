@@ -157,6 +157,9 @@ class Channel(Model):
         linear = self.linear_gaussian
         return 1 / linear[2] if linear and np.ndim(linear[2]) and np.all(linear[2]) else 1.0
 
+    def _sharpness(self, z: Array) -> Array | None:
+        return None
+
     def _complex_observations(self, y: ArrayLike) -> Array:
         """`check_observations` for a complex z. The result is complex."""
         return self.check_observations(_arguments.array("y", y, complex_ok=True).astype(complex))

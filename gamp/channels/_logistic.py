@@ -40,6 +40,10 @@ class Logistic(Channel):
     def landmarks(self, tau: float) -> Array:
         return around(np.log(self.a), tau + np.pi**2 / 3)
 
+    def _sharpness(self, z: Array) -> Array:
+        # The poles at ±iπ limit a lattice's step as a Gaussian of this precision would.
+        return np.full(z.size, 2.0)
+
     def _factor(self, y: Array) -> Factor:
         def slopes(z: Array, owner: Array) -> tuple[Array, Array]:
             sign = 2 * y[owner] - 1

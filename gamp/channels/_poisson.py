@@ -52,6 +52,10 @@ class Poisson(Channel):
         edges = np.maximum(np.column_stack([counts, handover]), _FIRST_INTEGRATED)
         return Outputs(np.arange(_LAST_SUMMED + 1.0), edges, _summed_share)
 
+    def _sharpness(self, z: Array) -> Array:
+        # Counts run a few deviations above their rate, and the likelihood of a zero falls off a cliff.
+        return np.asarray(self.gain**2 * (np.exp((self.offset + self.gain * z) / 2) + 2.5) ** 2)
+
     def _factor(self, y: Array) -> Factor:
         def slopes(z: Array, owner: Array) -> tuple[Array, Array]:
             rate = np.exp(self.offset + self.gain * z)

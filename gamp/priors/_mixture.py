@@ -31,6 +31,10 @@ class Mixture(Prior):
         """Weights, means and variances: a column for each term; one row, or one for each component."""
         raise NotImplementedError
 
+    @property
+    def is_complex(self) -> bool:
+        return self.supports_complex and self.terms()[1].dtype.kind == "c"
+
     def as_complex(self) -> Prior:
         if not self.supports_complex or self.is_complex:
             return super().as_complex()
@@ -61,8 +65,8 @@ class Mixture(Prior):
 
     def moments(self) -> tuple[PerComponent, PerComponent]:
         weights, means, variances = self.terms()
-        mean = np.sum(weights * means, axis=1)
-        var = np.sum(weights * (variances + np.abs(means - mean[:, None]) ** 2), axis=1)
+        mean = (weights * means).sum(axis=1)
+        var = (weights * (variances + np.abs(means - mean[:, None]) ** 2)).sum(axis=1)
         return (mean, var) if self.size else (mean.item(), var.item())
 
     def integrate(self, r: Array, tau: Array) -> Tilted:

@@ -191,6 +191,8 @@ class Prior(Model):
 
 def columns(*values: PerComponent) -> Array:
     """The values side by side, in one row or in one row for each component."""
+    if all(type(value) is float for value in values):
+        return np.array([values])
     rows = max(np.size(value) for value in values)
     table = np.empty((rows, len(values)), np.result_type(*values))
     for k, value in enumerate(values):

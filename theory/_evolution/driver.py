@@ -1,5 +1,6 @@
 """The loop around Algorithm 3, and its result."""
 
+import operator
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -238,7 +239,7 @@ def run(recursion: Recursion, k_x: InputMoments, iterations: int, tol: float = 0
             rows += rows[-1:] * (0 if tol else iterations - t)
             break
         change = _distance(k_x, rows[-2].k_x, recursion.inputs.variance) if t else np.inf
-        drift = parameter_change(recursion, steps[-2], steps[0]) if t else 0.0
+        drift = parameter_change(recursion, steps[-2], steps[0]) if t and recursion.learns else 0.0
         change, repeats = max(change, drift), t and rows[-1].scalar == rows[-2].scalar and drift <= 1e-12
         is_last = t == iterations or change <= max(tol, 1e-12) or repeats
         if is_last and _is_negligible(k_x, rows[-1].scalar, recursion.inputs.variance):
@@ -271,7 +272,7 @@ def _tends_to_zero(recursion: Recursion, t: int, k_x: InputMoments) -> bool:
     """Whether the error is below the floor, and neither noise nor a smaller fixed point stops it on its way to 0."""
     size = max(k_x.mse, k_x.tau_x)
     # A smooth likelihood has a finite Fisher information, which bounds ξ^r from below.
-    if not (recursion.channel.sharp and size <= FLOOR * recursion.inputs.variance):
+    if not (size <= FLOOR * recursion.inputs.variance and recursion.channel.sharp):
         return False
     try:
         limit = recursion.output_step(t, recursion.inputs.matched(0.0))
@@ -309,7 +310,7 @@ def _distance(new: InputMoments, old: InputMoments, variance: float) -> float:
     power = new.power + FLOOR * variance + _UNDERFLOW
     cross = (new.mse + FLOOR * power) ** 0.5 * power**0.5
     sizes = abs(new.tau_x) + floor, new.mse + floor, cross, power, cross
-    return max(abs(a - b) / size for a, b, size in zip(new, old, sizes, strict=True))
+    return float(max(map(abs, map(operator.truediv, map(operator.sub, new, old), sizes))))
 
 
 def _oscillates(rows: Rows) -> bool:

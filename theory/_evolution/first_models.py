@@ -5,7 +5,8 @@ import numpy as np
 from gamp.channels import Channel
 from gamp.internal import Field, first_channel, first_z_power, is_blind, power_ratios, sparse_guess
 from gamp.priors import Prior
-from theory._evolution.outputs import Predictions, expect, real_pairs
+from theory._evolution.outputs import expect, real_pairs
+from theory._evolution.predictions import Predictions
 
 
 def first_models(

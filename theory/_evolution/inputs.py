@@ -22,9 +22,11 @@ from gamp.internal import (
     components,
     log_normal,
     log_probability,
+    mixture_table,
     varying_parameters,
 )
 from gamp.priors import Prior
+from theory._evolution.fast.mixtures import mixture_moments
 from theory._evolution.quadrature import integrate, within
 from theory._resolution import FINEST, FLOOR, ResolutionError
 
@@ -49,8 +51,8 @@ def start_moments(
     """Equation (52), with second moments, for an X̂(0) that depends on q alone."""
     bias = mean - x_hat
     cross = np.conj(x_hat) * bias
-    moments = np.broadcast_arrays(tau_x, var + np.abs(bias) ** 2, cross.real, np.abs(x_hat) ** 2, cross.imag)
-    return InputMoments(*(float(np.average(moment, weights=shares)) for moment in moments))
+    moments = tau_x, var + np.abs(bias) ** 2, cross.real, np.abs(x_hat) ** 2, cross.imag
+    return InputMoments(*np.average(np.reshape(np.broadcast_arrays(*moments), (5, -1)), 1, shares).tolist())
 
 
 @dataclass(frozen=True)
@@ -135,6 +137,12 @@ class InputSide:
 
     def update(self, t: int, tau_r: float, xi: float, alpha: float, method: Method) -> InputMoments:
         """Equations (54)."""
+        if method == "sum-product" and self._tables and (found := mixture_moments(*self._tables, tau_r, xi, alpha)):
+            return InputMoments(*found)
+        return self.general_update(t, tau_r, xi, alpha, method)
+
+    def general_update(self, t: int, tau_r: float, xi: float, alpha: float, method: Method) -> InputMoments:
+        """The same from the priors' own methods."""
         if xi == alpha == 0:
             # g_out vanishes identically, as for phase retrieval from X̂ = 0, so R̂ = 0.
             estimate = self.postulate.g_in(t, np.zeros_like(self.mean), tau_r, method)
@@ -185,6 +193,11 @@ class InputSide:
     def edges_off_atoms(self, edges: Array, places: Array, xi: float) -> Array:
         """`edges`, with those at which the reach of each atom ends."""
         return within(edges, np.append(places - _reach(places, xi), places + _reach(places, xi))[None])
+
+    @cached_property
+    def _tables(self) -> tuple[Array, Array] | None:
+        truth, postulate = mixture_table(self.truth), mixture_table(self.postulate)
+        return None if truth is None or postulate is None or self.dimensions == 2 else (truth, postulate)
 
     @cached_property
     def _atoms(self) -> Array:

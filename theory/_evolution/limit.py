@@ -14,7 +14,8 @@ import numpy as np
 from gamp import Tilted
 from gamp.channels import Channel
 from gamp.internal import Array, Method
-from theory._evolution.outputs import OutputMoments, Predictions, ScalarChannel, expect, output_moments
+from theory._evolution.outputs import OutputMoments, ScalarChannel, expect, output_moments
+from theory._evolution.predictions import Predictions
 from theory._resolution import ResolutionError
 
 _RATIO = 16.0

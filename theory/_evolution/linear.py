@@ -3,7 +3,8 @@
 from typing import TypeAlias
 
 from gamp import NumericalError
-from theory._evolution.outputs import Predictions, ScalarChannel
+from theory._evolution.outputs import ScalarChannel
+from theory._evolution.predictions import Predictions
 
 # The offset, the gain and the noise variance.
 Linear: TypeAlias = tuple[float, float, float]

@@ -14,41 +14,29 @@ import numpy as np
 
 from gamp import NumericalError, Tilted
 from gamp.channels import Channel
-from gamp.internal import Array, Method, is_on_ray, is_radial, log_normal, output_posterior, real_forms, require_complex
+from gamp.internal import (
+    Array,
+    Method,
+    is_additive,
+    is_on_ray,
+    is_radial,
+    log_normal,
+    output_posterior,
+    real_forms,
+    require_complex,
+)
+from theory._evolution.fast.choice import fast_moments
+from theory._evolution.predictions import LEAST_POWER, PREDICTION_SPREAD, Predictions
 from theory._evolution.quadrature import TOLERANCE, integrate, with_tails, within
 from theory._resolution import FINEST, FLOOR, ResolutionError
 
 # The mean of τ^s may be off by this share of its typical size.
 _CANCELLED = 1e-10
-# A subnormal power has too few digits to divide by, and such a P̂ is 0 to any channel.
-_LEAST_POWER = np.finfo(float).tiny
 _MOST_PREDICTIONS = 10_000
-_PREDICTION_SPREAD = np.array([-8.5, -4.0, -2.0, 0.0, 2.0, 4.0, 8.5])
 _MAGNITUDE_SPREAD = np.array([0.0, 1.5, 3.0, 6.2])
 
 # Maps p̂, y and the true posterior of Z given both to one row for each function to be averaged.
 OutputFunctions = Callable[[Array, Array, Tilted], Array]
-
-
-class Predictions(NamedTuple):
-    """K^p as a regression: P̂ ~ N(0, power), and Z given P̂ is N((1 + bias) P̂, var)."""
-
-    power: float
-    bias: float
-    var: float
-
-    @classmethod
-    def of(cls, mse: float, cross: float, power: float) -> "Predictions":
-        """From E (Z − P̂)², E P̂ (Z − P̂) and E P̂². K^p may be singular."""
-        if power < _LEAST_POWER:
-            return cls(0.0, 0.0, mse)
-        bias = cross / power
-        # When Z is a multiple of P̂, rounding alone decides the sign of the difference.
-        return cls(power, bias, max(mse - bias * cross, 1e-14 * mse))
-
-    def power_of(self, factor: float) -> float:
-        """E (factor P̂)². For a tiny P̂ the bias is huge, and its square alone would overflow."""
-        return factor * self.power * factor
 
 
 class ScalarChannel(NamedTuple):
@@ -94,6 +82,19 @@ def output_moments(
     t: int, truth: Channel, postulate: Channel, k_p: Predictions, tau_p: float, method: Method
 ) -> OutputMoments:
     """The three expectations of (53b) to (53d)."""
+    _require_readable(truth, postulate, k_p)
+    if is_additive(truth) and is_additive(postulate):
+        # Only Y − P̂ counts, which is the noise plus a Gaussian. That leaves one integral.
+        k_p = Predictions(0.0, 0.0, k_p.var + k_p.power_of(k_p.bias))
+    elif found := fast_moments(t, truth, postulate, k_p, tau_p, method):
+        return OutputMoments(*found)
+    return general_moments(t, truth, postulate, k_p, tau_p, method)
+
+
+def general_moments(
+    t: int, truth: Channel, postulate: Channel, k_p: Predictions, tau_p: float, method: Method
+) -> OutputMoments:
+    """The same by adaptive quadrature, which assumes nothing of the channels."""
 
     def functions(p: Array, y: Array, true: Tilted) -> Array:
         s_hat, tau_s = postulate.g_out(t, p, y, tau_p, method)
@@ -102,7 +103,6 @@ def output_moments(
     def corners(p: Array) -> Array:
         return postulate.corners(p, tau_p, method)
 
-    _require_readable(truth, postulate, k_p)
     moments = OutputMoments(
         *map(float, expect(functions, truth, k_p, postulate.landmarks(tau_p), corners, scores=True))
     )
@@ -177,13 +177,13 @@ def expect(
         edges = with_tails(rest, edges) if open_ended else edges
         return total + integrate(rest, edges if corners is None else within(edges, corners(p)), floor)
 
-    if k_p.power < _LEAST_POWER:
+    if k_p.power < LEAST_POWER:
         totals = given_prediction(np.zeros(1), np.ones(1))
     else:
         on_ray = is_on_ray(truth)
         marks = [truth.landmarks(k_p.var) / (abs(slope) if on_ray else slope)] if slope else []
         marks += [] if landmarks is None else [landmarks]
-        spread = _MAGNITUDE_SPREAD if on_ray else _PREDICTION_SPREAD
+        spread = _MAGNITUDE_SPREAD if on_ray else PREDICTION_SPREAD
         edges = within(np.sqrt(k_p.power) * spread[None], np.concatenate([[], *marks])[None])
         edges = _thin(edges, np.sqrt(k_p.var))
 
@@ -210,7 +210,7 @@ def _thin(edges: Array, sd: float) -> Array:
 
 def _require_readable(truth: Channel, postulate: Channel, k_p: Predictions) -> None:
     """Raise if the truth produces a y that the postulated channel cannot take."""
-    if postulate == truth:
+    if postulate is truth or postulate == truth:
         return
     atoms, edges, *_ = truth.outputs(np.zeros(1), k_p.var + k_p.power_of(1 + k_p.bias))
     try:

@@ -6,13 +6,13 @@ import numpy as np
 
 from gamp import NumericalError
 from gamp.internal import Array, panels
+from theory._evolution import cuts
 from theory._resolution import ResolutionError
 
-TOLERANCE = 1e-8
+TOLERANCE = cuts.TOLERANCE
 _MAX_ROUNDS = 60
 _MAX_TAIL_PANELS = 24
 _MAX_NODES = 4_000_000
-_TINY = np.finfo(float).tiny
 
 Integrand = Callable[[Array, Array], Array]
 
@@ -26,45 +26,25 @@ def integrate(integrand: Integrand, edges: Array, floor: Callable[[Array], Array
     x itself stops the cutting, the error may be 100 times larger, and beyond that it raises.
     """
     rows = len(edges)
-    row, lower, upper = panels.from_edges(edges)
-    total: Array | float = 0.0
-    size: Array | float = 0.0
-    doubt: Array | float = 0.0
+    row, ends = cuts.first_panels(np.array(edges, float, order="C"))
+    done: Array | None = None
     for _ in range(_MAX_ROUNDS):
-        width = upper - lower
-        values = integrand(panels.nodes(lower, upper).ravel(), np.repeat(row, panels.ORDER))
-        values = values.reshape(len(values), -1, panels.ORDER)
-        sums, sizes = values @ panels.WEIGHTS * width, np.abs(values) @ panels.WEIGHTS * width
-        if not np.isfinite(sizes).all():
+        values = np.ascontiguousarray(integrand(*cuts.nodes(row, ends)))
+        values = values if values.dtype in (float, complex) else values.astype(float)
+        if done is None:
+            total, done = np.zeros((len(values), rows), values.dtype), np.zeros((2, len(values), rows))
+        sums, measures, scale, is_finite = cuts.measure(values, row, ends, done)
+        if not is_finite:
             raise NumericalError("an expectation of state evolution is not finite")
-
-        scale = size + _by_row(sizes, row, rows)
-        allowed = TOLERANCE * (scale if floor is None else np.maximum(scale, floor(scale))) + _TINY
-        errors = panels.error(values) * width
-        is_rough = errors > allowed[:, row]
-        cut = is_rough.any(axis=0)
-        if (rough := np.flatnonzero(cut)).size:
-            is_curable = is_rough[:, rough] & (errors[:, rough] > _grain(values[:, rough], lower[rough], upper[rough]))
-            cut[rough] = is_curable.any(axis=0) & panels.divisible(lower[rough], upper[rough])
-            if (stuck := rough[~cut[rough]]).size:
-                # Rounding errors are independent, so their squares add.
-                doubt = doubt + _by_row((errors[:, stuck] / allowed[:, row[stuck]]) ** 2, row[stuck], rows)
-                if np.max(doubt) > 100**2:
-                    raise ResolutionError(
-                        f"an expectation changes too fast near {lower[stuck[0]]:.9g} for double precision"
-                    )
-        if not cut.any():
-            return total + _by_row(sums, row, rows)
-        total, size = total + _by_row(sums * ~cut, row, rows), size + _by_row(sizes * ~cut, row, rows)
-        row, lower, upper = panels.split(row[cut], lower[cut], upper[cut], 2)
+        scale = scale if floor is None else np.maximum(scale, floor(scale))
+        row, ends, stuck = cuts.settle(values, row, ends, sums, measures, scale, total, done)
+        if stuck < np.inf:
+            raise ResolutionError(f"an expectation changes too fast near {stuck:.9g} for double precision")
+        if not row.size:
+            return total
         if row.size * panels.ORDER > _MAX_NODES:
             break
-    raise NumericalError(f"an expectation of state evolution does not converge near {lower[0]:g}")
-
-
-def _grain(values: Array, lower: Array, upper: Array) -> Array:
-    """How much the integral over each panel can change when its nodes are rounded."""
-    return np.asarray(np.ptp(values, axis=-1) * np.spacing(np.maximum(np.abs(lower), np.abs(upper))))
+    raise NumericalError(f"an expectation of state evolution does not converge near {ends[0, 0]:g}")
 
 
 def with_tails(integrand: Integrand, edges: Array) -> Array:
@@ -88,13 +68,4 @@ def with_tails(integrand: Integrand, edges: Array) -> Array:
 
 def within(edges: Array, extra: Array) -> Array:
     """Each row of `edges` with those of `extra`, which must not widen its range."""
-    extra = np.minimum(np.maximum(extra, edges.min(axis=1, keepdims=True)), edges.max(axis=1, keepdims=True))
-    if len(extra) > len(edges):
-        edges = np.repeat(edges, len(extra), axis=0)
-    return np.concatenate([edges, extra], axis=1)
-
-
-def _by_row(values: Array, row: Array, rows: int) -> Array:
-    if rows == 1:
-        return np.asarray(values.sum(axis=1, keepdims=True))
-    return np.array([np.bincount(row, part, rows) for part in values])
+    return cuts.joined(np.array(edges, float, order="C"), np.array(extra, float, order="C"))

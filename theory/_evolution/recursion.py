@@ -11,7 +11,8 @@ from gamp.internal import Method, is_on_ray, is_radial, require_complex
 from theory._evolution.inputs import InputMoments, InputSide
 from theory._evolution.limit import Approach
 from theory._evolution.linear import linear_channel
-from theory._evolution.outputs import Predictions, ScalarChannel, output_moments, real_pairs
+from theory._evolution.outputs import ScalarChannel, output_moments, real_pairs
+from theory._evolution.predictions import Predictions
 
 # The phase of E X̂* X, in radians, up to which it is rounding.
 _NO_TURN = 1e-7
@@ -72,7 +73,8 @@ class Recursion:
             unit = linear_channel(truth, postulate, self.predictions(k_x), self.gain * k_x.tau_x)
         else:
             # Two parts differ only under a linear postulate, whose τ^r they share. So their channels average.
-            unit = ScalarChannel(*np.mean([self._integrated(t, k_x, *pair) for pair in self.pairs], axis=0).tolist())
+            parts = [self._integrated(t, k_x, *pair) for pair in self.pairs]
+            unit = parts[0] if len(parts) == 1 else ScalarChannel(*np.mean(parts, axis=0).tolist())
         return ScalarChannel(unit.tau_r / self.matrix_scale, unit.xi_r / self.matrix_scale, unit.alpha_r)
 
     def input_step(self, t: int, scalar: ScalarChannel) -> InputMoments:

@@ -10,7 +10,8 @@ from scipy import optimize
 
 from gamp import Tilted
 from gamp.internal import Array, fitted_scale, is_radial, power_ratios, row_weights
-from theory._evolution.outputs import Predictions, ScalarChannel, expect
+from theory._evolution.outputs import ScalarChannel, expect
+from theory._evolution.predictions import Predictions
 from theory._evolution.recursion import Recursion
 
 

@@ -19,7 +19,8 @@ from gamp.priors import Prior
 from theory._evolution.complex_inputs import input_side
 from theory._evolution.inputs import InputSide
 from theory._evolution.limit import Approach
-from theory._evolution.outputs import Predictions, expect, output_moments
+from theory._evolution.outputs import expect, output_moments
+from theory._evolution.predictions import Predictions
 from theory._evolution.quadrature import integrate
 from theory._replica.information import gaussian_entropy, information
 from theory._resolution import FLOOR, ResolutionError

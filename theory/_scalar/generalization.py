@@ -6,7 +6,8 @@ import numpy as np
 
 from gamp.channels import Channel
 from gamp.internal import SPREAD, Array, log_normal
-from theory._evolution.outputs import Predictions, expect
+from theory._evolution.outputs import expect
+from theory._evolution.predictions import Predictions
 from theory._evolution.quadrature import integrate, within
 
 

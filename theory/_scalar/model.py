@@ -15,6 +15,7 @@ from gamp.priors import Prior
 from theory._evolution import outputs
 from theory._evolution.inputs import InputMoments, is_discrete
 from theory._evolution.linear import linear_z_error
+from theory._evolution.predictions import Predictions
 from theory._evolution.recursion import Recursion
 from theory._resolution import FINEST
 from theory._scalar.expectation import Group, over_prior, with_far_tails
@@ -132,7 +133,7 @@ class ScalarModel:
     def _k_z(self) -> InputMoments:
         return self._outputs or self._moments
 
-    def _integrated_z_error(self, truth: Channel, channel: Channel, k_p: outputs.Predictions, tau_p: float) -> float:
+    def _integrated_z_error(self, truth: Channel, channel: Channel, k_p: Predictions, tau_p: float) -> float:
         method = self._recursion.method
 
         def functions(p: Array, y: Array, true: Tilted) -> Array:
@@ -142,7 +143,7 @@ class ScalarModel:
         marks = channel.landmarks(tau_p)
         return float(outputs.expect(functions, truth, k_p, marks, lambda p: channel.corners(p, tau_p, method))[0])
 
-    def _small_z_error(self, k_p: outputs.Predictions, tau_p: float) -> float:
+    def _small_z_error(self, k_p: Predictions, tau_p: float) -> float:
         """Where Z − P̂ has no digits left: the square expanded, with each term from (53) by Stein's lemma."""
         tau_r, xi_r, alpha_r = self._recursion.output_step(self.t, self._k_z)
         taken = tau_p / (self._recursion.matrix_scale * tau_r) if tau_p else 0.0

@@ -7,7 +7,8 @@ from gamp.channels import Channel
 from gamp.internal import Array, argument, require_models
 from gamp.priors import Prior
 from theory._evolution.inputs import InputSide
-from theory._evolution.outputs import Predictions, expect
+from theory._evolution.outputs import expect
+from theory._evolution.predictions import Predictions
 from theory._replica.landscape import Landscape
 from theory._resolution import FLOOR, vanishes
 from theory._scalar.expectation import over_channel

@@ -7,7 +7,8 @@ import numpy as np
 from gamp import Tilted
 from gamp.channels import AWGN, Channel
 from gamp.internal import Array, Field, is_radial, real_forms
-from theory._evolution.outputs import Predictions, expect
+from theory._evolution.outputs import expect
+from theory._evolution.predictions import Predictions
 
 
 @lru_cache(256)

@@ -1,0 +1,86 @@
+"""Work that this checkout and the release can both do. As a program, it times each case that its input names."""
+
+import sys
+import time
+from functools import cache, partial
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+import gamp
+import theory
+from gamp import channels, priors
+from validation import Estimator, Problem, simulate
+
+SPARSE, BINARY = priors.BernoulliGaussian(0.1), priors.Discrete([-1, 1], [0.5, 0.5])
+NOISE, SIGMOID, TANGENT = channels.AWGN(0.01), channels.Nonlinear("tanh", 0.01, 3.05), channels.AWGN(0.01, 3.05)
+TWENTY_STEPS = {"damping": 0, "max_iter": 20, "tol": 0}
+MODELS = {
+    "AWGN": (SPARSE, NOISE, 2),
+    "AWGN, Laplace prior": (priors.Laplace(1), NOISE, 2),
+    "sign, binary prior": (BINARY, channels.Probit(), 1),
+    "probit": (SPARSE, channels.Probit(0.01), 1),
+    "two-bit quantizer": (SPARSE, channels.Quantizer([-0.5, 0, 0.5], 0.01), 1),
+    "logistic": (SPARSE, channels.Logistic(), 1),
+    "uniform noise": (SPARSE, channels.UniformNoise(0.01), 1),
+    "Laplace noise": (SPARSE, channels.LaplaceNoise(0.01), 1),
+    "outlier noise": (SPARSE, channels.OutlierNoise(0.01, 0.1, 1), 1),
+    "magnitude": (priors.BernoulliGaussian(0.3, 1), channels.Magnitude(0.01), 0.5),
+    "noiseless magnitude": (priors.BernoulliGaussian(0.3, 1), channels.Magnitude(), 2.5),
+    "Poisson": (SPARSE, channels.Poisson(), 1),
+    "Poisson(1, 1), Gaussian prior": (priors.Gaussian(), channels.Poisson(1, 1), 0.5),
+    "Section VII, NL-GAMP": (SPARSE, SIGMOID, 2, 0.5),
+    "Section VII, Lin-GAMP": (SPARSE, SIGMOID, 2, 0.5, None, TANGENT),
+}
+
+
+def instance(m, n):
+    rng = np.random.default_rng(0)
+    A = rng.normal(scale=m**-0.5, size=(m, n))
+    return A, NOISE.sample(rng, A @ SPARSE.sample(rng, n))
+
+
+def evolve(*model):
+    return theory.state_evolution(*model).table.mse.iloc[-1]
+
+
+def diagram(channel):
+    grid = [(channel(var), beta) for beta in np.linspace(1, 6, 50) for var in np.geomspace(1e-5, 0.1, 50)]
+    runs = [theory.state_evolution(SPARSE, *point).table for point in grid]
+    return np.log([run.iat[-1, 0] for run in runs]).mean()
+
+
+def ten_trials():
+    estimators = [Estimator("NL"), Estimator("Lin", channel=TANGENT)]
+    simulate(Problem(SPARSE, SIGMOID, 1000, 2, matrix_scale=0.5), estimators, trials=10, iterations=20, seed=0)
+    return 1.0
+
+
+@cache
+def stored(dtype, order):
+    A, y = instance(4000, 8000)
+    return np.asarray(A, dtype, order), y
+
+
+def solve(dtype, order):
+    return np.linalg.norm(gamp.solve(*stored(dtype, order), SPARSE, NOISE, **TWENTY_STEPS).x)
+
+
+def on_one_core(work, *arguments):
+    with threadpool_limits(1):
+        return work(*arguments)
+
+
+CASES = {
+    **{name: partial(on_one_core, evolve, *model) for name, model in MODELS.items()},
+    **{f"{kind.__name__} diagram": partial(on_one_core, diagram, kind) for kind in (channels.AWGN, channels.Probit)},
+    "ten trials": ten_trials,
+    **{f"{dtype} {order}": partial(solve, dtype, order) for dtype in ("float64", "float32") for order in "CF"},
+}
+
+if __name__ == "__main__":
+    print(gamp.__file__, flush=True)
+    for line in sys.stdin:
+        began = time.perf_counter()
+        result = CASES[line.strip()]()
+        print(time.perf_counter() - began, result, flush=True)

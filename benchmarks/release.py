@@ -1,0 +1,60 @@
+"""This checkout against the release, each in a process of its own, taking turns. Arguments select cases by name."""
+
+import os
+import subprocess
+import sys
+import tarfile
+import tempfile
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks._cases import CASES, MODELS
+from benchmarks._timing import heading
+
+RELEASE = "38e872b"
+ROOT = Path(__file__).resolve().parents[1]
+
+
+def unpack(folder):
+    subprocess.run(["git", "archive", "--output", folder / "release.tar", RELEASE], cwd=ROOT, check=True)
+    with tarfile.open(folder / "release.tar") as archive:
+        archive.extractall(folder, filter="data")
+    return folder
+
+
+@contextmanager
+def runner(source):
+    """A function from the name of a case to its time and its result, with the packages in `source`."""
+    command, env = [sys.executable, ROOT / "benchmarks" / "_cases.py"], os.environ | {"PYTHONPATH": str(source)}
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, env=env) as process:
+        assert Path(process.stdout.readline().strip()).resolve().is_relative_to(source.resolve())
+
+        def run(name):
+            print(name, file=process.stdin, flush=True)
+            return tuple(map(float, process.stdout.readline().split()))
+
+        yield run
+
+
+def compare(name, then, now):
+    # The first turn warms both up, and tells how many are affordable.
+    turns = int(np.clip(20 / min(then(name)[0], now(name)[0] * 100), 1, 9))
+    (old, old_result), (new, new_result) = np.min([(then(name), now(name)) for _ in range(turns)], axis=0)
+    scale, unit = (50, "ms a step") if name in MODELS else (1, "s")
+    print(
+        f"{name}: {scale * new:.3g} {unit}, release {scale * old:.3g}; {old / new:.2f} times as fast;"
+        f" results {abs(new_result / old_result - 1):.0e} apart",
+        flush=True,
+    )
+
+
+if __name__ == "__main__":
+    heading(f"Against release {RELEASE}")
+    with ExitStack() as stack:
+        folder = unpack(Path(stack.enter_context(tempfile.TemporaryDirectory())))
+        runners = [stack.enter_context(runner(source)) for source in (folder, ROOT)]
+        for name in CASES:
+            if not sys.argv[1:] or any(word in name for word in sys.argv[1:]):
+                compare(name, *runners)

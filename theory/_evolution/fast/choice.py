@@ -1,0 +1,38 @@
+"""Which fast rule, if any, serves an output step."""
+
+import numpy as np
+
+from gamp import NumericalError
+from gamp.channels import Channel
+from gamp.internal import Array, Method, cells_of, magnitude_noise
+from theory._evolution.fast.cells import cell_moments
+from theory._evolution.fast.magnitude import magnitude_moments
+from theory._evolution.fast.table import table_moments
+from theory._evolution.predictions import Predictions
+
+
+def fast_moments(
+    t: int, truth: Channel, postulate: Channel, k_p: Predictions, tau_p: float, method: Method
+) -> list[float] | None:
+    """The three expectations of `OutputMoments`."""
+    try:
+        totals = _by_a_rule(t, truth, postulate, k_p, tau_p, method) if tau_p > 0 else None
+    except (NumericalError, OverflowError, ZeroDivisionError):
+        return None
+    mass, *moments = (0.0,) if totals is None else totals.tolist()
+    return moments if abs(mass - 1) < 1e-9 and abs(sum(moments)) < np.inf else None
+
+
+def _by_a_rule(
+    t: int, truth: Channel, postulate: Channel, k_p: Predictions, tau_p: float, method: Method
+) -> Array | None:
+    if method == "sum-product":
+        if (cells := cells_of(truth)) and type(postulate) is type(truth):
+            edges, noise = cells if postulate is truth else cells_of(postulate) or cells
+            is_alike = edges is cells[0] or np.array_equal(edges, cells[0])
+            return cell_moments(*cells, noise, k_p, tau_p) if is_alike else None
+        noises = magnitude_noise(truth), magnitude_noise(postulate)
+        if noises[0] is not None and noises[1] is not None:
+            return magnitude_moments(noises[0], noises[1], k_p, tau_p)
+    with np.errstate(all="ignore"):
+        return table_moments(t, truth, postulate, k_p, tau_p, method)
