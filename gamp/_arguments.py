@@ -83,6 +83,8 @@ def damping(value: Any) -> float | Literal["auto"]:
 
 def broadcast(**named: Array) -> list[Array]:
     """The arrays in one common shape."""
+    if len({values.shape for values in named.values()}) == 1:
+        return list(named.values())
     try:
         return list(np.broadcast_arrays(*named.values()))
     except ValueError:

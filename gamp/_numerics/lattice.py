@@ -41,7 +41,7 @@ def lattice_moments(f: Callable[[Array], Array], var: float, y: Array, p: Array,
         table = np.array(f(start + step * np.arange(int(count))), float) / math.sqrt(2 * var)
         if not np.isfinite(table).all():
             break
-        information = 2 * (np.abs(np.diff(table)).max() / step) ** 2
+        information = 2 * (np.abs(table[1:] - table[:-1]).max() / step) ** 2
         if information * narrowest < 1e-3:
             # The likelihood is so weak that the moments would leave g_out few digits.
             break

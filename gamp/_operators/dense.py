@@ -48,7 +48,7 @@ class Dense(Matrix):
         M, u, v = self._stored, np.array(x_hat, float), np.array(tau_x, float)
         found, sums = np.empty((len(M), 4)), np.zeros((len(self._blocks), 2, M.shape[1]))
         self._for_blocks(lambda k, rows: through_rows(M[rows], u, v, given[rows], rule, found[rows], sums[k]))
-        return found.T.copy(), sums.sum(axis=0)
+        return found.T.copy(), _total(sums)
 
     def matvec(self, x: Array) -> Array:
         # With unlike types NumPy would convert the whole matrix.
@@ -86,7 +86,7 @@ class Dense(Matrix):
             return first, second
         firsts, seconds = (np.zeros((len(self._blocks), M.shape[1]), dtype) for dtype in (kind, float))
         self._for_blocks(lambda k, rows: add_rows(M[rows], u[rows], v[rows], firsts[k], seconds[k]))
-        return firsts.sum(axis=0), seconds.sum(axis=0)
+        return _total(firsts), _total(seconds)
 
     def _for_blocks(self, work: Callable[[int, slice], None]) -> None:
         if len(self._blocks) == 1:
@@ -104,6 +104,10 @@ class Dense(Matrix):
         for helper in helpers:
             helper.result()
         return None
+
+
+def _total(blocks: Array) -> Array:
+    return blocks[0] if len(blocks) == 1 else blocks.sum(axis=0)  # type: ignore[no-any-return]
 
 
 @cache

@@ -1,6 +1,7 @@
 """The matrix that is iterated for `intercept` and `standardize`, and the way back to the user's own unknowns."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -49,7 +50,7 @@ class Design:
         height = float(np.sqrt(A.squared_norm / (m * max(is_used.sum(), 1)))) or 1.0
         return cls(WithConstant(A, height), scales, means, height)
 
-    @property
+    @cached_property
     def is_plain(self) -> bool:
         return not (self.height or np.ndim(self.scales))
 

@@ -101,7 +101,7 @@ class ExactFit:
         self.lag = 1.0
         if not self._is_pinned(record.tau_p, record.tau_s):
             return None
-        tau_p, size = float(np.mean(record.tau_p)), mean_square(record.z_hat)
+        tau_p, size = float(np.asarray(record.tau_p).mean()), mean_square(record.z_hat)
         misfit, rounding = mean_square(record.tau_p * record.s_hat), (_ROUNDING * self._precision) ** 2 * size
         self._first_tau_p, self._first_misfit = self._first_tau_p or tau_p, self._first_misfit or misfit
         if max(tau_p, self._unexplained(record)) > np.sqrt(EPS) * max(self._first_tau_p, size):

@@ -38,14 +38,14 @@ def remember(folder: Path) -> None:
                 tracer, busy, started = sys.gettrace(), True, time.process_time()
                 sys.settrace(None)
                 try:
-                    values = [module.mp.mpf(value)._mpf_ for value in function(f, *numbers)]
+                    values = list(function(f, *numbers))
                 finally:
                     sys.settrace(tracer)
                     busy = False
                 (draft := path.with_suffix(f".{os.getpid()}")).write_bytes(pickle.dumps(values))
                 draft.replace(path)
                 _spent.append(time.process_time() - started)
-            return [module.mp.mpf(value) for value in pickle.loads(path.read_bytes())]
+            return pickle.loads(path.read_bytes())
 
         return lookup
 

@@ -1,13 +1,37 @@
 """Posterior moments and global maxima in 40-digit arithmetic. It shares nothing with the product."""
 
 from itertools import pairwise
+from types import SimpleNamespace
 
+import gmpy2
 import mpmath
 from mpmath.calculus.quadrature import GaussLegendre
 
-mp = mpmath.mp.clone()
-mp.dps = 40
-SHORT_RULE, RULE = (GaussLegendre(mp).calc_nodes(degree, mp.prec) for degree in (1, 3))  # 3 and 12 nodes on [-1, 1]
+# MPFR, through gmpy2, is ten times as fast as mpmath, whose names it gets here.
+gmpy2.get_context().precision = BITS = 136
+mp = SimpleNamespace(
+    **{name: getattr(gmpy2, name) for name in ("exp", "fsum", "gamma", "log", "log1p", "sqrt", "tanh")},
+    mpf=gmpy2.mpfr,
+    inf=gmpy2.inf(),
+    pi=gmpy2.const_pi(),
+    loggamma=gmpy2.lngamma,
+    ncdf=lambda x: gmpy2.erfc(-x / gmpy2.sqrt(2)) / 2,
+)
+
+
+def _gauss_legendre(degree):
+    with mpmath.workprec(BITS):
+        return [(mp.mpf(str(u)), mp.mpf(str(w))) for u, w in GaussLegendre(mpmath.mp).calc_nodes(degree, BITS)]
+
+
+SHORT_RULE, RULE = _gauss_legendre(1), _gauss_legendre(3)  # 3 and 12 nodes on [-1, 1]
+
+
+def derivatives(f, x):
+    """The first two, to 15 digits."""
+    step = mp.mpf(1e-10)
+    below, at, above = (f(x + k * step) for k in (-1, 0, 1))
+    return (above - below) / (2 * step), (above - 2 * at + below) / step**2
 
 
 def log_gauss(deviation, var):
@@ -52,7 +76,7 @@ def maximum(log_f, points, centre, tau):
 
 
 def _graded(anchors, ratio, finest):
-    offsets = [mp.mpf(finest) * ratio**k for k in range(int(mp.log(1e6 / finest, ratio)))]
+    offsets = [mp.mpf(finest) * ratio**k for k in range(int(mp.log(1e6 / finest) / mp.log(ratio)))]
     return sorted({mp.mpf(x) + side * d for x in anchors for d in offsets for side in (-1, 0, 1)})
 
 

@@ -86,7 +86,7 @@ def test_tails_of_the_sign_channel(c, mean, var):
 )
 def test_g_out_tends_to_the_slope_of_the_log_likelihood(name, tau, method):
     case, p = CASES[name], 0.3
-    slope, bend = (float(high_precision.mp.diff(case.log_f, p, order)) for order in (1, 2))
+    slope, bend = map(float, high_precision.derivatives(case.log_f, p))
     np.testing.assert_allclose(case.model.g_out(0, p, case.y, tau, method), (slope, -bend), rtol=1e-6, atol=1e-9)
 
 
