@@ -11,12 +11,11 @@ from sklearn.linear_model import Lasso
 from threadpoolctl import threadpool_limits
 
 import gamp
+from benchmarks._cases import NOISE, SIGMOID, TWENTY_STEPS, instance, ten_trials
+from benchmarks._cases import SPARSE as PRIOR
 from benchmarks._timing import best_times, heading, peak_memory
 from gamp import channels, priors
-from validation import Estimator, Problem, simulate
-
-PRIOR, NOISE = priors.BernoulliGaussian(0.1), channels.AWGN(0.01)
-TWENTY_STEPS = {"damping": 0, "max_iter": 20, "tol": 0}
+from validation import Problem, simulate
 
 
 def linear(p, y, tau, gain=1.0):
@@ -46,47 +45,36 @@ def baseline(A, y, g_out=linear, squares=None):
     return x
 
 
-def instance(m, n):
-    rng = np.random.default_rng(0)
-    A = rng.normal(scale=m**-0.5, size=(m, n))
-    return A, NOISE.sample(rng, A @ PRIOR.sample(rng, n))
-
-
 def dense():
     heading("Algorithm 1, 20 iterations")
     for m, n in ((500, 1000), (4000, 8000)):
         A, y = instance(m, n)
         np.testing.assert_allclose(gamp.solve(A, y, PRIOR, NOISE, **TWENTY_STEPS).x, baseline(A, y), atol=1e-9)
-        (floor,) = best_times(lambda A=A, y=y: [A @ (y @ A) for _ in range(20)])
-        print(f"{m} × {n}: 40 bare BLAS products take {1e3 * floor:.1f} ms")
+        repeats, plain = (7 if m > 1000 else 40), partial(baseline, A, y)
         with threadpool_limits(1):
-            plain, fused = best_times(partial(baseline, A, y), partial(gamp.solve, A, y, PRIOR, NOISE, **TWENTY_STEPS))
-        print(f"{m} × {n} on one thread, as in a sweep: {plain / fused:.2f} times as fast")
+            slow, fast = best_times(plain, partial(gamp.solve, A, y, PRIOR, NOISE, **TWENTY_STEPS), repeats=repeats)
+        print(f"{m} × {n} on one thread, as in a sweep: {slow / fast:.2f} times as fast")
         for dtype in ("float64", "float32"):
             for order in "CF":
                 ours = partial(gamp.solve, stored := np.asarray(A, dtype, order), y, PRIOR, NOISE, **TWENTY_STEPS)
                 # BLAS threads spin for a while after their last call, so each side is timed in a run of its own.
-                (plain,), (fused,) = best_times(partial(baseline, A, y)), best_times(ours)
+                (slow,), (fast,) = best_times(plain, repeats=repeats), best_times(ours, repeats=2 * repeats)
                 memory = 1 + peak_memory(ours) / stored.nbytes
                 print(
-                    f"{m} × {n} {dtype} {order}: {1e3 * fused:.1f} ms, baseline {1e3 * plain:.1f} ms,"
-                    f" {plain / fused:.2f} times as fast; peak memory {memory:.3f} times A"
+                    f"{m} × {n} {dtype} {order}: {1e3 * fast:.1f} ms, baseline {1e3 * slow:.1f} ms,"
+                    f" {slow / fast:.2f} times as fast; peak memory {memory:.3f} times A"
                 )
 
 
 def section_vii():
-    channel = channels.Nonlinear("tanh", 0.01, 3.05)
-    estimators = [Estimator("NL"), Estimator("Lin", channel=channels.AWGN(0.01, 3.05))]
-
     def plain():
         rng = np.random.default_rng(0)
         for _ in range(10):
             A = rng.normal(scale=1000**-0.5, size=(500, 1000))
-            y, squares = channel.sample(rng, A @ PRIOR.sample(rng, 1000)), A**2
+            y, squares = SIGMOID.sample(rng, A @ PRIOR.sample(rng, 1000)), A**2
             baseline(A, y, on_a_grid, squares), baseline(A, y, partial(linear, gain=3.05), squares)
 
-    problem = Problem(PRIOR, channel, 1000, 2, matrix_scale=0.5)
-    ours, theirs = best_times(partial(simulate, problem, estimators, trials=10, iterations=20, seed=0), plain)
+    ours, theirs = best_times(ten_trials, plain)
     heading("One trial of Section VII")
     print(f"{100 * ours:.1f} ms, baseline {100 * theirs:.1f} ms, {theirs / ours:.2f} times as fast")
 

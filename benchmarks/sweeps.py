@@ -9,8 +9,9 @@ from pathlib import Path
 
 import psutil
 
+from benchmarks._cases import instance
 from benchmarks._timing import best_times, heading, peak_memory
-from benchmarks.solver import baseline, instance
+from benchmarks.solver import baseline
 from gamp import channels, priors
 from validation import Problem, simulate, sweep
 
@@ -31,6 +32,9 @@ def matrix_free():
         print(f"  {50 * seconds / fifty:.0f} times as fast as {name}, {1e3 * seconds:.0f} ms")
     (seconds,) = best_times(large := trial(10**6, "matrix-free"), repeats=2)
     print(f"n = 1,000,000: {seconds:.2f} s, {peak_memory(large) / 1e9:.2f} GB")
+    began = time.perf_counter()
+    memory = peak_memory(trial(10**7, "matrix-free"))
+    print(f"n = 10,000,000: {time.perf_counter() - began:.0f} s, {memory / 1e9:.1f} GB")
 
 
 def watch(spec, seconds, **where):

@@ -4,7 +4,7 @@ from gamp import _arguments as argument
 from gamp._display import as_html, as_text
 from gamp._memory import process_memory, require_memory, shared_memory, size_text, system_kills
 from gamp._models.fields import field_of, in_field, rotations
-from gamp._models.forms import cells_of, is_additive, magnitude_noise, mixture_table, sharpness
+from gamp._models.forms import cells_of, is_additive, is_built_in, magnitude_noise, mixture_table, sharpness
 from gamp._models.learning import Average
 from gamp._models.parts import (
     component,
@@ -56,7 +56,7 @@ __all__ = [  # noqa: RUF022
     # Models in parts
     "component", "components", "may_vary", "varying_parameters", "input_maximum", "log_probability", "output_posterior",
     # Models that have a fast rule
-    "cells_of", "is_additive", "magnitude_noise", "mixture_table", "sharpness",
+    "cells_of", "is_additive", "is_built_in", "magnitude_noise", "mixture_table", "sharpness",
     # Real and complex problems
     "FIELDS", "Field", "field_of", "gaussian_terms", "in_field", "is_on_ray", "is_radial", "real_forms",
     "require_complex", "rotations",

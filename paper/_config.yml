@@ -4,11 +4,12 @@ copyright: "2026"
 only_build_toc_files: true
 
 execute:
-  execute_notebooks: force
+  # The extension empties this cache, and fills it by running the pages side by side.
+  execute_notebooks: cache
   allow_errors: false
   # With warnings as errors, any text on stderr fails the build.
   stderr_output: error
-  timeout: 600
+  timeout: 1200
 
 html:
   use_issues_button: false

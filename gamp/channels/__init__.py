@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from gamp._models.registry import Registry
-from gamp.channels._additive import LaplaceNoise, OutlierNoise, UniformNoise
+from gamp.channels._additive import FromNoise, LaplaceNoise, OutlierNoise, UniformNoise
 from gamp.channels._awgn import AWGN
 from gamp.channels._channel import Channel, Outputs
 from gamp.channels._custom import FromEstimator, FromLogLikelihood
@@ -20,6 +20,7 @@ __all__ = [
     "Channel",
     "FromEstimator",
     "FromLogLikelihood",
+    "FromNoise",
     "LaplaceNoise",
     "Logistic",
     "Magnitude",

@@ -63,6 +63,33 @@ def _for_z(noise: Tilted, p: Array, y: Array, tau: Array) -> Tilted:
 
 
 @dataclass(frozen=True, eq=False)
+class FromNoise(_Additive):
+    """y = z + w, where any real prior describes w. State evolution then needs one integral, not two."""
+
+    noise: Prior
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.noise, Prior):
+            raise TypeError(f"noise must be a Prior, such as priors.from_scipy(...), but noise = {self.noise!r:.80}")
+        if self.noise.size is not None or self.noise.is_complex:
+            raise ValueError(f"noise must be real, and the same for all measurements, but it is {self.noise!r:.80}")
+        if self.noise.atoms().size:
+            raise ValueError(f"noise must have a density, but {self.noise!r:.80} has atoms")
+        # This raises if there is no density at all.
+        self.log_likelihood(np.zeros(1), np.zeros(1))
+
+    def log_likelihood(self, y: Array, z: Array) -> Array:
+        return self.noise.log_density(y - z) - self.noise._log_normaliser()
+
+    def outputs(self, p: Array, tau: float) -> Outputs:
+        return super().outputs(p, tau)._replace(open_ended=True)
+
+    @property
+    def _noise(self) -> Prior:
+        return self.noise
+
+
+@dataclass(frozen=True, eq=False)
 class UniformNoise(_Additive):
     """y = z + w, with w uniform on ±√(3 var)."""
 

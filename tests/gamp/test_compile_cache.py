@@ -2,6 +2,7 @@
 
 import errno
 import importlib.util
+import sys
 
 import numba
 import pytest
@@ -45,3 +46,12 @@ def test_a_full_cache_is_mentioned_once(fresh, monkeypatch, notices):
     compiling._tell_once.cache_clear()
     assert [fresh()(1), fresh()(2)] == [2, 4]
     assert notices.text.count("Disk quota exceeded") == 1
+
+
+def test_a_kernel_is_compiled_anew_when_one_that_it_imports_changes(fresh, tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "cached.py").write_text("from inner import factor\n" + SOURCE.replace("2 *", "factor() *"))
+    for factor in (2, 30):
+        (tmp_path / "inner.py").write_text(SOURCE.replace("twice(x)", "factor()").replace("2 * x", str(factor)))
+        assert fresh()(1) == factor
+        del sys.modules["inner"]

@@ -18,6 +18,7 @@ from gamp.internal import (
     Array,
     Method,
     is_additive,
+    is_built_in,
     is_on_ray,
     is_radial,
     log_normal,
@@ -95,9 +96,12 @@ def general_moments(
     t: int, truth: Channel, postulate: Channel, k_p: Predictions, tau_p: float, method: Method
 ) -> OutputMoments:
     """The same by adaptive quadrature, which assumes nothing of the channels."""
+    # Then g_out would compute the true posterior a second time.
+    is_same = method == "sum-product" and (k_p.bias, k_p.var) == (0, tau_p) and postulate == truth
+    is_same = is_same and is_built_in(truth)
 
     def functions(p: Array, y: Array, true: Tilted) -> Array:
-        s_hat, tau_s = postulate.g_out(t, p, y, tau_p, method)
+        s_hat, tau_s = (true.score, true.curvature) if is_same else postulate.g_out(t, p, y, tau_p, method)
         return np.array([tau_s, s_hat**2, s_hat * true.score])
 
     def corners(p: Array) -> Array:

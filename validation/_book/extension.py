@@ -7,6 +7,8 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from validation._book.execution import run_pages
+
 RESULTS = "GAMP_BOOK_RESULTS"
 
 
@@ -22,3 +24,4 @@ def _validate(app: Any) -> None:
     shutil.rmtree(results, ignore_errors=True)
     subprocess.run([sys.executable, "-m", "validation", "validate", "--out", results / "validation"], check=True)
     os.environ[RESULTS] = str(results)
+    run_pages(Path(app.srcdir), Path(app.config.nb_execution_cache_path), app.config.nb_execution_timeout)

@@ -8,6 +8,7 @@ from validation._claims import (
     definitions,
     equivalences,
     exact_inference,
+    fast_rules,
     fixed_points,
     learning,
     legendre,
@@ -26,5 +27,16 @@ from validation._claims import (
 
 _EXPERIMENTS = (section_vii, claim_1, limits, exact_inference)
 _IDENTITIES = (algorithm_1, table_i, legendre, stein, matched, additive, fixed_points, vector)
-_BEYOND = (definitions, equivalences, real_form, metrics, literature, spectral, vamp, complex_signals, learning)
+_BEYOND = (
+    definitions,
+    equivalences,
+    fast_rules,
+    real_form,
+    metrics,
+    literature,
+    spectral,
+    vamp,
+    complex_signals,
+    learning,
+)
 CLAIMS = tuple(claim for group in (*_EXPERIMENTS, *_IDENTITIES, *_BEYOND) for claim in group.CLAIMS)

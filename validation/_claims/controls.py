@@ -250,6 +250,8 @@ _LIST: dict[str, tuple[str, str, Subject]] = {
         "equivalence.complex-iterates",
         Subject(solver=lambda A, *a, **options: gamp.solve(A.conj(), *a, **options)),
     ),
+    "fast-prior": ("g_in is 0.01% away from its fast rule", "equivalence.fast-priors", _g_in(_scaled(1, 1.0001))),
+    "fast-channel": ("g_out is 0.01% away from its fast rule", "equivalence.fast-channels", _g_out(_scaled(1.0001, 1))),
     "vamp-spread": ("VAMP's theory takes all singular values for equal", "vamp.evolution", _spectrum(_equal)),
     "vamp-scale": (
         "VAMP's theory takes the singular values for 0.1% more",

@@ -1,0 +1,32 @@
+"""Running the book's pages side by side, where Sphinx would run them in turn."""
+
+import os
+import shutil
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+
+def run_pages(folder: Path, cache_folder: Path, timeout: int) -> None:
+    """Leave their outputs in a new cache. Sphinx runs a page that failed once more, and reports its error."""
+    # Only the book's environment has these.
+    from jupyter_cache import get_cache
+    from jupyter_cache.base import CacheBundleIn
+    from jupyter_cache.executors.utils import single_nb_execution
+    from myst_nb.core.read import is_myst_markdown_notebook, read_myst_markdown_notebook
+
+    def run(page: Path) -> Any:
+        notebook = read_myst_markdown_notebook(texts[page], path=page)
+        return single_nb_execution(notebook, cwd=str(page.parent), timeout=timeout, allow_errors=False)
+
+    shutil.rmtree(cache_folder, ignore_errors=True)
+    cache, texts = get_cache(cache_folder), {page: page.read_text("utf-8") for page in sorted(folder.glob("*.md"))}
+    pages = [page for page, text in texts.items() if is_myst_markdown_notebook(text.splitlines(keepends=True))]
+    # Pages with sweeps are the longest, and should not be left for last.
+    pages.sort(key=lambda page: not any(word in texts[page] for word in ("local_cluster", "sweep(")))
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:
+        for page, result in zip(pages, pool.map(run, pages), strict=True):
+            print(f"{page.name}: {'failed' if result.err else f'{result.time:.0f} s'}", flush=True)
+            if result.err is None:
+                bundle = CacheBundleIn(result.nb, str(page), data={"execution_seconds": result.time})
+                cache.cache_notebook_bundle(bundle, check_validity=False)
