@@ -50,9 +50,9 @@ def diagram(channel):
     return np.log([run.iat[-1, 0] for run in runs]).mean()
 
 
-def ten_trials():
+def trials(count):
     estimators = [Estimator("NL"), Estimator("Lin", channel=TANGENT)]
-    simulate(Problem(SPARSE, SIGMOID, 1000, 2, matrix_scale=0.5), estimators, trials=10, iterations=20, seed=0)
+    simulate(Problem(SPARSE, SIGMOID, 1000, 2, matrix_scale=0.5), estimators, trials=count, iterations=20, seed=0)
     return 1.0
 
 
@@ -74,7 +74,7 @@ def on_one_core(work, *arguments):
 CASES = {
     **{name: partial(on_one_core, evolve, *model) for name, model in MODELS.items()},
     **{f"{kind.__name__} diagram": partial(on_one_core, diagram, kind) for kind in (channels.AWGN, channels.Probit)},
-    "ten trials": ten_trials,
+    "two trials": partial(trials, 2),
     **{f"{dtype} {order}": partial(solve, dtype, order) for dtype in ("float64", "float32") for order in "CF"},
 }
 

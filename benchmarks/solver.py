@@ -11,7 +11,7 @@ from sklearn.linear_model import Lasso
 from threadpoolctl import threadpool_limits
 
 import gamp
-from benchmarks._cases import NOISE, SIGMOID, TWENTY_STEPS, instance, ten_trials
+from benchmarks._cases import NOISE, SIGMOID, TWENTY_STEPS, instance, trials
 from benchmarks._cases import SPARSE as PRIOR
 from benchmarks._timing import best_times, heading, peak_memory
 from gamp import channels, priors
@@ -74,7 +74,7 @@ def section_vii():
             y, squares = SIGMOID.sample(rng, A @ PRIOR.sample(rng, 1000)), A**2
             baseline(A, y, on_a_grid, squares), baseline(A, y, partial(linear, gain=3.05), squares)
 
-    ours, theirs = best_times(ten_trials, plain)
+    ours, theirs = best_times(partial(trials, 10), plain)
     heading("One trial of Section VII")
     print(f"{100 * ours:.1f} ms, baseline {100 * theirs:.1f} ms, {theirs / ours:.2f} times as fast")
 
