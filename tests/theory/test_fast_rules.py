@@ -15,6 +15,7 @@ from theory._evolution.fast.mixtures import mixture_moments
 from theory._evolution.inputs import InputSide
 from theory._evolution.outputs import general_moments, output_moments
 from theory._evolution.predictions import Predictions
+from theory._evolution.quadrature import integrate, within
 
 TANH = channels.Nonlinear("tanh", 0.01, 3.05)
 LAPLACE = channels.LaplaceNoise(0.5)
@@ -166,3 +167,12 @@ def test_noise_need_not_be_normalised():
 def test_unfit_noise_is_refused(noise, cause):
     with pytest.raises((TypeError, ValueError), match=cause):
         channels.FromNoise(noise)
+
+
+def test_the_kernels_of_quadrature_never_get_arrays_of_the_wrong_shape():
+    edges = np.array([[0.0, 1.0], [2.0, 4.0]])
+    assert within(edges, np.array([3.0])).tolist() == [[0, 1, 1], [2, 4, 3]]
+    with pytest.raises(ValueError, match="3 rows"):
+        within(edges, np.zeros((3, 1)))
+    with pytest.raises(ValueError, match="reshape"):
+        integrate(lambda x, _: x[None, 1:], edges)

@@ -30,6 +30,8 @@ def integrate(integrand: Integrand, edges: Array, floor: Callable[[Array], Array
     done: Array | None = None
     for _ in range(_MAX_ROUNDS):
         values = np.ascontiguousarray(integrand(*cuts.nodes(row, ends)))
+        # The kernels check no bounds.
+        values = values.reshape(len(values), row.size * panels.ORDER)
         values = values if values.dtype in (float, complex) else values.astype(float)
         if done is None:
             total, done = np.zeros((len(values), rows), values.dtype), np.zeros((2, len(values), rows))
@@ -68,4 +70,7 @@ def with_tails(integrand: Integrand, edges: Array) -> Array:
 
 def within(edges: Array, extra: Array) -> Array:
     """Each row of `edges` with those of `extra`, which must not widen its range."""
-    return cuts.joined(np.array(edges, float, order="C"), np.array(extra, float, order="C"))
+    edges, extra = np.array(edges, float, order="C"), np.array(extra, float, order="C", ndmin=2)
+    if len(edges) != len(extra) and 1 not in (len(edges), len(extra)):
+        raise ValueError(f"a model marks {len(extra)} rows of places, where 1 or {len(edges)} are needed")
+    return cuts.joined(edges, extra)
