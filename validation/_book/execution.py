@@ -1,14 +1,13 @@
 """Running the book's pages side by side, where Sphinx would run them in turn."""
 
 import os
-import shutil
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
 
 def run_pages(folder: Path, cache_folder: Path, timeout: int) -> None:
-    """Leave their outputs in a new cache. Sphinx runs a page that failed once more, and reports its error."""
+    """Leave their outputs in the cache, in place of older ones. Sphinx runs a page that failed once more, and reports its error."""
     # Only the book's environment has these.
     from jupyter_cache import get_cache
     from jupyter_cache.base import CacheBundleIn
@@ -19,8 +18,9 @@ def run_pages(folder: Path, cache_folder: Path, timeout: int) -> None:
         notebook = read_myst_markdown_notebook(texts[page], path=page)
         return single_nb_execution(notebook, cwd=str(page.parent), timeout=timeout, allow_errors=False)
 
-    shutil.rmtree(cache_folder, ignore_errors=True)
     cache, texts = get_cache(cache_folder), {page: page.read_text("utf-8") for page in sorted(folder.glob("*.md"))}
+    for record in cache.list_cache_records():
+        cache.remove_cache(record.pk)
     pages = [page for page, text in texts.items() if is_myst_markdown_notebook(text.splitlines(keepends=True))]
     # Pages with sweeps are the longest, and should not be left for last.
     pages.sort(key=lambda page: not any(word in texts[page] for word in ("local_cluster", "sweep(")))

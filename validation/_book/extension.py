@@ -13,7 +13,7 @@ RESULTS = "GAMP_BOOK_RESULTS"
 
 
 def setup(app: Any) -> dict[str, bool]:
-    app.connect("builder-inited", _validate)
+    app.connect("builder-inited", _validate, priority=900)
     # Sphinx would reuse a page whose text is unchanged, although the code that it calls may not be.
     app.connect("env-get-outdated", lambda app, env, *_: sorted(env.found_docs))
     return {"parallel_read_safe": False}
@@ -24,4 +24,6 @@ def _validate(app: Any) -> None:
     shutil.rmtree(results, ignore_errors=True)
     subprocess.run([sys.executable, "-m", "validation", "validate", "--out", results / "validation"], check=True)
     os.environ[RESULTS] = str(results)
-    run_pages(Path(app.srcdir), Path(app.config.nb_execution_cache_path), app.config.nb_execution_timeout)
+    # MyST-NB fills in the cache's path here, and not in `app.config`.
+    options = app.env.mystnb_config
+    run_pages(Path(app.srcdir), Path(options.execution_cache_path), options.execution_timeout)
