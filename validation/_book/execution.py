@@ -7,7 +7,7 @@ from typing import Any
 
 
 def run_pages(folder: Path, cache_folder: Path, timeout: int) -> None:
-    """Leave their outputs in the cache, in place of older ones. Sphinx runs a page that failed once more, and reports its error."""
+    """Leave their outputs in the cache, in place of older ones."""
     # Only the book's environment has these.
     from jupyter_cache import get_cache
     from jupyter_cache.base import CacheBundleIn
@@ -21,12 +21,13 @@ def run_pages(folder: Path, cache_folder: Path, timeout: int) -> None:
     cache, texts = get_cache(cache_folder), {page: page.read_text("utf-8") for page in sorted(folder.glob("*.md"))}
     for record in cache.list_cache_records():
         cache.remove_cache(record.pk)
-    pages = [page for page, text in texts.items() if is_myst_markdown_notebook(text.splitlines(keepends=True))]
+    pages = [page for page, text in texts.items() if is_myst_markdown_notebook(iter(text.splitlines(keepends=True)))]
     # Pages with sweeps are the longest, and should not be left for last.
     pages.sort(key=lambda page: not any(word in texts[page] for word in ("local_cluster", "sweep(")))
     with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:
         for page, result in zip(pages, pool.map(run, pages), strict=True):
             print(f"{page.name}: {'failed' if result.err else f'{result.time:.0f} s'}", flush=True)
+            # Sphinx runs a page that failed once more, and reports its error.
             if result.err is None:
                 bundle = CacheBundleIn(result.nb, str(page), data={"execution_seconds": result.time})
                 cache.cache_notebook_bundle(bundle, check_validity=False)
