@@ -13,7 +13,7 @@ from scipy import stats
 import validation
 from gamp import channels, priors
 from validation import Estimator, Problem, figures
-from validation._claims.sigmoid_experiment import Curve, tabulate
+from validation._claims.support.sigmoid_experiment import Curve, tabulate
 from validation._ledger.run import Run
 from validation._reports.report import Report
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import MultipleLocator
 
-from validation._claims.sigmoid_experiment import LIN, NL, PROBLEMS
+from validation._claims.support.sigmoid_experiment import LIN, NL, PROBLEMS
 from validation._figures.style import COLOURS, ERROR_LABEL, GREY, Plot, panels, simulated_points, styled, theory_line
 from validation._ledger.results import Results
 from validation._trials.instance import draw

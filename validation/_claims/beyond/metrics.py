@@ -1,0 +1,78 @@
+"""The metrics of `theory.ScalarModel`, in a case that has closed forms although α^r ≠ 1 and ξ^r ≠ τ^r."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import stats
+
+from gamp import channels, priors
+from validation._checks.comparison import Comparison, close
+from validation._checks.estimators import ACCURACY
+from validation._claims.support.strategies import OFFSETS, between, decades
+from validation._ledger.claim import Claim
+from validation._ledger.properties import for_all
+from validation._ledger.subject import Subject
+
+_SYMBOLS, _PROBS = np.array([-1.0, 0.0, 2.0]), np.array([0.2, 0.5, 0.3])
+# Side information: the scale of each component's symbols.
+_LEVELS = np.array([1.0, 0.6, 1.0])
+_POINTS = np.array([0.1, 0.7, 1.5])
+
+
+@for_all(
+    share=0.1,
+    beta=decades(-0.5, 0.3),
+    noise=decades(-1, 0),
+    gain=between(1.25, 2) | between(0.4, 0.8),
+    mean=OFFSETS,
+    var=decades(-0.5, 0.5),
+)
+def linear_estimator(
+    subject: Subject, beta: float, noise: float, gain: float, mean: float, var: float
+) -> Iterator[Comparison]:
+    """X is discrete and the estimator is linear, so that R̂ and X̂ are Gaussian given X. It overlooks the gain."""
+    truth = priors.Scaled(priors.Discrete(_SYMBOLS.tolist(), _PROBS.tolist()), _LEVELS), channels.AWGN(noise, gain)
+    result = subject.state_evolution(*truth, beta, 1, priors.Gaussian(mean, var), channels.AWGN(0.5), iterations=2)
+    x, weights = np.outer(_LEVELS, _SYMBOLS), np.tile(_PROBS / _LEVELS.size, (_LEVELS.size, 1))
+    middles = np.outer(_LEVELS, [-np.inf, *(_SYMBOLS[1:] + _SYMBOLS[:-1]) / 2, np.inf])
+
+    for t, model in ((1, result.scalar_model(1)), (2, result.scalar_model())):
+        tau_r, xi, alpha = result.table[["tau_r", "xi_r", "alpha_r"]].to_numpy()[t - 1]
+        slope = var / (var + tau_r)
+        centre, sd = mean + slope * (alpha * x - mean), slope * np.sqrt(xi)
+        r, r_law = _POINTS[:, None, None], (alpha * x, np.sqrt(xi))
+        detected = stats.norm.sf(r, *r_law) + stats.norm.cdf(-r, *r_law)
+        wrong = stats.norm.cdf(middles[:, :-1], centre, sd) + stats.norm.sf(middles[:, 1:], centre, sd)
+        bias = centre - x
+        folded = 2 * sd * stats.norm.pdf(bias / sd) + bias * (2 * stats.norm.cdf(bias / sd) - 1)
+        roc = model.roc(_POINTS)
+        given_x = {
+            "mse": (model.mse(), bias**2 + sd**2),
+            "absolute_error": (model.absolute_error(), folded),
+            "expect": (model.expect(lambda x, x_hat: np.exp(x) * x_hat**2), np.exp(x) * (centre**2 + sd**2)),
+            "symbol_error_rate": (model.symbol_error_rate(), wrong),
+            "density": (model.density(_POINTS), stats.norm.pdf(r, *r_law)),
+            "false_positive": (roc["false_positive"], detected * (x == 0) / weights[x == 0].sum()),
+            "true_positive": (roc["true_positive"], detected * (x != 0) / weights[x != 0].sum()),
+        }
+        for name, (found, expected) in given_x.items():
+            yield close("metrics", found, (weights * expected).sum(axis=(-2, -1)), ACCURACY, where=f"{name}, t = {t}")
+
+        # Ẑ = P̂ + trust (Y − P̂), so Z − Ẑ is linear in Z, P̂ and the noise.
+        trust = result.table["tau_p"][t] / (result.table["tau_p"][t] + 0.5)
+        error = np.array([1 - trust * gain, trust - 1])
+        expected = error @ result.k_p[t] @ error + trust**2 * noise
+        yield close("metrics", model.z_error(), expected, ACCURACY, where=f"z_error, t = {t}")
+
+
+CLAIMS = (
+    Claim(
+        "scalar-model.metrics",
+        (),
+        "For a discrete prior with side information and a mismatched linear estimator, every metric of the scalar"
+        " model has its closed form.",
+        ("the methods of ScalarModel, by quadrature", "Gaussian tails and moments, from α^r, ξ^r and τ^r"),
+        "1e-6 relative, state evolution's accuracy",
+        linear_estimator.check("metrics"),
+    ),
+)

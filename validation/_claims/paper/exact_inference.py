@@ -1,0 +1,171 @@
+"""Message passing against inference that approximates nothing: the posterior by enumeration, and exact loopy BP."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from hypothesis import strategies as st
+from scipy import optimize
+
+import gamp
+import theory
+from gamp import channels, priors, related
+from gamp.internal import Array, Factor, Method
+from validation._checks import exact
+from validation._checks.comparison import Comparison, compare
+from validation._claims.support import rates
+from validation._claims.support.strategies import SEEDS
+from validation._ledger.claim import Claim, Evidence
+from validation._ledger.finding import Finding
+from validation._ledger.properties import for_all
+from validation._ledger.run import Run
+from validation._ledger.sequential import Look, decide
+from validation._ledger.subject import Subject
+from validation._statistics import fitted_line, mean_interval
+from validation._trials.instance import Instance, draw
+from validation._trials.problem import Estimator, Problem
+
+
+class _LogConcaveMixture(priors.GaussianMixture):
+    """Means less than two deviations apart give one peak, so max-sum can spare its costly search for others."""
+
+    def _factor(self) -> Factor:
+        return replace(super()._factor(), concave=True)
+
+
+_BINARY = priors.Discrete([-1, 1], [0.3, 0.7])
+_ENUMERATED = _BINARY, channels.AWGN(0.5)
+_MODELS = {
+    "sum-product": (_BINARY, channels.AWGN(1)),
+    "max-sum": (_LogConcaveMixture([0.4, 0.6], [-0.8, 0.9], [1, 1]), channels.Probit(0.5)),
+}
+_EXACT_BP = {"sum-product": exact.sum_product, "max-sum": exact.max_sum}
+_SIZES, _STEPS, _LONG_RUN = (3, 4, 6, 12), 2, 10
+_MMSE_MARGIN = 0.01
+
+
+@for_all(share=0.1, rows=st.lists(st.integers(1, 2), min_size=2, max_size=4), seed=SEEDS)
+def on_a_tree(subject: Subject, rows: list[int], seed: int) -> Iterator[Comparison]:
+    """Each row joins one earlier unknown to so many new ones."""
+    rng, ends = np.random.default_rng(seed), 1 + np.cumsum([0, *rows])
+    A = np.zeros((len(rows), ends[-1]))
+    for row, first, last in zip(A, ends, ends[1:], strict=False):
+        row[[rng.integers(first), *range(first, last)]] = rng.uniform(-1, 1, 1 + last - first)
+    for method, (prior, channel) in _MODELS.items():
+        y = channel.sample(rng, A @ prior.sample(rng, ends[-1]))
+        found = _EXACT_BP[method](A, y, prior, channel, len(rows))
+        if method == "sum-product":
+            yield compare("means", found, exact.posterior_moments(A, y, prior, channel)[0], 1e-8)
+        else:
+            best = optimize.minimize(_cost, np.zeros(ends[-1]), (A, y), tol=1e-7).x
+            yield compare("modes", found, best, 5e-3)
+
+
+def _cost(x: Array, A: Array, y: Array) -> float:
+    prior, channel = _MODELS["max-sum"]
+    return -float(prior.log_density(x).sum() + channel.log_likelihood(y, A @ x).sum())
+
+
+def _gaussian_gap(subject: Subject, method: Method, n: int, rng: np.random.Generator) -> float:
+    prior, channel = _MODELS[method]
+    instance = draw(Problem(prior, channel, n, 1.0), rng)
+    data, tested = (instance.A, instance.y), (subject.prior(prior), subject.channel(channel))
+    gaussian = related.belief_propagation(*data, *tested, method, _STEPS)[-1]
+    return float(np.sqrt(np.mean((gaussian - _EXACT_BP[method](*data, prior, channel, _STEPS)) ** 2)))
+
+
+def _gaussian_gaps(run: Run, method: Method, n: int, numbers: range) -> Array:
+    return run.repeat(f"exact BP {method} {n}", partial(_gaussian_gap, run.subject, method, n), numbers)
+
+
+def _gaussian_messages(run: Run) -> Evidence:
+    return rates.vanishes(_gaussian_gaps, -1, (16, 64), run.size(5, 24), run)
+
+
+def _posterior_variance(problem: Problem, rng: np.random.Generator) -> float:
+    instance = draw(problem, rng)
+    return float(exact.posterior_moments(instance.A, instance.y, *_ENUMERATED)[1].mean())
+
+
+def _posterior_variances(run: Run, n: int, numbers: range) -> Array:
+    return run.repeat(f"exact MMSE {n}", partial(_posterior_variance, Problem(*_ENUMERATED, n, 1.0)), numbers)
+
+
+def _mmse(run: Run) -> Evidence:
+    """The mean posterior variance is the MMSE, and scatters less than the squared error does."""
+    predicted = run.call(theory.mmse, *_ENUMERATED, 1.0)
+
+    def experiment(look: Look) -> list[Finding]:
+        trials = look.trials(run.size(500, 10_000))
+        samples = [run.sample(_posterior_variances, n, trials=trials) for n in _SIZES]
+        rows = [(n, trials, *mean_interval(sample, 0.05), predicted) for n, sample in zip(_SIZES, samples, strict=True)]
+        run.tables["exact-mmse"] = pd.DataFrame(rows, columns=["n", "trials", "mmse", "low", "high", "predicted"])
+        limit, _ = fitted_line(1 / np.array(_SIZES), samples, look.miss)
+        return [Finding.within("MMSE", limit, predicted, _MMSE_MARGIN, where="extrapolated in 1/n", trials=trials)]
+
+    evidence = decide(run, f"x = ±1 in AWGN; m = n = {', '.join(map(str, _SIZES))}", experiment)
+    return evidence.with_numbers(predicted=predicted, **evidence.findings[0].interval.numbers("limit"))
+
+
+def _excess_error(instance: Instance, record: gamp.Iteration) -> Mapping[str, float]:
+    """The posterior mean's error is orthogonal to any estimate, so this distance is what GAMP loses."""
+    if record.t + 1 < _LONG_RUN:
+        return {}
+    best, _ = exact.posterior_moments(instance.A, instance.y, *_MODELS["sum-product"])
+    return {"excess": float(np.mean((record.x_hat - best) ** 2))}
+
+
+def _excess_errors(run: Run, numbers: range) -> Array:
+    problem = Problem(*_MODELS["sum-product"], _SIZES[-1], 1.0)
+    rows = run.simulate("exact posterior", problem, Estimator("gamp"), _LONG_RUN, numbers, _excess_error)
+    return rows.query(f"t == {_LONG_RUN}")["excess"].to_numpy()
+
+
+def _near_the_posterior(run: Run) -> Evidence:
+    def experiment(look: Look) -> list[Finding]:
+        losses = run.sample(_excess_errors, trials=look.trials(run.size(200, 1000)))
+        return [Finding("excess MSE", mean_interval(losses, look.miss), 0, highest=_MMSE_MARGIN, trials=losses.size)]
+
+    evidence = decide(run, f"x = ±1 in AWGN; m = n = {_SIZES[-1]}; {_LONG_RUN} iterations", experiment)
+    return evidence.with_numbers(**evidence.findings[0].interval.numbers("excess_mse"))
+
+
+CLAIMS = (
+    Claim(
+        "exact.tree",
+        ("(99)", "(100)", "(101)", "(124)", "(125)"),
+        "On a tree, BP with whole functions as messages gives the exact posterior means, and the exact mode.",
+        ("exact BP", "a sum over every x, and a general optimiser"),
+        "1e-8 for the means; 5e-3 for the mode, whose messages are tables with a step of 0.05",
+        on_a_tree.check("means", "modes"),
+    ),
+    Claim(
+        "exact.gaussian-messages",
+        ("(105)", "(107)", "(108)", "(114)", "(115)", "(116)", "(117)", "(128)"),
+        "BP with a Gaussian message on every edge approaches exact loopy BP as n grows, for both methods.",
+        ("Gaussian messages, through g_in and g_out", "whole functions as messages, from the densities"),
+        rates.margin(-1),
+        _gaussian_messages,
+        statistical=True,
+    ),
+    Claim(
+        "exact.posterior",
+        ("(29)",),
+        "For 12 binary unknowns in noise, sum-product GAMP is nearly as good as the exact posterior mean.",
+        ("Algorithm 1", "a sum over every x"),
+        "0.01 in the mean squared error, where E X² = 1",
+        _near_the_posterior,
+        statistical=True,
+    ),
+    Claim(
+        "exact.mmse",
+        (),
+        "For binary unknowns in noise, the exact MMSE approaches the replica prediction as n grows.",
+        ("a sum over every x at small n, extrapolated", "theory.mmse"),
+        "0.01 in the mean squared error, where E X² = 1",
+        _mmse,
+        statistical=True,
+    ),
+)

@@ -1,0 +1,273 @@
+"""Table I and Lemma 2: the estimation functions, and the derivatives that GAMP takes from them."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from itertools import product
+from typing import Any
+
+import numpy as np
+from hypothesis import strategies as st
+
+from gamp import channels, priors
+from gamp.internal import METHODS, Array, Method, log_normal
+from validation._checks import brute_force, estimators
+from validation._checks.comparison import Comparison, close, compare
+from validation._checks.estimators import ACCURACY, Point
+from validation._checks.slopes import EPS, Ladder, bend
+from validation._claims.support.built_ins import CHANNELS, TRUE_PRIORS, each_prior, has_density, runs
+from validation._claims.support.strategies import SEEDS, SIGMAS, VARIANCES, arrays, between, decades
+from validation._ledger.claim import Claim
+from validation._ledger.properties import for_all
+from validation._ledger.subject import Subject
+
+_INPUT: dict[str, Any] = {"tau": VARIANCES, "sigmas": SIGMAS, "from_kink": st.booleans()}
+_OUTPUT: dict[str, Any] = {
+    "channel": CHANNELS,
+    "z": between(-5, 5),
+    "noise_seed": SEEDS,
+    "tau": VARIANCES,
+    "sigmas": SIGMAS,
+}
+_DIFFERENCES = "1e-6 relative (1e-5 for max-sum), the models' accuracy, plus the finite difference's own error bound"
+_BRUTE_FORCE = "1e-6 of the posterior's deviation or variance, the models' accuracy, plus rounding"
+
+
+def _input_point(subject: Subject, prior: priors.Prior, tau: float, sigmas: float, from_kink: bool) -> Point:
+    """r so many deviations from the prior's mean, or from its first kink."""
+    mean, var = prior.start()
+    kinks = prior.kinks()[0]
+    centre = kinks[0] + sigmas * np.sqrt(tau) if from_kink and kinks.size else mean + sigmas * np.sqrt(var + tau)
+    return Point(subject.prior(prior), float(centre), tau)
+
+
+def _output_point(
+    subject: Subject, channel: channels.Channel, z: float, noise_seed: int, tau: float, sigmas: float
+) -> Point:
+    """y drawn from z, and p so many deviations from z."""
+    y = channel.sample(np.random.default_rng(noise_seed), [z])[0]
+    return Point(subject.channel(channel), float(z + sigmas * np.sqrt(tau)), tau, float(y))
+
+
+def _both_forms(point: Point) -> tuple[Point, Point]:
+    """With τ as Algorithm 2 gives it, and as Algorithm 1 does."""
+    return point, replace(point, vector_tau=True)
+
+
+def _all_identities(point: Point, method: Method) -> Iterator[Comparison]:
+    direct = estimators.posterior_from_density if method == "sum-product" else estimators.mode_is_maximum
+    slope = estimators.variance_is_slope if point.y is None else estimators.output_function
+    for form in _both_forms(point):
+        yield from direct(form)
+        yield from estimators.score_is_slope(form, method)
+        yield from slope(form, method)
+
+
+@for_all(share=1.4, prior=each_prior(has_density), **_INPUT)
+def sum_product_input(subject: Subject, prior: priors.Prior, **where: Any) -> Iterator[Comparison]:
+    yield from _all_identities(_input_point(subject, prior, **where), "sum-product")
+
+
+@for_all(share=1.4, prior=each_prior(has_density, partial(runs, "max-sum")), **_INPUT)
+def max_sum_input(subject: Subject, prior: priors.Prior, **where: Any) -> Iterator[Comparison]:
+    yield from _all_identities(_input_point(subject, prior, **where), "max-sum")
+
+
+@for_all(share=1.4, **_OUTPUT)
+def sum_product_output(subject: Subject, channel: channels.Channel, **where: Any) -> Iterator[Comparison]:
+    yield from _all_identities(_output_point(subject, channel, **where), "sum-product")
+
+
+@for_all(share=1.4, **_OUTPUT)
+def max_sum_output(subject: Subject, channel: channels.Channel, **where: Any) -> Iterator[Comparison]:
+    yield from _all_identities(_output_point(subject, channel, **where), "max-sum")
+
+
+@for_all(rate=decades(-1, 2), tau=VARIANCES, thresholds=between(-3, 3))
+def laplace_variance(subject: Subject, rate: float, tau: float, thresholds: float) -> Iterator[Comparison]:
+    point = Point(subject.prior(priors.Laplace(rate)), thresholds * rate * tau, tau)
+    ladder = Ladder(point.centre, rate * tau, rate * tau)
+    estimates = point.estimate(ladder.points, "max-sum")[0]
+    noise = 8 * EPS * rate * tau
+    yield ladder.compare("slope", estimates, noise, float(abs(thresholds) > 1), 1e-9, str(point))
+
+
+def _quartic(coefficients: Array, u: Array) -> Array:
+    a, b, c, d = coefficients
+    return np.asarray(-(1.1 + a) * u**4 / 4 + b * u**3 + 2 * c * u**2 + d * np.abs(u - 0.5))
+
+
+@for_all(share=0.5, coefficients=arrays(4), v=between(-30, 30))
+def exponential_family(subject: Subject, coefficients: Array, v: float) -> Iterator[Comparison]:
+    """φ₀(u) = quartic − u²/2, with one peak or two. Z(v) is then the evidence at r = v and τ = 1, rescaled."""
+    prior = subject.prior(priors.FromLogDensity(partial(_quartic, coefficients), points=[0.5]))
+    mean, var = map(float, prior.posterior(v, 1.0))
+    ladder = Ladder(v, 1.0, 1.0)
+    log_z = prior.log_evidence(ladder.points, 1.0) + ladder.points**2 / 2
+    yield ladder.compare("(123a)", log_z, 1e-10, mean, ACCURACY * np.sqrt(var), "", ACCURACY)
+    yield ladder.compare("(123c)", prior.posterior(ladder.points, 1.0)[0], 1e-10, var, ACCURACY * var, "", ACCURACY)
+    curvature, error = bend(lambda v: prior.log_evidence(v, 1.0) + v**2 / 2, v, 1.0, 1e-10)
+    yield Comparison("(123b)", curvature, var, ACCURACY * var + error, rtol=ACCURACY)
+
+
+@for_all(share=0.5, mean=between(-2, 2), var=decades(-6, 3), tau=VARIANCES, sigmas=SIGMAS)
+def gaussian_row(subject: Subject, mean: float, var: float, tau: float, sigmas: float) -> Iterator[Comparison]:
+    """The built-in Gaussians, and the same ones as a user would give them, which know no closed form."""
+    centre, total = mean + sigmas * np.sqrt(var + tau), var + tau
+    own_prior = priors.FromLogDensity(lambda x: log_normal(x - mean, var), points=[mean])
+    own_channel = channels.FromLogLikelihood(lambda y, z: log_normal(y - z, var))
+    estimate, variance = mean + var / total * (centre - mean), var * tau / total
+    allowed = ACCURACY * np.sqrt(variance) + 16 * EPS * (abs(centre) + abs(mean))
+    for method, vector_tau in product(METHODS, (False, True)):
+        for prior in (priors.Gaussian(mean, var), own_prior):
+            x_hat, tau_x = Point(subject.prior(prior), centre, tau, None, vector_tau).estimate(centre, method)
+            yield compare("(44)", x_hat, estimate, allowed, method, rtol=ACCURACY)
+            yield close("(44)", tau_x, variance, ACCURACY, where=method)
+        for channel in (channels.AWGN(var), own_channel):
+            point = Point(subject.channel(channel), centre, tau, mean, vector_tau)
+            (z_hat, tau_z), (s_hat, tau_s) = point.estimate(centre, method), point.g_out(centre, method)
+            yield compare("(41)", z_hat, estimate, allowed, method, rtol=ACCURACY)
+            yield close("(41)", tau_z, variance, ACCURACY, where=method)
+            yield close("(42)", s_hat, (mean - centre) / total, ACCURACY, total**-0.5, method)
+            yield close("(43)", tau_s, 1 / total, ACCURACY, (mean - centre) ** 2 / total**2, method)
+
+
+@for_all(share=0.5, prior=TRUE_PRIORS.only("gaussian", "gaussian-mixture"), r=between(-3, 3))
+def max_sum_start(subject: Subject, prior: priors.Prior, r: float) -> Iterator[Comparison]:
+    x_hat, tau_x = map(float, subject.prior(prior).start("max-sum"))
+    # The log-density is a sum of logarithms up to 10 in size, each of them rounded.
+    second, error = bend(prior.log_density, x_hat, np.sqrt(tau_x), 32 * EPS)
+    yield Comparison("corrected", 1 / tau_x, -second, ACCURACY / tau_x + error, rtol=ACCURACY)
+    yield Comparison("printed", 1 / tau_x, second, ACCURACY / tau_x + error, rtol=ACCURACY)
+    # Heights, since two peaks may tie. A gap between their logarithms is relative.
+    top = prior.log_density(brute_force.peaks(prior.log_density, prior.kinks()[0], np.sqrt(tau_x))[0])
+    limit = Point(subject.prior(prior), r, 1e14).estimate(r, "max-sum")[0]
+    for where, x in (("the start", x_hat), ("the limit of g_in", limit)):
+        yield compare("corrected", prior.log_density(np.array(x)), top, 1e-9, where, rtol=1e-9)
+
+
+@for_all(prior=TRUE_PRIORS, r=between(-3, 3))
+def sum_product_start(subject: Subject, prior: priors.Prior, r: float) -> Iterator[Comparison]:
+    mean, var = prior.start()
+    for point in _both_forms(Point(subject.prior(prior), r, 1e18)):
+        limit = point.estimate(r, "sum-product")
+        yield close("(34)", limit[0], mean, ACCURACY, np.sqrt(var))
+        yield close("(34)", limit[1], var, ACCURACY)
+
+
+@for_all(share=0.25, var=decades(-2, 2), y=between(-3, 3), p=between(-3, 3), tau=decades(-2, 2))
+def output_potential(subject: Subject, var: float, y: float, p: float, tau: float) -> Iterator[Comparison]:
+    channel, ladder = subject.channel(channels.LaplaceNoise(var)), Ladder(p, np.sqrt(tau), abs(y))
+    s_hat = float(Point(channel, p, tau, y).g_out(p, "sum-product")[0])
+    evidence = channel.log_evidence(ladder.points, y, tau)
+    # log p(z | p, y, τ) at z = y, less the terms that do not depend on p.
+    posterior = log_normal(y - ladder.points, tau) - evidence
+    for name, values in (("corrected", evidence), ("printed", posterior)):
+        yield ladder.compare(name, values, 1e-10, s_hat, ACCURACY * abs(s_hat), "", ACCURACY)
+
+
+CLAIMS = (
+    Claim(
+        "sum-product.input",
+        ("Table I", "(23)", "(31)", "(33)"),
+        "Sum-product's g_in is the posterior mean, for every built-in prior that has a density.",
+        ("the prior's closed form or quadrature", "brute-force integration of its density"),
+        _BRUTE_FORCE,
+        sum_product_input.check("posterior mean", "posterior variance"),
+    ),
+    Claim(
+        "sum-product.input-slope",
+        ("Table I", "(32)"),
+        "τ times the slope of g_in is the posterior variance, for every built-in prior that has a density.",
+        ("finite differences of g_in and of the evidence", "the posterior's mean and variance"),
+        _DIFFERENCES,
+        sum_product_input.check("sum-product variance", "sum-product score"),
+    ),
+    Claim(
+        "sum-product.output",
+        ("Table I", "(28)", "(35)", "(36)", "(37)"),
+        "Sum-product's g_out and τ^s follow from the posterior mean and variance of z, for every built-in channel.",
+        ("the channel's g_out and τ^s", "its posterior, itself held against brute-force integration"),
+        _BRUTE_FORCE,
+        sum_product_output.check("posterior mean", "posterior variance", "sum-product g_out", "sum-product tau_s"),
+    ),
+    Claim(
+        "sum-product.score",
+        ("(38)", "(39)", "(74)", "(129)"),
+        "g_out is the slope of log p(y | p̂, τ^p), and τ^s is minus its second derivative, for every built-in channel.",
+        ("finite differences of the evidence and of g_out", "the channel's g_out and τ^s"),
+        _DIFFERENCES,
+        sum_product_output.check("sum-product score", "sum-product slope of g_out"),
+    ),
+    Claim(
+        "sum-product.potential",
+        ("(130)",),
+        "The function H whose slope is g_out is log p(y | p̂, τ^p), here for Laplace noise.",
+        ("finite differences of H", "the channel's g_out"),
+        _DIFFERENCES,
+        output_potential.check("corrected"),
+        "H is log p(z | p̂, y, τ^p), up to a constant.",
+        output_potential.check_printed("printed"),
+    ),
+    Claim(
+        "sum-product.start",
+        ("(34)",),
+        "The prior's mean and variance are what the input step gives as τ^r → ∞, for every built-in distribution.",
+        ("g_in at τ^r = 1e18", "the prior's moments"),
+        "1e-6 relative, the models' accuracy",
+        sum_product_start.check("(34)"),
+    ),
+    Claim(
+        "lemma-2",
+        ("Lemma 2", "(123)"),
+        "The first two derivatives of log Z are the mean and the variance, here for quartic exponents with a kink.",
+        ("finite differences of log Z, for generated φ₀", "the moments, by quadrature"),
+        _DIFFERENCES,
+        exponential_family.check("(123a)", "(123b)", "(123c)"),
+    ),
+    Claim(
+        "max-sum.input",
+        ("Table I", "(18)", "(20)"),
+        "Max-sum's g_in is the global maximiser of F_in, and τ^x is τ times its slope, for every built-in prior"
+        " that has a mode.",
+        ("the prior's mode and variance", "a brute-force search, and finite differences"),
+        _DIFFERENCES,
+        max_sum_input.check("global maximum", "max-sum variance", "max-sum score"),
+    ),
+    Claim(
+        "max-sum.kink",
+        ("(20)",),
+        "For a Laplace prior, τ^x is τ^r where the estimate is not 0. At 0, where (20) has no value, it is 0.",
+        ("finite differences of g_in", "the formula"),
+        "1e-9, plus the finite difference's own error bound",
+        laplace_variance.check("slope"),
+    ),
+    Claim(
+        "max-sum.output",
+        ("Table I", "(24)", "(25)", "(27)", "(109)", "(113)"),
+        "Max-sum's g_out is (ẑ − p̂)/τ^p and the slope of H, and τ^s is minus its slope, for every built-in channel.",
+        ("the channel's mode, g_out and τ^s", "a brute-force search, and finite differences"),
+        _DIFFERENCES,
+        max_sum_output.check(
+            "global maximum", "max-sum g_out", "max-sum tau_s", "max-sum score", "max-sum slope of g_out"
+        ),
+    ),
+    Claim(
+        "max-sum.start",
+        ("(22)",),
+        "For Gaussians and their mixtures, max-sum starts at the mode, which is g_in as τ^r → ∞, with τ^x = −1/f″.",
+        ("the start, and the limit of g_in", "a brute-force search, and finite differences of the log-density"),
+        _DIFFERENCES,
+        max_sum_start.check("corrected"),
+        "τ^x(0) = +1/f″, which is negative.",
+        max_sum_start.check_printed("printed"),
+    ),
+    Claim(
+        "gaussian-row",
+        ("Table I", "(40)", "(41)", "(42)", "(43)", "(44)"),
+        "For a Gaussian prior or channel, max-sum and sum-product are the same linear functions.",
+        ("both methods, in closed form and by the numerics for users' models", "the last row of Table I"),
+        "1e-6 relative, the accuracy of numerical models",
+        gaussian_row.check("(41)", "(42)", "(43)", "(44)"),
+    ),
+)

@@ -1,0 +1,202 @@
+"""Appendices A, B and F: the vector-valued recursion, and GAMP as a case of it."""
+
+from collections.abc import Iterator
+from functools import partial
+from itertools import combinations_with_replacement
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+import theory
+from gamp import channels, priors, related
+from gamp.internal import Array
+from validation._checks.comparison import Comparison, close, compare
+from validation._checks.estimators import ACCURACY
+from validation._claims.support.strategies import SEEDS, between, decades
+from validation._ledger.claim import Claim, Evidence
+from validation._ledger.finding import Finding
+from validation._ledger.properties import for_all
+from validation._ledger.run import Run
+from validation._ledger.sequential import Look, decide
+from validation._ledger.subject import Subject
+from validation._statistics import mean_interval
+from validation._trials.gaussian import fill_gaussian
+
+_N, _BETA, _STEPS = 1200, 2.0, 3
+# n_b = 3 and n_d = 2. The mean of U₀ is not 0: the claim turns out not to need that.
+_MIXING_IN = np.array([[0.9, 0.3], [-0.5, 0.8], [0.4, -0.7]])
+_MIXING_OUT = np.array([[0.5, -0.3, 0.2], [0.1, 0.4, -0.5]])
+_START = np.array([[1.0, 0.3, -0.5], [-0.2, 0.8, 0.6]])
+_THETA = np.array([-0.4, 0.8]), np.array([0.5, 0.5])
+
+
+def _smooth(mixing: Array, t: int, arguments: Array, theta: Array) -> tuple[Array, Array]:
+    inner = arguments @ mixing.T + theta[:, None] / (t + 1)
+    return np.sin(inner) + inner / 2, (np.cos(inner) + 0.5)[:, :, None] * mixing
+
+
+_FUNCTIONS = partial(_smooth, _MIXING_IN), partial(_smooth, _MIXING_OUT)
+
+
+def _evolution() -> theory.VectorEvolution:
+    return theory.vector_evolution(*_FUNCTIONS, _START.T @ _START / 2, _THETA, _THETA, _BETA, _STEPS)
+
+
+def _trial(expected: theory.VectorEvolution, update: str, rng: np.random.Generator) -> list[float]:
+    """The statistics that `_predictions` lists, in its order."""
+    m = round(_N / _BETA)
+    fill_gaussian(rng, entries := np.empty(m * _N), m**-0.5)
+    u0, theta_u, theta_v = rng.choice(_START, _N), rng.choice(_THETA[0], _N), rng.choice(_THETA[0], m)
+    updates: dict[str, dict[str, Any]] = {
+        "empirical": {},
+        "expected": {"xi": expected.xi, "lam": expected.lam},
+        "λ without β": {"xi": expected.xi, "lam": expected.lam / _BETA},
+    }
+    A = entries.reshape(m, _N)
+    u, b, v, d = related.vector_amp(A, *_FUNCTIONS, u0, theta_u, theta_v, _STEPS, **updates[update])
+    found: list[float] = []
+    for values, theta, source in ((b, theta_v, u), (d, theta_u, v)):
+        products, sources = _products(values) / theta.size, _products(source) / m
+        for i, j in zip(*np.triu_indices(len(products)), strict=True):
+            found += [products[i, j], products[i, j] - sources[i, j]]
+        found += list(np.cos(values.sum(axis=2)) @ theta / theta.size)
+    return found
+
+
+def _products(values: Array) -> Array:
+    """Sums over the components, for each pair of (iteration, dimension)."""
+    table = np.concatenate(list(values), axis=1)
+    return np.asarray(table.T @ table)
+
+
+def _predictions(expected: theory.VectorEvolution) -> Iterator[tuple[str, str, float, float]]:
+    """For each statistic: the claim that it serves, its name, its limit, and the scale of its margin."""
+    for name, k in (("b", expected.k_b), ("d", expected.k_d)):
+        for (r, i), (s, j) in combinations_with_replacement(np.ndindex(k.shape[:2]), 2):
+            label, scale = f"mean of {name}{i + 1}({r}) {name}{j + 1}({s})", np.sqrt(k[r, i, i] * k[s, j, j])
+            yield "claim 2" if r == s else "none", label, float(k[r, i, j]), scale
+            yield "lemma 3", f"{label}, less its source's", 0.0, scale
+        for t in range(_STEPS):
+            yield "claim 2", f"mean of θ cos Σ{name}({t})", _THETA[0].mean() * np.exp(-k[t].sum() / 2), 1.0
+
+
+def _trials(run: Run, update: str, numbers: range) -> Array:
+    return run.repeat("vector", partial(_trial, run.shared(Run.call, _evolution), update), numbers)
+
+
+def _agree(update: str, part: str, run: Run) -> Evidence:
+    predictions = list(_predictions(run.shared(Run.call, _evolution)))
+
+    def experiment(look: Look) -> list[Finding]:
+        values = run.sample(_trials, update, trials=look.trials(run.size(24, 200)))
+        chosen = [(column, *row[1:]) for column, row in zip(values.T, predictions, strict=True) if row[0] == part]
+        miss = look.miss / len(chosen)
+        return [
+            Finding.within(name, mean_interval(column, miss), limit, 0.05 * scale, trials=len(values))
+            for column, name, limit, scale in chosen
+        ]
+
+    return decide(run, f"n = {_N:,}; β = {_BETA:g}; n_b = 3; n_d = 2; t < {_STEPS}", experiment)
+
+
+@for_all(
+    share=0.1, high=between(0.1, 0.9), beta=between(0.3, 0.9), noise=decades(-1, 0), assumed=decades(0, 0.5), seed=SEEDS
+)
+def embedded(
+    subject: Subject, high: float, beta: float, noise: float, assumed: float, seed: int
+) -> Iterator[Comparison]:
+    """A binary x with a mean and y = tanh z + w, read as AWGN: α^r ≠ 1 and ξ^r ≠ τ^r."""
+    law, linear = (np.array([-0.5, 1.0]), np.array([1 - high, high])), channels.AWGN(assumed)
+    prior = priors.Discrete(*law)  # type: ignore[arg-type]
+    evolution = subject.state_evolution(prior, channels.Nonlinear(np.tanh, noise), beta, 1, None, linear, iterations=3)
+    tau_p, tau_r, xi, alpha = evolution.table[["tau_p", "tau_r", "xi_r", "alpha_r"]].to_numpy().T
+    functions = theory.embedding(evolution, lambda z, w: np.tanh(z) + w)
+    nodes, weights = special.roots_hermitenorm(3)
+    noises = np.sqrt(noise) * nodes, weights / weights.sum()
+    found = theory.vector_evolution(*functions, evolution.k_x[0], law, noises, beta, 3)
+    yield compare("(97)", found.k_b, evolution.k_p[:3], ACCURACY * beta, "K^b")
+    yield close("(97)", tau_r[:3] ** 2 * found.k_d.ravel(), xi[:3], ACCURACY, where="K^d")
+    yield close("(97)", found.xi[:, 0], np.array([alpha / tau_r, -1 / tau_r]).T[:3], ACCURACY, where="ξ")
+    yield close("(95)", found.lam[:, 1, 0], tau_p[1:], ACCURACY)
+    yield close("(95) printed", found.lam[:, 1, 0] / beta, tau_p[1:], ACCURACY)
+
+    # Section V-D's Algorithm 2, with its variances and ‖A‖²_F set to their limits.
+    rng, n = np.random.default_rng(seed), 30
+    A, x, w = rng.standard_normal((50, n)), prior.sample(rng, n), np.sqrt(noise) * rng.standard_normal(50)
+    A *= np.sqrt(n) / np.linalg.norm(A)
+    limits = tau_p * 50 / n
+    fixed = priors.FromEstimator(
+        lambda t, r, tau: (prior.g_in(t, r, tau)[0], limits[t + 1]), prior.moments()[0], limits[0]
+    )
+    expected = subject.solve(A, np.tanh(A @ x) + w, fixed, linear, variances="scalar", max_iter=2, tol=0).x
+    u0 = np.column_stack([x, np.full(n, fixed.x0)])
+    for name, memory in (("(92)", tau_p[1:]), ("(92) printed", tau_p[:-1])):
+        lam, slopes = np.multiply.outer(memory, [[0], [1]]), np.array([alpha / tau_r, -1 / tau_r]).T[:, None]
+        yield compare(
+            name, related.vector_amp(A, *functions, u0, x, w, 3, xi=slopes, lam=lam).u[2, :, 1], expected, 1e-10
+        )
+
+
+_SIDES = ("means over the components of simulated runs", "(87), by quadrature")
+_MARGIN = "5% of the two deviations' product in a covariance, and 0.05 in a bounded statistic"
+
+CLAIMS = (
+    Claim(
+        "claim-2.empirical",
+        ("Claim 2", "(83)", "(84)", "(85)", "(87)", "(88)", "(89)", "(91)"),
+        "With the empirical update, b and d are Gaussian with the covariances (87), and independent of θ.",
+        _SIDES,
+        _MARGIN,
+        partial(_agree, "empirical", "claim 2"),
+        statistical=True,
+    ),
+    Claim(
+        "claim-2.expected",
+        ("Claim 2", "(90)"),
+        "Claim 2 holds for the expected update, if λ is β times the mean derivative of G_in.",
+        _SIDES,
+        _MARGIN,
+        partial(_agree, "expected", "claim 2"),
+        "The same with λ as in (90b), without the factor β.",
+        partial(_agree, "λ without β", "claim 2"),
+        statistical=True,
+    ),
+    Claim(
+        "lemma-3",
+        ("Lemma 3",),
+        "(c) Between any two iterations, d has the covariance of v, and b has β times that of u.",
+        ("products of b and of d", "products of u and of v, in the same runs"),
+        _MARGIN,
+        partial(_agree, "empirical", "lemma 3"),
+        statistical=True,
+    ),
+    Claim(
+        "embedding.iterates",
+        ("(92)", "(93)"),
+        "With λ(t + 1) = (0, τ^p(t + 1)), the vector-valued recursion gives GAMP's iterates.",
+        ("that recursion, with the functions (93)", "gamp.solve, with its variances set to their limits"),
+        "1e-10, for rounding",
+        embedded.check("(92)"),
+        "The same with τ^p(t), as in (92e).",
+        embedded.check_printed("(92) printed"),
+    ),
+    Claim(
+        "embedding.evolution",
+        ("(96)", "(97)"),
+        "For the functions (93), the state evolution (87) is Algorithm 3.",
+        ("(87), by Gauss–Hermite rules", "Algorithm 3"),
+        "1e-6 relative, state evolution's accuracy",
+        embedded.check("(97)"),
+    ),
+    Claim(
+        "embedding.memory",
+        ("(94)", "(95)"),
+        "τ^p(t + 1) is the sum of G_in's derivatives, divided by m.",
+        ("the limit of that sum", "Algorithm 3"),
+        "1e-6 relative, state evolution's accuracy",
+        embedded.check("(95)"),
+        "It is their sum, divided by n.",
+        embedded.check_printed("(95) printed"),
+    ),
+)

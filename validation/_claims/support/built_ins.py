@@ -1,0 +1,118 @@
+"""Every built-in prior and channel by name, from the registries. What one can do is asked of the model."""
+
+from collections.abc import Callable, Mapping
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+
+from gamp import UndefinedError, channels, priors
+from gamp.internal import CHANNEL_REGISTRY, PRIOR_REGISTRY, Method, Registry
+from validation._claims.support.ranges import Spec, channel_specs, prior_specs
+from validation._claims.support.strategies import decades
+from validation._ledger.examples import Each, Strategy, drive
+
+Ability = Callable[[Any], bool]
+
+# These come last, so that a control has stopped before them.
+_SLOW = ("generalized-gaussian", "scaled", "logistic", "magnitude", "poisson", "nonlinear")
+_PROBES = 30
+_PROBED: dict[tuple[type, int], list[Spec]] = {}
+
+
+def _offers(part: Callable[[], object]) -> bool:
+    try:
+        part()
+    except UndefinedError:
+        return False
+    return True
+
+
+def has_density(prior: priors.Prior) -> bool:
+    return _offers(lambda: prior.log_density(np.zeros(1)))
+
+
+def is_distribution(prior: priors.Prior) -> bool:
+    """Whether it can be the truth."""
+    return _offers(prior.moments)
+
+
+def runs(method: Method, prior: priors.Prior) -> bool:
+    """Whether it can be the postulate of this method."""
+    return _offers(lambda: (prior.start(method), prior.g_in(0, np.zeros(1), 1.0, method)))
+
+
+def has_complex_form(model: priors.Prior | channels.Channel) -> bool:
+    return _offers(model.as_complex) if isinstance(model, priors.Prior) else model.supports_complex
+
+
+def is_learnable(model: priors.Prior | channels.Channel) -> bool:
+    return _offers(model.check_learnable)
+
+
+def each_spec(registry: Registry[Any], specs: Callable[[], Mapping[str, Strategy]], *abilities: Ability) -> Each:
+    """The specs of all models that have these abilities. A name is left out only if none of its probes has them."""
+
+    def is_able(spec: Spec) -> bool:
+        try:
+            model = registry.build(spec)
+            return all(ability(model) for ability in abilities)
+        except Exception as error:
+            raise ValueError(f"the built-in {spec['name']!r} cannot be tried as {spec}: {error!r}") from error
+
+    def is_ever_able(name: str, strategy: Strategy) -> bool:
+        # Mostly the plainest model settles it.
+        return any(any(map(is_able, _probes(registry.models[name], strategy, count))) for count in (1, _PROBES))
+
+    @cache
+    def cases(registered: frozenset[object]) -> dict[str, Strategy]:
+        ordered = sorted(specs().items(), key=lambda item: (item[0] in _SLOW) and _SLOW.index(item[0]) + 1)
+        return {name: strategy.filter(is_able) for name, strategy in ordered if is_ever_able(name, strategy)}
+
+    return Each(lambda: cases(frozenset(registry.models.items())))
+
+
+def _probes(model: type, strategy: Strategy, count: int) -> list[Spec]:
+    """So many specs of the model, drawn once for all who ask what it can do."""
+    if (model, count) not in _PROBED:
+        found: list[Spec] = []
+        drive(found.append, strategy, 0, count)
+        _PROBED[model, count] = found
+    return _PROBED[model, count]
+
+
+def each_prior_spec(*abilities: Ability) -> Each:
+    return each_spec(PRIOR_REGISTRY, prior_specs, *abilities)
+
+
+def each_complex_prior_spec(*abilities: Ability) -> Each:
+    """Of those that have a complex form, or no other."""
+    return each_spec(PRIOR_REGISTRY, partial(prior_specs, also_complex=True), has_complex_form, *abilities)
+
+
+def each_channel_spec(*abilities: Ability, noise: Strategy | None = None) -> Each:
+    return each_spec(CHANNEL_REGISTRY, partial(channel_specs, decades(-6, 2) if noise is None else noise), *abilities)
+
+
+def each_prior(*abilities: Ability) -> Each:
+    return each_prior_spec(*abilities).apply(lambda specs: specs.map(priors.from_spec))
+
+
+def each_channel(*abilities: Ability, noise: Strategy | None = None) -> Each:
+    return each_channel_spec(*abilities, noise=noise).apply(lambda specs: specs.map(channels.from_spec))
+
+
+TRUE_PRIORS = each_prior(is_distribution)
+POSTULATES = {method: each_prior(partial(runs, method)) for method in ("sum-product", "max-sum")}
+# For the checks that take hundreds of steps of state evolution.
+FAST_PRIORS = TRUE_PRIORS.only(
+    "gaussian", "bernoulli-gaussian", "gaussian-mixture", "discrete", "laplace", "non-negative"
+)
+CHANNELS = each_channel()
+EVOLVING_CHANNELS = each_channel(noise=decades(-4, 1))
+
+
+def with_power(prior: priors.Prior, power: float) -> priors.Prior:
+    """The prior scaled to E X² = power, so that the signal-to-noise ratio is the example's to set."""
+    mean, var = prior.moments()
+    return priors.Scaled(prior, np.sqrt(power / (mean**2 + var)))
