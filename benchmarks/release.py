@@ -13,12 +13,12 @@ import numpy as np
 from benchmarks._cases import CASES, MODELS
 from benchmarks._timing import heading
 
-RELEASE = "38e872b"
+RELEASE = "7352ce7"
 ROOT = Path(__file__).resolve().parents[1]
 
 
-def unpack(folder):
-    subprocess.run(["git", "archive", "--output", folder / "release.tar", RELEASE], cwd=ROOT, check=True)
+def unpack(release, folder):
+    subprocess.run(["git", "archive", "--output", folder / "release.tar", release], cwd=ROOT, check=True)
     with tarfile.open(folder / "release.tar") as archive:
         archive.extractall(folder, filter="data")
     return folder
@@ -54,7 +54,7 @@ def compare(name, then, now):
 if __name__ == "__main__":
     heading(f"Against release {RELEASE}")
     with ExitStack() as stack:
-        folder = unpack(Path(stack.enter_context(tempfile.TemporaryDirectory())))
+        folder = unpack(RELEASE, Path(stack.enter_context(tempfile.TemporaryDirectory())))
         runners = [stack.enter_context(runner(source)) for source in (folder, ROOT)]
         for name in CASES:
             if not sys.argv[1:] or any(word in name for word in sys.argv[1:]):

@@ -1,11 +1,11 @@
 """Generalized Approximate Message Passing (S. Rangan, arXiv:1010.5141): priors, channels and the iteration."""
 
 from gamp import channels, priors, related
+from gamp._iteration import Iteration
 from gamp._models.model import UndefinedError
 from gamp._numerics.tilted import NumericalError, Tilted
-from gamp._solver.result import Result
-from gamp._solver.solve import ConvergenceWarning, solve, solve_each
-from gamp._solver.step import Iteration
+from gamp._solve.entry import ConvergenceWarning, solve, solve_each
+from gamp._solve.result import Result
 
 __version__ = "0.2.0"
 

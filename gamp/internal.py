@@ -1,31 +1,50 @@
 """All that `theory` and `validation` may use of this package beyond its public names. Users are promised none of it."""
 
 from gamp import _arguments as argument
+from gamp._algorithms.vamp_step import MIN_VARIANCE_RATIO
 from gamp._display import as_html, as_text
 from gamp._memory import process_memory, require_memory, shared_memory, size_text, system_kills
 from gamp._models.fields import field_of, in_field, rotations
-from gamp._models.forms import cells_of, is_additive, is_built_in, magnitude_noise, mixture_table, sharpness
 from gamp._models.learning import Average
 from gamp._models.parts import (
     component,
     components,
     em_step,
-    gaussian_terms,
-    has_own_learning,
     input_maximum,
-    is_on_ray,
-    is_radial,
     learned_parameters,
     log_probability,
     may_vary,
     output_posterior,
-    real_forms,
-    require_complex,
     varying_parameters,
 )
 from gamp._models.registry import Registry, load_attribute, parse
 from gamp._models.spectral import fitted_scale, is_blind, power_ratios, row_weights
-from gamp._models.start import checked_start, default_start, first_channel, first_z_power, require_models, sparse_guess
+from gamp._models.start import (
+    checked_start,
+    default_start,
+    first_channel,
+    first_z_power,
+    require_alike,
+    require_models,
+    sparse_guess,
+)
+from gamp._models.traits import (
+    cells_of,
+    class_labels,
+    gaussian_terms,
+    has_own_learning,
+    is_additive,
+    is_built_in,
+    is_on_ray,
+    is_radial,
+    linear_form,
+    magnitude_noise,
+    mixture_table,
+    real_forms,
+    real_part,
+    require_complex,
+    sharpness,
+)
 from gamp._numerics import panels
 from gamp._numerics.compile import inlined, kernel, summing_kernel
 from gamp._numerics.factor import Factor
@@ -33,9 +52,11 @@ from gamp._numerics.norms import mean_square
 from gamp._numerics.tilted import LOG_2PI, SPREAD, log_normal
 from gamp._operators.operator import ScalarVariances
 from gamp._regression.spread import Spread
-from gamp._solver.spectral import MOST_STEPS as MOST_SPECTRAL_STEPS
-from gamp._solver.vamp_step import LIMIT as VAMP_LIMIT
-from gamp._types import ALGORITHMS, EPS, FIELDS, METHODS, Algorithm, Array, Field, Method, PerComponent, Variances
+from gamp._solve.entry import carry_out
+from gamp._solve.options import Options
+from gamp._solve.policy import chosen_algorithm, make_plan, starts_spectrally
+from gamp._starts.spectral import MOST_STEPS as MOST_SPECTRAL_STEPS
+from gamp._types import ALGORITHMS, EPS, FIELDS, METHODS, AlgorithmName, Array, Field, Method, PerComponent, Variances
 from gamp._vamp.choice import Factored, factorisation_bytes
 from gamp.channels import _REGISTRY as CHANNEL_REGISTRY
 from gamp.channels._nonlinear import _FUNCTIONS as NONLINEARITIES
@@ -44,7 +65,7 @@ from gamp.related._vector import VectorFunction, evaluate
 
 __all__ = [  # noqa: RUF022
     # Types, and checks of arguments
-    "ALGORITHMS", "Algorithm", "Array", "EPS", "METHODS", "Method", "PerComponent", "Variances", "argument",
+    "ALGORITHMS", "AlgorithmName", "Array", "EPS", "METHODS", "Method", "PerComponent", "Variances", "argument",
     # Summaries for a notebook
     "as_html", "as_text",
     # The uncertainty of a regression
@@ -55,8 +76,11 @@ __all__ = [  # noqa: RUF022
     "CHANNEL_REGISTRY", "NONLINEARITIES", "PRIOR_REGISTRY", "Registry", "load_attribute", "parse", "require_models",
     # Models in parts
     "component", "components", "may_vary", "varying_parameters", "input_maximum", "log_probability", "output_posterior",
-    # Models that have a fast rule
-    "cells_of", "is_additive", "is_built_in", "magnitude_noise", "mixture_table", "sharpness",
+    # Traits of models
+    "cells_of", "class_labels", "is_additive", "is_built_in", "linear_form", "magnitude_noise", "mixture_table",
+    "real_part", "require_alike", "sharpness",
+    # The solver's plan, which trials read
+    "Options", "carry_out", "chosen_algorithm", "make_plan", "starts_spectrally",
     # Real and complex problems
     "FIELDS", "Field", "field_of", "gaussian_terms", "in_field", "is_on_ray", "is_radial", "real_forms",
     "require_complex", "rotations",
@@ -67,5 +91,5 @@ __all__ = [  # noqa: RUF022
     # Numerics
     "Factor", "LOG_2PI", "SPREAD", "inlined", "kernel", "log_normal", "mean_square", "panels", "summing_kernel",
     # Linear steps, and the functions of the vector-valued recursion
-    "Factored", "ScalarVariances", "VAMP_LIMIT", "VectorFunction", "evaluate",
+    "Factored", "ScalarVariances", "MIN_VARIANCE_RATIO", "VectorFunction", "evaluate",
 ]  # fmt: skip

@@ -19,9 +19,9 @@ from gamp import _arguments
 from gamp._models.start import first_channel
 from gamp._regression.samples import distinct
 from gamp._regression.spread import Spread, dense
-from gamp._solver.result import Result
-from gamp._solver.solve import solve
-from gamp._solver.workspace import Workspace
+from gamp._solve.entry import solve
+from gamp._solve.result import Result
+from gamp._solve.workspace import Workspace
 from gamp._types import EPS, Array
 from gamp.channels import Channel, Logistic, Weighted
 from gamp.priors import Prior

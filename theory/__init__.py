@@ -2,7 +2,8 @@
 
 from theory._appendices.legendre import Legendre, legendre
 from theory._appendices.vector import VectorEvolution, embedding, vector_evolution
-from theory._evolution.driver import StateEvolution, state_evolution
+from theory._evolution.entry import state_evolution
+from theory._evolution.result import StateEvolution
 from theory._replica.queries import fixed_points, free_energy, mmse
 from theory._replica.transitions import CriticalPoint, critical_point, threshold
 from theory._scalar.model import ScalarModel

@@ -19,6 +19,8 @@ class Model:
     """Built-in models are frozen dataclasses. Two are equal when their class and parameters are."""
 
     supports_complex: ClassVar[bool] = False
+    #: Whether g_in or g_out treats each component by itself. Set it to False in a subclass that couples them.
+    separable: ClassVar[bool] = True
     # The parameters that expectation-maximisation estimates.
     _learned_fields: ClassVar[tuple[str, ...]] = ()
     # Parameters that may be arrays with one entry for each component.
@@ -42,6 +44,10 @@ class Model:
         """The number of components if parameters differ between them, else None."""
         columns = self._varying().values()
         return len(next(iter(columns))) if columns else None
+
+    @property
+    def _is_built_in(self) -> bool:
+        return type(self).__module__.startswith("gamp.")
 
     def check_learnable(self) -> None:
         """Raise unless `learned` can estimate this model's parameters."""

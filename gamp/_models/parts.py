@@ -49,31 +49,6 @@ def output_posterior(channel: Channel, p: Array, y: Array, tau: Array) -> Tilted
     return channel._tilt(p, y, tau, "sum-product")
 
 
-def gaussian_terms(prior: Prior) -> tuple[Array, Array, Array] | None:
-    """Weights, means and variances of a mixture with the prior's expectations: one row, or one for each component."""
-    return prior._gaussian_terms()
-
-
-def real_forms(channel: Channel) -> tuple[Channel, ...]:
-    """A channel of a complex z as real ones: of √2 Re z and of √2 Im z, or one of |z| that takes p̂ ≥ 0."""
-    return channel._real_forms()
-
-
-def is_radial(channel: Channel) -> bool:
-    """Whether y depends on |z| alone."""
-    return channel._is_radial
-
-
-def is_on_ray(channel: Channel) -> bool:
-    """Whether this is the real form of a complex magnitude, whose p̂ stands for |p̂|."""
-    return channel._is_radial and not channel.supports_complex
-
-
-def require_complex(channel: Channel) -> None:
-    if not channel.supports_complex:
-        raise channel._no_complex_form()
-
-
 def learned_parameters(model: Prior | Channel) -> dict[str, float]:
     """What EM estimates, one real number to a name: "rho", "mean.imag", "weights[2]"."""
     found: dict[str, float] = {}
@@ -83,11 +58,6 @@ def learned_parameters(model: Prior | Channel) -> dict[str, float]:
             is_complex = isinstance(value, complex)
             found |= {f"{name}.real": value.real, f"{name}.imag": value.imag} if is_complex else {name: value}
     return found
-
-
-def has_own_learning(model: Prior | Channel) -> bool:
-    """Whether a subclass has replaced `learned`, so that nothing is known of it."""
-    return type(model).learned not in (Prior.learned, Channel.learned)
 
 
 def em_step(model: _M, data: Average | Measurements) -> _M:

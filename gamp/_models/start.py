@@ -11,8 +11,9 @@ from gamp._types import Array, Method, PerComponent
 from gamp.channels import AWGN, Channel
 from gamp.priors import BernoulliGaussian, Prior
 
+# A first guess of 20 dB, a round number: EM soon moves it.
 _FIRST_SNR = 100.0
-# Many channels say little about the power of z. It is taken as 1, unless y shows it to be this many times that.
+# Many channels say little about the power of z. It is taken as 1, unless y shows it to be far larger: tenfold.
 _FAR_LARGER = 10.0
 
 
@@ -62,9 +63,17 @@ def require_kinds(**models: object) -> None:
             raise TypeError(f"{name} must be a {kind.__name__}, but {name} = {model!r:.80}")
 
 
-def require_models(**models: object) -> None:
-    """`require_kinds`, for all but the solver: each channel must also be the same for all measurements."""
+def require_alike(**models: object) -> None:
+    """`require_kinds`, for trials: each channel must also be the same for all measurements."""
     require_kinds(**models)
     for name, model in models.items():
         if isinstance(model, Channel) and model._count is not None:
             raise ValueError(f"{name} has parameters for each measurement, which only gamp.solve takes")
+
+
+def require_models(**models: Prior | Channel) -> None:
+    """`require_alike`, for whatever integrates over one component at a time: each model must also be separable."""
+    require_alike(**models)
+    for name, model in models.items():
+        if not model.separable:
+            raise ValueError(f"{name} must treat each component by itself, but {model!r:.80} is not separable")

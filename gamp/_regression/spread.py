@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from gamp._solver.result import Result
+from gamp._solve.result import Result
 from gamp._types import EPS, Array
 
 # Beyond so many entries of a sparse A, or operations, the errors in x count as independent.

@@ -16,15 +16,15 @@ from gamp._vamp.rows import Whitened
 from gamp._vamp.scalar import Scalar, Singular
 from gamp._vamp.stage import Stage
 
-# None is what converges best. "pooled" is "scalar", after columns that are very unequal have been scaled.
-Wish: TypeAlias = Variances | Literal["pooled"] | None
+# "best" is what converges best. "pooled" is "scalar", after columns that are very unequal have been scaled.
+VarianceMode: TypeAlias = Variances | Literal["pooled", "best"]
 
-# A sparse matrix or an operator with at most so many entries is copied and factorised.
+# A sparse matrix or an operator with at most so many entries is copied and factorised. That takes milliseconds.
 _FEW_ENTRIES = 250_000
-# Operations for which a factorisation in every step is affordable.
-_AFFORDABLE = 1e8
-# Columns are unequal if their squared lengths differ so much, and too few to average over if there are only so many.
-_UNEQUAL, _FEW = 30.0, 50
+# The most operations for a factorisation in every step, which are also some milliseconds.
+_MAX_STEP_OPERATIONS = 1e8
+# One variance does not suit columns whose squared lengths differ by more than this, nor so few. Both are judgements.
+_MAX_LENGTH_RATIO, _FEW_COLUMNS = 30.0, 50
 
 
 class Factored(ScalarVariances):
@@ -44,15 +44,15 @@ def has_a_stage(A: Operator) -> bool:
     return isinstance(A, Matrix | Factored)
 
 
-class Stages:
+class StageMaker:
     """Makes a matrix's stage when it is first asked for, and keeps it. `weights` are those of its rows."""
 
-    def __init__(self, wish: Wish, method: Method, weights: PerComponent = 1.0) -> None:
-        self._wish, self._method, self._weights = wish, method, weights
+    def __init__(self, mode: VarianceMode, method: Method, weights: PerComponent = 1.0) -> None:
+        self._mode, self._method, self._weights = mode, method, weights
         self._stage: Stage | None = None
 
     def __call__(self, A: Operator) -> Stage:
-        self._stage = self._stage or _stage_for(A, self._wish, self._method, self._weights)
+        self._stage = self._stage or _stage_for(A, self._mode, self._method, self._weights)
         return self._stage
 
 
@@ -61,17 +61,17 @@ def is_at_hand(A: Matrix) -> bool:
     return A.is_dense or math.prod(A.shape) <= _FEW_ENTRIES
 
 
-def _stage_for(A: Operator, wish: Wish, method: Method, weights: PerComponent) -> Stage:
+def _stage_for(A: Operator, mode: VarianceMode, method: Method, weights: PerComponent) -> Stage:
     """Raises MemoryError at once if it would not fit."""
     if isinstance(A, Factored):
         return Singular(*A.factors)
     if not isinstance(A, Matrix):
         raise ValueError("VAMP needs the singular values of A, which this operator hides")
     (m, n), squares = A.shape, A.margins[1].squares
-    is_unequal = wish in (None, "pooled") and A.has_entries and squares.max() > _UNEQUAL * squares.min()
-    is_affordable = is_at_hand(A) and (m + n) * min(m, n) ** 2 <= _AFFORDABLE
-    suits_components = method == "max-sum" or is_unequal or min(m, n) <= _FEW
-    if wish == "vector" or (wish is None and A.has_entries and is_affordable and suits_components):
+    is_unequal = mode in ("best", "pooled") and A.has_entries and squares.max() > _MAX_LENGTH_RATIO * squares.min()
+    is_affordable = is_at_hand(A) and (m + n) * min(m, n) ** 2 <= _MAX_STEP_OPERATIONS
+    suits_components = method == "max-sum" or is_unequal or min(m, n) <= _FEW_COLUMNS
+    if mode == "vector" or (mode == "best" and A.has_entries and is_affordable and suits_components):
         _require_room(A, True)
         return Components(A.array())
     if np.ptp(weights):

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg
 from scipy.sparse.linalg import LinearOperator, cg
 
-from gamp._numerics.tilted import NumericalError
+from gamp._iteration import Cause, StepError
 from gamp._operators.operator import Operator
 from gamp._types import Array, PerComponent
 from gamp._vamp.scalar import RANK_TOLERANCE, Spectrum
@@ -15,16 +15,14 @@ from gamp._vamp.scalar import RANK_TOLERANCE, Spectrum
 Product: TypeAlias = Callable[[Array], Array]
 Solved: TypeAlias = tuple[Spectrum, Callable[[float, Array], Array]]
 
-# Below this ratio of its eigenvalues, G itself keeps too few digits of the least.
-_GRAM_RANGE = 1e-11
+# Below this ratio of its eigenvalues, G itself keeps fewer than five digits of the least.
+_MIN_EIGENVALUE_RATIO = 1e-11
 # Random signs in all the probes of a spectrum: its averages then err by under 1%.
 _PROBED_ENTRIES, _MOST_PROBES = 20_000, 32
+# Round numbers that bound the cost: Lanczos steps for each probe, and conjugate gradients for each system.
 _MOST_LANCZOS, _MOST_CG = 1024, 3000
+# The relative residual that is aimed at, just below the default `tol`; and one that still gives a useful step.
 _CG_AIM, _CG_ENOUGH = 1e-8, 1e-4
-
-
-class UnsolvedError(NumericalError):
-    """No damping helps with this."""
 
 
 def gram(A: Operator, scales: PerComponent) -> Product:
@@ -37,7 +35,7 @@ def factorised(entries: Array) -> Solved:
     """From G's eigenvectors; or, if A is too ill-conditioned for that, from the SVD of its QR factor."""
     tall = entries.conj().T if len(entries) < entries.shape[1] else entries
     squares, basis = linalg.eigh(tall.conj().T @ tall, overwrite_a=True, check_finite=False, driver="evd")
-    if squares[0] < _GRAM_RANGE * squares[-1]:
+    if squares[0] < _MIN_EIGENVALUE_RATIO * squares[-1]:
         _, values, rows = np.linalg.svd(np.linalg.qr(tall, "r"))
         squares, basis = np.where(values > RANK_TOLERANCE * values[0], values**2, 0), rows.conj().T
 
@@ -69,9 +67,8 @@ def iterative(A: Operator, scales: PerComponent) -> Solved:
         system = LinearOperator((size, size), matvec=lambda u: u + k * product(u), dtype=b.dtype)
         u, is_unfinished = cg(system, b, rtol=max(_CG_AIM, A.precision), maxiter=_MOST_CG)
         if is_unfinished and not np.linalg.norm(system @ u - b) <= _CG_ENOUGH * np.linalg.norm(b):
-            raise UnsolvedError(
-                f"{_MOST_CG:,} conjugate gradients do not solve the linear stage; a dense A would be factorised instead"
-            )
+            advice = "a dense A would be factorised instead"
+            raise StepError(Cause.LINEAR_STAGE, f"{_MOST_CG:,} {Cause.LINEAR_STAGE.value}; {advice}")
         return np.asarray(u)
 
     return Spectrum(A.shape, squares, shares / count), solve

@@ -18,6 +18,8 @@ from gamp.priors import Flat, GaussianMixture, Laplace, Prior
 class _Additive(Channel):
     """y = z + w. Estimating z from p is estimating w from y − p, so the noise is described as a prior."""
 
+    _is_additive = True
+
     @property
     def _noise(self) -> Prior:
         raise NotImplementedError
@@ -73,6 +75,8 @@ class FromNoise(_Additive):
             raise TypeError(f"noise must be a Prior, such as priors.from_scipy(...), but noise = {self.noise!r:.80}")
         if self.noise.size is not None or self.noise.is_complex:
             raise ValueError(f"noise must be real, and the same for all measurements, but it is {self.noise!r:.80}")
+        if not self.noise.separable:
+            raise ValueError(f"noise must be separable, but {self.noise!r:.80} is not")
         if self.noise.atoms().size:
             raise ValueError(f"noise must have a density, but {self.noise!r:.80} has atoms")
         # This raises if there is no density at all.

@@ -24,7 +24,7 @@ class AWGN(Channel):
     gain: float = 1.0
     offset: float = 0.0
 
-    supports_complex = True
+    supports_complex = _is_affine = True
     _learned_fields = _component_fields = ("var",)
 
     def __post_init__(self) -> None:
@@ -81,6 +81,10 @@ class AWGN(Channel):
     @property
     def linear_gaussian(self) -> tuple[float, float, float]:
         return self.offset, self.gain, self.var
+
+    @property
+    def _is_additive(self) -> bool:  # type: ignore[override]
+        return self.gain == 1
 
     def _em_step(self, seen: Measurements) -> Self:
         return replace(self, var=next_noise(self.var, seen))

@@ -31,6 +31,14 @@ class Outputs(NamedTuple):
     open_ended: bool = False
 
 
+class LinearGaussian(NamedTuple):
+    """y = offset + gain z + N(0, var). For `solve` alone, `offset` and `var` may differ by measurement."""
+
+    offset: float
+    gain: float
+    var: float
+
+
 class Channel(Model):
     """The distribution of y_i given z_i, and the estimation function g_out that follows. It holds no y.
 
@@ -40,6 +48,10 @@ class Channel(Model):
 
     # Whether y depends on |z| alone. It then tells of one of the two dimensions of a complex z.
     _is_radial: ClassVar[bool] = False
+    # Whether the likelihood depends on y − z alone; and whether g_out is, to the last bit, that of `linear_gaussian`.
+    _is_additive: ClassVar[bool] = False
+    _is_affine: ClassVar[bool] = False
+    _class_labels: ClassVar[tuple[float, ...]] = ()
 
     def log_likelihood(self, y: Array, z: Array) -> Array:
         """f_out(z, y) of (15a)."""
@@ -144,6 +156,14 @@ class Channel(Model):
         """(offset, gain, var) if y = offset + gain z + N(0, var): state evolution is then in closed form."""
         return None
 
+    @property
+    def _linear(self) -> LinearGaussian | None:
+        """`linear_gaussian` with names, which a user's own triple need not have."""
+        return LinearGaussian(*linear) if (linear := self.linear_gaussian) else None
+
+    def _cells(self) -> tuple[Array, float] | None:
+        return None
+
     def _noise_var(self) -> Any:
         """What `with_noise` replaces."""
         return vars(self)["var"]
@@ -157,8 +177,8 @@ class Channel(Model):
 
     def _row_weights(self) -> PerComponent:
         """How much each measurement tells beside the others, as far as that is known beforehand."""
-        linear = self.linear_gaussian
-        return 1 / linear[2] if linear and np.ndim(linear[2]) and np.all(linear[2]) else 1.0
+        linear = self._linear
+        return 1 / linear.var if linear and np.ndim(linear.var) and np.all(linear.var) else 1.0
 
     def _sharpness(self, z: Array) -> Array | None:
         return None

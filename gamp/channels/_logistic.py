@@ -18,6 +18,8 @@ class Logistic(Channel):
 
     a: float = 1.0
 
+    _class_labels = (0.0, 1.0)
+
     def __post_init__(self) -> None:
         self._keep_number("a", "positive")
 

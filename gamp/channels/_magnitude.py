@@ -182,6 +182,10 @@ class _OnRay(Channel):
     def sharp(self) -> bool:
         return self.whole.sharp
 
+    @property
+    def _is_built_in(self) -> bool:
+        return self.whole._is_built_in
+
     def _at_zero_variance(self, p: Array, y: Array) -> Tilted:
         return Tilted(*(field.real for field in self.whole._at_zero_variance(p + 0j, y)))
 

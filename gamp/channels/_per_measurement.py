@@ -38,6 +38,10 @@ class _Around(Channel):
         return replace(self, base=self.base.with_noise(var))
 
     @property
+    def separable(self) -> bool:  # type: ignore[override]
+        return self.base.separable
+
+    @property
     def sharp(self) -> bool:
         return self.base.sharp
 
@@ -100,8 +104,8 @@ class Shifted(_Around):
 
     @property
     def linear_gaussian(self) -> Any:
-        linear = self.base.linear_gaussian
-        return linear and (linear[0] - linear[1] * self.threshold, *linear[1:])
+        linear = self.base._linear
+        return linear and (linear.offset - linear.gain * self.threshold, linear.gain, linear.var)
 
     def _row_weights(self) -> PerComponent:
         return self.base._row_weights()
@@ -145,8 +149,8 @@ class Weighted(_Around):
 
     @property
     def linear_gaussian(self) -> Any:
-        linear = self.base.linear_gaussian
-        return linear and (*linear[:2], linear[2] / self.weights)
+        linear = self.base._linear
+        return linear and (linear.offset, linear.gain, linear.var / self.weights)
 
     def _row(self, name: str, p: Array, y: Array, tau: Array) -> Tilted:
         if (linear := self.linear_gaussian) and not self.sharp:

@@ -19,7 +19,8 @@ from gamp.channels._channel import Channel, Outputs
 
 # g_out turns within about one deviation of an edge, and has a Gaussian tail beyond.
 _SPREAD = np.array([-9.0, -5.0, -2.5, 0.0, 2.5, 5.0, 9.0])
-_MOST_BITS = 16
+# Those of a common converter. The edges are stored, and each bit doubles them.
+_MAX_BITS = 16
 
 
 class _Cells(Channel):
@@ -38,6 +39,9 @@ class _Cells(Channel):
 
     def _labels(self) -> Array:
         raise NotImplementedError
+
+    def _cells(self) -> tuple[Array, float]:
+        return self._edges(), self.var
 
     def signal(self, z: Array) -> Array:
         return z
@@ -147,6 +151,8 @@ class Probit(_Cells):
 
     var: float = 0.0
 
+    _class_labels = (-1.0, 1.0)
+
     def __post_init__(self) -> None:
         self._keep_noise()
 
@@ -154,7 +160,7 @@ class Probit(_Cells):
         return np.zeros(1)
 
     def _labels(self) -> Array:
-        return np.array([-1.0, 1.0])
+        return np.array(self._class_labels)
 
     def _real_forms(self) -> tuple[Channel, ...]:
         return self, self
@@ -184,8 +190,8 @@ class Quantizer(_Cells):
         By default the step is the one at which the cells' centres have the least squared error for Z ~ N(0, z_var).
         For a complex Z, give the variance of one part.
         """
-        if (bits := _arguments.integer("bits", bits, 1)) > _MOST_BITS:
-            raise ValueError(f"bits must be at most {_MOST_BITS}, but bits = {bits}")
+        if (bits := _arguments.integer("bits", bits, 1)) > _MAX_BITS:
+            raise ValueError(f"bits must be at most {_MAX_BITS}, but bits = {bits}")
         step = _best_step(bits) * _arguments.number("z_var", z_var, "positive") ** 0.5 if step is None else step
         places = np.arange(1, 2**bits) - 2 ** (bits - 1)
         return cls((_arguments.number("step", step, "positive") * places).tolist(), var)

@@ -12,7 +12,8 @@ from gamp._types import Array
 from gamp.priors._discrete import Discrete
 from gamp.priors._mixture import Mixture
 
-_LARGEST = 4096
+# That of 4096-QAM, the largest in Wi-Fi. Time and memory grow with the order.
+_MAX_ORDER = 4096
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +27,8 @@ class _Constellation(Mixture):
         order: object = self.order
         # A spec keeps its numbers as floats.
         order = _arguments.integer("order", int(order) if isinstance(order, float) and order.is_integer() else order, 2)
-        if order > _LARGEST:
-            raise ValueError(f"order must be at most {_LARGEST}, but order = {order}")
+        if order > _MAX_ORDER:
+            raise ValueError(f"order must be at most {_MAX_ORDER}, but order = {order}")
         object.__setattr__(self, "order", order)
 
     @property
@@ -76,3 +77,7 @@ class QAM(_Constellation):
     def _symbols(self) -> Array:
         levels = np.arange(1 - (side := math.isqrt(self.order)), side, 2) * np.sqrt(1.5 / (self.order - 1))
         return np.ravel(np.add.outer(levels, 1j * levels))
+
+    def _real_part(self) -> Discrete:
+        levels = np.sqrt(2) * np.unique(self._symbols.real)
+        return Discrete(levels.tolist(), [1 / levels.size] * levels.size)

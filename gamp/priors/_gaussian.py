@@ -33,6 +33,9 @@ class Gaussian(Mixture):
     def _with_terms(self, weights: Array, means: Array, variances: Array) -> Self:
         return replace(self, mean=means[0], var=variances[0])
 
+    def _real_part(self) -> "Gaussian | None":
+        return None if self.size or self.mean else Gaussian(0.0, self.var)
+
 
 @dataclass(frozen=True, eq=False)
 class BernoulliGaussian(Mixture):

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import reduce
-from typing import ClassVar, Self
+from typing import Self
 
 import numpy as np
 from scipy import special
@@ -23,9 +23,7 @@ _SPREAD = np.array([-9.0, -6.0, -4.5, -3.0, -1.5, 0.0, 1.5, 3.0, 4.5, 6.0, 9.0])
 class Mixture(Prior):
     """Everything that follows from the terms of a mixture."""
 
-    _normalised = True
-    # The parameter that holds the means. It is complex in the complex form.
-    _location: ClassVar[str] = ""
+    _normalised = _is_mixture = True
 
     def terms(self) -> tuple[Array, Array, Array]:
         """Weights, means and variances: a column for each term; one row, or one for each component."""
@@ -107,10 +105,6 @@ class Mixture(Prior):
 
     def _em_step(self, average: Average) -> Self:
         return self._with_terms(*self._learned_terms(average))
-
-    def _with_terms(self, weights: Array, means: Array, variances: Array) -> Self:
-        """A prior of this family with other terms, as vectors."""
-        raise NotImplementedError
 
     def _resolved(self, r: Array, tau: Array) -> Self:
         # The likelihood of a few unknowns is often largest for a term of no width or weight, which EM never leaves.

@@ -29,6 +29,11 @@ class Prior(Model):
     _normalised: ClassVar[bool] = False
     # For a complex form with no Gaussian terms: whether g_in turns with r.
     _is_circular: ClassVar[bool] = False
+    # Whether its `_gaussian_terms` are the prior itself; and then the parameter that holds their means, if one does.
+    _is_mixture: ClassVar[bool] = False
+    _location: ClassVar[str] = ""
+    # Whether it is made for a table of samples, whose columns may be correlated.
+    _is_for_regression: ClassVar[bool] = False
 
     def log_density(self, x: Array) -> Array:
         """f_in(x) of (15b)."""
@@ -171,6 +176,20 @@ class Prior(Model):
 
     def _gaussian_terms(self) -> tuple[Array, Array, Array] | None:
         """Weights, means and variances of a mixture that has the same expectations, if one is known."""
+        return None
+
+    def _with_terms(self, weights: Array, means: Array, variances: Array) -> Self:
+        """A mixture of this family with other terms, as vectors."""
+        raise NotImplementedError
+
+    def _free_parameters(self) -> Array:
+        """Those that are learned, on scales where any value is allowed; if `_moved` can add to them."""
+        return np.empty(0)
+
+    def _moved(self, step: Array) -> Self:
+        raise NotImplementedError
+
+    def _real_part(self) -> "Prior | None":
         return None
 
     def _factor(self) -> Factor:

@@ -14,9 +14,10 @@ from gamp.priors._mixture import Mixture
 # A standard normal on a grid. It reaches further upwards, where one unknown can matter.
 _PLACES = np.linspace(-3, 4, 15)
 _SHARES = special.softmax(-(_PLACES**2) / 2)
-_WIDEST = 30.0
-# The curvature, for each unknown, below which a direction counts as flat.
-_FLAT = 1e-6
+# The largest spread. Its widest term is e^120 times `var`, which still leaves room in double precision.
+_MAX_SPREAD = 30.0
+# The curvature, for each unknown, below which a direction counts as flat. A round number, which bounds a step.
+_MIN_CURVATURE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +34,7 @@ class ScaleMixture(Mixture):
     anchor: float = np.inf
 
     _learned_fields = ("rho", "var", "spread")
+    _is_for_regression = True
 
     def __post_init__(self) -> None:
         self._keep_number("rho", "in (0, 1]")
@@ -41,8 +43,8 @@ class ScaleMixture(Mixture):
         self._keep_number("anchor", "a number")
         if not self.anchor > 0:
             raise ValueError(f"anchor must be positive, but anchor = {self.anchor}")
-        if self.spread > _WIDEST:
-            raise ValueError(f"spread must be at most {_WIDEST:g}, but spread = {self.spread}")
+        if self.spread > _MAX_SPREAD:
+            raise ValueError(f"spread must be at most {_MAX_SPREAD:g}, but spread = {self.spread}")
 
     def terms(self) -> tuple[Array, Array, Array]:
         weights = np.append(1 - self.rho, self.rho * _SHARES)
@@ -94,14 +96,14 @@ class ScaleMixture(Mixture):
         if not (np.isfinite(gradient).all() and np.isfinite(bends).all()):
             raise NumericalError("the learned prior is not finite")
         curvatures, axes = np.linalg.eigh(bends)
-        step = axes @ (gradient @ axes / (np.abs(curvatures) + (weight or _FLAT)))
+        step = axes @ (gradient @ axes / (np.abs(curvatures) + (weight or _MIN_CURVATURE)))
         return self._moved(step / max(1.0, np.abs(step).max()))
 
-    def _place(self) -> Array:
+    def _free_parameters(self) -> Array:
         """Logit rho, log var and log spread. A rho of 1 and a spread of 0 never move."""
         odds = self.rho / (1 - self.rho) if self.rho < 1 else 1.0
         return np.log([odds, self.var, self.spread or 1.0])
 
     def _moved(self, step: Array) -> Self:
-        rho, spread = special.expit(special.logit(self.rho) + step[0]), min(self.spread * np.exp(step[2]), _WIDEST)
+        rho, spread = special.expit(special.logit(self.rho) + step[0]), min(self.spread * np.exp(step[2]), _MAX_SPREAD)
         return with_learned(self, rho=rho, var=self.var * np.exp(step[1]), spread=spread)

@@ -32,6 +32,10 @@ class Scaled(Prior):
         return self.base.supports_complex
 
     @property
+    def separable(self) -> bool:  # type: ignore[override]
+        return self.base.separable
+
+    @property
     def _is_circular(self) -> bool:  # type: ignore[override]
         return self.base._is_circular and not np.any(self.shift)
 

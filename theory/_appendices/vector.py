@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from gamp.internal import Array, VectorFunction, argument, evaluate
-from theory._evolution.driver import StateEvolution
+from theory._evolution.result import StateEvolution
 
 _MOST_NODES_ON_AN_AXIS = 400
 

@@ -8,11 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from gamp.channels import Channel
-from gamp.internal import Array, Field, Method, field_of, gaussian_terms, log_normal, rotations
-from gamp.priors import QAM, Discrete, Gaussian, GaussianMixture, Prior
+from gamp.internal import Array, Field, Method, field_of, gaussian_terms, log_normal, real_part, rotations
+from gamp.priors import GaussianMixture, Prior
 from theory._evolution.inputs import InputSide, error_floor, error_terms
 from theory._evolution.plane import FAR, Floor, PlaneFunctions, over_plane
 
+# Stands in for a noise of 0. Its circular density, 1/(π variance), stays far from overflow.
 _LEAST_VARIANCE = 1e-290
 # Noise below this share of a term's mean is kept apart from it, since their sum would round it.
 _SHARP = 1e-5
@@ -25,8 +26,8 @@ class ComplexInputSide(InputSide):
     @cached_property
     def part(self) -> InputSide | None:
         """√2 Re X, if the two parts are alike and are estimated apart. That spares a large QAM its many cells."""
-        truth, postulate = map(_real_part, (self.truth, self.postulate))
-        return InputSide.of(truth, postulate) if truth and postulate and type(self.truth) is QAM else None
+        truth, postulate = map(real_part, (self.truth, self.postulate))
+        return InputSide.of(truth, postulate) if truth and postulate and truth.atoms().size else None
 
     def planes(self, alpha: float, xi: float) -> list["Plane"]:
         """R̂ for each value of q."""
@@ -67,13 +68,6 @@ class ComplexInputSide(InputSide):
     @cached_property
     def _orders(self) -> list[int]:
         return [math.gcd(*map(rotations, pair)) for pair in self._groups]
-
-
-def _real_part(prior: Prior) -> Prior | None:
-    if type(prior) is QAM:
-        levels = np.sqrt(2) * np.unique(np.real(prior.values))
-        return Discrete(levels.tolist(), [1 / levels.size] * levels.size)
-    return Gaussian(0.0, prior.var) if type(prior) is Gaussian and not prior.size and not prior.mean else None
 
 
 def input_side(truth: Prior, postulate: Prior, field: Field | None, *channels: Channel) -> InputSide:

@@ -30,8 +30,9 @@ from theory._evolution.fast.mixtures import mixture_moments
 from theory._evolution.quadrature import integrate, within
 from theory._resolution import FINEST, FLOOR, ResolutionError
 
+# Stands in for a noise of 0. Its inverse still fits into double precision.
 _LEAST_VARIANCE = 1e-300
-# Beyond this many deviations from an atom, R̂ comes from the rest of the prior.
+# Beyond this many deviations from an atom, R̂ comes from the rest of the prior: the atom's density is e^−72 there.
 _ATOM_REACH = 12.0
 
 

@@ -4,23 +4,28 @@ Each step reads averages over the components. As n → ∞ those are expectation
 iteration, so the parameters follow a path that no longer depends on the data.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Literal, TypeAlias
+from typing import TYPE_CHECKING, Literal, TypeAlias
 
 import numpy as np
 
 from gamp.channels import Channel
-from gamp.internal import Array, Method, argument, em_step, has_own_learning, is_radial, learned_parameters
+from gamp.internal import Array, Method, argument, em_step, has_own_learning, is_radial, learned_parameters, linear_form
 from gamp.priors import Prior
 from theory._evolution.inputs import InputMoments
 from theory._evolution.outputs import ScalarChannel, expect
-from theory._evolution.recursion import Recursion, Row
 from theory._resolution import FLOOR
+
+if TYPE_CHECKING:
+    from theory._evolution.recursion import Recursion, Row
 
 Learn: TypeAlias = bool | Literal["prior", "channel"]
 
+# Below this share of E X², the square of |z| − y is too grainy to learn from. A round number, well above FLOOR.
 _LEAST_RESIDUAL = 1e-9
 
 
@@ -46,7 +51,7 @@ def after_learning(recursion: Recursion, t: int, row: Row) -> Recursion:
         inputs = replace(inputs, postulate=prior)
     if "channel" in recursion.learns:
         channel = _learned_channel(recursion, t, row)
-    return replace(recursion, inputs=inputs, postulated_channel=channel) if recursion.learns else recursion
+    return replace(recursion, inputs=inputs, postulated_channel=channel)
 
 
 def _learned_channel(recursion: Recursion, t: int, row: Row) -> Channel:
@@ -68,7 +73,7 @@ def at_no_error(recursion: Recursion, size: float) -> Recursion:
     """Without a learned noise that is of the `size` of the error, and vanishes with it."""
     channel = recursion.postulated_channel
     if "channel" in recursion.learns:
-        gain = channel.linear_gaussian[1] if channel.linear_gaussian else 1.0
+        gain = linear.gain if (linear := linear_form(channel)) else 1.0
         if vars(channel)["var"] <= 1e4 * gain**2 * recursion.gain * size:
             with suppress(ValueError):
                 return replace(recursion, postulated_channel=channel.with_noise(0.0))

@@ -18,6 +18,7 @@ from theory._evolution.outputs import OutputMoments, ScalarChannel, expect, outp
 from theory._evolution.predictions import Predictions
 from theory._resolution import ResolutionError
 
+# Between the three errors. Its root is 4, so the two exponents give growths that are easily told apart.
 _RATIO = 16.0
 
 
@@ -51,7 +52,7 @@ class _Law(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Approach:
+class SmallErrorLimit:
     """The states between (k_p, tau_p) and no error. τ^p shrinks with the error, unless it `stays`."""
 
     t: int

@@ -1,22 +1,26 @@
-"""One step of Algorithm 3."""
+"""One step of Algorithm 3, for a state of one error and one variance."""
 
+import operator
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
 
 from gamp.channels import Channel
 from gamp.internal import Method, is_on_ray, is_radial, require_complex
 from theory._evolution.inputs import InputMoments, InputSide
-from theory._evolution.limit import Approach
+from theory._evolution.learning import after_learning, at_no_error, parameter_change
+from theory._evolution.limit import SmallErrorLimit
 from theory._evolution.linear import linear_channel
+from theory._evolution.loop import Step, Summary
 from theory._evolution.outputs import ScalarChannel, output_moments, real_pairs
 from theory._evolution.predictions import Predictions
+from theory._evolution.recovery import UNDERFLOW, tends_to_zero
+from theory._resolution import FLOOR
 
-# The phase of E X̂* X, in radians, up to which it is rounding.
-_NO_TURN = 1e-7
-_MATCHED = 1e-7
+# The phase of E X̂* X, and the relative distance from a matched state, that count as 0: ten times quadrature's error.
+_NO_TURN = _MATCHED = 1e-7
 
 
 class Row(NamedTuple):
@@ -59,12 +63,41 @@ class Recursion:
         """The factor from x's second moments to z's, (53a)."""
         return self.matrix_scale * self.beta
 
+    @property
+    def signal_power(self) -> float:
+        return self.inputs.second_moment or 1.0
+
     def predictions(self, k_x: InputMoments) -> Predictions:
         """K^p of (53a)."""
         return Predictions.of(self.gain * k_x.mse, self.gain * k_x.cross, self.gain * k_x.power)
 
     def row(self, t: int, k_x: InputMoments, previous: Row | None) -> Row:
         return Row(k_x, self.output_step(t, k_x), k_x)
+
+    def following(self, t: int, row: Row) -> InputMoments:
+        return self.input_step(t, row.scalar)
+
+    def learned(self, t: int, row: Row) -> Self:
+        return cast(Self, after_learning(self, t, row)) if self.learns else self
+
+    def exact(self, t: int, k_x: InputMoments) -> Step[Self] | None:
+        if not (size := self.size(k_x)) <= FLOOR * self.inputs.variance:
+            return None
+        limit, none = cast(Self, at_no_error(self, size)), self.inputs.matched(0.0)
+        return Step(limit, Row(none, limit.output_step(t, none), none)) if tends_to_zero(limit, t, k_x) else None
+
+    def size(self, k_x: InputMoments) -> float:
+        return max(k_x.mse, k_x.tau_x)
+
+    def summary(self, row: Row) -> Summary:
+        noise = min(self.inputs.variance, max(row.scalar.xi_r, row.scalar.tau_r))
+        return Summary(row.k_x.mse, self.size(row.k_x) <= FLOOR * noise, row.scalar.tau_r == np.inf)
+
+    def change(self, steps: list[Step[Self]]) -> tuple[float, bool]:
+        (before, old), (_, new) = steps[-2:]
+        drift = parameter_change(self, before, steps[0].recursion) if self.learns else 0.0
+        repeats = new.scalar == old.scalar and drift <= 1e-12
+        return max(_distance(new.k_x, old.k_x, self.inputs.variance), drift), repeats
 
     def output_step(self, t: int, k_x: InputMoments) -> ScalarChannel:
         """Equations (53)."""
@@ -104,7 +137,7 @@ class Recursion:
         cross = k_x.cross / k_x.mse**0.5 * mse**0.5 if k_x.mse else 0.0
         first = InputMoments(k_x.tau_x if stays else tau_x, mse, cross, k_x.power)
         models = truth, postulate, self.method
-        return Approach(t, *models, self.predictions(first), self.gain * first.tau_x, stays).at(size / floor)
+        return SmallErrorLimit(t, *models, self.predictions(first), self.gain * first.tau_x, stays).at(size / floor)
 
 
 def _kept_matched(k_x: InputMoments) -> InputMoments:
@@ -114,3 +147,13 @@ def _kept_matched(k_x: InputMoments) -> InputMoments:
     """
     is_matched = abs(k_x.tau_x - k_x.mse) <= _MATCHED * k_x.mse and k_x.cross**2 <= _MATCHED**2 * k_x.mse * k_x.power
     return k_x._replace(tau_x=k_x.mse, cross=0.0) if is_matched else k_x
+
+
+def _distance(new: InputMoments, old: InputMoments, variance: float) -> float:
+    """The largest relative change. E X̂² counts on its own scale, so a small overlap that grows is no fixed point."""
+    # Either of τ^x and the MSE may tend to 0 while the other does not.
+    floor = FLOOR * min(variance, max(abs(new.tau_x), new.mse)) + UNDERFLOW
+    power = new.power + FLOOR * variance + UNDERFLOW
+    cross = (new.mse + FLOOR * power) ** 0.5 * power**0.5
+    sizes = abs(new.tau_x) + floor, new.mse + floor, cross, power, cross
+    return float(max(map(abs, map(operator.truediv, map(operator.sub, new, old), sizes))))

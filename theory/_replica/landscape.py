@@ -14,11 +14,11 @@ import numpy as np
 from scipy import optimize, special
 
 from gamp.channels import Channel
-from gamp.internal import Array, Field, argument, real_forms, require_complex, require_models
+from gamp.internal import Array, Field, argument, linear_form, real_forms, require_complex, require_models
 from gamp.priors import Prior
 from theory._evolution.complex_inputs import input_side
 from theory._evolution.inputs import InputSide
-from theory._evolution.limit import Approach
+from theory._evolution.limit import SmallErrorLimit
 from theory._evolution.outputs import expect, output_moments
 from theory._evolution.predictions import Predictions
 from theory._evolution.quadrature import integrate
@@ -65,10 +65,10 @@ class Landscape:
     def precision(self, mse: float) -> float:
         """λ, as the mean squared score, which cannot be negative."""
         k_p = self._predictions(mse)
-        if linear := self.channel.linear_gaussian:
-            tau_r = linear[2] / linear[1] ** 2 + k_p.var
+        if linear := linear_form(self.channel):
+            tau_r = linear.var / linear.gain**2 + k_p.var
         elif mse < self.inputs.least_error:
-            tau_r = self._approach.at(mse / self.inputs.least_error).tau_r
+            tau_r = self._small_error_limit.at(mse / self.inputs.least_error).tau_r
         else:
             part = self._parts[0]
             return self.matrix_scale * output_moments(0, part, part, k_p, k_p.var, "sum-product").power
@@ -102,7 +102,7 @@ class Landscape:
     @cached_property
     def is_singular(self) -> bool:
         """Whether λ grows as 1/E, as for exact real measurements. Φ is then unbounded at E = 0."""
-        return self.can_be_exact and (bool(self.channel.linear_gaussian) or self._approach.exponent() == 1)
+        return self.can_be_exact and (bool(self.channel.linear_gaussian) or self._small_error_limit.exponent() == 1)
 
     def fixed_points(self) -> list[FixedPoint]:
         """All of them, by rising MSE. A level of −∞ is E = 0, or an E that rounds to it."""
@@ -164,9 +164,9 @@ class Landscape:
     def _entropy(self, mse: float) -> float:
         """H(Y | P̂)."""
         k_p, floor = self._predictions(mse), self.inputs.least_error
-        if linear := self.channel.linear_gaussian:
+        if linear := linear_form(self.channel):
             parts = self.inputs.dimensions
-            return parts * gaussian_entropy((linear[2] + linear[1] ** 2 * k_p.var) / parts)
+            return parts * gaussian_entropy((linear.var + linear.gain**2 * k_p.var) / parts)
         if mse >= floor:
             each = expect(lambda p, y, true: -np.maximum(true.log_evidence[None], -1e4), self._parts[0], k_p)
             return len(self._parts) * float(each[0])
@@ -193,9 +193,9 @@ class Landscape:
         return (self.channel,) if self.inputs.dimensions == 1 else real_forms(self.channel)
 
     @cached_property
-    def _approach(self) -> Approach:
+    def _small_error_limit(self) -> SmallErrorLimit:
         k_p = self._predictions(0.0)._replace(var=self.matrix_scale * self.beta * self.inputs.least_error)
-        return Approach(0, self._parts[0], self._parts[0], "sum-product", k_p, k_p.var)
+        return SmallErrorLimit(0, self._parts[0], self._parts[0], "sum-product", k_p, k_p.var)
 
     def _following(self, mse: float) -> float:
         if self._is_blind(precision := self.precision(mse)):

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from gamp.channels import Channel
-from gamp.internal import SPREAD, Array, log_normal
+from gamp.internal import SPREAD, Array, linear_form, log_normal
 from theory._evolution.outputs import expect
 from theory._evolution.predictions import Predictions
 from theory._evolution.quadrature import integrate, within
@@ -18,8 +18,8 @@ def generalization_error(channel: Channel, mse: float, cross: float, power: floa
 
     If Y is one of a few labels: the chance that it is not the likeliest one at z = Ẑ. Otherwise E (Y − f(Ẑ))².
     """
-    if linear := channel.linear_gaussian:
-        return linear[1] ** 2 * mse + linear[2]
+    if linear := linear_form(channel):
+        return linear.gain**2 * mse + linear.var
     k_p = Predictions.of(mse, cross, power)
     if (labels := labels_of(channel)) is not None:
         # Labels need no lower bound on the variance, and would show one as an error.

@@ -6,7 +6,7 @@ import numpy as np
 
 from gamp import Tilted
 from gamp.channels import AWGN, Channel
-from gamp.internal import Array, Field, is_radial, real_forms
+from gamp.internal import Array, Field, is_radial, linear_form, real_forms
 from theory._evolution.outputs import expect
 from theory._evolution.predictions import Predictions
 
@@ -14,8 +14,8 @@ from theory._evolution.predictions import Predictions
 @lru_cache(256)
 def linearized(channel: Channel, z_var: float, field: Field = "real") -> AWGN:
     """The AWGN under which (Z, Y) has the same mean and covariance, for Z ~ N(0, z_var): Bussgang's decomposition."""
-    if linear := channel.linear_gaussian:
-        return AWGN(linear[2], gain=linear[1], offset=linear[0])
+    if linear := linear_form(channel):
+        return AWGN(linear.var, gain=linear.gain, offset=linear.offset)
     if field == "complex" and not is_radial(channel):
         part = linearized(real_forms(channel)[0], z_var)
         return AWGN(2 * part.var, gain=np.sqrt(2) * part.gain, offset=part.offset * (1 + 1j))  # type: ignore[arg-type]

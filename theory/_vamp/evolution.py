@@ -13,21 +13,22 @@ import numpy as np
 
 from gamp import NumericalError
 from gamp.channels import Channel
-from gamp.internal import VAMP_LIMIT, Array, Field, Method
+from gamp.internal import MIN_VARIANCE_RATIO, Array, Field, Method, linear_form
 from gamp.priors import Prior
-from theory._evolution.driver import Start, StateEvolution, evolve
+from theory._evolution.entry import Start, evolve
 from theory._evolution.inputs import InputMoments, InputSide
 from theory._evolution.learning import Learn
 from theory._evolution.outputs import ScalarChannel
 from theory._evolution.recursion import Recursion, Row
+from theory._evolution.result import StateEvolution
 from theory._vamp.spectrum import Spectrum, Values
 
-# Quadrature can carry a share of τ this far beyond 1.
+# Quadrature can carry a share of τ this far beyond 1: it is its tolerance.
 _ROUNDING = 1e-8
 
 
-class Reading(NamedTuple):
-    """The channel's message."""
+class ChannelMessage(NamedTuple):
+    """gain Z + N(0, noise), which the linear stage takes for Z + N(0, claimed)."""
 
     claimed: float
     noise: float
@@ -40,19 +41,19 @@ class VampRecursion(Recursion):
 
     def row(self, t: int, k_x: InputMoments, previous: Row | None) -> Row:
         """Its `memory` is the channel's message."""
-        message = k_x if previous is None else self._message(k_x, previous.scalar)
+        message = k_x if previous is None else self._from_prior(k_x, previous.scalar)
         k_z = k_x if previous is None else self._on_z(message, previous.memory)
         if (scalar := self.output_step(t, k_z)).tau_r == np.inf:
             return Row(k_x, scalar, k_z)
-        reading = self._reading(k_z, scalar)
-        return Row(k_x, self._on_x(message, reading), k_z, reading)
+        z_message = self._from_channel(k_z, scalar)
+        return Row(k_x, self._on_x(message, z_message), k_z, z_message)
 
-    def _message(self, k_x: InputMoments, scalar: ScalarChannel) -> InputMoments:
+    def _from_prior(self, k_x: InputMoments, scalar: ScalarChannel) -> InputMoments:
         """R = (X̂ − α R̂)/(1 − α), with α = E ∂X̂/∂R̂. By Stein's lemma it is uncorrelated with the noise in R̂."""
         (tau_r, xi, a), signal = scalar, self.inputs.second_moment
         if (alpha := k_x.tau_x / tau_r) > 1 + _ROUNDING:
             raise NumericalError(f"the prior's precision is negative: tau_x is {alpha:.3g} times tau_r")
-        rest, along = max(1 - alpha, VAMP_LIMIT), k_x.mse + k_x.cross
+        rest, along = max(1 - alpha, MIN_VARIANCE_RATIO), k_x.mse + k_x.cross
         mse = k_x.mse - alpha * ((1 - a) * (2 * along - alpha * (1 - a) * signal) + alpha * xi)
         power = k_x.power - alpha * (a * (2 * (k_x.power + k_x.cross) - alpha * a * signal) + alpha * xi)
         mse, power = max(mse, 0.0) / rest**2, max(power, 0.0) / rest**2
@@ -61,20 +62,21 @@ class VampRecursion(Recursion):
         bound = np.sqrt(mse * power)
         return InputMoments(k_x.tau_x / rest, mse, float(np.clip(cross, -bound, bound)), power, k_x.turn / rest)
 
-    def _reading(self, k_z: InputMoments, scalar: ScalarChannel) -> Reading:
+    def _from_channel(self, k_z: InputMoments, scalar: ScalarChannel) -> ChannelMessage:
         """P̂ + Ŝ/E τ^s, whose moments are in the R̂ that GAMP would make of Ŝ."""
-        truth, postulate = self.channel.linear_gaussian, self.postulated_channel.linear_gaussian
+        truth, postulate = linear_form(self.channel), linear_form(self.postulated_channel)
         tau_p, gain = self.gain * k_z.tau_x, scalar.alpha_r
         if truth and postulate:
-            claimed, noise = np.array([postulate[2], truth[2] + abs(truth[0] - postulate[0]) ** 2]) / postulate[1] ** 2
+            actual = truth.var + abs(truth.offset - postulate.offset) ** 2
+            claimed, noise = postulate.var / postulate.gain**2, actual / postulate.gain**2
         else:
             claimed = self.matrix_scale * scalar.tau_r - tau_p
             noise = self.matrix_scale * scalar.xi_r - self.gain * _square(k_z, gain - 1, gain)
-        return Reading(float(max(claimed, VAMP_LIMIT * tau_p)), float(max(noise, 0.0)), gain)
+        return ChannelMessage(float(max(claimed, MIN_VARIANCE_RATIO * tau_p)), float(max(noise, 0.0)), gain)
 
-    def _on_x(self, message: InputMoments, reading: Reading) -> ScalarChannel:
-        (claimed, noise, gain), (squares, shares, _) = reading, self.spectrum
-        kept, centred = self._kept(message, reading, shares)
+    def _on_x(self, message: InputMoments, z_message: ChannelMessage) -> ScalarChannel:
+        (claimed, noise, gain), (squares, shares, _) = z_message, self.spectrum
+        kept, centred = self._kept(message, z_message, shares)
         reach = shares @ (squares * kept)
         if message.tau_x:
             # s² d = (1 − d) σ²/v, but each form cancels at one end.
@@ -84,13 +86,13 @@ class VampRecursion(Recursion):
         xi_r = shares @ centred**2 * _square(message, gain - 1, gain) + shares @ (squares * kept**2) * noise
         return ScalarChannel(float(claimed * (shares @ kept) / reach), float(xi_r / reach**2), gain)
 
-    def _on_z(self, message: InputMoments, reading: Reading) -> InputMoments:
+    def _on_z(self, message: InputMoments, z_message: ChannelMessage) -> InputMoments:
         """Z − P̂ and P̂ as combinations of R, X − R and the channel's noise, in each direction."""
         squares, _, shares = self.spectrum
-        kept, centred = self._kept(message, reading, shares)
+        kept, centred = self._kept(message, z_message, shares)
         own, other = kept / (mean := shares @ kept), -centred / mean
-        missed, noise = other * (1 - reading.gain), shares @ other**2 * reading.noise
-        error, estimate = (missed, own + missed), (own + other * reading.gain, other * reading.gain)
+        missed, noise = other * (1 - z_message.gain), shares @ other**2 * z_message.noise
+        error, estimate = (missed, own + missed), (own + other * z_message.gain, other * z_message.gain)
         mse, cross, power = (
             shares @ (squares * _product(message, *pair)) + sign * noise
             for pair, sign in (((error, error), 1), ((estimate, error), -1), ((estimate, estimate), 1))
@@ -99,9 +101,9 @@ class VampRecursion(Recursion):
         moments = message.tau_x * (shares @ (squares * own)), max(mse, 0.0), cross, max(power, 0.0), turn
         return InputMoments(*(float(moment / self.gain) for moment in moments))
 
-    def _kept(self, message: InputMoments, reading: Reading, shares: Array) -> tuple[Array, Array]:
+    def _kept(self, message: InputMoments, z_message: ChannelMessage, shares: Array) -> tuple[Array, Array]:
         """d, and d less its mean."""
-        taken = message.tau_x / reading.claimed * self.spectrum.squares if message.tau_x else 0 * shares
+        taken = message.tau_x / z_message.claimed * self.spectrum.squares if message.tau_x else 0 * shares
         kept = 1 / (1 + taken)
         return kept, kept - shares @ kept if shares @ kept < 0.5 else shares @ (taken * kept) - taken * kept
 

@@ -123,14 +123,16 @@ def _with_labels(data: "Data", channel: "Channel | None", *, is_table: bool) -> 
     """Two labels become those of a binary channel, and in a table they ask for the logistic one."""
     import numpy as np
 
-    from gamp.channels import Logistic, Probit
+    from gamp.channels import Logistic
+    from gamp.internal import class_labels
 
     values = np.unique(data.y).tolist()
     is_coded = values in ([0, 1], [-1, 1])
     channel = Logistic() if channel is None and is_table and is_coded else channel
-    if not (is_coded and (isinstance(channel, Logistic | Probit) or data.classes)):
+    labels = class_labels(channel) if channel else ()
+    if not (is_coded and (labels or data.classes)):
         return data.y, channel, ""
-    low, (first, second) = -1.0 if isinstance(channel, Probit) else 0.0, data.classes or (f"{v:g}" for v in values)
+    low, (first, second) = labels[0] if labels else 0.0, data.classes or (f"{v:g}" for v in values)
     return np.where(data.y.real > 0, 1.0, low), channel, f"a positive estimate favours {second} over {first}"
 
 

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from gamp import channels, priors
-from gamp.internal import SPREAD, Array, argument, in_field, is_radial, log_normal, require_complex
+from gamp.internal import SPREAD, Array, argument, in_field, is_radial, linear_form, log_normal, require_complex
 from theory.internal import integrate
 from validation._sweeps.spec import ESTIMATOR_KEYS
 from validation._sweeps.values import Table, section, whole
@@ -120,8 +120,8 @@ def _signal_variance(channel: channels.Channel, z_var: float, is_complex: bool) 
         require_complex(channel)
     if is_complex and is_radial(channel):
         return (1 - np.pi / 4) * z_var
-    if linear := channel.is_complex and channel.linear_gaussian:
-        return linear[1] ** 2 * z_var
+    if linear := channel.is_complex and linear_form(channel):
+        return linear.gain**2 * z_var
 
     def integrand(z: Array, _: Array) -> Array:
         signal = channel.signal(z) - channel.signal(np.zeros(1))

@@ -12,15 +12,15 @@ from gamp.internal import (
     ALGORITHMS,
     FIELDS,
     METHODS,
-    Algorithm,
+    AlgorithmName,
     Field,
     Method,
     PerComponent,
     Variances,
     argument,
     checked_start,
+    require_alike,
     require_complex,
-    require_models,
 )
 from gamp.priors import Prior
 from validation._trials.ensemble import Ensemble
@@ -48,7 +48,7 @@ class Problem:
     field: Field = "real"
 
     def __post_init__(self) -> None:
-        require_models(prior=self.prior, channel=self.channel)
+        require_alike(prior=self.prior, channel=self.channel)
         argument.choice("field", self.field, FIELDS)
         if self.field == "complex":
             require_complex(self.channel)
@@ -100,12 +100,12 @@ class Estimator:
     max_iter: int | None = None
     solver: str | Callable[..., Any] = "gamp"
     options: Mapping[str, Any] = field(default_factory=dict, hash=False)
-    algorithm: Algorithm = "gamp"
+    algorithm: AlgorithmName = "gamp"
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name:
             raise ValueError(f"an estimator's name must be text, but name = {self.name!r:.80}")
-        require_models(**{key: model for key in ("prior", "channel") if (model := getattr(self, key)) is not None})
+        require_alike(**{key: model for key in ("prior", "channel") if (model := getattr(self, key)) is not None})
         argument.choice("method", self.method, METHODS)
         argument.choice("algorithm", self.algorithm, ALGORITHMS)
         if self.variances is not None:

@@ -3,22 +3,27 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
-import gamp
 import theory
 from gamp import channels, priors
 from gamp.internal import (
     MOST_SPECTRAL_STEPS,
     Array,
+    Options,
     argument,
+    carry_out,
+    chosen_algorithm,
     default_start,
     factorisation_bytes,
     has_own_learning,
     in_field,
+    linear_form,
+    make_plan,
     require_complex,
+    starts_spectrally,
 )
 from theory.internal import first_models, linearized
 from validation._trials.instance import Instance
@@ -34,9 +39,11 @@ class Gamp(Solver):
 
     def __init__(self, estimator: Estimator, problem: Problem, iterations: int) -> None:
         super().__init__(estimator, problem, iterations)
-        may_turn = estimator.damping == "auto" and estimator.tol > 0 and problem.ensemble.suits_vamp
-        self._algorithm = "gamp" if estimator.algorithm == "auto" and not may_turn else estimator.algorithm
         self._check_options()
+        given, steps = estimator, estimator.max_iter or iterations
+        stopping = given.damping, steps, given.tol
+        options = Options(given.method, given.variances, *stopping, given.learn, given.start, given.algorithm)
+        self._algorithm = chosen_algorithm(options, problem.ensemble.suits_vamp)
         self._prior = estimator.prior or (None if self._learns("prior") else problem.prior)
         self._channel = estimator.channel or (None if self._learns("channel") else problem.channel)
         self._prior = self._prior and in_field(self._prior, problem.field)
@@ -46,40 +53,29 @@ class Gamp(Solver):
         # Those that `solve` chooses have the symmetries of these.
         prior, channel = self._prior or priors.Gaussian(), self._channel or channels.AWGN(1)
         prior.check_size(problem.n)
-        self._start: Start | None = estimator.start
-        if self._start is None and hides_the_sign(problem.channel, channel):
-            self._start = None if np.any(prior.start(estimator.method)[0]) else "spectral"
-        if self._start is None and self._prior is not None:
-            self._start = default_start(prior, channel, estimator.method)
-        self._is_spectral = isinstance(self._start, str)
+        # The start is chosen once, so that every trial takes the one that is predicted.
+        is_blind = partial(hides_the_sign, problem.channel, channel)
+        own = None if given.start else default_start(prior, channel, given.method)
+        self._is_spectral = starts_spectrally(given.start, own[0] if own else 0.0, is_blind)
+        start: Start | None = "spectral" if self._is_spectral else given.start or (own if self._prior else None)
+        self._options = replace(options, start=start, algorithm=self._algorithm)
         self._is_complex = any(model.is_complex for model in (problem.prior, problem.channel, prior, channel))
-        if self._is_spectral and hides_the_sign(problem.channel, channel):
-            self.hidden_turns = turns_of(prior, estimator.method, self._is_complex)
-        models = self._prior, self._channel, estimator.method
-        is_true = models == (problem.prior, problem.channel, "sum-product")
-        self.is_matched = is_true and estimator.start is None and self._algorithm == "gamp"
+        self._coupled = [model for model in (problem.prior, problem.channel, prior, channel) if not model.separable]
+        if self._is_spectral and is_blind():
+            self.hidden_turns = turns_of(prior, given.method, self._is_complex)
+        is_true = (self._prior, self._channel, given.method) == (problem.prior, problem.channel, "sum-product")
+        self.is_matched = is_true and given.start is None and self._algorithm == "gamp" and not self._coupled
 
     def run(self, instance: Instance, observe: Observer) -> str:
-        given = self.estimator
-        models = self._prior, self._channel, given.method, given.variances, given.damping
-        solve = partial(gamp.solve, as_operator(instance.A), instance.y, *models, learn=given.learn, warn=False)
-        start = self._start if isinstance(self._start, tuple) else solve(max_iter=0, tol=0, start=self._start)
-        is_learned = self._prior is None or self._channel is None
-        first = (
-            start if isinstance(start, gamp.Result) else solve(max_iter=0, tol=0, start=start) if is_learned else None
-        )
-        current: list[Models] = [(first.prior, first.channel) if first else cast(Models, models[:2])]
-        x_hat = start.x if isinstance(start, gamp.Result) else np.broadcast_to(start[0], instance.x.shape)
-        observe(0, x_hat, None, current[0])
-        result = solve(
-            max_iter=given.max_iter or self.iterations,
-            tol=given.tol,
-            start=start,
-            algorithm=self._algorithm,
+        plan = make_plan(as_operator(instance.A), instance.y, self._prior, self._channel, self._options)
+        current: list[Models] = [(plan.models.prior, plan.models.channel)]
+        observe(0, plan.start.x_hat, None, current[0])
+        result = carry_out(
+            plan,
             callback=lambda iteration: observe(iteration.t + 1, iteration.x_hat, iteration, current[-1]),
             on_learning=lambda *learned: current.append(learned),
         )
-        if result.last is not None and not np.array_equal(result.x, result.last.x_hat) and given.tol:
+        if result.last is not None and not np.array_equal(result.x, result.last.x_hat) and plan.tol:
             # A run that failed gives an earlier estimate.
             observe(result.iterations, result.x, None, (result.prior, result.channel))
         return result.status
@@ -88,6 +84,8 @@ class Gamp(Solver):
         given, problem = self.estimator, self.problem
         truth: tuple[Any, ...] = problem.prior, problem.channel, problem.beta
         evolve: Callable[..., theory.StateEvolution] = theory.state_evolution
+        if self._coupled:
+            raise NoPredictionError(f"{self._coupled[0]!r:.80} is not separable")
         if self._algorithm == "vamp":
             evolve, truth = theory.vamp_evolution, (*truth, self._law_for_vamp())
         elif departure := problem.ensemble.departure():
@@ -148,10 +146,10 @@ class Gamp(Solver):
             raise ValueError(f"{who} has max_iter = {given.max_iter}, so raise iterations from {self.iterations}")
 
     def _check_learning(self) -> None:
-        who, linear = f"the estimator {self.estimator.name!r}", self.problem.channel.linear_gaussian
+        who, linear = f"the estimator {self.estimator.name!r}", linear_form(self.problem.channel)
         if self.estimator.learn and self.estimator.method != "sum-product":
             raise ValueError(f'{who} learns, which needs method = "sum-product"')
-        if self._channel is None and not (linear and linear[:2] == (0, 1)):
+        if self._channel is None and not (linear and (linear.offset, linear.gain) == (0, 1)):
             raise ValueError(
                 f"{who} would learn plain AWGN, but the true channel is {self.problem.channel!r:.80};"
                 ' set learn = "prior", or give the channel to start from'

@@ -58,8 +58,8 @@ def _stays(
 
 def _is_within_reach(prior: priors.Prior) -> bool:
     """Learning keeps a truncated Gaussian's mean above −10 deviations."""
-    found = learned_parameters(prior)
-    return not isinstance(prior, priors.NonNegative) or found["mean"] >= -10 * found["var"] ** 0.5
+    found, is_truncated = learned_parameters(prior), prior.log_density(np.array([-1.0]))[0] == -np.inf
+    return not (is_truncated and "mean" in found) or found["mean"] >= -10 * found["var"] ** 0.5
 
 
 @for_all(share=0.2, prior=each_prior(is_learnable, _is_within_reach), noise=_NOISES, beta=decades(-0.5, 0.5))

@@ -1,0 +1,1 @@
+"""One step of each algorithm, behind the one interface that the loop knows."""

@@ -1,0 +1,52 @@
+"""The prior and the channel of a run, with its data. Learning makes a new pair, and never changes one."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gamp._iteration import Iteration, State
+from gamp._models.spectral import is_blind
+from gamp._operators.operator import Operator
+from gamp._types import Array, Method, PerComponent
+from gamp.channels import Channel
+from gamp.priors import Prior
+
+
+class Models(NamedTuple):
+    prior: Prior
+    channel: Channel
+    y: Array
+    method: Method
+    learns_prior: bool = False
+    learns_channel: bool = False
+    # Whether the last unknown is an intercept. Its prior is flat, and `prior` is that of the others.
+    has_intercept: bool = False
+
+    @property
+    def pinned(self) -> float:
+        """τ^p τ^s where y is exact. A magnitude pins one of the two dimensions of a complex z."""
+        return 0.5 if self.channel._is_radial and np.iscomplexobj(self.y) else 1.0
+
+    def g_out(self, t: int, p: Array, tau: PerComponent) -> tuple[Array, Array]:
+        return self.channel.g_out(t, p, self.y, tau, self.method)
+
+    def g_in(self, t: int, r: Array, tau: PerComponent) -> tuple[Array, Array]:
+        if not self.has_intercept:
+            return self.prior.g_in(t, r, tau, self.method)
+        tau = np.broadcast_to(tau, r.shape)
+        x_hat, tau_x = self.prior.g_in(t, r[:-1], tau[:-1], self.method)
+        return np.append(x_hat, r[-1]), np.append(tau_x, tau[-1])
+
+    def own(self, values: Array) -> Array:
+        """Those that the prior describes."""
+        return values[:-1] if self.has_intercept else values
+
+    def seen(self, record: Iteration) -> tuple[Array, Array]:
+        """r̂ and τ^r of the prior's unknowns, where their columns are not empty."""
+        r, tau = map(self.own, np.broadcast_arrays(record.r_hat, record.tau_r))
+        return r[tau < np.inf], tau[tau < np.inf]
+
+    def is_symmetric(self, A: Operator, start: State) -> bool:
+        """Whether y cannot move x̂ from this start, as in phase retrieval from 0."""
+        z_power = A.squared_norm / A.shape[0] * (float(np.mean(start.tau_x)) or 1.0)
+        return not start.x_hat.any() and is_blind(self.channel, self.y, z_power)

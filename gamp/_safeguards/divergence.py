@@ -1,0 +1,16 @@
+"""Ending a run whose estimate grows without bound, before anything overflows."""
+
+import numpy as np
+
+from gamp._iteration import Cause, StepError
+from gamp._loop.run import Run, Step
+
+
+def require_bounded(run: Run, step: Step) -> tuple[Run, Step]:
+    state, record = run.state, step.record
+    if not run.history.scale:
+        sizes = state.x_hat, np.sqrt(state.tau_x), record.r_hat, np.sqrt(record.tau_r), record.x_hat
+        run = run._replace(history=run.history._replace(scale=max(float(np.abs(values).max()) for values in sizes)))
+    if np.abs(record.x_hat).max() > run.algorithm.max_growth * run.history.scale:
+        raise StepError(Cause.UNBOUNDED)
+    return run, step

@@ -1,0 +1,164 @@
+"""Keeping an exact recovery. It is a fixed point with τ^x = 0, where the step itself divides 0 by 0."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gamp._iteration import Iteration
+from gamp._loop.run import End, Run, Step
+from gamp._models.pair import Models
+from gamp._numerics.norms import mean_square
+from gamp._numerics.tilted import NumericalError
+from gamp._operators.operator import Operator
+from gamp._types import EPS, Array
+
+# These are round numbers, which the tests of recovery hold near the thresholds of noiseless channels.
+# A misfit within so many rounding errors is none: that covers the sums in A x̂.
+_ROUNDING_ERRORS = 8.0
+# The misfit must have fallen to this share, by 80 dB, before a run counts as a recovery.
+_RECOVERED_SHARE = 1e-4
+# A misfit of so many deviations is no chance. It shows that τ^p has fallen below the real error.
+_MAX_DEVIATIONS = 4.0
+# Raising τ^p so many times with no gain shows that y itself is not exact.
+_MAX_INFLATIONS = 3
+# The expected number of unknowns that are not on their nearest atom. With this, nine estimates in ten have none.
+_MAX_WRONG_ATOMS = 0.1
+
+
+class DiscreteRecovery(NamedTuple):
+    """Recovery of a discrete x. Signs and cells say nothing once z is known to lie well inside them, so τ^r then
+    grows, and the paper's iteration forgets x. This remembers the last estimate, x̂(t).
+    """
+
+    A: Operator
+    has_atoms: bool
+    x_hat: Array
+    tau_x: Array
+    t: int = 0
+    least_tau_r: float = np.inf
+
+    def __call__(self, run: Run, step: Step) -> tuple[Run, Step]:
+        record, least = step.restored, self.least_tau_r
+        if self.has_atoms:
+            if not (tau_r := float(np.asarray(record.tau_r).max())) < np.inf:
+                tau_r = float(np.max(record.tau_r, initial=0, where=np.isfinite(record.tau_r)))
+            is_forgetting = tau_r > 2 * (least := min(least, tau_r)) and record.tau_x.sum() > self.tau_x.sum()
+            if is_forgetting and (recovered := self.rescue(run)):
+                return recovered, step
+        latest = DiscreteRecovery(self.A, self.has_atoms, record.x_hat, record.tau_x, self.t + 1, least)
+        return run.keeping(latest), step
+
+    def rescue(self, run: Run, error: NumericalError | None = None) -> Run | None:
+        """End with the last estimate, if the run was sure of it and y allows it."""
+        A, models, t = self.A, run.models, self.t
+        spread, is_posterior = float(np.mean(models.prior.start(models.method)[1])), models.method == "sum-product"
+        if not spread < np.inf:
+            return None
+        atoms = self._nearest_atoms(models, spread) if self.has_atoms else None
+        if atoms is None and (self.tau_x.any() or not is_posterior):
+            return None
+        x = self.x_hat if atoms is None else atoms
+        z, terms = A.forward(x, np.abs(x) ** 2 + spread)
+        tau_p = (_ROUNDING_ERRORS * A.precision) ** 2 * terms
+        try:
+            s_hat, tau_s = models.g_out(t, z, tau_p)
+        except NumericalError:
+            return None
+        # Only a posterior's certainty is evidence. Without that, y must be what x predicts.
+        is_pinned = tau_p * tau_s > 0.9 * models.pinned
+        is_confirmed = is_pinned.all() if atoms is None else (t and is_posterior) or np.all(is_pinned | (s_hat == 0))
+        if not (is_confirmed and np.max(tau_p * np.abs(s_hat) ** 2) <= _MAX_DEVIATIONS**2):
+            return None
+        return _recovered(run, Iteration(t, z, z, tau_p, s_hat, tau_s, x, EPS**2 * spread, x, np.zeros(x.size)))
+
+    def _nearest_atoms(self, models: Models, spread: float) -> Array | None:
+        if not 0 <= np.mean(self.tau_x) < _MAX_WRONG_ATOMS * spread:
+            return None
+        x, tau_x = models.g_in(self.t, self.x_hat, EPS**2 * spread)
+        # An unknown that is on another atom with probability q lies q gaps away, and has a variance of q gaps².
+        away = np.abs(self.x_hat - x) ** 2
+        return None if tau_x.any() or np.sum(away / (self.tau_x + EPS * spread + away)) > _MAX_WRONG_ATOMS else x
+
+
+class NoiselessRecovery(NamedTuple):
+    """Recovery through a channel without noise. It pins z, so τ^p falls for ever, also below the error that is left.
+    g_in then takes that error for signal, and it grows back. This finds the factor by which to raise the variances.
+    """
+
+    A: Operator
+    first_tau_p: float = 0.0
+    first_misfit: float = 0.0
+    # The record with the least misfit, and that misfit: now, and when raising the variances last helped.
+    best: Iteration | None = None
+    least: float = np.inf
+    least_at_last_gain: float = np.inf
+    inflations: int = 0
+
+    def __call__(self, run: Run, step: Step) -> tuple[Run, Step]:
+        record, models, own, restore = step.restored, run.models, self, run.algorithm.system.restore
+        if not _is_pinned(models, record.tau_p, record.tau_s):
+            return run, step
+        tau_p, size = float(np.asarray(record.tau_p).mean()), mean_square(record.z_hat)
+        misfit, rounding = mean_square(record.tau_p * record.s_hat), (_ROUNDING_ERRORS * self.A.precision) ** 2 * size
+        if not (self.first_tau_p and self.first_misfit):
+            own = self._replace(first_tau_p=self.first_tau_p or tau_p, first_misfit=self.first_misfit or misfit)
+            run = run.keeping(own)
+        if max(tau_p, self._unexplained(run, record)) > EPS**0.5 * max(own.first_tau_p, size):
+            return run, step
+        if misfit <= rounding:
+            leads = run.algorithm.p_hat_leads
+            fits = not leads or mean_square(self.A.matvec(record.x_hat) - record.z_hat) <= 1e6 * rounding
+            return _recovered(run, restore(models, step.record, final=True)) if fits else run, step
+        if own.best is None or misfit < own.least:
+            own = own._replace(best=step.record, least=misfit)
+        if not own._is_slipping(models, record, misfit / tau_p, misfit / own.least, rounding):
+            return run.keeping(own), step
+        if own.least < own.least_at_last_gain / 4:
+            own = own._replace(least_at_last_gain=own.least, inflations=0)
+        if own.inflations < _MAX_INFLATIONS:
+            step = step._replace(overconfidence=misfit / tau_p)
+            return run.keeping(own._replace(inflations=own.inflations + 1)), step
+        is_rounding = own.least <= (_ROUNDING_ERRORS * _precision_of(models.y)) ** 2 * size
+        floor = 0.0 if is_rounding else np.sqrt(own.least / min(own.first_misfit, float(np.var(record.z_hat)) or size))
+        return _recovered(run, restore(models, own.best or step.record, final=True), float(floor)), step
+
+    def _unexplained(self, run: Run, record: Iteration) -> float:
+        """GAMP's next τ^p. Rows that repeat each other make VAMP's own 0, although x is still in doubt."""
+        is_needed = run.algorithm.p_hat_leads and run.models.method == "sum-product"
+        return self.A.squared_norm / self.A.shape[0] * float(np.mean(record.tau_x)) if is_needed else 0.0
+
+    def _is_slipping(self, models: Models, record: Iteration, lag: float, growth: float, rounding: float) -> bool:
+        # Max-sum's variances are step sizes, which no error has to match.
+        if models.method == "max-sum" or self.least > _RECOVERED_SHARE**2 * self.first_misfit:
+            return False
+        if not (lag > _MAX_DEVIATIONS**8 or (lag > _MAX_DEVIATIONS**2 and growth > 4)):
+            return False
+        # Weak noise pins z as well, for as long as τ^p is larger.
+        return _is_pinned(models, rounding, models.g_out(record.t, record.z_hat, rounding)[1])
+
+
+def inflate_variances(run: Run, step: Step) -> tuple[Run, Step]:
+    """By the factor that `NoiselessRecovery` found. It comes last, so that acceleration sees only plain steps."""
+    if step.overconfidence == 1:
+        return run, step
+    return run, step._replace(following=run.algorithm.inflated(step.following, step.overconfidence))
+
+
+def _recovered(run: Run, record: Iteration, floor: float = 0.0) -> Run:
+    """`floor` is the misfit beside the spread of z. If that misses the tolerance, the record fills the history."""
+    history, has_converged = run.history, run.tol > 0 and floor <= run.tol
+    reason = f"recovered x {f'to {floor:.1g}' if floor else 'exactly'} in {history.iterations + 1} iterations"
+    for _ in range(1 if has_converged else run.max_iter - history.iterations):
+        history = history.added(record, run.models)
+    end = End("converged" if has_converged else "max-iter", reason)
+    return run._replace(history=history, progress=run.progress._replace(residual=floor, floor=floor), end=end)
+
+
+def _is_pinned(models: Models, tau_p: float | Array, tau_s: Array) -> bool:
+    """Whether y, more than p̂, says where z is."""
+    return bool((tau_p * tau_s).sum() >= models.pinned * tau_s.size / 2)
+
+
+def _precision_of(y: Array) -> float:
+    """The rounding that y has been through, as far as its digits show."""
+    return float(np.finfo(np.float32).eps) if np.array_equal(y, y.astype(np.complex64)) else EPS

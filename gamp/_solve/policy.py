@@ -1,0 +1,152 @@
+"""What `solve` decides before its first step: the start, the algorithm, the transforms and the stages."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gamp._algorithms.gamp import Gamp
+from gamp._algorithms.protocol import Algorithm
+from gamp._algorithms.vamp import Vamp
+from gamp._iteration import Iteration, State
+from gamp._learning.acceleration import damp_parameters, with_parameters
+from gamp._learning.em import learn_channel, learn_prior
+from gamp._loop.acceleration import Acceleration, Point
+from gamp._loop.damping import AdaptiveDamping
+from gamp._loop.plan import Plan, Variant
+from gamp._loop.run import Stage
+from gamp._loop.stopping import Stopping
+from gamp._models.pair import Models
+from gamp._models.start import default_start
+from gamp._operators.matrix import Matrix
+from gamp._operators.operator import Operator
+from gamp._safeguards.divergence import require_bounded
+from gamp._safeguards.recovery import DiscreteRecovery, NoiselessRecovery, inflate_variances
+from gamp._solve.options import Options, Start
+from gamp._solve.result import Result
+from gamp._solve.switching import gamp_then_vamp, in_turn
+from gamp._solve.workspace import Workspace
+from gamp._starts.first_models import first_models
+from gamp._starts.first_state import state_at
+from gamp._starts.spectral import spectral_start
+from gamp._transforms.design import Design
+from gamp._transforms.empty import without_empty
+from gamp._transforms.means import without_large_means
+from gamp._transforms.real_form import in_real_form
+from gamp._transforms.system import LeastCurvature, Transform, linear_steps
+from gamp._types import AlgorithmName, PerComponent
+from gamp._vamp.choice import VarianceMode, has_a_stage, is_at_hand
+from gamp.channels import Channel
+from gamp.priors import Prior
+
+# For a regression, the most operations in one factorisation, which is some seconds of one core. And the most in one for
+# each step, some hundredths of a second, with at most so many columns: more can share one variance.
+_MAX_FACTORISATION, _MAX_STEP_FACTORISATION, _MAX_OWN_VARIANCES = 1e11, 1e9, 100
+
+
+def make_plan(A: Any, y: ArrayLike, prior: Prior | None, channel: Channel | None, options: Options) -> Plan:
+    """Check the problem, and decide how to solve it. A model that is None is to be learned."""
+    shared = A if isinstance(A, Workspace) else Workspace(A)
+    has_entries = isinstance(shared.A, Matrix) and shared.A.has_entries
+    if options.variances == "vector" and not has_entries:
+        raise ValueError('variances="vector" needs the entries of A, which a linear operator hides; use "scalar"')
+    scalar = options.variances == "scalar" or not has_entries
+    design = shared.design(channel, intercept=bool(options.intercept), standardize=bool(options.standardize))
+    models = first_models(design, y, prior, channel, options.method, options.learn)
+    variants = _variants(shared, design.A, models, options)
+    return Plan(
+        *(design, models, *_start(linear_steps(design.A, scalar), design, models, options.start), variants),
+        course=in_turn if variants[0].name == variants[-1].name else gamp_then_vamp,
+        stages=_stages,
+        # Only a mixture whose means are free can be drawn away from 0.
+        may_restart=models.learns_prior and bool(models.prior._location),
+        may_grow=prior is None,
+        scalar=scalar,
+        damping=options.damping,
+        max_iter=options.max_iter,
+        tol=options.tol,
+    )
+
+
+def chosen_algorithm(options: Options, suits_vamp: bool) -> AlgorithmName:
+    """It stays "auto" only where the run itself may turn from GAMP to VAMP."""
+    if options.algorithm != "auto":
+        return options.algorithm
+    if options.is_experiment or not suits_vamp:
+        return "gamp"
+    return "vamp" if _earlier_vamp(options.start) else "auto"
+
+
+def starts_spectrally(start: Start | None, x_hat: PerComponent, is_blind: Callable[[], bool]) -> bool:
+    """On request; or if the prior's own start, `x_hat`, is 0, and the channel sees no direction from there."""
+    return isinstance(start, str) or (start is None and not np.any(x_hat) and is_blind())
+
+
+def suits_regression(A: Operator) -> bool:
+    """Whether VAMP is cheap enough to come before GAMP. A large sparse A is never factorised."""
+    m, n = A.shape
+    return isinstance(A, Matrix) and A.has_entries and (not is_at_hand(A) or m * n * min(m, n) <= _MAX_FACTORISATION)
+
+
+def _start(A: Operator, design: Design, models: Models, start: Start | None) -> tuple[State, Iteration | None]:
+    """The first state, and the record of the spectral start if it is one."""
+    if isinstance(start, Result):
+        # ŝ belongs to the last estimate, and to its data.
+        last = start.last if start.z.size == A.shape[0] else None
+        s_hat = last.s_hat if last and np.array_equal(last.x_hat, start.x) else None
+        return state_at((start.x, start.x_var), A, design, models, design.scales, s_hat), None
+    if start is not None and not isinstance(start, str):
+        return state_at(start, A, design, models, design.scales), None
+    own = state_at(default_start(models.prior, models.channel, models.method), A, design, models)
+    is_spectral = starts_spectrally(start, own.x_hat, partial(models.is_symmetric, A, own))
+    record = spectral_start(A, models, own) if is_spectral else None
+    return State.after(record) if record else own, record
+
+
+def _variants(shared: Workspace, A: Operator, models: Models, options: Options) -> tuple[Variant, ...]:
+    """The algorithms that may run, in their order."""
+    adapts, algorithm, (m, n) = options.damping == "auto", chosen_algorithm(options, has_a_stage(A)), A.shape
+    may_be_flat = adapts and models.method == "max-sum" and models.channel.sharp
+    common: tuple[Transform, ...] = (*[LeastCurvature] * may_be_flat, without_empty)
+    means = partial(without_large_means, is_separable=models.prior.separable)
+    gamp = Variant("gamp", Gamp, (*common, means) if adapts else common)
+
+    def vamp(mode: VarianceMode) -> Variant:
+        stage_for = shared.stage_for(mode, models.method)
+        return Variant("vamp", partial(Vamp, stage_for, _earlier_vamp(options.start)), (*common, in_real_form))
+
+    if algorithm == "gamp":
+        return (gamp,)
+    # An experiment gets the VAMP that state evolution describes.
+    mode: VarianceMode = options.variances or ("scalar" if options.is_experiment else "best")
+    if algorithm == "auto" and mode == "vector":
+        # That is cheap for GAMP, and no request for a factorisation in every step.
+        mode = "best"
+    if mode == "best" and models.prior._is_for_regression and suits_regression(A):
+        # Where columns may be correlated, GAMP can converge with variances that are far too small.
+        has_few_columns = n <= min(m, _MAX_OWN_VARIANCES) and m * n * n <= _MAX_STEP_FACTORISATION
+        return (vamp("vector"), vamp("pooled")) if has_few_columns else (vamp("pooled"),)
+    return (gamp, vamp(mode)) if algorithm == "auto" else (vamp(mode),)
+
+
+def _stages(plan: Plan, algorithm: Algorithm[Any]) -> tuple[Stage, ...]:
+    """What follows each step: recovery, divergence, learning, damping and stopping. Any of them may end the run."""
+    models, start = plan.models, plan.start
+    stages: list[Stage] = [
+        NoiselessRecovery(plan.A),
+        DiscreteRecovery(plan.linear_steps, bool(models.prior.atoms().size), start.x_hat, start.tau_x),
+        require_bounded,
+    ]
+    stages += [learn_prior] * models.learns_prior + [learn_channel] * models.learns_channel
+    if plan.damping == "auto":
+        moves_models = models.learns_prior and bool(models.prior._free_parameters().size)
+        acceleration = Acceleration(partial(with_parameters, models) if moves_models else None)
+        stages += [*[damp_parameters] * moves_models, AdaptiveDamping(Point(algorithm.init(), models), acceleration)]
+    return *stages, Stopping(plan.A, models.method == "sum-product", plan.tol), inflate_variances
+
+
+def _earlier_vamp(start: Start | None) -> Iteration | None:
+    """The last record of a run of VAMP that this one goes on from."""
+    return start.last if isinstance(start, Result) and start.algorithm == "vamp" else None

@@ -1,0 +1,71 @@
+"""When one of a plan's algorithms takes over from another. Each begins at the plan's start, and all steps count."""
+
+import numpy as np
+
+from gamp._diagnosis.matrix_checks import MIN_ENTRIES, unusual_feature
+from gamp._loop.history import History
+from gamp._loop.plan import Outcome, Plan
+from gamp._loop.run import Run, iterate
+from gamp._operators.matrix import Matrix
+from gamp._operators.operator import Operator
+from gamp._vamp.choice import Factored
+
+# These are round numbers, which the condition numbers of docs/performance.md put to the test.
+# An algorithm struggles if it needs more steps than this; or than half of max_iter, but at least the second number.
+_FIRST_TURN, _MIN_FIRST_TURN = 250, 50
+# GAMP struggles if it needs more damping than the first. Beyond the second, it can come to rest in a poor place.
+_MAX_DAMPING, _MAX_TRUSTED_DAMPING = 0.9, 0.6
+# On a matrix that suits it, GAMP may be near a threshold, and VAMP would be as slow. It then gets so many steps.
+_LONG_TURN = 1500
+# If VAMP has not converged in so many steps, GAMP may get the rest.
+_VAMP_TURN = 600
+
+
+def in_turn(plan: Plan, history: History) -> Outcome:
+    """Each variant has a short turn, and the last one all that is left."""
+    for variant in plan.variants:
+        run = iterate(plan.begin(variant, history), _FIRST_TURN)
+        if _is_settled(run) or (history := run.history).iterations >= plan.max_iter:
+            break
+    return plan.finish(variant, run)
+
+
+def gamp_then_vamp(plan: Plan, history: History) -> Outcome:
+    """GAMP for as long as it does well, and then VAMP. The last iteration is that of the run whose outcome this is."""
+    (first, second), max_iter = plan.variants, plan.max_iter
+    turn = min(_FIRST_TURN, max(max_iter // 2, _MIN_FIRST_TURN))
+    gamp = iterate(plan.begin(first, history), turn, lambda run: run.damping > _MAX_DAMPING)
+    if gamp.end is None and gamp.history.iterations < max_iter and _suits_gamp(plan.A):
+        gamp = iterate(gamp, _LONG_TURN)
+    if _is_settled(gamp) or (turned := gamp.history.iterations) >= max_iter:
+        return plan.finish(first, gamp)
+    try:
+        vamp = plan.begin(second, gamp.history)
+    except MemoryError as error:
+        return plan.finish(first, gamp, f" (without VAMP, since {error})")
+    vamp = iterate(vamp, turned + _VAMP_TURN)
+    gamp, before = gamp._replace(history=vamp.history), vamp.history.iterations
+    if before == turned:
+        return plan.finish(first, gamp)
+    # Damped hard, sum-product GAMP can come to rest far from where VAMP hovers. A convex problem has one optimum.
+    is_trusted = plan.models.method == "max-sum" or gamp.damping <= _MAX_TRUSTED_DAMPING
+    if not _is_settled(vamp) and gamp.end is None and (vamp.end or is_trusted):
+        gamp = iterate(gamp, max_iter - 1)
+        is_calmer = not gamp.end and _recent_change(gamp) < _recent_change(vamp)
+        if gamp.history.iterations > before and (_is_settled(gamp) or vamp.end or is_calmer):
+            return plan.finish(first, gamp)
+    return plan.finish(second, vamp._replace(history=gamp.history), f" (after {turned} of GAMP, it turned to VAMP)")
+
+
+def _is_settled(run: Run) -> bool:
+    return run.end is not None and run.end.status != "diverged"
+
+
+def _suits_gamp(A: Operator) -> bool:
+    if not isinstance(A, Matrix):
+        return not isinstance(A, Factored)
+    return min(A.shape) >= MIN_ENTRIES and unusual_feature(A, means_removed=True) is None
+
+
+def _recent_change(run: Run) -> float:
+    return float(np.median(run.progress.changes()[-50:] or np.inf))

@@ -1,1 +1,0 @@
-"""The iteration and its driver."""

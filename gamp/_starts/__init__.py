@@ -1,0 +1,1 @@
+"""The models and the state that a run begins with."""

@@ -1,0 +1,1 @@
+"""Changes of variables, which give an algorithm an equivalent problem that suits it better."""

@@ -1,0 +1,50 @@
+"""Leaving out the rows and columns of A that are 0."""
+
+import numpy as np
+
+from gamp._iteration import OUTPUTS, Iteration, State, mapped
+from gamp._models.pair import Models
+from gamp._operators.derived import Selected, scatter
+from gamp._operators.matrix import Matrix
+from gamp._transforms.system import System
+from gamp._types import Array, PerComponent
+
+
+def without_empty(system: System) -> System:
+    if not isinstance(system.A, Matrix):
+        return system
+    rows, columns = (margin.squares > 0 for margin in system.A.margins)
+    return system if rows.all() and columns.all() else _Trimmed(system, system.A, rows, columns)
+
+
+class _Trimmed(System):
+    """An empty row says nothing about x. The unknown of an empty column keeps its start: its τ^r is infinite.
+
+    The models are still called on all components, as their parameters may differ by component.
+    """
+
+    def __init__(self, inner: System, A: Matrix, rows: Array, columns: Array) -> None:
+        self._rows, self._columns, self._rest = rows, columns, (rest := inner.start)
+        start = State(rest.t, rest.x_hat[columns], rest.tau_x[columns], rest.s_hat[rows], rest.tau_s[rows])
+        super().__init__(Selected(A, rows, columns), start, inner)
+
+    def g_out(self, models: Models, t: int, p: Array, tau: PerComponent) -> tuple[Array, Array]:
+        s_hat, tau_s = super().g_out(models, t, *_filled(p, tau, self._rows, self._rest.s_hat))
+        return s_hat[self._rows], tau_s[self._rows]
+
+    def g_in(self, models: Models, t: int, r: Array, tau: PerComponent) -> tuple[Array, Array]:
+        x_hat, tau_x = super().g_in(models, t, *_filled(r, tau, self._columns, self._rest.x_hat))
+        return x_hat[self._columns], tau_x[self._columns]
+
+    def restore(self, models: Models, record: Iteration, *, final: bool = False) -> Iteration:
+        whole = mapped(record, OUTPUTS, lambda values: scatter(values, self._rows))._replace(
+            r_hat=scatter(record.r_hat, self._columns, self._rest.x_hat),
+            tau_r=scatter(record.tau_r, self._columns, np.inf),
+            x_hat=scatter(record.x_hat, self._columns, self._rest.x_hat),
+            tau_x=scatter(record.tau_x, self._columns, self._rest.tau_x),
+        )
+        return super().restore(models, whole, final=final)
+
+
+def _filled(centre: Array, tau: PerComponent, mask: Array, elsewhere: Array) -> tuple[Array, Array]:
+    return scatter(centre, mask, elsewhere), scatter(tau, mask, float(np.mean(tau)))

@@ -1,0 +1,129 @@
+"""`state_evolution`: its arguments, and its start."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gamp.channels import Channel
+from gamp.internal import (
+    METHODS,
+    Field,
+    Method,
+    argument,
+    checked_start,
+    default_start,
+    require_models,
+)
+from gamp.priors import Prior
+from theory._evolution.complex_inputs import input_side
+from theory._evolution.inputs import InputMoments, InputSide, start_moments
+from theory._evolution.learning import Learn, what_to_learn
+from theory._evolution.loop import follow
+from theory._evolution.recursion import Recursion
+from theory._evolution.result import StateEvolution, tabulated
+from theory._evolution.spectral import spectral_channel
+
+Start: TypeAlias = Literal["informed", "spectral"] | float | tuple[ArrayLike, ArrayLike]
+
+# The error of the start "informed", as a share of X's variance: far below any other fixed point, and above FLOOR.
+_INFORMED_ERROR = 1e-10
+
+
+def state_evolution(
+    prior: Prior,
+    channel: Channel,
+    beta: float,
+    matrix_scale: float = 1,
+    postulated_prior: Prior | None = None,
+    postulated_channel: Channel | None = None,
+    method: Method = "sum-product",
+    iterations: int | None = None,
+    *,
+    tol: float = 0,
+    start: Start | None = None,
+    field: Field | None = None,
+    learn: Learn = False,
+) -> StateEvolution:
+    """Algorithm 3: what GAMP does as n → ∞ with n/m = beta and Gaussian entries of variance matrix_scale/m.
+
+    Data follow `prior` and `channel`. The estimator uses the postulated models, by default the same.
+    iterations: 20 by default, or at most 10,000 with a `tol`.
+    tol: stop once a step changes K^x and τ^x by less than this, relatively.
+    start: by default the prior's own. A pair (x̂(0), τ^x(0)); or an overlap in [0, 1), the share of X's variance that
+        X̂(0) explains; or "informed", which is an overlap of 1 − 1e-10; or "spectral", as the solver has it.
+    field: "real", or "complex" for a circular A and the models' complex forms. By default real, unless a model is not.
+    learn: which of the postulated models only start an EM estimate of their parameters, as in the solver.
+    """
+    models = prior, channel, postulated_prior, postulated_channel
+    return evolve(Recursion, *models, beta, matrix_scale, method, iterations, tol, start, field, learn)
+
+
+def evolve(
+    make: Callable[..., Recursion],
+    prior: Prior,
+    channel: Channel,
+    postulated_prior: Prior | None,
+    postulated_channel: Channel | None,
+    beta: float,
+    matrix_scale: float,
+    method: Method,
+    iterations: int | None,
+    tol: float,
+    start: Start | None,
+    field: Field | None,
+    learn: Learn,
+) -> StateEvolution:
+    """Check the arguments, and run the recursion that `make` builds from them."""
+    postulated_prior = prior if postulated_prior is None else postulated_prior
+    postulated_channel = channel if postulated_channel is None else postulated_channel
+    require_models(
+        prior=prior, channel=channel, postulated_prior=postulated_prior, postulated_channel=postulated_channel
+    )
+    argument.choice("method", method, METHODS)
+    tol = argument.number("tol", tol, "non-negative")
+    iterations = argument.integer("iterations", (10_000 if tol else 20) if iterations is None else iterations)
+    inputs = input_side(prior, postulated_prior, field, channel, postulated_channel)
+    prior, postulated_prior = inputs.given
+    recursion = make(
+        inputs,
+        channel,
+        postulated_channel,
+        argument.number("beta", beta, "positive"),
+        argument.number("matrix_scale", matrix_scale, "positive"),
+        method,
+    )
+    recursion = replace(recursion, learns=what_to_learn(learn, postulated_prior, postulated_channel, method))
+    own = default_start(postulated_prior, postulated_channel, method)
+    if isinstance(start, str):
+        argument.choice("start", start, ["informed", "spectral"])
+    if isinstance(start, str) and start == "spectral":
+        scalar = spectral_channel(recursion, float(np.mean(np.abs(own[0]) ** 2 + own[1])) or 1.0)
+        first = start_moments(*prior.moments(), *own) if scalar is None else recursion.input_step(0, scalar)
+    elif start is None or isinstance(start, tuple | list):
+        size = prior.size or postulated_prior.size
+        given = own if start is None else checked_start(start, size, complex_ok=inputs.dimensions == 2)
+        first = start_moments(*prior.moments(), *given)
+    else:
+        first = _from_overlap(recursion.inputs, start)
+    return tabulated(recursion, *follow(recursion, first, iterations, tol))
+
+
+def _from_overlap(inputs: InputSide, overlap: str | float) -> InputMoments:
+    if isinstance(overlap, str):
+        return inputs.matched(_INFORMED_ERROR * inputs.variance)
+    if not 0 <= argument.number("start", overlap) < 1:
+        raise ValueError(f"an overlap must be in [0, 1), but start = {overlap!r}")
+    # Set apart from the error, in which a tiny overlap would be lost to rounding.
+    power = inputs.known_power + overlap * inputs.variance
+    return inputs.matched((1 - overlap) * inputs.variance)._replace(power=power)
+
+
+def rerun(
+    evolution: StateEvolution, change: Callable[[Recursion], Recursion], iterations: int, tol: float
+) -> StateEvolution:
+    """From the same start, with a changed recursion."""
+    recursion = change(evolution._recursion)
+    return tabulated(recursion, *follow(recursion, evolution._steps[0].row.k_x, iterations, tol))
