@@ -1,6 +1,6 @@
 """Generalized Approximate Message Passing (S. Rangan, arXiv:1010.5141): priors, channels and the iteration."""
 
-from gamp import channels, priors, related
+from gamp import channels, priors, reference, related
 from gamp._iteration import Iteration
 from gamp._models.model import UndefinedError
 from gamp._numerics.tilted import NumericalError, Tilted
@@ -18,6 +18,7 @@ __all__ = [
     "UndefinedError",
     "channels",
     "priors",
+    "reference",
     "related",
     "solve",
     "solve_each",

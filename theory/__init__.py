@@ -1,5 +1,6 @@
 """What GAMP does as n → ∞. Nothing here simulates."""
 
+from theory import reference
 from theory._appendices.legendre import Legendre, legendre
 from theory._appendices.vector import VectorEvolution, embedding, vector_evolution
 from theory._evolution.entry import state_evolution
@@ -32,6 +33,7 @@ __all__ = [
     "legendre",
     "marchenko_pastur",
     "mmse",
+    "reference",
     "replica_map",
     "state_evolution",
     "threshold",

@@ -144,7 +144,8 @@ def _stages(plan: Plan, algorithm: Algorithm[Any]) -> tuple[Stage, ...]:
         moves_models = models.learns_prior and bool(models.prior._free_parameters().size)
         acceleration = Acceleration(partial(with_parameters, models) if moves_models else None)
         stages += [*[damp_parameters] * moves_models, AdaptiveDamping(Point(algorithm.init(), models), acceleration)]
-    return *stages, Stopping(plan.A, models.method == "sum-product", plan.tol), inflate_variances
+    stages += [Stopping(plan.A, models.method == "sum-product", plan.tol), inflate_variances]
+    return tuple(stages)
 
 
 def _earlier_vamp(start: Start | None) -> Iteration | None:

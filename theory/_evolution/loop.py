@@ -86,9 +86,8 @@ def follow(recursion: _Recursion, state: Any, iterations: int, tol: float) -> tu
                     ending = Ending("recovered", f"the error is 0, to rounding, from iteration {t}", True)
                 elif recursion.size(state) < bound:
                     steps.append(Step(recursion, recursion.row(t, state, steps[-1].row if t else None)))
-                    bound = (
-                        bound if t else _MAX_GROWTH * max(recursion.signal_power, recursion.summary(steps[0].row).mse)
-                    )
+                    if not t:
+                        bound = _MAX_GROWTH * max(recursion.signal_power, recursion.summary(steps[0].row).mse)
                     ending = _judged(steps, iterations, tol)
                 else:
                     raise NumericalError("the error grows without bound")

@@ -70,7 +70,8 @@ class StateEvolution:
         # X̂(t) comes from the prior of the step before, and meets the channel of its own.
         recursion = replace(recursion, inputs=before.recursion.inputs) if recursion.learns else recursion
         kind = ScalarModel if recursion.inputs.dimensions == 1 else ComplexScalarModel
-        return kind(t, *before.row.scalar, recursion, row.k_x, row.k_z)
+        scalar: ScalarChannel = before.row.scalar
+        return kind(t, *scalar, recursion, row.k_x, row.k_z)
 
     def models(self, t: int | None = None) -> tuple[Prior, Channel]:
         """The postulated prior and channel after t iterations, which differ from the first if the run learns."""

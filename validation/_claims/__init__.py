@@ -14,7 +14,7 @@ from validation._claims.beyond import (
 )
 from validation._claims.paper import (
     additive,
-    algorithm_1,
+    algorithms,
     claim_1,
     exact_inference,
     fixed_points,
@@ -28,7 +28,7 @@ from validation._claims.paper import (
 )
 
 _EXPERIMENTS = (section_vii, claim_1, limits, exact_inference)
-_IDENTITIES = (algorithm_1, table_i, legendre, stein, matched, additive, fixed_points, vector)
+_IDENTITIES = (algorithms, table_i, legendre, stein, matched, additive, fixed_points, vector)
 _CONSISTENCY = (definitions, equivalences, fast_rules, real_form, metrics)
 _EXTENSIONS = (literature, spectral, vamp, complex_signals, learning)
 CLAIMS = tuple(claim for part in (*_EXPERIMENTS, *_IDENTITIES, *_CONSISTENCY, *_EXTENSIONS) for claim in part.CLAIMS)

@@ -86,6 +86,10 @@ def _arguments(change: Callable[..., tuple[Any, ...]]) -> Subject:
     return Subject(state_evolution=lambda *a, **options: theory.state_evolution(*change(*a[:4]), *a[4:], **options))
 
 
+def _variances(kind: Any) -> Subject:
+    return Subject(solver=lambda *a, **options: gamp.solve(*a, **options | {"variances": kind}))
+
+
 def _spectrum(change: Callable[[Array], Array]) -> Subject:
     def vamp_evolution(prior: Any, channel: Any, beta: float, values: Array, *rest: Any, **options: Any) -> Any:
         return theory.vamp_evolution(prior, channel, beta, change(values), *rest, **options)
@@ -195,11 +199,9 @@ _LIST: dict[str, tuple[str, str, Subject]] = {
     "xi-size": ("ξ^r is 2% too large", "matched.variances", _forced(xi_r=lambda scalar: 1.02 * scalar.xi_r)),
     "centred": ("K^x(0) is a centred covariance", "stein.sensitivity", _recursion("predictions", _centred)),
     "first-tau": ("g_in takes the first τ^r for all", "sum-product.input", _g_in(_first_tau)),
-    "scalar-variances": (
-        "Algorithm 2 runs in place of Algorithm 1",
-        "algorithm-1.iterates",
-        Subject(solver=partial(gamp.solve, variances="scalar")),
-    ),
+    "scalar-variances": ("Algorithm 2 runs in place of Algorithm 1", "algorithm-1.iterates", _variances("scalar")),
+    "vector-variances": ("Algorithm 1 runs in place of Algorithm 2", "algorithm-2.iterates", _variances("vector")),
+    "xi-slightly": ("ξ^r is 0.1% too large", "algorithm-3.rows", _NOISIER),
     "density-width": (
         "A prior is 0.1% too narrow, yet normalised",
         "definition.priors",

@@ -1,4 +1,6 @@
-"""`solve` with damping=0 against Algorithms 1 and 2, written out as the paper numbers them."""
+"""`solve` with damping=0 against `gamp.reference`, with nonlinear functions that are written out here."""
+
+from itertools import count
 
 import numpy as np
 import pytest
@@ -8,21 +10,14 @@ from scipy.sparse.linalg import aslinearoperator
 from threadpoolctl import threadpool_limits
 
 import gamp
-from gamp import channels, priors
+from gamp import channels, priors, reference
 from gamp._operators import dense
 
 
-def transcription(A, y, g_in, g_out, x, tau_x, iterations, scalar):
-    (m, n), squares = A.shape, np.abs(A) ** 2
-    x, tau_x, s = np.full(n, x), np.full(n, tau_x), np.zeros(m)
-    for t in range(iterations):
-        tau_p = squares.sum() / m * tau_x.mean() if scalar else squares @ tau_x  # (9a), (5a)
-        p = A @ x - tau_p * s  # (5b)
-        s, tau_s = g_out(t, p, y, tau_p * np.ones(m))  # (6)
-        tau_r = 1 / (squares.sum() / n * tau_s.mean() if scalar else squares.T @ tau_s)  # (11a), (7a)
-        r = x + tau_r * (A.conj().T @ s)  # (7b)
-        x, tau_x = g_in(t, r, tau_r * np.ones(n))  # (8)
-        yield {"p_hat": p, "tau_p": tau_p, "s_hat": s, "r_hat": r, "tau_r": tau_r, "x_hat": x, "tau_x": tau_x}
+def by_reference(A, y, g_in, g_out, x, tau_x, iterations, scalar):
+    algorithm, inputs, outputs = reference.algorithm_2 if scalar else reference.algorithm_1, count(), count()
+    timed = lambda *at: g_in(next(inputs), *at), lambda *at: g_out(next(outputs), *at)
+    return algorithm(A, y, *timed, x, tau_x, iterations)
 
 
 def spike_and_slab(t, r, tau):
@@ -77,7 +72,7 @@ def instance(channel, complex_A=False, complex_x=False):
 
 def assert_follows(result, expected):
     for record, values in zip(result.history, expected, strict=True):
-        for name, value in values.items():
+        for name, value in values._asdict().items():
             np.testing.assert_allclose(getattr(record, name), value, 1e-10, 1e-10 * np.abs(value).max(), err_msg=name)
 
 
@@ -88,7 +83,7 @@ def test_every_iteration_is_the_papers(case, variances, form):
     prior, channel, method, g_in, g_out, tau_x = CASES[case]
     A, y = instance(channel)
     result = gamp.solve(FORMS[form](A), y, prior, channel, method, variances, 0, max_iter=15, tol=0, history=True)
-    assert_follows(result, transcription(A, y, g_in, g_out, 0.0, tau_x, 15, variances == "scalar"))
+    assert_follows(result, by_reference(A, y, g_in, g_out, 0.0, tau_x, 15, variances == "scalar"))
     assert (result.status, result.iterations) == ("max-iter", 15)
     np.testing.assert_array_equal(result.x, result.history[-1].x_hat)
     np.testing.assert_allclose(result.z, A @ result.x, atol=1e-12)
@@ -100,7 +95,7 @@ def test_complex_data_use_the_conjugate(form, complex_A):
     A, y = instance(NOISE, complex_A, complex_x=True)
     given = aslinearoperator(A) if form == "operator" else FORMS[form](A)
     result = gamp.solve(given, y, SPARSE, NOISE, damping=0, max_iter=10, tol=0, history=True)
-    assert_follows(result, transcription(A, y, spike_and_slab, awgn, 0.0, 0.2, 10, form == "operator"))
+    assert_follows(result, by_reference(A, y, spike_and_slab, awgn, 0.0, 0.2, 10, form == "operator"))
 
 
 @pytest.mark.parametrize("order", ["C", "F"])

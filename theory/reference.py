@@ -1,0 +1,144 @@
+"""Algorithm 3 of S. Rangan, arXiv:1010.5141, in plain NumPy, with the paper's equation numbers.
+
+This file needs nothing else of the project, so you can copy it out. Its Gauss–Hermite rules suit real models that are
+smooth, at a moderate signal-to-noise ratio. `theory.state_evolution` takes any model, and is far faster.
+"""
+
+from collections.abc import Callable
+from functools import cache, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+__all__ = ["Row", "algorithm_3"]
+
+Array = NDArray[Any]
+# It returns a list of (probability, value).
+Law = Callable[..., list[tuple[Any, Any]]]
+Estimation = Callable[..., tuple[Any, Any]]
+
+# Two rules must agree to this share of an integrand's size. It is far below what a plot in decibels shows.
+_TOLERANCE = 1e-4
+# Nodes of less weight, which lie over 8 deviations out, are left out. Together they weigh under 1e-13.
+_MIN_WEIGHT = 1e-18
+
+
+class Row(NamedTuple):
+    """The error of x̂(t), and the R̂(t) = alpha_r X + N(0, xi_r) that follows, whose noise GAMP takes for tau_r."""
+
+    t: int
+    mse: float
+    tau_x: float
+    tau_p: float
+    tau_r: float
+    xi_r: float
+    alpha_r: float
+
+
+def algorithm_3(
+    prior: Law,
+    channel: Law,
+    g_in: Estimation,
+    g_out: Estimation,
+    beta: float,
+    x_hat: float,
+    tau_x: float,
+    iterations: int,
+    matrix_scale: float = 1,
+    nodes: int = 400,
+) -> list[Row]:
+    """State evolution, (52) to (54), for n/m = beta and entries of variance matrix_scale/m.
+
+    prior, channel: the truth. `prior(u)` lists pairs (probability, x), and `channel(z, w)` pairs
+        (probability, y), where u and w are arrays of standard normal values.
+    g_in, g_out, x_hat, tau_x: the estimator and its start, as in `gamp.reference`. They need not match the truth.
+    nodes: of each Gauss–Hermite rule. ArithmeticError says that they are too few for these models.
+
+    It returns a Row for each t from 0 to `iterations`. Here x is 0 or else N(0, 1), with equal chances,
+    and the noise has variance 0.1. The estimator is linear, as it takes x for N(0, 1):
+
+    >>> prior, channel = lambda u: [(0.5, 0), (0.5, u)], lambda z, w: [(1, z + 0.1**0.5 * w)]
+    >>> g_in = lambda r, tau: (r / (1 + tau), tau / (1 + tau))
+    >>> g_out = lambda p, y, tau: ((y - p) / (0.1 + tau), 1 / (0.1 + tau))
+    >>> [round(row.mse, 4) for row in algorithm_3(prior, channel, g_in, g_out, 0.5, 0, 1, 2, nodes=20)]
+    [0.5, 0.207, 0.1477]
+    """
+    _require_valid(beta, matrix_scale, tau_x, iterations, nodes)
+
+    def moments(x: Array, x_hat: Any, tau_x: Any) -> list[Any]:
+        """Their means are K^x, which is not centred, the MSE and τ^x."""
+        return [x * x, x * x_hat, x_hat * x_hat, (x - x_hat) ** 2, tau_x]
+
+    def outputs(k_p: Array, tau_p: float, u: Array, v: Array, w: Array) -> list[tuple[Any, Any]]:
+        """At (Z, P̂) ~ N(0, K^p) of (50): τ^s, ŝ², and ∂ŝ/∂z in the form that Stein's lemma gives it."""
+        zz, zp, pp = k_p
+        slope = zp / pp if pp else 0.0
+        p, spread = np.sqrt(pp) * u, np.sqrt(zz - slope * zp)
+        scores = [(share, g_out(p, y + 0 * p, tau_p)) for share, y in channel(slope * p + spread * v, w)]
+        return [(share, [tau_s, s**2, s * v / spread]) for share, (s, tau_s) in scores]
+
+    def inputs(row: Row, u: Array, v: Array) -> list[tuple[Any, Any]]:
+        """At R̂ = α^r X + N(0, ξ^r) of (49)."""
+        noise = np.sqrt(row.xi_r) * v
+        return [(share, moments(x, *g_in(row.alpha_r * x + noise, row.tau_r))) for share, x in prior(u)]
+
+    first = _mean(lambda u: [(share, moments(x, x_hat, tau_x)) for share, x in prior(u)], 1, nodes)  # (52)
+    (*k_x, mse, tau), c, rows = first, matrix_scale, []
+    for t in range(iterations + 1):
+        tau_p, k_p = c * beta * tau, c * beta * np.array(k_x)  # (53a)
+        curvature, power, sensitivity = _mean(partial(outputs, k_p, tau_p), 3, nodes)
+        if not curvature > 0:
+            raise ArithmeticError(f"at t = {t}, tau_r is not positive and finite: the mean of tau_s is {curvature:g}")
+        tau_r = 1 / (c * curvature)  # (53b)
+        xi_r = c * tau_r**2 * power  # (53c)
+        alpha_r = c * tau_r * sensitivity  # (53d)
+        rows.append(Row(t, mse, tau, tau_p, tau_r, xi_r, alpha_r))
+        if t < iterations:
+            *k_x, mse, tau = _mean(partial(inputs, rows[-1]), 2, nodes)  # (54)
+    return rows
+
+
+def _mean(law: Law, dimensions: int, nodes: int) -> list[float]:
+    """The expectations of some values, whose law depends on so many standard normals. A coarser rule checks them."""
+
+    def by_rule(nodes: int) -> Array:
+        points, weights = _rule(dimensions, nodes)
+        shares, values = zip(*law(*points), strict=True)
+        masses = np.concatenate([weights * share for share in shares])
+        if not (abs(masses.sum() - 1) < 1e-9 and masses.min() >= 0):
+            raise ValueError("the probabilities of the prior, and of the channel, must be at least 0 and sum to 1")
+        table = np.hstack([np.broadcast_arrays(weights, *rows)[1:] for rows in values])
+        return np.array([table @ masses, np.abs(table) @ masses])
+
+    (means, sizes), (coarse, _) = by_rule(nodes), by_rule(3 * nodes // 4)
+    if not np.isfinite(means).all():
+        raise ArithmeticError(f"an expectation is not finite: {means}")
+    if not np.all((gaps := np.abs(means - coarse)) <= _TOLERANCE * sizes):
+        raise ArithmeticError(
+            f"{nodes} nodes leave a relative error of about {np.max(gaps / (sizes + (sizes == 0))):.1g}: the models are"
+            " not smooth enough. Raise `nodes`, or use theory.state_evolution"
+        )
+    return list(means.tolist())
+
+
+@cache
+def _rule(dimensions: int, nodes: int) -> tuple[Array, Array]:
+    """Points and weights for independent standard normals. NumPy's `hermegauss` overflows at some hundreds of nodes."""
+    # Golub and Welsch: the nodes are the eigenvalues of the matrix of the polynomials' recurrence.
+    axis, vectors = np.linalg.eigh(np.diag(np.sqrt(np.arange(1.0, nodes)), -1))
+    points, weights = np.empty((0, 1)), np.ones(1)
+    for _ in range(dimensions):
+        old, new = np.nonzero(np.outer(weights, vectors[0] ** 2) > _MIN_WEIGHT)
+        points, weights = np.vstack([points[:, old], axis[new]]), weights[old] * vectors[0, new] ** 2
+    points.flags.writeable = False
+    return points, weights
+
+
+def _require_valid(beta: float, matrix_scale: float, tau_x: float, iterations: int, nodes: int) -> None:
+    for name, value in {"beta": beta, "matrix_scale": matrix_scale}.items():
+        if not 0 < value < np.inf:
+            raise ValueError(f"{name} must be positive and finite, but {name} = {value!r}")
+    for name, value, least in (("tau_x", tau_x, 0), ("iterations", iterations, 0), ("nodes", nodes, 4)):
+        if not value >= least:
+            raise ValueError(f"{name} must be at least {least}, but {name} = {value!r}")
