@@ -6,7 +6,8 @@ from gamp import NumericalError
 
 # A variance below this share of a second moment is a deviation of 1e-8 of the value, which has half its digits left.
 FLOOR = 1e-16
-# Noise whose deviation is below this share of a value is too grainy, once added to it, to integrate over.
+# Noise whose deviation is below this share of a value is too grainy, once added to it, to integrate over: rounding is
+# then 7e-8 of the deviation, which leaves a margin of about ten to the 1e-6 that the theory promises.
 FINEST = 3e-9
 
 

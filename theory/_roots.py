@@ -7,8 +7,10 @@ from scipy import optimize
 
 from theory._resolution import ResolutionError
 
-_LARGEST_LOG = 700.0
-_LONGEST_STEP = 16.0
+# The search ends at this |log|, just before exp overflows at 709.8.
+_MAX_LOG = 700.0
+# Its steps in the log double up to this. A judgement: longer ones would try values further beyond the root.
+_MAX_LOG_STEP = 16.0
 
 
 def positive_root(rising: Callable[[float], float], guess: float, name: str, accuracy: float = 1e-14) -> float:
@@ -19,8 +21,8 @@ def positive_root(rising: Callable[[float], float], guess: float, name: str, acc
 
     start = float(np.log(guess))
     step = 1.0 if of_log(start) < 0 else -1.0
-    while abs(end := start + step) < _LARGEST_LOG:
+    while abs(end := start + step) < _MAX_LOG:
         if step * of_log(end) >= 0:
             return float(np.exp(optimize.brentq(of_log, start, end, xtol=accuracy, maxiter=500)))
-        start, step = end, float(np.clip(2 * step, -_LONGEST_STEP, _LONGEST_STEP))
+        start, step = end, float(np.clip(2 * step, -_MAX_LOG_STEP, _MAX_LOG_STEP))
     raise ResolutionError(f"{name} is too {'large' if step > 0 else 'small'} for double precision")

@@ -8,8 +8,10 @@ from gamp._numerics.tilted import NumericalError
 from gamp._types import Array, PerComponent
 from gamp.channels import Channel
 
-_NEGLIGIBLE = 1e-8
-_SCALE_STEPS, _SCALE_ACCURACY = 30, 1e-4
+# A scaled ŝ, or a spread of the power ratios, below this counts as 0. It is about the square root of rounding error.
+_ZERO_TOLERANCE = 1e-8
+# The fit of z's power ends after so many steps, or at this relative change. Round numbers: a start needs few digits.
+_MAX_EM_STEPS, _EM_TOLERANCE = 30, 1e-4
 
 
 def is_blind(channel: Channel, y: Array, tau: PerComponent) -> bool:
@@ -19,9 +21,9 @@ def is_blind(channel: Channel, y: Array, tau: PerComponent) -> bool:
     try:
         with np.errstate(all="ignore"):
             s_hat, tau_s = channel.g_out(0, np.zeros_like(y), y, tau, "sum-product")
-            if not np.max(tau * np.abs(s_hat) ** 2) <= _NEGLIGIBLE**2 * max(1, np.max(np.abs(tau * tau_s))):
+            if not np.max(tau * np.abs(s_hat) ** 2) <= _ZERO_TOLERANCE**2 * max(1, np.max(np.abs(tau * tau_s))):
                 return False
-            return bool(np.ptp(power_ratios(channel, y, fitted_power(channel, y, tau))) > _NEGLIGIBLE)
+            return bool(np.ptp(power_ratios(channel, y, fitted_power(channel, y, tau))) > _ZERO_TOLERANCE)
     except NumericalError:
         # The run itself will report it, if it needs this g_out.
         return False
@@ -41,10 +43,10 @@ def power_ratios(channel: Channel, y: Array, tau: PerComponent) -> Array:
 def fitted_scale(mean_ratio: Callable[[float], float]) -> float:
     """The factor on z's assumed power at which the ratios average 1, by expectation-maximisation."""
     scale = 1.0
-    for _ in range(_SCALE_STEPS):
+    for _ in range(_MAX_EM_STEPS):
         ratio = max(mean_ratio(scale), 1e-8)
         scale *= ratio
-        if abs(ratio - 1) < _SCALE_ACCURACY:
+        if abs(ratio - 1) < _EM_TOLERANCE:
             break
     return scale
 

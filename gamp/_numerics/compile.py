@@ -40,14 +40,14 @@ def _compile(function: _Function, **options: Any) -> _Function:
     # RuntimeError: no folder is writable, as on some clusters. Then every process compiles.
     with suppress(RuntimeError):
         # What cache=True does. Numba has no option for the cache's class; without this attribute it would only compile.
-        compiled._cache = _ForgivingCache(function)
+        compiled._cache = _FaultTolerantCache(function)
     return cast(_Function, compiled)
 
 
 _Cache: Any = FunctionCache
 
 
-class _ForgivingCache(_Cache):  # type: ignore[misc]
+class _FaultTolerantCache(_Cache):  # type: ignore[misc]
     def _index_key(self, sig: Any, codegen: Any) -> Any:
         # Numba watches only a kernel's own file, but its code holds that of the kernels which it imports.
         known = (value.py_func for value in self._py_func.__globals__.values() if is_jitted(value))

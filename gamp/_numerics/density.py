@@ -9,9 +9,10 @@ from gamp._numerics.factor import Factor
 from gamp._numerics.survey import Survey, moments, survey
 from gamp._types import Array
 
-# The density is weighed against a Gaussian so wide that it changes nothing, unless a moment is infinite.
-_WIDE = 1e60
-_FAR = 1e24
+# The density is weighted by a Gaussian of the first variance, so that every integral exists. A moment that lies beyond
+# the second |x| counts as infinite. Both are round numbers; up to that |x|, the weight is within 1e-12 of 1.
+_WEIGHT_VARIANCE = 1e60
+_MAX_FINITE_X = 1e24
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class Density:
     var: float
 
     def moments(self, name: str) -> tuple[float, float]:
-        far = np.abs(self.panels.lower) > _FAR
+        far = np.abs(self.panels.lower) > _MAX_FINITE_X
         if self._var_share()[far].sum() > 1e-7:
             raise UndefinedError(f"{name} has no finite variance, which sum-product and state evolution start from")
         return self.mean, self.var
@@ -39,7 +40,7 @@ class Density:
 
     def sample(self, factor: Factor, rng: np.random.Generator, n: int) -> Array:
         """Choose a panel by its mass, then a point of it by rejection."""
-        if self.share[np.abs(self.panels.lower) > _FAR].sum() > 1e-9:
+        if self.share[np.abs(self.panels.lower) > _MAX_FINITE_X].sum() > 1e-9:
             raise UndefinedError("the prior's density has no finite integral, so it cannot be sampled")
         chosen = self.panels.select(rng.choice(self.share.size, n, p=self.share))
         draws, waiting = np.empty(n), np.arange(n)
@@ -60,7 +61,7 @@ def tabulate(factor: Factor) -> Density:
     """Survey one factor over the whole line."""
     scales = 4.0 ** np.arange(-8, 53)
     edges = np.concatenate([-scales, scales, factor.kinks[0]])[None]
-    found = survey(factor, np.zeros(1), np.full(1, _WIDE), edges)
+    found = survey(factor, np.zeros(1), np.full(1, _WEIGHT_VARIANCE), edges)
     log_total, anchor, offset, var = (float(value[0]) for value in moments(found, 1))
     share = found.mass * np.exp(found.height - log_total)
     return Density(found, share / share.sum(), log_total, anchor + offset, var)

@@ -7,12 +7,14 @@ import numpy as np
 from gamp._types import EPS, Array
 
 _OFFSETS = np.arange(-6.0, 7.0)
-_STEPS = 0.7 * 8.0 ** -np.arange(9)
-# Seven-point stencils: left of x, centred, right of x. One-sided ones magnify errors more.
+# The steps that are tried, over max(|x|, 1). A judgement: they reach down to 4e-8, near the root of rounding error.
+_RELATIVE_STEPS = 0.7 * 8.0 ** -np.arange(9)
+# Seven-point stencils: left of x, centred, right of x.
 _WINDOWS = (slice(0, 7), slice(3, 10), slice(6, 13))
-# What rounding may leave in an f that is near 0 only because its terms cancel.
-_NOISE = 1e-13
-_PENALTY = np.array([10.0, 1.0, 10.0])
+# What rounding may leave in an f that is near 0 only because its terms cancel. A judgement: 450 roundings of 1.
+_ABSOLUTE_ROUNDING = 1e-13
+# Round factors on the error of each stencil, since one-sided ones magnify errors more.
+_STENCIL_PENALTIES = np.array([10.0, 1.0, 10.0])
 
 
 def _stencils(order: int) -> Array:
@@ -36,7 +38,7 @@ def differentiate(f: Callable[[Array], Array], x: Array, kinks: Array) -> tuple[
     `f` takes one row of points for each x. The sixth difference exposes a stencil that crosses a kink,
     and counts a thousandfold across one of `kinks`. The result is NaN if f is nowhere finite near x.
     """
-    steps = np.multiply.outer(np.maximum(np.abs(x), 1.0), _STEPS)
+    steps = np.multiply.outer(np.maximum(np.abs(x), 1.0), _RELATIVE_STEPS)
     points = x[:, None, None] + steps[:, :, None] * _OFFSETS
     values = f(points.reshape(x.size, -1)).reshape(points.shape)
     below = np.where(kinks < x[:, None], kinks, -np.inf).max(axis=1, initial=-np.inf)
@@ -49,10 +51,10 @@ def differentiate(f: Callable[[Array], Array], x: Array, kinks: Array) -> tuple[
         values = np.where(unusable, 0.0, values)
         rounding = 8 * EPS * (np.abs(values) @ _MEMBERS)
         values = values - values[:, :, 6:7]
-        error = np.where(crossing, 1e3, _PENALTY) * (np.abs(values @ _SIXTH) + rounding)
+        error = np.where(crossing, 1e3, _STENCIL_PENALTIES) * (np.abs(values @ _SIXTH) + rounding)
         error = np.where((unusable @ _MEMBERS > 0) | np.isnan(error), np.inf, error)
         first = values @ _FIRST
-        error[_is_aliased(first / steps[:, :, None], (error + _NOISE) / steps[:, :, None])] = np.inf
+        error[_is_aliased(first / steps[:, :, None], (error + _ABSOLUTE_ROUNDING) / steps[:, :, None])] = np.inf
         return _best(first, error, steps), _best(values @ _SECOND, error, steps**2)
 
 

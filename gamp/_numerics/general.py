@@ -8,8 +8,8 @@ from gamp._numerics.survey import moments, survey
 from gamp._numerics.tilted import LOG_2PI, Tilted
 from gamp._types import EPS, Array
 
-# Beyond this size, rounding in the log-integrand exceeds the error of a Gaussian fitted at the peak.
-_HUGE_LOG = 2e9
+# Beyond this, Laplace's method replaces quadrature: the log's rounding, 4e-7, nears the promised accuracy of 1e-6.
+_MAX_LOG_INTEGRAL = 2e9
 
 
 def integrate_factor(factor: Factor, centre: Array, tau: Array) -> Tilted:
@@ -30,9 +30,9 @@ def _integrate_batch(factor: Factor, centre: Array, tau: Array) -> Tilted:
     edges = _concave_edges(factor, centre, tau) if factor.concave else search_edges(factor, centre, tau)
     log_integral, anchor, offset, var = moments(survey(factor, centre, tau, edges), centre.size)
     result = from_moments(log_integral, anchor - centre + offset, var, centre, tau)._replace(mean=anchor + offset)
-    _sharpen_weak(factor, result, tau)
+    _refine_weak_factor(factor, result, tau)
 
-    unresolvable = (np.abs(log_integral) > _HUGE_LOG) | (np.sqrt(var) < 1e4 * np.spacing(np.abs(anchor)))
+    unresolvable = (np.abs(log_integral) > _MAX_LOG_INTEGRAL) | (np.sqrt(var) < 1e4 * np.spacing(np.abs(anchor)))
     if (index := np.flatnonzero(unresolvable)).size:
         peak = _from_peak(factor.subset(index), centre[index], tau[index])
         result.put(index, peak._replace(log_evidence=result.log_evidence[index]))
@@ -57,7 +57,7 @@ def _concave_edges(factor: Factor, centre: Array, tau: Array) -> Array:
     return np.asarray(peak.mean[:, None] + np.column_stack([-far, -near, np.zeros_like(far), near, far]))
 
 
-def _sharpen_weak(factor: Factor, result: Tilted, tau: Array) -> None:
+def _refine_weak_factor(factor: Factor, result: Tilted, tau: Array) -> None:
     """Where f barely narrows the Gaussian, 1 − var/τ has few digits left: take E f′ and −E f″ − Var f′.
 
     Those forms miss a kink, so they are kept only where the moments' own rounding covers the change.

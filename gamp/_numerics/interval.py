@@ -9,8 +9,9 @@ from gamp._numerics.tilted import LOG_2PI, Tilted, pinned
 from gamp._types import Array, PerComponent
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(20)
-# Standard deviations beyond which the textbook formulas cancel, and the continued fraction is short.
-_TAIL = 5.0
+# Beyond so many standard deviations the textbook formulas cancel, and a continued fraction of so many terms is used.
+# The first is a round number. From there on, more terms change no digit in double precision.
+_TAIL_START_SDS = 5.0
 _FRACTION_TERMS = 40
 
 
@@ -50,7 +51,7 @@ def _truncate_all(inputs: Array) -> Array:
         # Reflect, so that `a` is the edge nearer the centre.
         sign, edge = (1.0, lower) if centre - lower <= upper - centre else (-1.0, upper)
         a, width = sign * (edge - centre) / sd, (upper - lower) / sd
-        if a > _TAIL or width * (abs(a) + width) < 4:
+        if a > _TAIL_START_SDS or width * (abs(a) + width) < 4:
             log_mills, offset, var = _from_edge(a, width)
             log_mass = log_mills - 0.5 * (a * a + LOG_2PI)
             shift, shrink, mean = a + offset, 1 - var, edge + sign * sd * offset

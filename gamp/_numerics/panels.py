@@ -8,6 +8,7 @@ from numpy.polynomial import legendre
 
 from gamp._types import Array
 
+# Nodes in a panel, which make the rule exact to degree 39. A judgement: with more, panels are fewer but cost more.
 ORDER = 21
 _TOP = legendre.Legendre.basis(ORDER - 1)
 _ROOTS = np.concatenate([[-1.0], np.sort(_TOP.deriv().roots().real), [1.0]])

@@ -8,13 +8,15 @@ from gamp._numerics.survey import log_integrand, survey
 from gamp._numerics.tilted import SPREAD, NumericalError, Tilted, pinned
 from gamp._types import EPS, Array
 
-_BATCH = 1024
-_MAX_STEPS = 300
+# Components in a batch. A round number: more would overflow the cache, and fewer would need more calls of NumPy.
+_BATCH_SIZE = 1024
+# A search fails after so many steps. A generous round number: bisection alone gains 16 digits in 53.
+_MAX_NEWTON_STEPS = 300
 
 
 def batches(size: int) -> list[Array]:
     """Index ranges small enough that a batch's nodes stay in cache."""
-    return [np.arange(start, min(start + _BATCH, size)) for start in range(0, size, _BATCH)]
+    return [np.arange(start, min(start + _BATCH_SIZE, size)) for start in range(0, size, _BATCH_SIZE)]
 
 
 def search_edges(factor: Factor, centre: Array, tau: Array) -> Array:
@@ -46,14 +48,14 @@ def _maximize_concave(factor: Factor, centre: Array, tau: Array) -> Tilted:
     # The slope only falls on the way to the maximum, so one explicit step overshoots it.
     with np.errstate(over="ignore"):
         far = np.clip(centre + tau * factor.derivatives(centre, owner)[0], -1e300, 1e300)
-    x = _climb(factor, centre, tau, owner, centre.copy(), np.minimum(centre, far), np.maximum(centre, far))
+    x = _newton_bisection(factor, centre, tau, owner, centre.copy(), np.minimum(centre, far), np.maximum(centre, far))
     return _stationary(factor(x, owner), *factor.derivatives(x, owner), x, centre, tau)
 
 
 def _maximize_globally(factor: Factor, centre: Array, tau: Array) -> Tilted:
     owner, x, left, right = _candidates(factor, centre, tau)
     inside = np.nextafter(left, right), np.nextafter(right, left)
-    x = _climb(factor, centre, tau, owner, x, *inside)
+    x = _newton_bisection(factor, centre, tau, owner, x, *inside)
     centre, tau = centre[owner], tau[owner]
     x, first, second = _step_over_ties(factor, centre, tau, owner, x)
     log_f = factor(x, owner)
@@ -113,11 +115,11 @@ def _candidates(factor: Factor, centre: Array, tau: Array) -> tuple[Array, Array
     return found.owner[row], points[row, k], brackets[row, k], brackets[row, k + 2]
 
 
-def _climb(factor: Factor, centre: Array, tau: Array, owner: Array, x: Array, left: Array, right: Array) -> Array:
+def _newton_bisection(factor: Factor, centre: Array, tau: Array, owner: Array, x: Array, left: Array, right: Array) -> Array:
     """Newton's method on the slope, bisecting whenever it leaves the bracket or stalls."""
     answer, active = x.copy(), np.arange(x.size)
     centre, tau, last_step = centre[owner], tau[owner], np.full(x.size, np.inf)
-    for _ in range(_MAX_STEPS):
+    for _ in range(_MAX_NEWTON_STEPS):
         first, second = factor.derivatives(x, owner)
         with np.errstate(all="ignore"):
             slope, stiffness = tau * first - (x - centre), 1 - tau * second

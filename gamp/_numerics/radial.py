@@ -16,13 +16,15 @@ from gamp._numerics.compile import kernel
 from gamp._numerics.tilted import Tilted
 from gamp._types import Array, PerComponent
 
-# A Gaussian in ρ that lies so many deviations from 0 takes the short rule.
-_CLEAR, _REACH = 7.5, 8.0
+# A Gaussian in ρ that lies the first number of deviations from 0 has 3e-14 of its mass below 0, and takes the short
+# Gauss–Hermite rule. Any other is integrated to the second number past its peak, where it has fallen to 1e-14.
+_MIN_HERMITE_SDS, _RANGE_SDS = 7.5, 8.0
 _FAR_NODES, _FAR_WEIGHTS = hermite_e.hermegauss(10)
 _ROOTS, _ROOT_WEIGHTS = legendre.leggauss(44)
 # In √ρ, since ρ I₀(κ) e^(−κ) turns from ρ to √ρ close to 0.
 _NEAR_NODES, _NEAR_WEIGHTS = ((1 + _ROOTS) / 2) ** 2, (1 + _ROOTS) / 2 * _ROOT_WEIGHTS
-_PIECES, _DEGREE = 256, 5
+# The size of the table of Bessel functions. With these, it is within TABLEERR of SciPy's I₀.
+_TABLE_PIECES, _TABLE_DEGREE = 256, 5
 
 
 class Radial(NamedTuple):
@@ -67,8 +69,8 @@ def phase_of(values: Array) -> Array:
 @cache
 def _bessel_table() -> Array:
     """Piecewise polynomials in 4/(4 + κ), for I₀(κ) e^(−κ) √(1 + κ) and D (1 + κ). Both are smooth up to κ = ∞."""
-    nodes = chebyshev.chebpts1(_DEGREE + 1)
-    kappa = 4 * _PIECES / np.add.outer(np.arange(_PIECES), (1 + nodes) / 2) - 4
+    nodes = chebyshev.chebpts1(_TABLE_DEGREE + 1)
+    kappa = 4 * _TABLE_PIECES / np.add.outer(np.arange(_TABLE_PIECES), (1 + nodes) / 2) - 4
     # For a large κ the difference cancels, and the asymptotic series of I₀ and I₁ give it term by term.
     k = np.arange(1, 13)[:, None, None]
     zeroth, first = (np.cumprod(((2 * k - 1) ** 2 - order) / (8 * k * kappa), axis=0) for order in (0, 4))
@@ -81,10 +83,10 @@ def _bessel_table() -> Array:
 @kernel
 def _bessel(kappa: float, table: Array) -> tuple[float, float]:
     """I₀(κ) e^(−κ) and D."""
-    place = 4 * _PIECES / (4 + kappa)
-    piece = min(int(place), _PIECES - 1) if place >= 0 else 0
+    place = 4 * _TABLE_PIECES / (4 + kappa)
+    piece = min(int(place), _TABLE_PIECES - 1) if place >= 0 else 0
     u, scaled, lost, inverse = 2 * (place - piece) - 1, 0.0, 0.0, 1 / (1 + kappa)
-    for k in range(_DEGREE + 1):
+    for k in range(_TABLE_DEGREE + 1):
         scaled, lost = scaled * u + table[piece, 0, k], lost * u + table[piece, 1, k]
     # Near 0 it is 1 − D that needs the digits.
     small = 1 - kappa / 2 * (1 - kappa**2 / 8 * (1 - kappa**2 / 6))
@@ -109,15 +111,15 @@ def _radial(precision: float, inputs: Array, table: Array) -> Array:
         var = tau / (precision * tau + 2)
         sd, shift = math.sqrt(var), (precision * (level - size) - rate) * var
         peak = size + shift if abs(shift) < size / 2 else (precision * level - rate + 2 * size / tau) * var
-        if peak > _CLEAR * sd:
+        if peak > _MIN_HERMITE_SDS * sd:
             count, anchor, excess = _FAR_NODES.size, peak, (2 * (size - level) / tau - rate) * var
             for k in range(count):
                 offsets[k], weights[k] = sd * _FAR_NODES[k], sd * _FAR_WEIGHTS[k]
             log_height = -precision * excess**2 / 2 - rate * peak - shift**2 / tau
         else:
             count, anchor, excess = _NEAR_NODES.size, 0.0, -level
-            top, above = max(peak, 0.0), math.hypot(min(peak, 0.0), 1.1 * _REACH * sd)
-            end = peak + _REACH * sd if peak > 0 else (1.1 * _REACH) ** 2 * var / (above - peak)
+            top, above = max(peak, 0.0), math.hypot(min(peak, 0.0), 1.1 * _RANGE_SDS * sd)
+            end = peak + _RANGE_SDS * sd if peak > 0 else (1.1 * _RANGE_SDS) ** 2 * var / (above - peak)
             for k in range(count):
                 offsets[k] = end * _NEAR_NODES[k]
                 weights[k] = end * _NEAR_WEIGHTS[k]

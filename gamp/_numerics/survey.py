@@ -15,12 +15,17 @@ from gamp._numerics.factor import Factor
 from gamp._numerics.tilted import NumericalError
 from gamp._types import EPS, Array
 
-_TOLERANCE = 1e-9
-_SMOOTH = 0.01
-_NEGLIGIBLE_DEPTH = 36.0
+# A panel's error, over the whole integral: 1,000 such panels stay within the 1e-6 that numerical models promise.
+_PANEL_TOLERANCE = 1e-9
+# A panel is cut while the log of its depth is rougher than this. A judgement: less finds fainter peaks, at more cost.
+_MAX_ROUGHNESS = 0.01
+# The integrand is negligible where its log lies so far below the peak's: exp(−36) is double precision's rounding.
+_MAX_LOG_DROP = 36.0
+# An integral fails beyond so many rounds of cutting, or panels in a batch. Round numbers, which bound time and memory.
 _MAX_ROUNDS = 200
 _MAX_PANELS = 2_000_000
-_LOWEST = -1e300
+# Stands for log 0. It is finite, so that differences are never NaN.
+_MIN_LOG = -1e300
 
 
 class Survey(NamedTuple):
@@ -41,7 +46,7 @@ class Survey(NamedTuple):
 
     def highest(self, size: int) -> Array:
         """The greatest height of each owner."""
-        top = np.full(size, _LOWEST)
+        top = np.full(size, _MIN_LOG)
         np.maximum.at(top, self.owner, self.height)
         return top
 
@@ -52,7 +57,7 @@ def log_integrand(factor: Factor, centre: Array, tau: Array, owner: Array, lower
     offsets = (lower - centre[owner])[:, None] + (upper - lower)[:, None] * panels.NODES
     with np.errstate(over="ignore"):
         values = factor(panels.nodes(lower, upper), owner[:, None]) - offsets**2 / (2 * tau[owner, None])
-    return np.asarray(np.clip(values, _LOWEST, -_LOWEST))
+    return np.asarray(np.clip(values, _MIN_LOG, -_MIN_LOG))
 
 
 def survey(factor: Factor, centre: Array, tau: Array, edges: Array) -> Survey:
@@ -61,7 +66,7 @@ def survey(factor: Factor, centre: Array, tau: Array, edges: Array) -> Survey:
     The range grows for as long as the integrand at one of its ends is rising or not negligible.
     """
     ends = np.stack([edges.min(axis=1), edges.max(axis=1)])
-    top = np.full(centre.size, _LOWEST)
+    top = np.full(centre.size, _MIN_LOG)
     owner, lower, upper = panels.from_edges(edges)
     found: Survey | None = None
     for _ in range(_MAX_ROUNDS):
@@ -83,7 +88,7 @@ def survey(factor: Factor, centre: Array, tau: Array, edges: Array) -> Survey:
 
     if owner.size:
         i, problem = owner[0], "cannot be resolved: it oscillates too fast or grows without bound"
-    elif (top == _LOWEST).any():
+    elif (top == _MIN_LOG).any():
         i, problem = top.argmin(), "is zero wherever it was sought; give a point of its support in `points`"
     else:
         assert found is not None
@@ -113,8 +118,8 @@ def _measure(values: Array, height: Array, top: Array, owner: Array, lower: Arra
     # Rounding of the log-integrand and of the nodes: no amount of cutting removes it.
     noise = 16 * EPS * (np.abs(height) + np.maximum(np.abs(lower), np.abs(upper)) / width)
     error = np.where(noise < 1, np.maximum(panels.error(density) - noise * mass, 0.0), 0.0)
-    depth = (top - values.T).T + (_NEGLIGIBLE_DEPTH + 1e3 * EPS * np.abs(top))[:, None]
-    rough = panels.roughness(np.log(depth)) > _SMOOTH
+    depth = (top - values.T).T + (_MAX_LOG_DROP + 1e3 * EPS * np.abs(top))[:, None]
+    rough = panels.roughness(np.log(depth)) > _MAX_ROUGHNESS
     return Survey(owner, lower, upper, height, width * mass, width * mean, width**2 * var, width * error, rough)
 
 
@@ -124,7 +129,7 @@ def _unresolved(found: Survey, top: Array, centre: Array, tau: Array) -> Array:
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
         # A little mass far from the mean can carry much of the variance.
         leverage = 1 + (found.lower + width / 2 - anchor[owner]) ** 2 / (var[owner] + width**2 * EPS)
-        inexact = found.error * np.exp(found.height - log_total[owner]) * leverage > _TOLERANCE
+        inexact = found.error * np.exp(found.height - log_total[owner]) * leverage > _PANEL_TOLERANCE
     # A jump stays rough at every scale.
     rough = found.rough & (width > 1e-13 * np.sqrt(np.minimum(var, tau))[owner])
     return np.asarray((inexact | rough) & panels.divisible(found.lower, found.upper))
@@ -135,7 +140,7 @@ def _extensions(new: Survey, values: Array, top: Array, ends: Array) -> list[tup
     added = []
     span = ends[1] - ends[0]
     for side, edge, last, inner in ((0, new.lower, 0, 1), (1, new.upper, -1, -2)):
-        significant = (values[:, last] > top[new.owner] - _NEGLIGIBLE_DEPTH) & (values[:, last] > _LOWEST)
+        significant = (values[:, last] > top[new.owner] - _MAX_LOG_DROP) & (values[:, last] > _MIN_LOG)
         rising = values[:, last] > values[:, inner]
         owner = new.owner[(edge == ends[side, new.owner]) & (significant | rising)]
         old = ends[side, owner]

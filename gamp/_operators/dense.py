@@ -16,7 +16,9 @@ from gamp._operators.kernels import Rule, add_rows, dot_rows, through_rows
 from gamp._operators.matrix import Margin, Matrix
 from gamp._types import Array
 
-_BLOCK_ENTRIES, _MOST_BLOCKS, _FEWEST_ROWS = 2_000_000, 8, 64
+# A block is one thread's task: its least entries, the most blocks, and its least rows. Round numbers, meant to keep a
+# block's work large beside the cost of handing it over and of adding up the blocks' results.
+_BLOCK_ENTRIES, _MAX_BLOCKS, _MIN_BLOCK_ROWS = 2_000_000, 8, 64
 
 
 class Dense(Matrix):
@@ -33,7 +35,7 @@ class Dense(Matrix):
         self.has_round_trip = not (self.is_complex or self._is_transposed)
         # The blocks depend on the shape alone, so the result does not depend on the number of threads.
         rows = len(self._stored)
-        count = max(1, min(entries.size // _BLOCK_ENTRIES, _MOST_BLOCKS, rows // _FEWEST_ROWS))
+        count = max(1, min(entries.size // _BLOCK_ENTRIES, _MAX_BLOCKS, rows // _MIN_BLOCK_ROWS))
         self._blocks = [slice(*ends) for ends in pairwise(rows * k // count for k in range(count + 1))]
 
     def forward(self, x_hat: Array, tau_x: Array) -> tuple[Array, Array]:
@@ -113,7 +115,7 @@ def _total(blocks: Array) -> Array:
 @cache
 def _pool(process: int) -> ThreadPoolExecutor:
     """One for each process, since threads do not survive a fork. New ones would be slow to reach another core."""
-    return ThreadPoolExecutor(_MOST_BLOCKS, "gamp")
+    return ThreadPoolExecutor(_MAX_BLOCKS, "gamp")
 
 
 def _blas_threads() -> int:

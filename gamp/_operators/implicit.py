@@ -10,8 +10,8 @@ from gamp._operators.matrix import Margin, Matrix, probed_norm
 from gamp._operators.operator import Operator, ScalarVariances
 from gamp._types import EPS, Array, PerComponent
 
-# A copy with this many entries costs nothing to speak of.
-_SMALL = 4_000_000
+# A sparse matrix up to this size may be copied into a dense one. A round number: 32 MB, if it is real.
+_MAX_COPIED_ENTRIES = 4_000_000
 
 
 class Sparse(Matrix):
@@ -37,7 +37,7 @@ class Sparse(Matrix):
         return np.asarray(self._entries[:, index].toarray())
 
     def subtracted(self, u: Array, v: Array) -> Matrix | None:
-        is_affordable = self.shape[0] * self.shape[1] <= max(_SMALL, 4 * self._entries.nnz)
+        is_affordable = self.shape[0] * self.shape[1] <= max(_MAX_COPIED_ENTRIES, 4 * self._entries.nnz)
         return Dense(self._entries.toarray()).subtracted(u, v) if is_affordable else None
 
 
@@ -125,10 +125,10 @@ class RealInput(Linear):
         return Margin(np.zeros(m), np.full(m, norm / m)), Margin(np.zeros(n), np.full(n, norm / n))
 
     def with_scalar_variances(self) -> Operator:
-        return _TwoReadings(self.shape, self.matvec, self.rmatvec, self.squared_norm)
+        return _RealInputVariances(self.shape, self.matvec, self.rmatvec, self.squared_norm)
 
 
-class _TwoReadings(ScalarVariances):
+class _RealInputVariances(ScalarVariances):
     """To a real x, a circular measurement is two real ones, each with half the variance."""
 
     has_real_input = True

@@ -10,8 +10,9 @@ import numpy as np
 from gamp._operators.operator import Operator, ScalarVariances
 from gamp._types import Array
 
-_MOST_PROBES = 128
-_PROBE_ACCURACY = 1e-3
+# The estimate of ‖A‖²_F ends after so many products, or at this relative standard error. Both are round numbers.
+_MAX_PROBES = 128
+_PROBE_TOLERANCE = 1e-3
 
 
 class Margin(NamedTuple):
@@ -88,11 +89,11 @@ def probed_norm(product: Callable[[Array], Array], size: int, rng: np.random.Gen
 
     Every such probe is exact if the rows or columns are orthogonal, as those of a subsampled transform are.
     """
-    if size <= _MOST_PROBES:
+    if size <= _MAX_PROBES:
         return float(sum(np.linalg.norm(product(unit)) ** 2 for unit in np.eye(size)))
     samples: list[float] = []
-    while len(samples) < _MOST_PROBES:
+    while len(samples) < _MAX_PROBES:
         samples.append(float(np.linalg.norm(product(rng.choice([-1.0, 1.0], size))) ** 2))
-        if len(samples) >= 8 and np.std(samples) <= _PROBE_ACCURACY * np.sqrt(len(samples)) * np.mean(samples):
+        if len(samples) >= 8 and np.std(samples) <= _PROBE_TOLERANCE * np.sqrt(len(samples)) * np.mean(samples):
             break
     return float(np.mean(samples))

@@ -8,15 +8,16 @@ import numpy as np
 from scipy import linalg
 
 from gamp._types import Array, PerComponent
-from gamp._vamp.scalar import RANK_TOLERANCE, null_reach
+from gamp._vamp.scalar import RANK_TOLERANCE, max_snr
 from gamp._vamp.stage import Belief, Message, Stage
 
-# An unknown whose message has no variance gets this share of the least that the data could give it.
-_PINNED = 1e-12
-# Along the null space, a penalty's slope may move x by so many times the size of the fit in one step.
-_STRIDE = 30.0
-# Up to so many columns, the factorisation is in the space of x even if A is wide. That form is the more accurate.
-_FEW_COLUMNS = 64
+# A message of variance 0 gets this share of the least variance that the data could give. Tiny, and a round number.
+_ZERO_VARIANCE_SHARE = 1e-12
+# Along the null space, a penalty's slope may move x by so many times the size of the fit in one step. A judgement:
+# shorter steps need more iterations, and longer ones overshoot further.
+_MAX_NULL_SPACE_STEP = 30.0
+# Up to this round number of columns, even a wide A is factorised in the space of x: slower, but more accurate.
+_MAX_PRIMAL_COLUMNS = 64
 
 
 class Components(Stage):
@@ -24,10 +25,10 @@ class Components(Stage):
 
     def __init__(self, entries: Array) -> None:
         (m, n), self._A, self._squares = entries.shape, entries, np.abs(entries) ** 2
-        self._is_dual = n > max(m, _FEW_COLUMNS)
+        self._is_dual = n > max(m, _MAX_PRIMAL_COLUMNS)
         values = np.linalg.svd(entries / np.sqrt(self._squares.sum(axis=0)), compute_uv=False)
         used = values[values > RANK_TOLERANCE * values[0]]
-        self._reach = np.inf if used.size == n else null_reach(used[-1] / used[0])
+        self._reach = np.inf if used.size == n else max_snr(used[-1] / used[0])
         self._is_deficient = used.size < min(m, n)
 
     def first(self, x: Message, s_hat: Array) -> Belief:
@@ -47,14 +48,14 @@ class Components(Stage):
             return np.inf
         lengths = np.sqrt(self._precisions(z))
         size = max(np.linalg.norm(lengths * x.value), np.linalg.norm(z.mean / np.sqrt(z.var)))
-        return np.asarray(np.fmin(self._reach / lengths**2, _STRIDE * size / (lengths * np.abs(x.slope))))
+        return np.asarray(np.fmin(self._reach / lengths**2, _MAX_NULL_SPACE_STEP * size / (lengths * np.abs(x.slope))))
 
     def _precisions(self, z: Message) -> Array:
         return np.asarray((1 / z.var) @ self._squares)
 
     def _belief(self, x: Message, z: Message, rows: slice) -> Belief:
         A, n = self._A, x.value.size
-        var = np.append(np.where(x.var, x.var, _PINNED / self._precisions(z)), z.var)
+        var = np.append(np.where(x.var, x.var, _ZERO_VARIANCE_SHARE / self._precisions(z)), z.var)
         sd, gap, force = np.sqrt(var), z.value - A @ x.value, x.slope + z.slope @ A.conj()
         if self._is_dual:
             Q, R, order = _factors(np.vstack([sd[:n, None] * A.conj().T, np.diag(-sd[n:])]))

@@ -11,11 +11,11 @@ from gamp._vamp.stage import Belief, Message, Stage
 
 _Argument = TypeVar("_Argument")
 
-# Singular values below this share of the largest are rounding.
+# Singular values below this share of the largest count as 0. A judgement: it is 450 times the rounding error.
 RANK_TOLERANCE = 1e-13
 
 
-def null_reach(least: float) -> float:
+def max_snr(least: float) -> float:
     """The largest k s² at which to work, if the least singular value that is not 0 is this share of the largest."""
     return float(np.clip(1e-7 * least / EPS, 1e1, 1e8) / least**2)
 
@@ -44,7 +44,7 @@ class Spectrum(NamedTuple):
         top = self.squares.max()
         used = self.squares[self.squares > RANK_TOLERANCE**2 * top]
         is_full = used.size == self.squares.size and self.shape[0] >= self.shape[1]
-        return np.inf if is_full else float(noise / top * null_reach(np.sqrt(used.min() / top)))
+        return np.inf if is_full else float(noise / top * max_snr(np.sqrt(used.min() / top)))
 
 
 class Scalar(Stage):
@@ -58,7 +58,7 @@ class Scalar(Stage):
     ) -> None:
         self._A, self._spectrum, self._solve, self._scales = A, spectrum, solve, scales
         self._is_wide = A.shape[0] < A.shape[1]
-        self._forward, self._backward = Last(A.matvec), Last(A.rmatvec)
+        self._forward, self._backward = _LastResult(A.matvec), _LastResult(A.rmatvec)
 
     def pooled(self, values: Array) -> PerComponent:
         return float(np.mean(values / self._scales**2)) * self._scales**2
@@ -105,8 +105,8 @@ class Singular(Stage):
     def __init__(self, U: Operator, values: Array, V: Operator) -> None:
         self._U, self._values, self._V = U, values, V
         self._spectrum = Spectrum.of((U.shape[0], V.shape[0]), values**2)
-        self._from_x = Last[Message](lambda x: values * V.rmatvec(x.mean))
-        self._from_z = Last[Message](lambda z: U.rmatvec(z.mean))
+        self._from_x = _LastResult[Message](lambda x: values * V.rmatvec(x.mean))
+        self._from_z = _LastResult[Message](lambda z: U.rmatvec(z.mean))
 
     def first(self, x: Message, s_hat: Array) -> Belief:
         z_hat = self._U.matvec(self._values * self._V.rmatvec(x.value) if x.slope.any() else self._from_x(x))
@@ -132,7 +132,7 @@ class Singular(Stage):
         return self._spectrum.widest(float(z.var))
 
 
-class Last(Generic[_Argument]):
+class _LastResult(Generic[_Argument]):
     """A function that remembers its last result. Each message serves two half-steps."""
 
     def __init__(self, function: Callable[[_Argument], Array]) -> None:

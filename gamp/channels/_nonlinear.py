@@ -17,8 +17,10 @@ from gamp._numerics.tilted import LOG_2PI, Tilted, log_normal
 from gamp._types import Array
 from gamp.channels._channel import Channel, Outputs
 
-_SCAN = np.linspace(-9, 9, 37)
-_FAR_SCAN = np.arange(1, 9) / 8
+# Solutions of f(z) = y are sought at these deviations from p, which hold all but 2e-19 of the Gaussian, and then at 8
+# points in a geometric series. The spacing is a judgement: a finer one separates closer solutions, at more cost.
+_SCAN_SDS = np.linspace(-9, 9, 37)
+_FAR_SCAN_EXPONENTS = np.arange(1, 9) / 8
 
 
 def _relu(z: Array) -> Array:
@@ -101,9 +103,9 @@ class Nonlinear(Channel):
         """The likelihood, with the solution of f(z) = y nearest p marked: a steep f can hide it."""
         with np.errstate(all="ignore"):
             # A solution competes with z = p if it is fewer deviations from p than y is from f(p).
-            reach = np.abs(y - self.signal(p)) / np.sqrt(self.var) + 2 * _SCAN[-1]
-            far = _SCAN[-1] * (reach[:, None] / _SCAN[-1]) ** _FAR_SCAN
-            scan = np.column_stack([-far[:, ::-1], np.broadcast_to(_SCAN, (p.size, _SCAN.size)), far])
+            reach = np.abs(y - self.signal(p)) / np.sqrt(self.var) + 2 * _SCAN_SDS[-1]
+            far = _SCAN_SDS[-1] * (reach[:, None] / _SCAN_SDS[-1]) ** _FAR_SCAN_EXPONENTS
+            scan = np.column_stack([-far[:, ::-1], np.broadcast_to(_SCAN_SDS, (p.size, _SCAN_SDS.size)), far])
             z = p[:, None] + np.sqrt(tau)[:, None] * scan
             above = self.signal(z) > y[:, None]
             distance = np.where(above[:, 1:] != above[:, :-1], np.abs(scan[:, 1:] + scan[:, :-1]), np.inf)

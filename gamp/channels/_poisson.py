@@ -15,6 +15,7 @@ from gamp.channels._channel import Channel, Outputs
 # Small counts are summed and large ones integrated. With a smooth handover the two differ by less than
 # 1e-14 (Poisson summation), so the cost does not grow with the rate.
 _HANDOVER, _HANDOVER_WIDTH = 18.0, 1.5
+# The handover's centre ∓ 8 widths, beyond which one side's share is below 1e-15.
 _FIRST_INTEGRATED, _LAST_SUMMED = 6.0, 30
 
 

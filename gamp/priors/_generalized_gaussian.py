@@ -10,8 +10,10 @@ from gamp._numerics.tilted import SPREAD, NumericalError, Tilted
 from gamp._types import EPS, Array, PerComponent
 from gamp.priors._prior import Prior, columns
 
+# Quadrature panels start where the tail holds these shares of the variance: round numbers, down to rounding error.
 _TAIL_SHARES = np.array([0.5, 1e-1, 1e-3, 1e-6, 1e-10, 1e-16])
-_MAX_STEPS = 200
+# The search for a mode fails after so many steps. A generous round number, since the steps never overshoot.
+_MAX_NEWTON_STEPS = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +88,7 @@ def _log_share_kept(log_pull: Array, power: float) -> Array:
     log_kept = np.full(log_pull.shape, -np.inf)
     log_kept[active] = np.minimum(0, log_pull[active] / (1 - power)) if power > 1 else 0
     # The log of the left side is convex in log a, so Newton's method descends to the root without overshooting.
-    for _ in range(_MAX_STEPS):
+    for _ in range(_MAX_NEWTON_STEPS):
         now = log_kept[active]
         pulled = log_pull[active] + (power - 1) * now
         excess = np.logaddexp(now, pulled)

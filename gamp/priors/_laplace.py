@@ -13,7 +13,8 @@ from gamp._types import Array, Method, PerComponent
 from gamp.priors._complex_laplace import ComplexLaplace
 from gamp.priors._prior import Prior, columns
 
-_DECAYS = np.array([-48.0, -24.0, -8.0, 8.0, 24.0, 48.0])
+# Quadrature panels start at these multiples of 1/rate. Round numbers: the mass beyond the last is exp(−48) ≈ 1e-21.
+_EDGE_SCALES = np.array([-48.0, -24.0, -8.0, 8.0, 24.0, 48.0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +66,7 @@ class Laplace(Prior):
 
     def landmarks(self, tau: float) -> Array:
         scale, noise = columns(1 / self.rate), np.sqrt(tau) * SPREAD
-        return np.column_stack([0 * scale + noise, scale * _DECAYS + np.sign(_DECAYS) * noise[-1]])
+        return np.column_stack([0 * scale + noise, scale * _EDGE_SCALES + np.sign(_EDGE_SCALES) * noise[-1]])
 
     def corners(self, tau: float, method: Method) -> Array:
         return columns(-self.rate * tau, self.rate * tau)

@@ -13,8 +13,9 @@ from gamp._numerics.tilted import SPREAD, NumericalError, Tilted, log_normal, mi
 from gamp._types import Array, Method, PerComponent
 from gamp.priors._prior import Prior, columns
 
-# The least mean/√var that is learned. Data that spread as widely as an exponential law would take it to −∞.
-_STEEPEST = -10.0
+# The least mean/√var that is learned. Data that spread as widely as an exponential law would take it to −∞. It is a
+# round number, at which the law's deviation is already 99% of its mean.
+_MIN_STANDARD_MEAN = -10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +109,7 @@ class NonNegative(Prior):
         rho, mean, var = moments(0.0)
         if var < 1e-3 * mean**2:
             rho, mean, var = moments(mean)
-        return with_learned(self, rho=rho if self.rho < 1 else 1.0, **_likeliest(mean, var))
+        return with_learned(self, rho=rho if self.rho < 1 else 1.0, **_maximum_likelihood(mean, var))
 
     def _resolved(self, r: Array, tau: Array) -> Self:
         # As for a mixture: the weight of one unknown, and a variance of at least its own standard error.
@@ -132,7 +133,7 @@ class NonNegative(Prior):
         return np.maximum(self.mean, 0.0), self.var
 
 
-def _likeliest(mean: float, var: float) -> dict[str, float]:
+def _maximum_likelihood(mean: float, var: float) -> dict[str, float]:
     """The parameters of the truncated Gaussian that has these moments, which maximise its likelihood."""
 
     def excess(ratio: float) -> float:
@@ -144,6 +145,6 @@ def _likeliest(mean: float, var: float) -> dict[str, float]:
     if excess(9.0) <= 0:
         # The truncation takes nothing.
         return {"mean": mean, "var": var}
-    ratio = _STEEPEST if excess(_STEEPEST) >= 0 else optimize.brentq(excess, _STEEPEST, 9.0, xtol=1e-14)
+    ratio = _MIN_STANDARD_MEAN if excess(_MIN_STANDARD_MEAN) >= 0 else optimize.brentq(excess, _MIN_STANDARD_MEAN, 9.0, xtol=1e-14)
     sd = (np.sqrt((ratio**2 + 4) * mean**2 + 4 * var) - ratio * mean) / 2
     return {"mean": ratio * sd, "var": sd**2}

@@ -11,13 +11,15 @@ import numpy as np
 
 from gamp.internal import Array, inlined, kernel, panels, summing_kernel
 
+# A panel's error, over the integral of the absolute value: a hundredth of the 1e-6 that the theory promises.
 TOLERANCE = 1e-8
 _ORDER, _NODES, _WEIGHTS = panels.ORDER, panels.NODES, panels.WEIGHTS
 _PROBES = np.ascontiguousarray(panels.PROBES.T)
 _TINY = float(np.finfo(float).tiny)
-# Where rounding stops the cutting, the error may be so many times what is allowed.
-_MOST_DOUBT = 100.0
-_MOST_PANELS = 20_000
+# Where rounding stops the cutting, the error may be so many times TOLERANCE, which just keeps that promise.
+_MAX_ERROR_FACTOR = 100.0
+# With so many panels left to cut, a fast rule gives way to the general one. A round number, which bounds lost time.
+_MAX_PANELS = 20_000
 
 
 @inlined
@@ -27,7 +29,7 @@ def integrate_kernel(
     """`quadrature.integrate` inside a kernel, for one row of `count` functions `integrand(x, given)`; or NaN."""
     row, ends = first_panels(edges)
     total, done = np.zeros((count, 1)), np.zeros((2, count, 1))
-    while 0 < row.size < _MOST_PANELS:
+    while 0 < row.size < _MAX_PANELS:
         values = integrand(nodes(row, ends)[0], given)
         sums, measures, scale, is_finite = measure(values, row, ends, done)
         row, ends, stuck = settle(values, row, ends, sums, measures, floor(scale), total, done)
@@ -148,7 +150,7 @@ def settle(
             if is_rough:
                 # Rounding errors are independent, so their squares add.
                 done[1, f, i] += (measures[1, f, k] / (TOLERANCE * scale[f, i] + _TINY)) ** 2
-                stuck = min(stuck, lower) if done[1, f, i] > _MOST_DOUBT**2 else stuck
+                stuck = min(stuck, lower) if done[1, f, i] > _MAX_ERROR_FACTOR**2 else stuck
     return next_row[:count], next_ends[:count], stuck
 
 

@@ -31,10 +31,12 @@ from theory._evolution.predictions import LEAST_POWER, PREDICTION_SPREAD, Predic
 from theory._evolution.quadrature import TOLERANCE, integrate, with_tails, within
 from theory._resolution import FINEST, FLOOR, ResolutionError
 
-# The mean of τ^s may be off by this share of its typical size.
-_CANCELLED = 1e-10
-_MOST_PREDICTIONS = 10_000
-_MAGNITUDE_SPREAD = np.array([0.0, 1.5, 3.0, 6.2])
+# Where its terms cancel, the mean of τ^s may be off by this share of their typical size. A judgement: TOLERANCE/100.
+_CANCELLATION_ERROR = 1e-10
+# An expectation fails beyond so many values of p̂ at once. A round number: each needs its own integral over y.
+_MAX_PREDICTIONS = 10_000
+# Panels in the magnitude of a complex p̂ start at these deviations. The mass beyond is exp(−6.2²) = 2e-17.
+_MAGNITUDE_SDS = np.array([0.0, 1.5, 3.0, 6.2])
 
 # Maps p̂, y and the true posterior of Z given both to one row for each function to be averaged.
 OutputFunctions = Callable[[Array, Array, Tilted], Array]
@@ -111,10 +113,10 @@ def general_moments(
         *map(float, expect(functions, truth, k_p, postulate.landmarks(tau_p), corners, scores=True))
     )
     gap = abs(moments.curvature - moments.power)
-    if gap <= TOLERANCE * moments.power or gap * k_p.var >= 100 * _CANCELLED:
+    if gap <= TOLERANCE * moments.power or gap * k_p.var >= 100 * _CANCELLATION_ERROR:
         return moments
     typical = expect(lambda *at: functions(*at)[:1] ** 2, truth, k_p, postulate.landmarks(tau_p), corners)[0] ** 0.5
-    return moments if gap >= _CANCELLED * typical else _after_cancelling(moments, _CANCELLED * typical, k_p)
+    return moments if gap >= _CANCELLATION_ERROR * typical else _after_cancelling(moments, _CANCELLATION_ERROR * typical, k_p)
 
 
 def _after_cancelling(moments: OutputMoments, rounding: float, k_p: Predictions) -> OutputMoments:
@@ -165,7 +167,7 @@ def expect(
             return total
         if (np.ptp(edges, axis=1) < FINEST * np.abs(edges).max(axis=1)).any():
             raise ResolutionError(f"the noise of {truth!r:.80} and the error are too small for double precision")
-        if p.size > _MOST_PREDICTIONS:
+        if p.size > _MAX_PREDICTIONS:
             raise NumericalError("an expectation of state evolution does not converge in p_hat")
 
         def rest(y: Array, row: Array) -> Array:
@@ -187,7 +189,7 @@ def expect(
         on_ray = is_on_ray(truth)
         marks = [truth.landmarks(k_p.var) / (abs(slope) if on_ray else slope)] if slope else []
         marks += [] if landmarks is None else [landmarks]
-        spread = _MAGNITUDE_SPREAD if on_ray else PREDICTION_SPREAD
+        spread = _MAGNITUDE_SDS if on_ray else PREDICTION_SPREAD
         edges = within(np.sqrt(k_p.power) * spread[None], np.concatenate([[], *marks])[None])
         edges = _thin(edges, np.sqrt(k_p.var))
 

@@ -16,14 +16,15 @@ from theory._evolution.quadrature import integrate, within
 PlaneFunctions: TypeAlias = Callable[[Array, Array], tuple[Array, Array]]
 Floor: TypeAlias = Callable[[Array], Array]
 
-# In deviations of a circular Gaussian, whose density exp(−ρ²) underflows at the last.
-BULK, FAR = 6.5, 27.0
-# On a single ray, a round of refinement costs more than its nodes do.
-_FINE_STEPS, _STEPS = np.array([0.8, 1.6, 2.2, 2.8, 3.4, 4.0, 5.0, BULK]), np.array([2.5, BULK])
-# The error estimate of a panel is cautious, and here every spare digit costs twice. Tests measure the true error.
-_SLACK = 30.0
-# A bump within so many of its deviations of a site needs no cell of its own.
-_NEAR = 2.0
+# In deviations of a circular Gaussian, whose density exp(−ρ²) is 4e-19 at the first, and subnormal at the second.
+BULK_SDS, FAR = 6.5, 27.0
+# Where panels start along a ray, by judgement. A single ray gets more: a round of cutting costs more than its nodes.
+_FINE_EDGE_SDS, _EDGE_SDS = np.array([0.8, 1.6, 2.2, 2.8, 3.4, 4.0, 5.0, BULK_SDS]), np.array([2.5, BULK_SDS])
+# Loosens the tolerance, by judgement: a panel's error estimate is cautious, and in two dimensions every spare digit
+# costs twice. Tests measure the true error.
+_TOLERANCE_FACTOR = 30.0
+# A bump within so many of its deviations of a site needs no cell of its own. A judgement: less makes more cells.
+_MERGE_SDS = 2.0
 
 
 def over_plane(
@@ -40,7 +41,7 @@ def over_plane(
     """
     scales = _distinct_scales(sds)
     if order == 0:
-        edges = np.concatenate([[0.0], np.outer(scales, _FINE_STEPS).ravel(), [FAR * sds.max()]])[None]
+        edges = np.concatenate([[0.0], np.outer(scales, _FINE_EDGE_SDS).ravel(), [FAR * sds.max()]])[None]
         edges = edges if radii is None else within(edges, np.abs(radii).reshape(1, -1))
 
         def on_ring(radius: Array, _: Array) -> Array:
@@ -52,7 +53,7 @@ def over_plane(
     sites, everywhere = _sites(centres, sds, order)
     poles = [_poles(site, everywhere) for site in sites]
     reach = (np.abs(centres - sites[:, None]) + FAR * sds).max(axis=1)
-    steps, table = np.append(0.0, np.outer(scales, _STEPS)), _padded(poles)
+    steps, table = np.append(0.0, np.outer(scales, _EDGE_SDS)), _padded(poles)
     least: Array | None = None
 
     def on_rays(angle: Array, cell: Array) -> Array:
@@ -69,7 +70,7 @@ def over_plane(
             nonlocal least
             if least is None:
                 least = sites.size * sizes.mean(axis=1, keepdims=True)
-                least = _SLACK * (least if floor is None else np.maximum(least, floor(least)))
+                least = _TOLERANCE_FACTOR * (least if floor is None else np.maximum(least, floor(least)))
             return least
 
         # A soft decision turns within a layer of depth ξ/distance along a border.
@@ -97,7 +98,7 @@ def _sites(centres: Array, sds: Array, order: int) -> tuple[Array, Array]:
     turns, own, everywhere = np.exp(2j * np.pi * np.arange(order) / order), [], np.empty(0, complex)
     for k in np.argsort(sds, kind="stable"):
         # Images are exact only to rounding.
-        near = max(_NEAR * sds[k], 1e-13 * abs(centres[k]) * (order > 1))
+        near = max(_MERGE_SDS * sds[k], 1e-13 * abs(centres[k]) * (order > 1))
         if not (np.abs(everywhere - centres[k]) <= near).any():
             own.append(site := 0j if order > 1 and abs(centres[k]) <= near else centres[k])
             everywhere = np.append(everywhere, site * turns if site else site)

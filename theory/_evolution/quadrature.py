@@ -10,9 +10,11 @@ from theory._evolution import cuts
 from theory._resolution import ResolutionError
 
 TOLERANCE = cuts.TOLERANCE
+# An integral fails after so many halvings, which exhaust a double's 53 bits, or with so many nodes: a round 32 MB each.
 _MAX_ROUNDS = 60
-_MAX_TAIL_PANELS = 24
 _MAX_NODES = 4_000_000
+# A tail is too heavy if so many panels do not cover it. A judgement: they widen the range 6²⁴ ≈ 5e18 times.
+_MAX_TAIL_PANELS = 24
 
 Integrand = Callable[[Array, Array], Array]
 

@@ -25,7 +25,8 @@ Bracket: TypeAlias = tuple[float, float]
 Family: TypeAlias = Callable[[float], Landscape]
 
 _WHOSE = {"algorithmic": "GAMP's error", "information-theoretic": "the MMSE", "spinodal": "the informed error"}
-_STEP = 1e-3
+# The step of a central difference in the level. A round number: a shorter one magnifies the quadrature's error.
+_LEVEL_STEP = 1e-3
 
 
 class CriticalPoint(NamedTuple):
@@ -78,7 +79,7 @@ def threshold(
             f"{name} from {bracket[0]:g} to {bracket[1]:g} holds no {kind} transition: {_WHOSE[kind]} goes from"
             f" {ends[0].mse(first):.4g} to {ends[1].mse(last):.4g} without a jump"
         )
-    beyond = cache(lambda value: _beyond(kind, family(value), barrier))
+    beyond = cache(lambda value: _above_barrier(kind, family(value), barrier))
     if not beyond(bracket[0]) < 0 < beyond(bracket[1]):
         raise ValueError(
             f"the {kind} transition is not inside {name} from {bracket[0]:g} to {bracket[1]:g}, but at or beyond an"
@@ -132,14 +133,14 @@ def _cusp(base: Landscape, betas: Bracket, noises: Bracket) -> CriticalPoint | N
         if not np.isfinite(noise := noise_at(beta, level)):
             return 1.0
         landscape = _with_noise(_with_beta(base, beta), noise)
-        return (landscape.drift(level - _STEP) - landscape.drift(level + _STEP)) / (2 * _STEP)
+        return (landscape.drift(level - _LEVEL_STEP) - landscape.drift(level + _LEVEL_STEP)) / (2 * _LEVEL_STEP)
 
-    least = cache(lambda beta: _least(partial(flatness, beta), levels))
+    least = cache(lambda beta: _minimum(partial(flatness, beta), levels))
     if not least(betas[0])[1] > 0 > least(betas[1])[1]:
         return None
     beta = _solve(lambda beta: -least(beta)[1], betas, 1e-6)
     level, value = least(beta)
-    sides = level - _STEP, level + _STEP
+    sides = level - _LEVEL_STEP, level + _LEVEL_STEP
     is_inside = all(levels[0] < side < levels[-1] and np.isfinite(noise_at(beta, side)) for side in sides)
     return CriticalPoint(beta, noise_at(beta, level)) if is_inside and abs(value) < 1e-4 else None
 
@@ -165,15 +166,15 @@ def _barrier(family: Family, bracket: Bracket, first: float, last: float, known:
     return min(unstable, default=None)
 
 
-def _beyond(kind: Kind, landscape: Landscape, barrier: float) -> float:
+def _above_barrier(kind: Kind, landscape: Landscape, barrier: float) -> float:
     """A continuous function that is positive if that kind of error lies above the barrier."""
     if kind == "algorithmic":
         levels = np.append(DEEP_LEVELS, LEVELS)
-        highest = -_least(lambda level: -landscape.drift(level), np.append(barrier, levels[barrier < levels]))[1]
+        highest = -_minimum(lambda level: -landscape.drift(level), np.append(barrier, levels[barrier < levels]))[1]
         return max(highest, landscape.drift_without_knowledge())
     if kind == "spinodal":
         levels = landscape.levels()
-        return _least(landscape.drift, np.append(levels[barrier > levels], barrier))[1]
+        return _minimum(landscape.drift, np.append(levels[barrier > levels], barrier))[1]
     levels = np.array([barrier, *(point.level for point in landscape.fixed_points() if point.stable)])
     energies = np.array([landscape.free_energy(landscape.mse(level)) for level in levels])
     return float(np.tanh(energies[levels <= barrier].min() - energies[levels >= barrier].min()))
@@ -188,7 +189,7 @@ def _value_with_fixed_point(family: Family, bracket: Bracket, level: float, accu
     return _solve(lambda value: family(value).drift(level), bracket, accuracy)
 
 
-def _least(f: Callable[[float], float], levels: Array) -> tuple[float, float]:
+def _minimum(f: Callable[[float], float], levels: Array) -> tuple[float, float]:
     values = [f(level) for level in levels]
     k = int(np.argmin(values))
     on_grid = float(levels[k]), values[k]

@@ -57,7 +57,7 @@ class ComplexScalarModel(ScalarModel):
         level = argument.number("threshold", threshold, "non-negative")
 
         def differs(mean: Array, var: Array, x_hat: Array) -> Array:
-            return _beyond(np.abs(mean), var, level, np.abs(x_hat) <= level)
+            return _rice_tail(np.abs(mean), var, level, np.abs(x_hat) <= level)
 
         return self._over_terms(differs)
 
@@ -65,10 +65,10 @@ class ComplexScalarModel(ScalarModel):
         def row(plane: Plane) -> Array:
             weights, means, variances = plane.terms
             is_zero = (means == 0) & (variances == 0)
-            hits = _beyond(np.abs(self.alpha_r * means), self.alpha_r**2 * variances + self.xi_r, levels)
+            hits = _rice_tail(np.abs(self.alpha_r * means), self.alpha_r**2 * variances + self.xi_r, levels)
             return np.append(hits @ (weights * ~is_zero), [weights @ ~is_zero, weights @ is_zero])
 
-        false_positive = _beyond(np.zeros(1), np.array([self.xi_r]), levels[:, 0])
+        false_positive = _rice_tail(np.zeros(1), np.array([self.xi_r]), levels[:, 0])
         return false_positive, self._recursion.inputs.shares @ [row(plane) for plane in self._planes()]
 
     def _over_terms(self, metric: OfTerms, least: float = 0.0) -> float:
@@ -110,7 +110,7 @@ def _mean_magnitude(size: Array, var: Array) -> Array:
     return np.where(is_sharp, size, rice)
 
 
-def _beyond(size: Array, var: Array, level: Array | float, outside: Array | bool = True) -> Array:
+def _rice_tail(size: Array, var: Array, level: Array | float, outside: Array | bool = True) -> Array:
     """The probability that |size + CN(0, var)| exceeds the level; or that it does not, where not `outside`."""
     size, var, level, outside = np.broadcast_arrays(size, var, level, outside)
     with np.errstate(all="ignore"):

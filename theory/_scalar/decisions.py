@@ -11,13 +11,14 @@ from scipy import special
 
 from gamp.internal import Array
 from theory._evolution.complex_inputs import Plane
-from theory._evolution.plane import BULK, FAR
+from theory._evolution.plane import BULK_SDS, FAR
 from theory._evolution.quadrature import integrate
 
-# In deviations of the noise.
-_STEPS = np.concatenate([np.arange(0, BULK, 0.25), np.arange(BULK, FAR + BULK, 1.5)])
-_SEARCH = np.outer(_STEPS[_STEPS <= BULK], np.exp(2j * np.pi * np.arange(64) / 64)).ravel()
-_HALVINGS = 36
+# Where the decision is tried on a ray, in deviations of the noise. A judgement: a region between two can be missed.
+_RAY_SDS = np.concatenate([np.arange(0, BULK_SDS, 0.25), np.arange(BULK_SDS, FAR + BULK_SDS, 1.5)])
+_SEARCH = np.outer(_RAY_SDS[_RAY_SDS <= BULK_SDS], np.exp(2j * np.pi * np.arange(64) / 64)).ravel()
+# They locate a change of the decision to 2⁻³⁶ ≈ 1e-11 of a step, well below the quadrature's tolerance.
+_BISECTIONS = 36
 
 
 def wrong_symbol(plane: Plane, estimate: Callable[[Array], Array]) -> float:
@@ -45,21 +46,21 @@ def wrong_symbol(plane: Plane, estimate: Callable[[Array], Array]) -> float:
 
     def on_rays(angle: Array, row: Array) -> Array:
         direction, origin, k = np.exp(1j * angle), origins[row], sent[row]
-        is_wrong = lead(origin[:, None] + np.outer(direction, _STEPS), k[:, None]) < 0
+        is_wrong = lead(origin[:, None] + np.outer(direction, _RAY_SDS), k[:, None]) < 0
         ray, step = np.nonzero(is_wrong[:, 1:] != is_wrong[:, :-1])
-        lower, width, was_wrong = _STEPS[step], np.diff(_STEPS)[step], is_wrong[ray, step]
-        for _ in range(_HALVINGS if ray.size else 0):
+        lower, width, was_wrong = _RAY_SDS[step], np.diff(_RAY_SDS)[step], is_wrong[ray, step]
+        for _ in range(_BISECTIONS if ray.size else 0):
             middle = lower + (width := width / 2)
             lower = np.where((lead(origin[ray] + middle * direction[ray], k[ray]) < 0) == was_wrong, middle, lower)
-        changes = np.where(was_wrong, -1, 1) * _further(origin[ray] / direction[ray], lower + width / 2)
-        return np.asarray(is_wrong[:, 0] * _further(origin / direction, 0.0) + np.bincount(ray, changes, k.size))[None]
+        changes = np.where(was_wrong, -1, 1) * _mass_beyond(origin[ray] / direction[ray], lower + width / 2)
+        return np.asarray(is_wrong[:, 0] * _mass_beyond(origin / direction, 0.0) + np.bincount(ray, changes, k.size))[None]
 
     edges = np.tile(np.linspace(0, 2 * np.pi, 9), (sent.size, 1))
     rates = integrate(on_rays, edges, lambda sizes: 10 * sizes.mean(axis=1, keepdims=True))[0]
     return float(rates @ np.bincount(stand_ins, weights)[sent])
 
 
-def _further(origin: Array, distance: Array | float) -> Array:
+def _mass_beyond(origin: Array, distance: Array | float) -> Array:
     """The mass of CN(0, 1), per radian, beyond this distance on the ray from `origin` along the real axis."""
     end = origin.real + distance
     along = np.exp(-(end**2)) - np.sqrt(np.pi) * origin.real * special.erfc(end)

@@ -23,12 +23,14 @@ Estimate: TypeAlias = Callable[[Array, Prior], tuple[Array, ...]]
 Functions: TypeAlias = Callable[..., Array]
 
 # The normal density underflows just beyond this many deviations.
-_FAR = 38.0
-_FAR_SPREAD = np.array([-_FAR, *SPREAD, _FAR])
-_MOST_BAND_PANELS = 400
-_MOST_NODES = 40_000
+_UNDERFLOW_SDS = 38.0
+_FAR_SPREAD = np.array([-_UNDERFLOW_SDS, *SPREAD, _UNDERFLOW_SDS])
+# An expectation fails beyond so many panels in x across a band, or values of r̂. Round bounds on time and memory.
+_MAX_BAND_PANELS = 400
+_MAX_NODES = 40_000
 _NONE = np.empty(0)
-_TINY = 1e-150
+# Keeps a weight of 0 from dividing. Any tiny number would do that does not make the quotient overflow.
+_MIN_WEIGHT = 1e-150
 
 
 def over_prior(
@@ -94,7 +96,7 @@ class Group:
             return self._without_noise(functions, support, places)
 
         def given_r(r: Array, _: Array) -> Array:
-            if r.size > _MOST_NODES:
+            if r.size > _MAX_NODES:
                 raise NumericalError(f"an expectation does not converge in r_hat, near {r[0]:g}")
             estimates = np.array(self.estimate(r, self.postulate))
 
@@ -134,7 +136,7 @@ class Group:
         if not self.xi:
             return self.alpha * self.support
         seen, (low, high) = self.alpha * self.support[0], (self.bulk_edges.min(), self.bulk_edges.max())
-        ends = np.array([seen.min(), seen.max()]) + np.sqrt(self.xi) * np.array([-_FAR, _FAR])
+        ends = np.array([seen.min(), seen.max()]) + np.sqrt(self.xi) * np.array([-_UNDERFLOW_SDS, _UNDERFLOW_SDS])
         edges = np.concatenate([self.bulk_edges[0], seen[(seen < low) | (seen > high)], ends])[None]
         return within(edges, self.postulate.corners(self.tau_r, self.method))
 
@@ -175,7 +177,7 @@ class Group:
         bulk = self.truth.landmarks(0.0)
         low, high = (np.clip(end, bulk.min(), bulk.max()) for end in (near[:, 1], near[:, -2]))
         # No two nodes of a panel are a tenth of its width apart.
-        if (count := np.abs(high - low).max() / (10 * band)) > _MOST_BAND_PANELS:
+        if (count := np.abs(high - low).max() / (10 * band)) > _MAX_BAND_PANELS:
             raise ResolutionError(
                 f"the metric changes across a band {band:.2g} wide in x that moves with x_hat, which is too narrow"
             )
@@ -183,7 +185,7 @@ class Group:
 
     def _without_noise(self, functions: Functions, support: Array, places: Places) -> Array:
         """For noise too fine to integrate over: the value without it, if no amount of it would change that."""
-        shifts = np.sqrt(self.xi) * np.array([0.0, -_FAR, _FAR] if self.xi else [0.0])
+        shifts = np.sqrt(self.xi) * np.array([0.0, -_UNDERFLOW_SDS, _UNDERFLOW_SDS] if self.xi else [0.0])
 
         def for_each_shift(x: Array) -> Array:
             return np.vstack([functions(x, *self.estimate(self.alpha * x + s, self.postulate)) for s in shifts])
@@ -222,7 +224,7 @@ def _sum_and_integral(
 
     def floor(sizes: Array) -> Array:
         sizes = sizes + np.abs(total)
-        return np.asarray(np.maximum(sizes, (sizes * weights).mean(axis=1, keepdims=True) / (weights + _TINY)))
+        return np.asarray(np.maximum(sizes, (sizes * weights).mean(axis=1, keepdims=True) / (weights + _MIN_WEIGHT)))
 
     return total + integrate(weighted, edges, floor)
 

@@ -18,9 +18,12 @@ Line: TypeAlias = Callable[[Array, Array], Array]
 
 # Where the lines lie, in deviations from the mean. No two are mirror images, which would have features in common.
 _LINES = np.array([-4.31, -1.73, -0.41, 0.67, 2.09, 5.23])
-_ZONE = 10
-_MOST_FEATURES = 2500
-_BATCH = 500
+# The fine grid covers so many deviations on each side. A round number: a Gaussian has 2e-23 of its mass beyond.
+_GRID_SDS = 10
+# The search fails beyond so many rough panels. A round number, which bounds the tables that compare them in pairs.
+_MAX_FEATURES = 2500
+# Panels that are tested at once. A round number, small enough that their arrays stay in the cache.
+_BATCH_PANELS = 500
 _NONE = np.empty(0)
 
 
@@ -51,7 +54,7 @@ class Axis(NamedTuple):
         if self.sd:
             unit = 10 ** np.floor(np.log10(self.sd / fineness))
             step = max(factor * unit for factor in (1, 2, 5) if factor == 1 or factor * unit <= self.sd / fineness)
-            count = int(_ZONE * self.sd / step) + 1
+            count = int(_GRID_SDS * self.sd / step) + 1
             parts.append(step * (np.round(self.mean / step) + np.arange(-count, count) + 0.5))
         return np.unique(np.clip(np.concatenate(parts), edges[0], edges[-1]))
 
@@ -66,7 +69,7 @@ class _Rounding(NamedTuple):
     value: float
 
 
-class _Found(NamedTuple):
+class _Features(NamedTuple):
     """Features as intervals, each on a line. A jump or a kink is an interval of almost no width."""
 
     line: Array
@@ -74,13 +77,13 @@ class _Found(NamedTuple):
     upper: Array
     is_point: Array
 
-    def where(self, chosen: Array) -> "_Found":
-        return _Found(*(field[chosen] for field in self))
+    def where(self, chosen: Array) -> "_Features":
+        return _Features(*(field[chosen] for field in self))
 
-    def shifted(self, shift: Array) -> "_Found":
+    def shifted(self, shift: Array) -> "_Features":
         return self._replace(lower=self.lower + shift, upper=self.upper + shift)
 
-    def meets(self, other: "_Found") -> Array:
+    def meets(self, other: "_Features") -> Array:
         """For each pair of features, whether they overlap."""
         return np.asarray((self.lower[:, None] <= other.upper) & (self.upper[:, None] >= other.lower))
 
@@ -88,13 +91,13 @@ class _Found(NamedTuple):
         """Whether each feature is also on another line."""
         return np.asarray((self.meets(self) & (self.line[:, None] != self.line)).any(axis=1))
 
-    def narrowest(self, *, on_each_line: bool) -> "_Found":
+    def narrowest(self, *, on_each_line: bool) -> "_Features":
         """Of features that overlap, only the narrowest."""
         ordered = self.where(np.argsort(self.upper - self.lower, kind="stable"))
-        rivals = np.tril(ordered.meets(ordered), -1)
+        overlaps = np.tril(ordered.meets(ordered), -1)
         if on_each_line:
-            rivals &= ordered.line[:, None] == ordered.line
-        return ordered.where(np.asarray(~rivals.any(axis=1)))
+            overlaps &= ordered.line[:, None] == ordered.line
+        return ordered.where(np.asarray(~overlaps.any(axis=1)))
 
     def places(self) -> Array:
         """Both ends of each feature, so that a jump lies in a sliver of its own."""
@@ -138,7 +141,7 @@ def find_places(
     )
 
 
-def _narrowest_band(found: _Found, moves: Array) -> float:
+def _narrowest_band(found: _Features, moves: Array) -> float:
     """The least distance between two jumps or kinks on one line, of which one moves with x̂."""
     order = np.lexsort((found.lower, found.line))
     order = order[found.is_point[order]]
@@ -147,7 +150,7 @@ def _narrowest_band(found: _Found, moves: Array) -> float:
     return float(gaps[counts].min(initial=np.inf))
 
 
-def _search(function: Line, edges: Array, lines: int, rounding: _Rounding) -> _Found:
+def _search(function: Line, edges: Array, lines: int, rounding: _Rounding) -> _Features:
     """Cut the panels on which `function(u, line)` is no polynomial. A feature is one whose parts all are.
 
     The cuts are at the panel's nodes, so that what one node saw is not lost again.
@@ -155,17 +158,17 @@ def _search(function: Line, edges: Array, lines: int, rounding: _Rounding) -> _F
     line, lower, upper = panels.from_edges(np.tile(edges, (lines, 1)))
     found: list[tuple[Array, ...]] = [(line[:0], lower[:0], upper[:0], np.zeros(0, bool))]
     if not line.size:
-        return _Found(*found[0])
+        return _Features(*found[0])
     # Each panel reaches a little into its neighbours, so that a kink on an edge is inside both.
     first_width = upper - lower
     lower, upper = lower - first_width / 64, upper + first_width / 64
     # In batches, whose arrays stay in the cache.
-    batches = (slice(k, k + _BATCH) for k in range(0, line.size, _BATCH))
+    batches = (slice(k, k + _BATCH_PANELS) for k in range(0, line.size, _BATCH_PANELS))
     tested = [_rough(function, line[k], lower[k], upper[k], rounding, None) for k in batches]
     is_rough, size = map(np.concatenate, zip(*tested, strict=True))
     while is_rough.any():
         line, lower, upper, size, first_width = (v[is_rough] for v in (line, lower, upper, size, first_width))
-        if line.size > _MOST_FEATURES:
+        if line.size > _MAX_FEATURES:
             raise ResolutionError(f"the metric jumps or bends in too many places to follow, such as {lower[0]:g}")
         width, cuts = upper - lower, _nodes(lower, upper)
         is_point = width < np.maximum(1e-4 * first_width, 1e4 * rounding.argument)
@@ -175,7 +178,7 @@ def _search(function: Line, edges: Array, lines: int, rounding: _Rounding) -> _F
         is_rough = _rough(function, line, lower, upper, rounding, size)[0]
         is_last = ~is_rough.reshape(len(cuts), -1).any(axis=1)
         found.append(tuple(field[is_last] for field in features))
-    return _Found(*map(np.concatenate, zip(*found, strict=True))).narrowest(on_each_line=True)
+    return _Features(*map(np.concatenate, zip(*found, strict=True))).narrowest(on_each_line=True)
 
 
 def _rough(

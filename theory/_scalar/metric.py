@@ -12,15 +12,16 @@ from theory._resolution import ResolutionError
 from theory._scalar.expectation import Group
 from theory._scalar.features import Axis, Places, find_places
 
-# Panels to a deviation, whose nodes are at most a twelfth of a panel apart. A metric that seems 0 gets a second search.
-_FINENESS = (50, 500)
-# With every jump on an edge, the quadrature calls the metric less often than this.
-_FEW_CALLS = 25
-_SCALES = np.geomspace(1e-12, 1e12, 97)
+# Round numbers of panels, with nodes at most a twelfth of a panel apart. A metric that seems 0 gets the finer search.
+_PANELS_PER_SD = (50, 500)
+# More calls of the metric than this suggest a jump that is on no edge, and cost a second integral. A judgement.
+_MAX_RESOLVED_CALLS = 25
+# Where a metric that seems 0 is tried last. A round range, with four points in each decade.
+_PROBE_MAGNITUDES = np.geomspace(1e-12, 1e12, 97)
 
 
 @dataclass
-class _Watched:
+class _CountedMetric:
     """The user's function, with the number of calls and the largest magnitude that it has returned."""
 
     function: Callable[[Array, Array], ArrayLike]
@@ -42,18 +43,18 @@ def expect_metric(
     group: Group, function: Callable[[Array, Array], ArrayLike], error_sd: float, points: Array | None
 ) -> float:
     """E function(X, X̂). Raises if that is 0 wherever it is tried, unless the user has named its `points`."""
-    metric, atoms = _Watched(function), group.truth.atoms()
+    metric, atoms = _CountedMetric(function), group.truth.atoms()
     mean, var = map(float, group.truth.moments())
     _, lower, upper = panels.split(*panels.from_edges(group.support), 16)
     x = None if is_discrete(group.truth) else Axis(np.append(lower, upper), mean, var**0.5)
     named, x_hat = np.empty(0) if points is None else points, _axis_of_estimate(group, mean, var)
-    for fineness in _FINENESS:
+    for fineness in _PANELS_PER_SD:
         found, size = _integral(group, metric, find_places(metric, x, atoms, x_hat, error_sd, named, fineness))
         if size:
             return found
     if points is None and not metric.peak:
         # If it is not 0 far from the mass, then 0 is simply the answer.
-        line = np.concatenate([-_SCALES, atoms, _SCALES])
+        line = np.concatenate([-_PROBE_MAGNITUDES, atoms, _PROBE_MAGNITUDES])
         if not metric(np.repeat(line, line.size), np.tile(line, line.size)).any():
             raise ResolutionError(
                 "the metric is 0 wherever it was tried, so it may have a window too narrow to find. Name that with"
@@ -62,7 +63,7 @@ def expect_metric(
     return 0.0
 
 
-def _integral(group: Group, metric: _Watched, places: Places) -> tuple[float, float]:
+def _integral(group: Group, metric: _CountedMetric, places: Places) -> tuple[float, float]:
     """The expectations of the metric and of its magnitude."""
 
     def functions(x: Array, x_hat: Array) -> Array:
@@ -80,10 +81,10 @@ def _integral(group: Group, metric: _Watched, places: Places) -> tuple[float, fl
     if places.is_empty and metric.peak:
         # The tails hold less than 1e-16 of the probability.
         found, size = integrate(None)
-        if metric.peak < 1e8 * size and metric.calls <= _FEW_CALLS:
+        if metric.peak < 1e8 * size and metric.calls <= _MAX_RESOLVED_CALLS:
             return found, size
     found, size = integrate(places)
-    if metric.calls <= _FEW_CALLS:
+    if metric.calls <= _MAX_RESOLVED_CALLS:
         return found, size
     # The quadrature met something that the search did not pin down, so it may have missed more of it.
     for parts in (2, 3):

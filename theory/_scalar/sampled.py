@@ -9,11 +9,14 @@ from scipy.stats import qmc
 from gamp.internal import Array, argument
 from theory._resolution import ResolutionError
 
+# Independent sequences, whose scatter gives the standard error. A judgement: with more, each has fewer points.
 _SCRAMBLINGS = 8
-_WANTED, _ACCEPTED = 1e-5, 1e-3
-_FIRST_POINTS, _MOST_POINTS = 2**9, 2**20
-# Each Gaussian is drawn at this many times its variance and then weighted, so that its tails are seen.
-_WIDER = 2.0
+# Sampling stops at the first relative standard error, and fails if it ends above the second. Round numbers.
+_TARGET_ERROR, _MAX_ERROR = 1e-5, 1e-3
+# Points in each sequence, the most counted over all terms. Sobol's need powers of 2; more are slower and more exact.
+_FIRST_POINTS, _MAX_POINTS = 2**9, 2**20
+# Importance sampling: each Gaussian is drawn at this round multiple of its variance, so that its tails are seen.
+_VARIANCE_FACTOR = 2.0
 
 
 def sampled_mean(
@@ -30,9 +33,9 @@ def sampled_mean(
     while True:
         for k, stream in enumerate(streams):
             uniform = stream.random(count or _FIRST_POINTS).T
-            squares = -_WIDER * np.log1p(-uniform[:2])
+            squares = -_VARIANCE_FACTOR * np.log1p(-uniform[:2])
             signal, noise = np.sqrt(squares) * np.exp(2j * np.pi * uniform[2:])
-            ratios = _WIDER * np.exp(squares * (1 / _WIDER - 1))
+            ratios = _VARIANCE_FACTOR * np.exp(squares * (1 / _VARIANCE_FACTOR - 1))
             for weight, mean, var in zip(*terms, strict=True):
                 x = mean + np.sqrt(var) * signal
                 values = np.asarray(metric(x, estimate(alpha * x + np.sqrt(xi) * noise)))
@@ -42,9 +45,9 @@ def sampled_mean(
                 sums[k] += weight * values.sum(), weight * np.abs(values).sum()
         count = 2 * count or _FIRST_POINTS
         (found, size), error = sums.mean(axis=0) / count, sums[:, 0].std(ddof=1) / count / _SCRAMBLINGS**0.5
-        if error < _WANTED * size or count * terms[0].size >= _MOST_POINTS:
+        if error < _TARGET_ERROR * size or count * terms[0].size >= _MAX_POINTS:
             break
-    if error > _ACCEPTED * size:
+    if error > _MAX_ERROR * size:
         raise ResolutionError(f"the metric's mean is {found:.3g} ± {error:.1g}: it rests on too rare an event")
     if not (size or may_vanish or not xi):
         raise ResolutionError("the metric is 0 wherever it was tried, which misses rare events; points=[] accepts that")

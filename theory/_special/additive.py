@@ -17,6 +17,7 @@ from theory._roots import positive_root
 from theory._scalar.expectation import over_channel
 
 # Below this share of E X², rounding X + V hides the error, and only the prior's posterior moments still have it.
+# A judgement: V is then 1e-7 of X and keeps nine digits, one more than the quadrature asks for.
 DENSITY_FLOOR = 1e-14
 
 

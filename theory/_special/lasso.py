@@ -18,7 +18,7 @@ from theory._roots import positive_root
 from theory._scalar.expectation import over_prior, with_far_tails
 
 # The normal density is 0, in double precision, beyond this many deviations.
-_FAR = 40.0
+_UNDERFLOW_SDS = 40.0
 
 
 @dataclass(frozen=True)
@@ -172,25 +172,25 @@ class _Problem:
         """With no signal, each step multiplies the error by β times the risk at X = 0. That must be below 1."""
         if self.beta <= 1:
             return 0.0
-        return positive_root(lambda alpha: 1 - self.beta * _given(np.zeros(1), alpha)[0, 0], 1.0, "alpha")
+        return positive_root(lambda alpha: 1 - self.beta * _given_mean(np.zeros(1), alpha)[0, 0], 1.0, "alpha")
 
     def _averages(self, alpha: float, sd: float) -> _Averages:
         turns = np.add.outer([-alpha * sd, alpha * sd], sd * SPREAD).ravel()
-        parts = [over_prior(truth, lambda x: _given(x / sd, alpha), edges, turns) for truth, edges in self.groups]
+        parts = [over_prior(truth, lambda x: _given_mean(x / sd, alpha), edges, turns) for truth, edges in self.groups]
         return _Averages(*map(float, self.inputs.shares @ parts))
 
     def _without_noise(self, alpha: float) -> _Averages:
         """The limit ξ^r → 0, in which every X but 0 is far above the threshold."""
         zeros = [np.exp(truth.log_density(np.zeros(1)))[0] if 0 in truth.atoms() else 0.0 for truth, _ in self.groups]
         share = self.inputs.shares @ zeros
-        limit = share * _given(np.zeros(1), alpha)[:, 0] + (1 - share) * np.array([1 + alpha * alpha, 1.0, 0.0])
+        limit = share * _given_mean(np.zeros(1), alpha)[:, 0] + (1 - share) * np.array([1 + alpha * alpha, 1.0, 0.0])
         return _Averages(*map(float, limit))
 
 
-def _given(mean: Array, alpha: float) -> Array:
+def _given_mean(mean: Array, alpha: float) -> Array:
     """The rows of `_Averages` for N(mean, 1), soft-thresholded at alpha."""
     mean = np.abs(mean)
-    cuts = np.clip([alpha - mean, alpha + mean], -_FAR, _FAR)
+    cuts = np.clip([alpha - mean, alpha + mean], -_UNDERFLOW_SDS, _UNDERFLOW_SDS)
     tails, densities = special.ndtr(-cuts), np.exp(-(cuts**2) / 2) / np.sqrt(2 * np.pi)
     # For a tiny alpha the difference cancels, and the trapezoid rule is exact.
     idle = special.ndtr(cuts[0]) - tails[1] if alpha > 1e-6 else alpha * densities.sum(axis=0)

@@ -8,11 +8,12 @@ from gamp.internal import Array, kernel
 from theory._evolution.cuts import integrate_kernel
 from theory._evolution.predictions import PREDICTION_SPREAD, Predictions
 
-_EDGE_SPREAD = np.array([-9.0, -5.0, -2.5, 0.0, 2.5, 5.0, 9.0])
-# Cells beyond so many deviations have no mass that counts.
-_REACH = 12.0
-# Widths and deviations may be this far apart.
-_RANGE = 1e4
+# Panels start at these deviations from each edge of a cell. A judgement: a rough panel is cut anyway.
+_EDGE_SDS = np.array([-9.0, -5.0, -2.5, 0.0, 2.5, 5.0, 9.0])
+# Cells beyond so many deviations are left out. Their mass is 4e-33.
+_MAX_CELL_SDS = 12.0
+# Widths and deviations may differ by this factor. A round number: differences across a narrower cell lose more digits.
+_MAX_SCALE_RATIO = 1e4
 
 
 def cell_moments(edges: Array, noise: float, assumed_noise: float, k_p: Predictions, tau_p: float) -> Array | None:
@@ -40,18 +41,18 @@ def _no_floor(sizes: Array) -> Array:
 @kernel
 def _plan(edges: Array, sd: float, assumed_sd: float, power: float, slope: float) -> tuple[Array, float]:
     """Panel edges in p̂. Symmetric cells need only p̂ > 0, twice; extreme ones get 0."""
-    places, count = np.empty((1, PREDICTION_SPREAD.size + edges.size * _EDGE_SPREAD.size)), PREDICTION_SPREAD.size
-    is_even, is_mild = power > 0, 0 < sd < _RANGE * assumed_sd < _RANGE**2 * sd
+    places, count = np.empty((1, PREDICTION_SPREAD.size + edges.size * _EDGE_SDS.size)), PREDICTION_SPREAD.size
+    is_even, is_mild = power > 0, 0 < sd < _MAX_SCALE_RATIO * assumed_sd < _MAX_SCALE_RATIO**2 * sd
     for k in range(edges.size):
         is_even = is_even and edges[k] == -edges[edges.size - 1 - k]
-        is_mild = is_mild and abs(edges[k]) < _RANGE**1.5 * sd
-        is_mild = is_mild and (k == 0 or _RANGE * (edges[k] - edges[k - 1]) > max(sd, assumed_sd))
+        is_mild = is_mild and abs(edges[k]) < _MAX_SCALE_RATIO**1.5 * sd
+        is_mild = is_mild and (k == 0 or _MAX_SCALE_RATIO * (edges[k] - edges[k - 1]) > max(sd, assumed_sd))
     most, last = math.sqrt(power) * PREDICTION_SPREAD[-1], -math.inf
     least = 0.0 if is_even else -most
     for j in range(count):
         places[0, j] = max(math.sqrt(power) * PREDICTION_SPREAD[j], least)
     for edge in edges:
-        for multiple in _EDGE_SPREAD:
+        for multiple in _EDGE_SDS:
             # Nothing changes faster than in a deviation, so the marks of close edges need not pile up.
             if edge + multiple * sd > last + 2 * sd:
                 last = edge + multiple * sd
@@ -79,12 +80,12 @@ def _terms(p: Array, given: tuple[Array, float, float, float, float, float]) -> 
     for i in range(p.size):
         centre = slope * p[i]
         weight = copies * math.exp(-0.5 * p[i] ** 2 / power) / math.sqrt(2 * math.pi * power) if power else 1.0
-        while k and edges[k - 1] > centre - _REACH * sd:
+        while k and edges[k - 1] > centre - _MAX_CELL_SDS * sd:
             k -= 1
-        while k < edges.size and edges[k] <= centre - _REACH * sd:
+        while k < edges.size and edges[k] <= centre - _MAX_CELL_SDS * sd:
             k += 1
         a, assumed_a = at_edge(k - 1, centre, sd), at_edge(k - 1, p[i], assumed_sd)
-        while k <= edges.size and a[0] < _REACH:
+        while k <= edges.size and a[0] < _MAX_CELL_SDS:
             b, assumed_b = at_edge(k, centre, sd), at_edge(k, p[i], assumed_sd)
             share, assumed_share = weight * mass(a, b), mass(assumed_a, assumed_b)
             inverse = 1 / assumed_share if assumed_share > 1e-290 else math.nan

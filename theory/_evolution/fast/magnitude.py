@@ -8,16 +8,19 @@ from gamp.internal import Array, kernel, log_normal
 from theory._evolution.predictions import Predictions
 from theory._evolution.quadrature import integrate, within
 
-_PREDICTION_SPREAD = np.array([0.0, 3.5, 8.5])
-_CONTESTED = np.array([1.0, 3.0, 7.0])
-_OUTPUT_SPREAD = np.array([-8.0, 0.0, 8.0])
-_RANGE = 1e10
+# Where panels start, in deviations: in p̂; in p̂ near 0, where the sign of z is in doubt; and in y. The outermost leave
+# out about 1e-15 of the mass, or less. The others are a judgement, since a rough panel is cut anyway.
+_PREDICTION_SDS = np.array([0.0, 3.5, 8.5])
+_SIGN_DOUBT_SDS = np.array([1.0, 3.0, 7.0])
+_OUTPUT_SDS = np.array([-8.0, 0.0, 8.0])
+# Variances may differ by this factor, a round number. Beyond it, rounding needs the general rule's care.
+_MAX_VARIANCE_RATIO = 1e10
 
 
 def magnitude_moments(noise: float, assumed_noise: float, k_p: Predictions, tau_p: float) -> Array | None:
     """The probability covered, and the three expectations of `OutputMoments`."""
     total, slope = k_p.var + noise, 1 + k_p.bias
-    is_mild = 1 / _RANGE < k_p.power / total < _RANGE and total < _RANGE * min(k_p.var, tau_p)
+    is_mild = 1 / _MAX_VARIANCE_RATIO < k_p.power / total < _MAX_VARIANCE_RATIO and total < _MAX_VARIANCE_RATIO * min(k_p.var, tau_p)
     if not (is_mild and slope > 0) or bool(noise) != bool(assumed_noise):
         return None
 
@@ -29,12 +32,12 @@ def magnitude_moments(noise: float, assumed_noise: float, k_p: Predictions, tau_
 
         # Near y = 0 the noise shows, and the two signs compete on a scale that shrinks as p̂ grows.
         least, contested = -8 * noise**0.5, total / (slope * p + total**0.5)
-        edges = np.maximum(slope * p[:, None] + total**0.5 * _OUTPUT_SPREAD, least)
+        edges = np.maximum(slope * p[:, None] + total**0.5 * _OUTPUT_SDS, least)
         marks = np.column_stack([np.zeros(p.size), np.maximum(2.5 * contested, -least / 2)])
         # Improbable predictions need few digits: their error is judged against the average row.
         return integrate(terms, within(edges, marks), lambda sizes: sizes.mean(axis=1, keepdims=True))
 
-    edges = within(k_p.power**0.5 * _PREDICTION_SPREAD[None], total**0.5 / slope * _CONTESTED[None])
+    edges = within(k_p.power**0.5 * _PREDICTION_SDS[None], total**0.5 / slope * _SIGN_DOUBT_SDS[None])
     totals = integrate(given_prediction, edges)[:, 0]
     # With little overlap the mean of τ^s nearly cancels.
     return totals if totals[1] * (tau_p + assumed_noise) > 1e-3 else None

@@ -7,16 +7,17 @@ import numpy as np
 from gamp.internal import Array, kernel
 from theory._evolution.cuts import integrate_kernel
 
-_SPREAD = np.array([-9.0, -6.0, -4.5, -3.0, -1.5, 0.0, 1.5, 3.0, 4.5, 6.0, 9.0])
-# Variances may be this far apart. Beyond, rounding needs the general rule's care.
-_RANGE = 1e10
+# Panels start at these deviations from each term's centre. The mass beyond is 2e-19; the spacing is a judgement.
+_EDGE_SDS = np.array([-9.0, -6.0, -4.5, -3.0, -1.5, 0.0, 1.5, 3.0, 4.5, 6.0, 9.0])
+# Variances may differ by this factor, a round number. Beyond it, rounding needs the general rule's care.
+_MAX_VARIANCE_RATIO = 1e10
 
 
 def mixture_moments(truth: Array, postulate: Array, tau_r: float, xi: float, alpha: float) -> list[float] | None:
     """τ^x, the MSE, E X̂ (X − X̂) and E X̂², from the priors' `mixture_table`s."""
     mass, tau_x, mse, cross, power = _totals(truth, postulate, float(tau_r), float(xi), float(alpha))
     # A τ^x far below the MSE comes from tails or from spikes, where these plain formulas have few digits.
-    has_digits = power < _RANGE * mse < _RANGE**1.5 * power and tau_x > 1e-3 * mse
+    has_digits = power < _MAX_VARIANCE_RATIO * mse < _MAX_VARIANCE_RATIO**1.5 * power and tau_x > 1e-3 * mse
     return [tau_x, mse, cross, power] if has_digits and abs(mass - 1) < 1e-9 else None
 
 
@@ -32,26 +33,26 @@ def _totals(truth: Array, postulate: Array, tau_r: float, xi: float, alpha: floa
 @kernel
 def _plan(truth: Array, postulate: Array, tau_r: float, xi: float, alpha: float) -> tuple[Array, Array, Array, float]:
     """Both mixtures as R̂ shows them, and panel edges. Symmetric ones need only r > 0, twice; extreme ones get 0."""
-    true, assumed = _seen(truth, alpha, xi), _seen(postulate, 1.0, tau_r)
-    edges, is_even, largest = np.empty((1, len(true) * _SPREAD.size + len(assumed))), True, 0.0
+    true, assumed = _observed_terms(truth, alpha, xi), _observed_terms(postulate, 1.0, tau_r)
+    edges, is_even, largest = np.empty((1, len(true) * _EDGE_SDS.size + len(assumed))), True, 0.0
     for k in range(len(true)):
-        for j in range(_SPREAD.size):
-            edges[0, k * _SPREAD.size + j] = true[k, 1] + _SPREAD[j] * math.sqrt(0.5 / true[k, 2])
+        for j in range(_EDGE_SDS.size):
+            edges[0, k * _EDGE_SDS.size + j] = true[k, 1] + _EDGE_SDS[j] * math.sqrt(0.5 / true[k, 2])
         is_even, largest = is_even and true[k, 1] == 0, max(largest, true[k, 1] ** 2 + 0.5 / true[k, 2])
     least, most = math.inf, -math.inf
-    for j in range(len(true) * _SPREAD.size):
+    for j in range(len(true) * _EDGE_SDS.size):
         least, most = min(least, edges[0, j]), max(most, edges[0, j])
     for k in range(len(assumed)):
-        edges[0, len(true) * _SPREAD.size + k] = min(max(assumed[k, 1], least), most)
+        edges[0, len(true) * _EDGE_SDS.size + k] = min(max(assumed[k, 1], least), most)
         is_even, largest = is_even and assumed[k, 1] == 0, max(largest, assumed[k, 1] ** 2)
     for j in range(edges.size if is_even else 0):
         edges[0, j] = max(edges[0, j], 0.0)
-    is_mild = largest < _RANGE * xi and largest < _RANGE * tau_r and 1e-100 < xi < 1e100 and tau_r < 1e100
+    is_mild = largest < _MAX_VARIANCE_RATIO * xi and largest < _MAX_VARIANCE_RATIO * tau_r and 1e-100 < xi < 1e100 and tau_r < 1e100
     return true, assumed, edges, (2.0 if is_even else 1.0) if is_mild else 0.0
 
 
 @kernel
-def _seen(table: Array, alpha: float, noise: float) -> Array:
+def _observed_terms(table: Array, alpha: float, noise: float) -> Array:
     """For each term of αX + N(0, noise): its log peak, centre and half precision; and X's mean, gain and variance."""
     terms = np.empty((table.shape[1], 6))
     for k in range(len(terms)):

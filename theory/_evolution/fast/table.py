@@ -16,11 +16,15 @@ from gamp.internal import Array, Method, kernel, sharpness, summing_kernel
 from theory._evolution.predictions import Predictions
 from theory._evolution.quadrature import TOLERANCE, integrate
 
-_SCAN = np.linspace(-6.5, 6.5, 261)
-# A step of h leaves an error of exp(−2π²σ²/h²) in a Gaussian of deviation σ. The coarser lattice aims at e^−26.
-_DEPTH = 26.0
-_MOST_NODES, _MOST_ENTRIES = 4000, 4_000_000
-_REFINEMENTS = (1.0, 0.5)
+# The deviations of z at which the likelihood's sharpness sets the step. They leave out 1e-10 of the mass.
+_SCAN_SDS = np.linspace(-6.5, 6.5, 261)
+# A step of h leaves an error of exp(−2π²σ²/h²) in a Gaussian of deviation σ. The coarser lattice aims at e^−26,
+# which is 5e-12: a wide margin below TOLERANCE, since the integrand is only roughly Gaussian.
+_ERROR_EXPONENT = 26.0
+# Beyond so many nodes on an axis, or entries in all tables, the general rule takes over. Round bounds on lost time.
+_MAX_NODES, _MAX_ENTRIES = 4000, 4_000_000
+# If the lattices disagree, their steps are halved once. A judgement: each halving makes the sums four times as long.
+_STEP_FACTORS = (1.0, 0.5)
 
 
 def table_moments(
@@ -28,7 +32,7 @@ def table_moments(
 ) -> Array | None:
     """The probability covered, and the three expectations of `OutputMoments`."""
     slope, z_var = 1 + k_p.bias, k_p.var + k_p.power_of(1 + k_p.bias)
-    if not min(k_p.var, tau_p) > 0 or (found := sharpness(truth, z := z_var**0.5 * _SCAN)) is None:
+    if not min(k_p.var, tau_p) > 0 or (found := sharpness(truth, z := z_var**0.5 * _SCAN_SDS)) is None:
         return None
     assumed = found if postulate == truth else sharpness(postulate, z)
     is_shared = assumed is not None and method == "sum-product"
@@ -37,11 +41,11 @@ def table_moments(
         return None
     found, tau = (np.maximum(found, assumed), min(k_p.var, tau_p)) if is_shared else (found, k_p.var)  # type: ignore[arg-type]
     # An improbable z needs fewer digits.
-    z_step = math.pi * math.sqrt(2 / ((found + 1 / tau) * (_DEPTH - _SCAN**2 / 2)).max())
+    z_step = math.pi * math.sqrt(2 / ((found + 1 / tau) * (_ERROR_EXPONENT - _SCAN_SDS**2 / 2)).max())
     p_step = (
         0.55 / math.sqrt(1 / k_p.power + max(slope**2, 1) / (tau + 1 / (found.max() + 1e-300))) if k_p.power else 0.0
     )
-    for share in _REFINEMENTS:
+    for share in _STEP_FACTORS:
         lattices = [
             _Lattice.of(
                 k_p, tau_p if is_shared else None, share * finer * z_step, share * finer * p_step, reach, offset
@@ -95,7 +99,7 @@ class _Lattice(NamedTuple):
 
 
 def _nodes(reach: float, step: float, offset: float) -> Array:
-    if not 2 * reach < _MOST_NODES * step:
+    if not 2 * reach < _MAX_NODES * step:
         raise NumericalError("the lattice would be too large")
     half = math.ceil(reach / step)
     return step * (np.arange(-half, half + 1) + offset)
@@ -108,7 +112,7 @@ def _integrand(
 
     def on(lattice: _Lattice, y: Array) -> Array:
         nonlocal entries
-        if (entries := entries + y.size * lattice.z.size) > _MOST_ENTRIES:
+        if (entries := entries + y.size * lattice.z.size) > _MAX_ENTRIES:
             raise NumericalError("the table would be too large")
         table = _likelihoods(truth, y, lattice.z)
         j, i = _pairs(table, lattice.true.starts, lattice.true.weights.shape[1])
