@@ -3,7 +3,7 @@
 import numpy as np
 
 from gamp._numerics.factor import Factor
-from gamp._numerics.peak import batches, maximize_factor, search_edges
+from gamp._numerics.peak import in_batches, maximize_factor, search_edges
 from gamp._numerics.survey import moments, survey
 from gamp._numerics.tilted import LOG_2PI, Tilted
 from gamp._types import EPS, Array
@@ -14,10 +14,7 @@ _MAX_LOG_INTEGRAL = 2e9
 
 def integrate_factor(factor: Factor, centre: Array, tau: Array) -> Tilted:
     """Evidence and moments of exp f(x) N(x; centre, τ)."""
-    result = Tilted(*np.empty((5, centre.size)))
-    for index in batches(centre.size):
-        result.put(index, _integrate_batch(factor.subset(index), centre[index], tau[index]))
-    return result
+    return in_batches(_integrate_batch, factor, centre, tau)
 
 
 def from_moments(log_integral: Array, shift: Array, var: Array, centre: Array, tau: Array) -> Tilted:

@@ -20,16 +20,8 @@ def integrate_mixture(weights: Array, means: Array, variances: Array, centre: Ar
         return Tilted(*_symbols(np.log(weights[0, is_used]), means[0, is_used] + 0j, points, np.array(tau, float)))
     kind = complex if is_complex else float
     # Fresh arrays of one layout, so that the kernel compiles once for each kind.
-    return Tilted(
-        *_mixture(
-            np.array(weights, float, order="C"),
-            np.array(means, kind, order="C"),
-            np.array(variances, float, order="C"),
-            np.array(centre, kind),
-            np.array(tau, float),
-            1.0 if is_complex else 0.5,
-        )
-    )
+    terms = np.array(weights, float, order="C"), np.array(means, kind, order="C"), np.array(variances, float, order="C")
+    return Tilted(*_mixture(*terms, np.array(centre, kind), np.array(tau, float), 1.0 if is_complex else 0.5))
 
 
 @kernel

@@ -1,5 +1,7 @@
 """Max-sum for any factor: the global maximum of f(x) − (x − centre)²/2τ."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from gamp._numerics import panels
@@ -8,15 +10,19 @@ from gamp._numerics.survey import log_integrand, survey
 from gamp._numerics.tilted import SPREAD, NumericalError, Tilted, pinned
 from gamp._types import EPS, Array
 
-# Components in a batch. A round number: more would overflow the cache, and fewer would need more calls of NumPy.
+# Components in a batch. A round number: larger batches fit the cache worse, and smaller ones call NumPy more often.
 _BATCH_SIZE = 1024
 # A search fails after so many steps. A generous round number: bisection alone gains 16 digits in 53.
 _MAX_NEWTON_STEPS = 300
 
 
-def batches(size: int) -> list[Array]:
-    """Index ranges small enough that a batch's nodes stay in cache."""
-    return [np.arange(start, min(start + _BATCH_SIZE, size)) for start in range(0, size, _BATCH_SIZE)]
+def in_batches(rule: Callable[[Factor, Array, Array], Tilted], factor: Factor, centre: Array, tau: Array) -> Tilted:
+    """rule(factor, centre, τ), for so few components at a time that their nodes stay in cache."""
+    result = Tilted(*np.empty((5, centre.size)))
+    for start in range(0, centre.size, _BATCH_SIZE):
+        index = np.arange(start, min(start + _BATCH_SIZE, centre.size))
+        result.put(index, rule(factor.subset(index), centre[index], tau[index]))
+    return result
 
 
 def search_edges(factor: Factor, centre: Array, tau: Array) -> Array:
@@ -37,10 +43,7 @@ def maximize_factor(factor: Factor, centre: Array, tau: Array) -> Tilted:
     """Λf, Γf and their derivatives, by Lemma 1."""
     if factor.concave:
         return _maximize_concave(factor, centre, tau)
-    result = Tilted(*np.empty((5, centre.size)))
-    for index in batches(centre.size):
-        result.put(index, _maximize_globally(factor.subset(index), centre[index], tau[index]))
-    return result
+    return in_batches(_maximize_globally, factor, centre, tau)
 
 
 def _maximize_concave(factor: Factor, centre: Array, tau: Array) -> Tilted:
@@ -48,14 +51,14 @@ def _maximize_concave(factor: Factor, centre: Array, tau: Array) -> Tilted:
     # The slope only falls on the way to the maximum, so one explicit step overshoots it.
     with np.errstate(over="ignore"):
         far = np.clip(centre + tau * factor.derivatives(centre, owner)[0], -1e300, 1e300)
-    x = _newton_bisection(factor, centre, tau, owner, centre.copy(), np.minimum(centre, far), np.maximum(centre, far))
+    x = _newton(factor, centre, tau, owner, centre.copy(), np.minimum(centre, far), np.maximum(centre, far))
     return _stationary(factor(x, owner), *factor.derivatives(x, owner), x, centre, tau)
 
 
 def _maximize_globally(factor: Factor, centre: Array, tau: Array) -> Tilted:
     owner, x, left, right = _candidates(factor, centre, tau)
     inside = np.nextafter(left, right), np.nextafter(right, left)
-    x = _newton_bisection(factor, centre, tau, owner, x, *inside)
+    x = _newton(factor, centre, tau, owner, x, *inside)
     centre, tau = centre[owner], tau[owner]
     x, first, second = _step_over_ties(factor, centre, tau, owner, x)
     log_f = factor(x, owner)
@@ -115,7 +118,7 @@ def _candidates(factor: Factor, centre: Array, tau: Array) -> tuple[Array, Array
     return found.owner[row], points[row, k], brackets[row, k], brackets[row, k + 2]
 
 
-def _newton_bisection(factor: Factor, centre: Array, tau: Array, owner: Array, x: Array, left: Array, right: Array) -> Array:
+def _newton(factor: Factor, centre: Array, tau: Array, owner: Array, x: Array, left: Array, right: Array) -> Array:
     """Newton's method on the slope, bisecting whenever it leaves the bracket or stalls."""
     answer, active = x.copy(), np.arange(x.size)
     centre, tau, last_step = centre[owner], tau[owner], np.full(x.size, np.inf)

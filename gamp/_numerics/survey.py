@@ -76,7 +76,7 @@ def survey(factor: Factor, centre: Array, tau: Array, edges: Array) -> Survey:
         new = _measure(values, height, top[owner], owner, lower, upper)
         found = new if found is None else Survey(*map(np.concatenate, zip(found, new, strict=True)))
 
-        cut = _unresolved(found, top, centre, tau)
+        cut = _unresolved(found, centre, tau)
         pending = [panels.split(found.owner[cut], found.lower[cut], found.upper[cut], 3)]
         pending += _extensions(new, values, top, ends)
         owner, lower, upper = (np.concatenate(part) for part in zip(*pending, strict=True))
@@ -123,7 +123,7 @@ def _measure(values: Array, height: Array, top: Array, owner: Array, lower: Arra
     return Survey(owner, lower, upper, height, width * mass, width * mean, width**2 * var, width * error, rough)
 
 
-def _unresolved(found: Survey, top: Array, centre: Array, tau: Array) -> Array:
+def _unresolved(found: Survey, centre: Array, tau: Array) -> Array:
     owner, width = found.owner, found.upper - found.lower
     log_total, anchor, _, var = moments(found, centre.size)
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):

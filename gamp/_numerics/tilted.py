@@ -44,13 +44,8 @@ class Tilted(NamedTuple):
 
     def mapped(self, shift: PerComponent, scale: PerComponent) -> "Tilted":
         """The same posterior for the variable shift + scale · x."""
-        return Tilted(
-            self.log_evidence,
-            shift + scale * self.mean,
-            scale**2 * self.var,
-            self.score / scale,
-            self.curvature / scale**2,
-        )
+        mean, var = shift + scale * self.mean, scale**2 * self.var
+        return Tilted(self.log_evidence, mean, var, self.score / scale, self.curvature / scale**2)
 
     def weighted(self, log_weight: PerComponent) -> "Tilted":
         """The result for the factor multiplied by exp(log_weight)."""

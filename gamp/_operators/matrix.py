@@ -1,13 +1,12 @@
 """A user's matrix, in whatever form: its products, and the sums of its rows and columns."""
 
 from abc import abstractmethod
-from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from gamp._operators.operator import Operator, ScalarVariances
+from gamp._operators.operator import Operator, Product, ScalarVariances
 from gamp._types import Array
 
 # The estimate of ‖A‖²_F ends after so many products, or at this relative standard error. Both are round numbers.
@@ -84,7 +83,7 @@ class Matrix(Operator):
         return Margin(*rows), Margin(columns[0].conj(), columns[1])
 
 
-def probed_norm(product: Callable[[Array], Array], size: int, rng: np.random.Generator) -> float:
+def probed_norm(product: Product, size: int, rng: np.random.Generator) -> float:
     """‖A‖²_F from products with vectors of this size: exactly if they are short, and else from random signs.
 
     Every such probe is exact if the rows or columns are orthogonal, as those of a subsampled transform are.

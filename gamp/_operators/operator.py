@@ -7,6 +7,8 @@ import numpy as np
 
 from gamp._types import EPS, Array, PerComponent
 
+Product = Callable[[Array], Array]
+
 
 class Operator(ABC):
     """A matrix A, seen only through the two linear steps."""
@@ -43,13 +45,7 @@ class Operator(ABC):
 class ScalarVariances(Operator):
     """Algorithm 2: of |A|² it needs only the sum, ‖A‖²_F."""
 
-    def __init__(
-        self,
-        shape: tuple[int, int],
-        matvec: Callable[[Array], Array],
-        rmatvec: Callable[[Array], Array],
-        squared_norm: float,
-    ) -> None:
+    def __init__(self, shape: tuple[int, int], matvec: Product, rmatvec: Product, squared_norm: float) -> None:
         self.shape, self._matvec, self._rmatvec, self._squared_norm = shape, matvec, rmatvec, squared_norm
 
     @property

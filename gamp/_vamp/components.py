@@ -14,7 +14,7 @@ from gamp._vamp.stage import Belief, Message, Stage
 # A message of variance 0 gets this share of the least variance that the data could give. Tiny, and a round number.
 _ZERO_VARIANCE_SHARE = 1e-12
 # Along the null space, a penalty's slope may move x by so many times the size of the fit in one step. A judgement:
-# shorter steps need more iterations, and longer ones overshoot further.
+# shorter steps need more iterations, and longer ones can overshoot.
 _MAX_NULL_SPACE_STEP = 30.0
 # Up to this round number of columns, even a wide A is factorised in the space of x: slower, but more accurate.
 _MAX_PRIMAL_COLUMNS = 64

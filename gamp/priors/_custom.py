@@ -75,9 +75,9 @@ class _Frozen(FromLogDensity):
     def log_density(self, x: Array) -> Array:
         # Some of SciPy's log-densities are ∞ − ∞ far out in a tail, where the density has long been 0.
         values = super().log_density(x)
-        far = (
-            (x < self.distribution.ppf(1e-15)) | (x > self.distribution.isf(1e-15)) if np.isnan(values).any() else False
-        )
+        if not np.isnan(values).any():
+            return values
+        far = (x < self.distribution.ppf(1e-15)) | (x > self.distribution.isf(1e-15))
         return np.where(np.isnan(values) & far, -np.inf, values)
 
     def sample(self, rng: np.random.Generator, n: int) -> Array:

@@ -45,10 +45,8 @@ class GeneralizedGaussian(Prior):
 
     def maximize(self, r: Array, tau: Array) -> Tilted:
         # Solving for log(x̂/r) keeps every digit near r = 0, where f″ is singular and values of f tie.
-        power = self.shape
-        log_pull = (
-            np.log(power) + np.log(tau) - 2 * np.log(self.scale) + special.xlogy(power - 2, np.abs(r / self.scale))
-        )
+        power, size = self.shape, np.abs(r / self.scale)
+        log_pull = np.log(power) + np.log(tau) - 2 * np.log(self.scale) + special.xlogy(power - 2, size)
         log_kept = _log_share_kept(log_pull, power)
         kept, lost = np.exp(log_kept), -np.expm1(log_kept)
         stiff = np.where(kept > 0, (power - 1) * lost, 1.0)

@@ -114,9 +114,8 @@ class NonNegative(Prior):
     def _resolved(self, r: Array, tau: Array) -> Self:
         # As for a mixture: the weight of one unknown, and a variance of at least its own standard error.
         rho = max(float(self.rho), 1 / max(r.size, 2))
-        var = max(
-            float(self.var), float(np.sqrt(2 / max(rho * r.size, 1) / np.mean((tau.min() / tau) ** 2)) * tau.min())
-        )
+        error = np.sqrt(2 / max(rho * r.size, 1) / np.mean((tau.min() / tau) ** 2)) * tau.min()
+        var = max(float(self.var), float(error))
         return self if (rho, var) == (self.rho, self.var) else replace(self, rho=rho, var=var)
 
     def _log_weight(self) -> Array:
@@ -145,6 +144,7 @@ def _maximum_likelihood(mean: float, var: float) -> dict[str, float]:
     if excess(9.0) <= 0:
         # The truncation takes nothing.
         return {"mean": mean, "var": var}
-    ratio = _MIN_STANDARD_MEAN if excess(_MIN_STANDARD_MEAN) >= 0 else optimize.brentq(excess, _MIN_STANDARD_MEAN, 9.0, xtol=1e-14)
+    least = _MIN_STANDARD_MEAN
+    ratio = least if excess(least) >= 0 else optimize.brentq(excess, least, 9.0, xtol=1e-14)
     sd = (np.sqrt((ratio**2 + 4) * mean**2 + 4 * var) - ratio * mean) / 2
     return {"mean": ratio * sd, "var": sd**2}

@@ -16,7 +16,7 @@ TOLERANCE = 1e-8
 _ORDER, _NODES, _WEIGHTS = panels.ORDER, panels.NODES, panels.WEIGHTS
 _PROBES = np.ascontiguousarray(panels.PROBES.T)
 _TINY = float(np.finfo(float).tiny)
-# Where rounding stops the cutting, the error may be so many times TOLERANCE, which just keeps that promise.
+# Where rounding stops the cutting, the error may be so many times TOLERANCE, which makes the promised 1e-6.
 _MAX_ERROR_FACTOR = 100.0
 # With so many panels left to cut, a fast rule gives way to the general one. A round number, which bounds lost time.
 _MAX_PANELS = 20_000
@@ -101,18 +101,10 @@ def measure(values: Array, row: Array, ends: Array, done: Array) -> tuple[Array,
             for j in range(np.uintp(_ORDER)):
                 v = values[f, start + j]
                 total, size = total + v * _WEIGHTS[j], size + abs(v) * _WEIGHTS[j]
-                m0, m1, m2, m3 = (
-                    m0 + v * _PROBES[0, j],
-                    m1 + v * _PROBES[1, j],
-                    m2 + v * _PROBES[2, j],
-                    m3 + v * _PROBES[3, j],
-                )
-                h0, h1, h2, h3 = (
-                    h0 + v * _PROBES[4, j],
-                    h1 + v * _PROBES[5, j],
-                    h2 + v * _PROBES[6, j],
-                    h3 + v * _PROBES[7, j],
-                )
+                m0, m1 = m0 + v * _PROBES[0, j], m1 + v * _PROBES[1, j]
+                m2, m3 = m2 + v * _PROBES[2, j], m3 + v * _PROBES[3, j]
+                h0, h1 = h0 + v * _PROBES[4, j], h1 + v * _PROBES[5, j]
+                h2, h3 = h2 + v * _PROBES[6, j], h3 + v * _PROBES[7, j]
             middle, last = (abs(m0) + abs(m1) + abs(m2) + abs(m3)) / 4, (abs(h0) + abs(h1) + abs(h2) + abs(h3)) / 4
             discount = 10 * last / middle if 10 * last < middle else 1.0
             sums[f, k], measures[0, f, k], measures[1, f, k] = total * width, size * width, last * width * discount

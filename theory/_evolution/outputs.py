@@ -109,14 +109,14 @@ def general_moments(
     def corners(p: Array) -> Array:
         return postulate.corners(p, tau_p, method)
 
-    moments = OutputMoments(
-        *map(float, expect(functions, truth, k_p, postulate.landmarks(tau_p), corners, scores=True))
-    )
+    landmarks = postulate.landmarks(tau_p)
+    moments = OutputMoments(*map(float, expect(functions, truth, k_p, landmarks, corners, scores=True)))
     gap = abs(moments.curvature - moments.power)
     if gap <= TOLERANCE * moments.power or gap * k_p.var >= 100 * _CANCELLATION_ERROR:
         return moments
-    typical = expect(lambda *at: functions(*at)[:1] ** 2, truth, k_p, postulate.landmarks(tau_p), corners)[0] ** 0.5
-    return moments if gap >= _CANCELLATION_ERROR * typical else _after_cancelling(moments, _CANCELLATION_ERROR * typical, k_p)
+    typical = expect(lambda *at: functions(*at)[:1] ** 2, truth, k_p, landmarks, corners)[0] ** 0.5
+    rounding = _CANCELLATION_ERROR * typical
+    return moments if gap >= rounding else _after_cancelling(moments, rounding, k_p)
 
 
 def _after_cancelling(moments: OutputMoments, rounding: float, k_p: Predictions) -> OutputMoments:

@@ -10,7 +10,7 @@ from theory._evolution import cuts
 from theory._resolution import ResolutionError
 
 TOLERANCE = cuts.TOLERANCE
-# An integral fails after so many halvings, which exhaust a double's 53 bits, or with so many nodes: a round 32 MB each.
+# An integral fails after more halvings than a double has bits, or at a round number of nodes: 32 MB for each function.
 _MAX_ROUNDS = 60
 _MAX_NODES = 4_000_000
 # A tail is too heavy if so many panels do not cover it. A judgement: they widen the range 6²⁴ ≈ 5e18 times.

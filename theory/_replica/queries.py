@@ -27,10 +27,8 @@ def free_energy(
     the limit, which without noise can be ±∞. With `singular_values`, as in `vamp_evolution`, A is rotation-invariant.
     `field` is that of `state_evolution`.
     """
-    landscape, mse = (
-        landscape_of(prior, channel, beta, matrix_scale, singular_values, field),
-        argument.array("mse", mse, "non-negative"),
-    )
+    landscape = landscape_of(prior, channel, beta, matrix_scale, singular_values, field)
+    mse = argument.array("mse", mse, "non-negative")
     top = landscape.inputs.variance
     argument.require("mse", mse, np.asarray(mse <= top * (1 + 1e-12)), f"at most the prior's variance, {top:g}")
     return np.reshape([landscape.free_energy(min(value, top)) for value in mse.flat], mse.shape)
@@ -67,7 +65,6 @@ def mmse(
     field: Field | None = None,
 ) -> float:
     """The least MSE of any estimator: the fixed point of lowest free energy. Up to a sign or phase that y hides."""
-    points = fixed_points(prior, channel, beta, matrix_scale, singular_values=singular_values, field=field).query(
-        "stable"
-    )
-    return float(points["mse"].to_numpy()[points["free_energy"].argmin()])
+    points = fixed_points(prior, channel, beta, matrix_scale, singular_values=singular_values, field=field)
+    stable = points.query("stable")
+    return float(stable["mse"].to_numpy()[stable["free_energy"].argmin()])

@@ -53,7 +53,8 @@ def wrong_symbol(plane: Plane, estimate: Callable[[Array], Array]) -> float:
             middle = lower + (width := width / 2)
             lower = np.where((lead(origin[ray] + middle * direction[ray], k[ray]) < 0) == was_wrong, middle, lower)
         changes = np.where(was_wrong, -1, 1) * _mass_beyond(origin[ray] / direction[ray], lower + width / 2)
-        return np.asarray(is_wrong[:, 0] * _mass_beyond(origin / direction, 0.0) + np.bincount(ray, changes, k.size))[None]
+        at_origin = is_wrong[:, 0] * _mass_beyond(origin / direction, 0.0)
+        return np.asarray(at_origin + np.bincount(ray, changes, k.size))[None]
 
     edges = np.tile(np.linspace(0, 2 * np.pi, 9), (sent.size, 1))
     rates = integrate(on_rays, edges, lambda sizes: 10 * sizes.mean(axis=1, keepdims=True))[0]

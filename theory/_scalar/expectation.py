@@ -29,7 +29,7 @@ _FAR_SPREAD = np.array([-_UNDERFLOW_SDS, *SPREAD, _UNDERFLOW_SDS])
 _MAX_BAND_PANELS = 400
 _MAX_NODES = 40_000
 _NONE = np.empty(0)
-# Keeps a weight of 0 from dividing. Any tiny number would do that does not make the quotient overflow.
+# Added to a divisor that may be 0. A round number: tiny, but far from making the quotient overflow.
 _MIN_WEIGHT = 1e-150
 
 

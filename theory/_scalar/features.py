@@ -102,9 +102,8 @@ class _Features(NamedTuple):
     def places(self) -> Array:
         """Both ends of each feature, so that a jump lies in a sliver of its own."""
         points, wide = self.where(self.is_point).narrowest(on_each_line=False), self.where(~self.is_point)
-        return np.unique(
-            np.concatenate([points.lower, points.upper, wide.lower, (wide.lower + wide.upper) / 2, wide.upper])
-        )
+        middles = (wide.lower + wide.upper) / 2
+        return np.unique(np.concatenate([points.lower, points.upper, wide.lower, middles, wide.upper]))
 
 
 def find_places(
@@ -162,7 +161,6 @@ def _search(function: Line, edges: Array, lines: int, rounding: _Rounding) -> _F
     # Each panel reaches a little into its neighbours, so that a kink on an edge is inside both.
     first_width = upper - lower
     lower, upper = lower - first_width / 64, upper + first_width / 64
-    # In batches, whose arrays stay in the cache.
     batches = (slice(k, k + _BATCH_PANELS) for k in range(0, line.size, _BATCH_PANELS))
     tested = [_rough(function, line[k], lower[k], upper[k], rounding, None) for k in batches]
     is_rough, size = map(np.concatenate, zip(*tested, strict=True))

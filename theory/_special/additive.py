@@ -30,7 +30,7 @@ def amp_evolution(
 ) -> pd.DataFrame:
     """Bayati and Montanari's (63), from x̂ = 0: ξ(t + 1) = noise_var + β E[X − denoiser(t, X + N(0, ξ), ξ)]²."""
     require_models(prior=prior)
-    beta, noise_var = _checked(beta, noise_var)
+    beta, noise_var = checked_setting(beta, noise_var)
 
     def g_in(t: int, r: Array, xi: Array) -> tuple[Array, float]:
         return argument.array("the denoiser's result", denoiser(t, r, float(xi.flat[0]))), 0.0
@@ -69,7 +69,7 @@ def replica_map(
 
 def tse_hanly(var: ArrayLike, beta: float, noise_var: float) -> float:
     """The τ^r of linear MMSE estimation: τ = noise_var + β E[v τ/(v + τ)], over the variances v in `var`."""
-    var, (beta, noise_var) = argument.array("var", var, "positive"), _checked(beta, noise_var)
+    var, (beta, noise_var) = argument.array("var", var, "positive"), checked_setting(beta, noise_var)
     if not var.size:
         raise ValueError("var must hold at least one variance")
     if noise_var == 0 and beta <= 1:
@@ -95,7 +95,7 @@ def _two_variances(
 ) -> pd.DataFrame:
     postulate = prior if postulate is None else postulate
     require_models(prior=prior, postulated_prior=postulate)
-    beta, noise_var = _checked(beta, noise_var)
+    beta, noise_var = checked_setting(beta, noise_var)
     assumed = noise_var if assumed_var is None else argument.number("postulated_noise_var", assumed_var, "non-negative")
     inputs, (x_hat, tau_x), (mean, var) = InputSide.of(prior, postulate), postulate.start(method), prior.moments()
     # With no noise assumed, a start at τ^x = 0 would give τ^r = 0.
@@ -131,5 +131,5 @@ def _errors(x: Array, x_hat: Array, *believed: Array) -> Array:
     return np.array([(x - x_hat) ** 2, *believed])
 
 
-def _checked(beta: float, noise_var: float) -> tuple[float, float]:
+def checked_setting(beta: float, noise_var: float) -> tuple[float, float]:
     return argument.number("beta", beta, "positive"), argument.number("noise_var", noise_var, "non-negative")

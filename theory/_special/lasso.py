@@ -16,6 +16,7 @@ from theory._evolution.inputs import InputSide
 from theory._resolution import ResolutionError
 from theory._roots import positive_root
 from theory._scalar.expectation import over_prior, with_far_tails
+from theory._special.additive import checked_setting
 
 # The normal density is 0, in double precision, beyond this many deviations.
 _UNDERFLOW_SDS = 40.0
@@ -45,10 +46,7 @@ def lasso(
     They are tied by penalty = threshold · (1 − β · active). Entries of A have variance 1/m.
     """
     require_models(prior=prior)
-    beta, noise_var = (
-        argument.number("beta", beta, "positive"),
-        argument.number("noise_var", noise_var, "non-negative"),
-    )
+    beta, noise_var = checked_setting(beta, noise_var)
     if (penalty is None) == (alpha is None):
         raise ValueError(f"give either penalty or alpha, but penalty = {penalty!r} and alpha = {alpha!r}")
     inputs = InputSide.of(prior, prior)

@@ -14,13 +14,13 @@ _PREDICTION_SDS = np.array([0.0, 3.5, 8.5])
 _SIGN_DOUBT_SDS = np.array([1.0, 3.0, 7.0])
 _OUTPUT_SDS = np.array([-8.0, 0.0, 8.0])
 # Variances may differ by this factor, a round number. Beyond it, rounding needs the general rule's care.
-_MAX_VARIANCE_RATIO = 1e10
+_MAX_VAR_RATIO = 1e10
 
 
 def magnitude_moments(noise: float, assumed_noise: float, k_p: Predictions, tau_p: float) -> Array | None:
     """The probability covered, and the three expectations of `OutputMoments`."""
     total, slope = k_p.var + noise, 1 + k_p.bias
-    is_mild = 1 / _MAX_VARIANCE_RATIO < k_p.power / total < _MAX_VARIANCE_RATIO and total < _MAX_VARIANCE_RATIO * min(k_p.var, tau_p)
+    is_mild = 1 / _MAX_VAR_RATIO < k_p.power / total < _MAX_VAR_RATIO and total < _MAX_VAR_RATIO * min(k_p.var, tau_p)
     if not (is_mild and slope > 0) or bool(noise) != bool(assumed_noise):
         return None
 
@@ -49,29 +49,18 @@ def _terms(
 ) -> Array:
     rows = np.empty((4, y.size))
     units = 1 / (true[0] + true[1]), 1 / math.sqrt(2 * true[0] * true[1] * (true[0] + true[1]))
-    assumed_units = (
-        1 / (assumed[0] + assumed[1]),
-        1 / math.sqrt(2 * assumed[0] * assumed[1] * (assumed[0] + assumed[1])),
-    )
+    tau, var = assumed
+    precision, unit = 1 / (tau + var), 1 / math.sqrt(2 * tau * var * (tau + var))
     for i in range(y.size):
         at = p[row[i]]
         mass, sign, _ = _signs(y[i], slope * at, *true, *units)
         score, misfit = (y[i] * sign - slope * at) * units[0], (y[i] - slope * at) ** 2 * units[0]
         density = weight[row[i]] * mass * math.exp(-0.5 * misfit) * math.sqrt(units[0] / (2 * math.pi))
-        mass, sign, cut = _signs(y[i], at, *assumed, *assumed_units)
-        precision = assumed_units[0]
+        mass, sign, cut = _signs(y[i], at, tau, var, precision, unit)
         s_hat = (y[i] * sign - at) * precision
         tau_s = precision * (1 - y[i] ** 2 * (1 - sign * sign) * precision)
-        if assumed[1] and cut < 7:
-            tau_s -= (
-                2
-                * y[i]
-                * precision
-                * assumed[1]
-                * assumed_units[1]
-                * math.exp(-cut * cut)
-                / (math.sqrt(math.pi) * mass)
-            )
+        if var and cut < 7:
+            tau_s -= 2 * y[i] * precision * var * unit * math.exp(-cut * cut) / (math.sqrt(math.pi) * mass)
         rows[0, i], rows[1, i], rows[2, i] = density, density * tau_s, density * s_hat * s_hat
         rows[3, i] = density * s_hat * score
     return rows

@@ -10,14 +10,14 @@ from theory._evolution.cuts import integrate_kernel
 # Panels start at these deviations from each term's centre. The mass beyond is 2e-19; the spacing is a judgement.
 _EDGE_SDS = np.array([-9.0, -6.0, -4.5, -3.0, -1.5, 0.0, 1.5, 3.0, 4.5, 6.0, 9.0])
 # Variances may differ by this factor, a round number. Beyond it, rounding needs the general rule's care.
-_MAX_VARIANCE_RATIO = 1e10
+_MAX_VAR_RATIO = 1e10
 
 
 def mixture_moments(truth: Array, postulate: Array, tau_r: float, xi: float, alpha: float) -> list[float] | None:
     """τ^x, the MSE, E X̂ (X − X̂) and E X̂², from the priors' `mixture_table`s."""
     mass, tau_x, mse, cross, power = _totals(truth, postulate, float(tau_r), float(xi), float(alpha))
     # A τ^x far below the MSE comes from tails or from spikes, where these plain formulas have few digits.
-    has_digits = power < _MAX_VARIANCE_RATIO * mse < _MAX_VARIANCE_RATIO**1.5 * power and tau_x > 1e-3 * mse
+    has_digits = power < _MAX_VAR_RATIO * mse < _MAX_VAR_RATIO**1.5 * power and tau_x > 1e-3 * mse
     return [tau_x, mse, cross, power] if has_digits and abs(mass - 1) < 1e-9 else None
 
 
@@ -47,7 +47,8 @@ def _plan(truth: Array, postulate: Array, tau_r: float, xi: float, alpha: float)
         is_even, largest = is_even and assumed[k, 1] == 0, max(largest, assumed[k, 1] ** 2)
     for j in range(edges.size if is_even else 0):
         edges[0, j] = max(edges[0, j], 0.0)
-    is_mild = largest < _MAX_VARIANCE_RATIO * xi and largest < _MAX_VARIANCE_RATIO * tau_r and 1e-100 < xi < 1e100 and tau_r < 1e100
+    is_mild = largest < _MAX_VAR_RATIO * xi and largest < _MAX_VAR_RATIO * tau_r
+    is_mild = is_mild and 1e-100 < xi < 1e100 and tau_r < 1e100
     return true, assumed, edges, (2.0 if is_even else 1.0) if is_mild else 0.0
 
 

@@ -42,14 +42,12 @@ def table_moments(
     found, tau = (np.maximum(found, assumed), min(k_p.var, tau_p)) if is_shared else (found, k_p.var)  # type: ignore[arg-type]
     # An improbable z needs fewer digits.
     z_step = math.pi * math.sqrt(2 / ((found + 1 / tau) * (_ERROR_EXPONENT - _SCAN_SDS**2 / 2)).max())
-    p_step = (
-        0.55 / math.sqrt(1 / k_p.power + max(slope**2, 1) / (tau + 1 / (found.max() + 1e-300))) if k_p.power else 0.0
-    )
+    p_step, window_var = 0.0, tau_p if is_shared else None
+    if k_p.power:
+        p_step = 0.55 / math.sqrt(1 / k_p.power + max(slope**2, 1) / (tau + 1 / (found.max() + 1e-300)))
     for share in _STEP_FACTORS:
         lattices = [
-            _Lattice.of(
-                k_p, tau_p if is_shared else None, share * finer * z_step, share * finer * p_step, reach, offset
-            )
+            _Lattice.of(k_p, window_var, share * finer * z_step, share * finer * p_step, reach, offset)
             for finer, reach, offset in ((1.0, 7.5, 0.29), (0.87, 8.5, 0.0))
         ]
         coarse, fine = _over_outputs(truth, z_var, _integrand(t, truth, postulate, tau_p, method, lattices))
