@@ -215,9 +215,9 @@ def posterior_from_density(point: Point) -> Iterator[Comparison]:
 def mode_is_maximum(point: Point) -> Iterator[Comparison]:
     """(18), (25): no point found by brute force beats the model's mode."""
     mode = _inside(point, np.asarray(point.estimate(point.centre, "max-sum")[0]))
-    rivals = brute_force.peaks(point.objective, np.append(point.kinks, point.centre), np.sqrt(point.tau))
+    candidates = brute_force.peaks(point.objective, np.append(point.kinks, point.centre), np.sqrt(point.tau))
     reached = float(point.objective(mode))
-    best = float(point.objective(np.concatenate([rivals, point.kinks, [mode]])).max())
+    best = float(point.objective(np.concatenate([candidates, point.kinks, [mode]])).max())
     moved = 8 * EPS * point.size * abs(float(mode) - point.centre) / point.tau
     yield compare("global maximum", reached, best, 1e-9 + 64 * EPS * abs(best) + moved, str(point), rtol=1e-9)
 

@@ -133,16 +133,12 @@ def _variance_is_divergence(point: ComplexPoint, method: Method) -> Iterator[Com
 
 
 def _output_function(point: ComplexPoint, method: Method) -> Iterator[Comparison]:
-    (mean, var), (s_hat, tau_s), tau = (
-        point.estimate(point.centre, method),
-        point.g_out(point.centre, method),
-        point.tau,
-    )
+    mean, var = point.estimate(point.centre, method)
+    (s_hat, tau_s), tau = point.g_out(point.centre, method), point.tau
     moved = 8 * EPS * max(point.size, float(abs(mean)))
     yield from _parts(f"{method} g_out", point.centre + tau * s_hat, mean, ACCURACY * np.sqrt(var) + 4 * moved, point)
-    yield compare(
-        f"{method} tau_s", tau * (1 - tau * tau_s), var, ACCURACY * var + 1e-9 * tau, str(point), rtol=ACCURACY
-    )
+    allowed = ACCURACY * var + 1e-9 * tau
+    yield compare(f"{method} tau_s", tau * (1 - tau * tau_s), var, allowed, str(point), rtol=ACCURACY)
     yield from _variance_is_divergence(point, method)
 
 

@@ -45,9 +45,6 @@ def sampler_matches(
     elif np.iscomplexobj(pilot):
         centre, sd = complex(spread.mean()), float(spread.std())
         x, weights = brute_force.cartesian(np.append(kinks, atoms), [(centre, sd), (centre, 4 * sd)])
-        x, weights = np.concatenate([x, atoms]), np.concatenate([weights, np.ones(atoms.size)])
-        mass = weights * np.exp(brute_force.evaluate(log_f, x))
-        yield Comparison("total probability", float(mass.sum()), 1.0, 1e-4, where)
         functions = {
             f"bump {width:g} deviations wide at {at:.3g}": partial(_bump, at, width * sd)
             for at in centre + sd * _PLACES
@@ -60,12 +57,13 @@ def sampler_matches(
         anchors = np.concatenate([kinks, atoms, spread[[0, -1]], [middle]])
         edges = np.union1d(brute_force.graded(anchors, width), np.quantile(spread, np.linspace(0, 1, 200)))
         x, weights = brute_force.rule(np.union1d(edges, [*cuts, middle - width, middle + width]))
-        x, weights = np.concatenate([x, atoms]), np.concatenate([weights, np.ones(atoms.size)])
-        mass = weights * np.exp(brute_force.evaluate(log_f, x))
-        yield Comparison("total probability", float(mass.sum()), 1.0, 1e-4, where)
         functions = {f"share below {cut:.4g}": lambda v, cut=cut: v < cut for cut in cuts}  # type: ignore[misc]
         functions["clipped mean"] = lambda v: (np.clip((v - middle) / width, -1, 1) + 1) / 2
         functions["clipped second moment"] = lambda v: np.minimum(((v - middle) / width) ** 2, 1)
+    if not is_discrete:
+        x, weights = np.concatenate([x, atoms]), np.concatenate([weights, np.ones(atoms.size)])
+        mass = weights * np.exp(brute_force.evaluate(log_f, x))
+        yield Comparison("total probability", float(mass.sum()), 1.0, 1e-4, where)
     for atom in atoms[:_MOST_ATOMS]:
         functions[f"share at {atom:.6g}"] = lambda v, atom=atom: v == atom  # type: ignore[misc]
     if not functions:

@@ -57,12 +57,12 @@ _ANGLES, _TAUS = between(-3, 3), decades(-2, 1)
 
 
 def _identities(point: ComplexPoint) -> Iterator[Comparison]:
-    model = point.model
-    is_prior = isinstance(model, priors.Prior)
+    prior = point.model if isinstance(point.model, priors.Prior) else None
+    # The first two identities need a density.
+    first = 0 if prior is None or has_density(prior) else 2
     for method in METHODS:
-        if not isinstance(model, priors.Prior) or runs(method, model):
-            identities = plane.identities(method, is_prior)
-            for identity in identities[2 * (isinstance(model, priors.Prior) and not has_density(model)) :]:
+        if prior is None or runs(method, prior):
+            for identity in plane.identities(method, prior is not None)[first:]:
                 yield from (comparison._replace(name="plane") for comparison in identity(point))
 
 
@@ -93,9 +93,8 @@ def complex_formula(subject: Subject, prior: Spec, seed: int) -> Iterator[Compar
     yield close("formula", atoms.size, len(law.atoms), 1e-9, 1)
     for symbol, probability in law.atoms.items():
         nearest = atoms[[np.abs(atoms - symbol).argmin()]]
-        yield close(
-            "formula", [abs(nearest[0] - symbol), *np.exp(model.log_density(nearest))], [0, probability], 1e-9, 1
-        )
+        found = [abs(nearest[0] - symbol), *np.exp(model.log_density(nearest))]
+        yield close("formula", found, [0, probability], 1e-9, 1)
 
 
 @for_all(

@@ -38,12 +38,10 @@ def _perceptron() -> Iterator[_Row]:
 
 
 def _compressed_sensing() -> Iterator[_Row]:
+    source, quantity = "cs_critical_lines.csv, in sphinxteam/tramp", "δ at which GAMP recovers x"
     for rho, published in ((0.1, 0.2075), (0.3, 0.4810), (0.4, 0.5894), (0.5, 0.6860)):
         delta = 1 / theory.threshold(priors.BernoulliGaussian(rho), _EXACT, (1, 10))
-        source = "cs_critical_lines.csv, in sphinxteam/tramp"
-        yield _Row(
-            f"Bernoulli-Gaussian, ρ = {rho}, y = z", "δ at which GAMP recovers x", delta, published, 1e-3, source
-        )
+        yield _Row(f"Bernoulli-Gaussian, ρ = {rho}, y = z", quantity, delta, published, 1e-3, source)
 
 
 def _regression() -> Iterator[_Row]:

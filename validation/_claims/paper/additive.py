@@ -35,9 +35,8 @@ def any_noise(
 ) -> Iterator[Comparison]:
     """The input function is a soft threshold, which is no prior's posterior mean."""
     prior, postulate = with_power(prior, 1.0), priors.SoftThreshold(alpha)
-    table = subject.state_evolution(
-        prior, _NOISES[kind](noise), beta, 1, postulate, channels.AWGN(assumed), iterations=2
-    ).table
+    truth = prior, _NOISES[kind](noise)
+    table = subject.state_evolution(*truth, beta, 1, postulate, channels.AWGN(assumed), iterations=2).table
     yield close("alpha_r", table["alpha_r"], 1.0, ACCURACY)
     yield close("(59)", table["tau_r"], assumed + beta * table["tau_x"], ACCURACY)
 
@@ -62,10 +61,8 @@ def _reduces(
 ) -> Iterator[Comparison]:
     prior, equations = with_power(prior, 1.0), theory.guo_verdu if method == "sum-product" else theory.replica_map
     models = prior, channels.AWGN(noise), beta, 1, postulated_prior, channels.AWGN(assumed), method
-    found, expected = (
-        subject.state_evolution(*models, iterations=2),
-        equations(prior, beta, noise, postulated_prior, assumed, 2),
-    )
+    found = subject.state_evolution(*models, iterations=2)
+    expected = equations(prior, beta, noise, postulated_prior, assumed, 2)
     if found.status == "diverged":
         raise ArithmeticError(found.message)
     yield close("tau_r", found.table["tau_r"], expected["tau_r"], ACCURACY)

@@ -101,11 +101,11 @@ _SIDES = ("means over the components of simulated runs", "Algorithm 3 and its sc
 _MARGIN = (
     "2% (0.09 dB) of each variance and error, 2% of the largest entry of K^p, and 0.02 in a standardised statistic"
 )
+_simulated = partial(Claim, sides=_SIDES, tolerance=_MARGIN, statistical=True)
 
 
 def _claim(name: str, place: tuple[str, ...], statement: str, *columns: str) -> Claim:
-    check = partial(agree, columns, SCENARIOS)
-    return Claim(f"claim-1.{name}", ("Claim 1", *place), statement, _SIDES, _MARGIN, check, statistical=True)
+    return _simulated(f"claim-1.{name}", ("Claim 1", *place), statement, check=partial(agree, columns, SCENARIOS))
 
 
 CLAIMS = (
@@ -138,58 +138,43 @@ CLAIMS = (
         partial(agree, ["tau_r", "tau_p", *GAUSSIAN, *INDEPENDENT, *_METRICS, *_OUTPUTS], SCENARIOS, matrix="gaussian"),
         statistical=True,
     ),
-    Claim(
+    _simulated(
         "claim-1.beta",
         ("Algorithm 3", "(45)"),
         "Algorithm 3 predicts GAMP with β = n/m.",
-        _SIDES,
-        _MARGIN,
-        partial(agree, ["tau_p", "squared"], _SIGN),
-        "It does so with β = m/n, as its heading says.",
-        _beta_inverted,
-        statistical=True,
+        check=partial(agree, ["tau_p", "squared"], _SIGN),
+        printed="It does so with β = m/n, as its heading says.",
+        check_printed=_beta_inverted,
     ),
-    Claim(
+    _simulated(
         "claim-1.second-moments",
         ("(52)", "(54)"),
         "For a prior with a mean, K^p is β times the second moments of (X, X̂).",
-        _SIDES,
-        _MARGIN,
-        partial(agree, _MOMENTS, _SIGN),
-        "It is β times their centred covariance.",
-        _centred,
-        statistical=True,
+        check=partial(agree, _MOMENTS, _SIGN),
+        printed="It is β times their centred covariance.",
+        check_printed=_centred,
     ),
-    Claim(
+    _simulated(
         "claim-1.sign",
         ("(53d)",),
         "For the sign channel, α^r follows from (53d) read through Stein's lemma.",
-        _SIDES,
-        _MARGIN,
-        partial(agree, ["alpha_r"], _SIGN),
-        "It follows from the derivative of h(z, w), which is 0 almost everywhere.",
-        _plain_derivative,
-        statistical=True,
+        check=partial(agree, ["alpha_r"], _SIGN),
+        printed="It follows from the derivative of h(z, w), which is 0 almost everywhere.",
+        check_printed=_plain_derivative,
     ),
-    Claim(
+    _simulated(
         "claim-1.singular",
         ("(50)",),
         "Algorithm 3 holds from x̂(0) = 0, although K^p(0) is then singular.",
-        _SIDES,
-        _MARGIN,
-        partial(agree, ["p²", "xi_r"], _LASSO),
-        "K^p is positive definite.",
-        _is_definite,
-        statistical=True,
+        check=partial(agree, ["p²", "xi_r"], _LASSO),
+        printed="K^p is positive definite.",
+        check_printed=_is_definite,
     ),
-    Claim(
+    _simulated(
         "claim-1.hard-threshold",
         ("Claim 1",),
         "State evolution also predicts hard thresholding, which is not Lipschitz.",
-        _SIDES,
-        _MARGIN,
-        _hard_threshold,
-        statistical=True,
+        check=_hard_threshold,
         outside=True,
     ),
 )

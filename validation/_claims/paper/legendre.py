@@ -39,9 +39,9 @@ def _lemma_1(
     x_hat, value, first, second, slope = map(float, subject.legendre(f, r, tau))
     bend = -quadratic - 3 * quartic * x_hat**2 - ripple * pitch**2 * np.cos(pitch * x_hat + 1)
     size = abs(tilt * x_hat) + quadratic * x_hat**2 + quartic * x_hat**4 + ripple + 1
-    rivals = brute_force.peaks(objective, np.array([0.0, r]), min(np.sqrt(tau), 1.0))
+    candidates = brute_force.peaks(objective, np.array([0.0, r]), min(np.sqrt(tau), 1.0))
     rounding = 64 * EPS * (size + abs(value) + abs(r * first))
-    reached, best = objective(np.array(x_hat)), objective(np.append(rivals, x_hat)).max()
+    reached, best = objective(np.array(x_hat)), objective(np.append(candidates, x_hat)).max()
     yield compare("(102b)", reached, best, 1e-9 + rounding, rtol=1e-9)
     yield compare("(102c)", value, reached, rounding, rtol=64 * EPS)
 

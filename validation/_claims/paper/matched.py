@@ -34,9 +34,8 @@ def matched(
 ) -> Iterator[Comparison]:
     mean, var = map(float, prior.moments())
     signal, scale = mean**2 + var, z_power / (beta * (mean**2 + var))
-    result = subject.state_evolution(
-        prior, channel, beta, scale, subject.prior(prior), subject.channel(channel), iterations=2, start=overlap
-    )
+    postulates = subject.prior(prior), subject.channel(channel)
+    result = subject.state_evolution(prior, channel, beta, scale, *postulates, iterations=2, start=overlap)
     if result.status == "diverged":
         raise ArithmeticError(result.message)
     for t, row in enumerate(result.table.to_dict("records")):
@@ -92,10 +91,8 @@ def fisher(
     subject: Subject, prior: priors.Prior, channel: channels.Channel, beta: float, z_power: float
 ) -> Iterator[Comparison]:
     prior = with_power(prior, z_power / beta)
-    found, expected = (
-        subject.state_evolution(prior, channel, beta, iterations=1),
-        theory.fisher_evolution(prior, channel, beta, 1),
-    )
+    found = subject.state_evolution(prior, channel, beta, iterations=1)
+    expected = theory.fisher_evolution(prior, channel, beta, 1)
     yield close("tau_x", found.table["tau_x"], expected["tau_x"], ACCURACY, RESOLVED * z_power / beta)
     for t, (tau_r, fisher) in enumerate(zip(found.table["tau_r"], expected["fisher"], strict=True)):
         if tau_r == 0 or fisher == np.inf:
@@ -108,9 +105,8 @@ def fisher(
 def mismatched_probit(subject: Subject, z_var: float, noise: float, excess: float, beta: float) -> Iterator[Comparison]:
     """The estimator takes the variance of z + noise for 1 + excess times what it is."""
     assumed = channels.Probit(noise + excess * (z_var + noise))
-    result = subject.state_evolution(
-        priors.Gaussian(0, z_var / beta), channels.Probit(noise), beta, 1, None, assumed, iterations=0
-    )
+    truth = priors.Gaussian(0, z_var / beta), channels.Probit(noise)
+    result = subject.state_evolution(*truth, beta, 1, None, assumed, iterations=0)
     yield close("alpha_r", result.table["alpha_r"], np.sqrt(1 + excess), ACCURACY)
 
 

@@ -133,9 +133,8 @@ def embedded(
     u0 = np.column_stack([x, np.full(n, fixed.x0)])
     for name, memory in (("(92)", tau_p[1:]), ("(92) printed", tau_p[:-1])):
         lam, slopes = np.multiply.outer(memory, [[0], [1]]), np.array([alpha / tau_r, -1 / tau_r]).T[:, None]
-        yield compare(
-            name, related.vector_amp(A, *functions, u0, x, w, 3, xi=slopes, lam=lam).u[2, :, 1], expected, 1e-10
-        )
+        iterates = related.vector_amp(A, *functions, u0, x, w, 3, xi=slopes, lam=lam)
+        yield compare(name, iterates.u[2, :, 1], expected, 1e-10)
 
 
 _SIDES = ("means over the components of simulated runs", "(87), by quadrature")

@@ -85,27 +85,13 @@ def predictions(subject: Subject, scenario: Scenario) -> pd.DataFrame:
         misfit = k_p[0, 0] - 2 * k_p[0, 1] + k_p[1, 1]
         rows.append(
             {name: row[name] for name in ("tau_r", "tau_p", "alpha_r", "xi_r")}
-            | {
-                "v": 0,
-                "cos v": np.exp(-0.5),
-                "cos 2v": np.exp(-2),
-                "sin v": 0,
-                "v tanh x": 0,
-                "v² tanh² x": 0,
-                "v² q": 0,
-            }
-            | {
-                "squared": evolution.table["mse"][t + 1],
-                "absolute": model.absolute_error() if scenario.metrics else np.nan,
-                "capped": model.expect(_capped) if scenario.metrics else np.nan,
-            }
-            | {
-                "z²": k_p[0, 0],
-                "z p": k_p[0, 1],
-                "p²": k_p[1, 1],
-                "(z − p)²": misfit,
-                "cos(z − p)": np.exp(-misfit / 2),
-            }
+            | {"v": 0, "cos v": np.exp(-0.5), "cos 2v": np.exp(-2), "sin v": 0}
+            | {"v tanh x": 0, "v² tanh² x": 0, "v² q": 0}
+            | {"squared": evolution.table["mse"][t + 1]}
+            | {"absolute": model.absolute_error() if scenario.metrics else np.nan}
+            | {"capped": model.expect(_capped) if scenario.metrics else np.nan}
+            | {"z²": k_p[0, 0], "z p": k_p[0, 1], "p²": k_p[1, 1]}
+            | {"(z − p)²": misfit, "cos(z − p)": np.exp(-misfit / 2)}
             | {"error of z": evolution.scalar_model(t).z_error() if t else np.nan}
         )
     return pd.DataFrame(rows)
