@@ -35,13 +35,8 @@ def run(arguments: argparse.Namespace) -> int:
     from validation._trials.prediction import STATE, predicted_columns
 
     (point,) = plan(read_spec(spec := _spec(arguments)))
-    first = point.experiment
-    models: tuple[Any, ...] = (
-        first.problem.prior,
-        first.problem.channel,
-        first.estimators[0].prior,
-        first.estimators[0].channel,
-    )
+    truth, estimator = point.experiment.problem, point.experiment.estimators[0]
+    models: tuple[Any, ...] = truth.prior, truth.channel, estimator.prior, estimator.channel
     (point,) = plan(read_spec(spec | {"field": field_of(arguments.field, *filter(None, models))}))
     experiment = replace(point.experiment, isolates=False)
     problem, table = experiment.problem, pd.DataFrame(predicted_columns(experiment))

@@ -64,6 +64,7 @@ def is_built_in_place(name: str) -> bool:
 def imported_names(name: str, source: Source) -> Iterator[str]:
     """Whatever might be a module that it imports, also inside functions."""
     package = name if source.folders is not None else name.rpartition(".")[0]
+    depth = package.count(".") + bool(package)
     try:
         nodes = ast.walk(ast.parse(source.text))
     except (SyntaxError, ValueError):
@@ -73,9 +74,7 @@ def imported_names(name: str, source: Source) -> Iterator[str]:
         match node:
             case ast.Import(names=aliases):
                 yield from (alias.name for alias in aliases)
-            case ast.ImportFrom(module=module, names=aliases, level=level) if level <= package.count(".") + bool(
-                package
-            ):
+            case ast.ImportFrom(module=module, names=aliases, level=level) if level <= depth:
                 yield (base := resolve_name("." * level + (module or ""), package))
                 yield from (f"{base}.{alias.name}" for alias in aliases)
             case ast.Call(func=function, args=[ast.Constant(value=str(text)), *_]):

@@ -69,9 +69,9 @@ def varied_axes(summary: pd.DataFrame) -> list[str]:
     return [name for name in all_axes(summary) if summary[name].nunique() > 1]
 
 
-def literal(text: str) -> str:
+def literal(name: object) -> str:
     """A user's name, which Matplotlib must take neither for TeX nor for a label to hide."""
-    return ("\u200b" * text.startswith("_") + text).replace("$", r"\$")
+    return ("\u200b" * str(name).startswith("_") + str(name)).replace("$", r"\$")
 
 
 def groups(rows: pd.DataFrame, names: list[str]) -> list[tuple[str, pd.DataFrame]]:

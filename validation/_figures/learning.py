@@ -37,7 +37,7 @@ def learning_curves(
         theory_line(axes, curve["t"], curve["predicted"], 0)
         simulated_points(axes, curve["t"], curve["mean"], curve["low"], curve["high"], 0)
         is_log = 0 < 30 * curve["predicted"].min() < curve["predicted"].max() and "mean" not in str(name)
-        axes.set(title=literal(str(name)), xlabel="Iteration $t$", yscale="log" if is_log else "linear")
+        axes.set(title=literal(name), xlabel="Iteration $t$", yscale="log" if is_log else "linear")
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     for axes in grid[predicted.shape[1] :]:
         axes.remove()

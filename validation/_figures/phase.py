@@ -87,10 +87,8 @@ def _half(rows: pd.DataFrame, axes: tuple[Axis, Axis], metric: str) -> pd.DataFr
     found = []
     for place, column in rows.sort_values(along.name).groupby(across.name):
         trials = np.asarray(column["trials"])
-        for interval in crossings(
-            along.position(column[along.name]), np.round(np.asarray(column[metric]) * trials), trials
-        ):
-            found.append((place, *along.value(interval)))
+        places, successes = along.position(column[along.name]), np.round(np.asarray(column[metric]) * trials)
+        found += [(place, *along.value(interval)) for interval in crossings(places, successes, trials)]
     return pd.DataFrame(found, columns=[across.name, along.name, "low", "high"], dtype=float).assign(line=HALF)
 
 

@@ -22,9 +22,8 @@ class Deadline:
     def __init__(self, seconds: float) -> None:
         self._end = time.monotonic() + argument.number("seconds", seconds, "a number")
 
-    def check(self) -> None:
-        if time.monotonic() >= self._end:
-            raise TimeoutError
+    def has_passed(self) -> bool:
+        return time.monotonic() >= self._end
 
 
 class Curve(NamedTuple):
@@ -52,9 +51,7 @@ def refine(curves: Sequence[Curve], height: Callable[[float], float], deadline: 
     while queue:
         _, number, left, right = heapq.heappop(queue)
         known, middle = curves[number].known, (left + right) / 2
-        try:
-            deadline.check()
-        except TimeoutError:
+        if deadline.has_passed():
             return False
         known[middle] = curves[number].function(middle)
         low, centre, high = (height(known[place]) for place in (left, middle, right))
@@ -75,7 +72,8 @@ def boundary(holds: Callable[[float, float], float], cells: int, deadline: Deadl
     """Where `holds` changes between 1 and 0; it is NaN where it is unknown. Only cells that it crosses are divided."""
 
     def ask(point: Array) -> float:
-        deadline.check()
+        if deadline.has_passed():
+            raise TimeoutError
         return holds(*point)
 
     lines: list[Array] = []

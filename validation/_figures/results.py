@@ -10,6 +10,7 @@ import gamp
 import theory
 from validation._figures.style import COLOURS, GREY, Plot, panels, styled, theory_line
 from validation._ledger.results import Results, verdict_text
+from validation._trials.trial import decibels
 
 _MOST_BARS = 2000
 
@@ -41,7 +42,7 @@ def _estimate(result: gamp.Result) -> Plot:
         axes[0].xaxis.set_major_locator(MaxNLocator(integer=True))
     if result.history:
         variances = [np.mean(record.tau_x) for record in result.history]
-        theory_line(axes[1], np.arange(len(variances)) + 1, _decibels(variances), 0)
+        theory_line(axes[1], np.arange(len(variances)) + 1, decibels(np.array(variances, float), 1), 0)
         axes[1].set(xlabel="Iteration $t$", ylabel=r"Mean of $\tau^x$ (dB)")
         axes[1].xaxis.set_major_locator(MaxNLocator(integer=True))
     figure.suptitle(f"Status: {result.status}, after {result.iterations:,} iterations", fontsize="medium")
@@ -51,8 +52,9 @@ def _estimate(result: gamp.Result) -> Plot:
 def _evolution(result: theory.StateEvolution) -> Plot:
     figure, (axes,) = panels()
     table = result.table
-    theory_line(axes, table.index, _decibels(table["mse"]), 0, "mean squared error", marker=".")
-    theory_line(axes, table.index, _decibels(table["tau_x"]), 1, r"$\tau^x$, which GAMP takes it to be", ls="--")
+    mse, tau_x = decibels(table[["mse", "tau_x"]].to_numpy(float).T, 1)
+    theory_line(axes, table.index, mse, 0, "mean squared error", marker=".")
+    theory_line(axes, table.index, tau_x, 1, r"$\tau^x$, which GAMP takes it to be", ls="--")
     axes.set(xlabel="Iteration $t$", ylabel="dB", title=f"Status: {result.status}")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.legend()
@@ -77,8 +79,3 @@ def _verdicts(report: Results) -> Plot:
     axes.grid(False, axis="y")
     figure.legend(loc="outside lower center", ncols=3)
     return Plot(figure, data)
-
-
-def _decibels(values: object) -> np.ndarray:
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return np.asarray(10 * np.log10(np.asarray(values, float)))

@@ -95,6 +95,5 @@ def simulated_points(
     x, y, low, high = (np.asarray(values, float)[np.isfinite(y)] for values in (x, y, low, high))
     low, high = (np.where(np.isfinite(end), end, y) for end in (low, high))
     colour, marker = COLOURS[series % len(COLOURS)], MARKERS[series % len(MARKERS)]
-    axes.errorbar(
-        x, y, (y - low, high - y), fmt=marker, color=colour, mfc="white", ms=4.5, lw=1, capsize=2, label=label
-    )
+    bars = y - low, high - y
+    axes.errorbar(x, y, bars, fmt=marker, color=colour, mfc="white", ms=4.5, lw=1, capsize=2, label=label)

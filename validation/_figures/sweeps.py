@@ -62,9 +62,8 @@ def error_against(summary: pd.DataFrame, axis: str, metric: str | None = None, *
         theory_line(panel, along.value(places), [line[place] for place in places], series, label)
         if curve["trials"].any():
             values = (curve[name].where(curve[name] > 0, -np.inf) if is_log else curve[name] for name in shown[:3])
-            _points(
-                panel, curve[axis].to_numpy(), [v.where(curve["trials"] > 0).to_numpy() for v in values], series, label
-            )
+            columns = [v.where(curve["trials"] > 0).to_numpy() for v in values]
+            _points(panel, curve[axis].to_numpy(), columns, series, label)
         legend |= dict(zip(*reversed(panel.get_legend_handles_labels()), strict=True))
     _run_along_the_frame(drawn, lines, along)
     if legend:

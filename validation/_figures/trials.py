@@ -33,9 +33,7 @@ def error_curves(
     figure, (axes,) = panels()
     for series, (name, rows) in enumerate(data.groupby("estimator", sort=False)):
         theory_line(axes, rows["t"], rows["predicted_db"], series)
-        simulated_points(
-            axes, rows["t"], rows["median_db"], rows["low_db"], rows["high_db"], series, literal(str(name))
-        )
+        simulated_points(axes, rows["t"], rows["median_db"], rows["low_db"], rows["high_db"], series, literal(name))
     axes.set(xlabel="Iteration $t$", ylabel=ERROR_LABEL)
     axes.set_title(_key([problem], trials), fontsize="small")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
@@ -63,19 +61,10 @@ def final_errors(
         # Side by side, since estimators that agree would hide each other.
         rows = rows.assign(x=rows["x"] * spread ** (0.015 * (series - (len(estimators) - 1) / 2)))
         useful = rows[rows["median_db"] < 0]
-        simulated_points(
-            left,
-            useful["x"],
-            useful["median_db"],
-            useful["low_db"],
-            useful["high_db"].clip(upper=0),
-            series,
-            literal(str(name)),
-        )
-        ends = [stats.binomtest(round(share * trials), trials).proportion_ci() for share in rows["failed"]]
-        simulated_points(
-            right, rows["x"], rows["failed"], np.min(ends, axis=1), np.max(ends, axis=1), series, literal(str(name))
-        )
+        high = useful["high_db"].clip(upper=0)
+        simulated_points(left, useful["x"], useful["median_db"], useful["low_db"], high, series, literal(name))
+        ends = np.array([stats.binomtest(round(share * trials), trials).proportion_ci() for share in rows["failed"]])
+        simulated_points(right, rows["x"], rows["failed"], ends.min(axis=1), ends.max(axis=1), series, literal(name))
     left.set(xlabel=label, ylabel=f"{ERROR_LABEL}, if below 0", xscale="log")
     left.set_xticks(list(problems), [f"{x:g}" for x in problems])
     left.set_xticks([], minor=True)
@@ -106,14 +95,10 @@ def histograms(
         theory_line(panel, fine := np.linspace(edges[0], edges[-1], 400), model.density(fine), 0, "scalar model")
         density = np.where(counts > 0, counts / unit, np.inf)
         simulated_points(panel, centres, density, low, high, 1, f"one run, $n$ = {problem.n:,}")
-        panel.set(
-            title=f"$t$ = {t}, $\\alpha^r$ = {model.alpha_r:.2f}, $\\xi^r$ = {model.xi_r:.3f}",
-            xlabel="$\\hat r$",
-            yscale="log",
-        )
-        tables.append(
-            pd.DataFrame({"t": t, "r": centres, "measured": counts / unit, "predicted": model.density(centres)})
-        )
+        title = f"$t$ = {t}, $\\alpha^r$ = {model.alpha_r:.2f}, $\\xi^r$ = {model.xi_r:.3f}"
+        panel.set(title=title, xlabel="$\\hat r$", yscale="log")
+        table = {"t": t, "r": centres, "measured": counts / unit, "predicted": model.density(centres)}
+        tables.append(pd.DataFrame(table))
     axes[0].set_ylabel("Density, with 95% interval")
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
     return Plot(figure, pd.concat(tables))
@@ -171,7 +156,5 @@ def _medians(
     ]
     measured = pd.DataFrame(rows, columns=["estimator", "t", "median_db", "low_db", "high_db", "failed"])
     # These figures hold every ensemble against the Gaussian one.
-    predicted = predict(replace(problem, matrix="gaussian"), estimators, iterations).rename(
-        columns={"nse_db": "predicted_db"}
-    )
-    return measured.merge(predicted[["estimator", "t", "predicted_db"]])
+    predicted = predict(replace(problem, matrix="gaussian"), estimators, iterations)
+    return measured.merge(predicted[["estimator", "t", "nse_db"]].rename(columns={"nse_db": "predicted_db"}))

@@ -103,8 +103,8 @@ def read_data(matrix: str | Path, measurements: str | Path | None = None) -> Dat
             )
     A, y = pairs[0]
     # A's first row looks like a header of numbers, and so may y's be.
-    rival = next((other for other in matrices if other.line > A.line and IS_HEADER in "".join(other.how)), None)
-    if rival and y.layout and y.names is None and y.values[0].real % 1 == 0 and np.any(y.values[1:].real % 1):
+    with_header = next((other for other in matrices if other.line > A.line and IS_HEADER in "".join(other.how)), None)
+    if with_header and y.layout and y.names is None and y.values[0].real % 1 == 0 and np.any(y.values[1:].real % 1):
         raise ValueError(
             f"{matrix}, line {A.line}, and {measurements}, line {y.line}: ambiguous; they may be data, or headers."
             " Give one of the files a header that is not a number"

@@ -9,14 +9,7 @@ import numpy as np
 import scipy.io
 import scipy.sparse
 
-from validation._files.arrays import (
-    PER_NON_ZERO,
-    choose,
-    explained,
-    library,
-    require_room,
-    with_checked_indices,
-)
+from validation._files.arrays import PER_NON_ZERO, choose, explained, library, require_room, with_checked_indices
 
 _CONTAINERS = ("cell", "struct")
 _NUMERIC = {"double", "single", "logical", *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64))}
@@ -96,9 +89,8 @@ def _load_hdf5(path: Path, variable: str | None, role: str) -> Any:
 
 
 def _shape(node: Any) -> Any:
-    return (
-        (int(node.attrs["MATLAB_sparse"]), node["jc"].size - 1) if "MATLAB_sparse" in node.attrs else node.shape[::-1]
-    )
+    is_sparse = "MATLAB_sparse" in node.attrs
+    return (int(node.attrs["MATLAB_sparse"]), node["jc"].size - 1) if is_sparse else node.shape[::-1]
 
 
 def _values(dataset: Any) -> Any:

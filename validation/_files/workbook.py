@@ -17,9 +17,8 @@ def sheet_text(path: Path, sheet: str | None, role: str) -> str:
     with explained(path, ".xlsx"), path.open("rb") as file, warnings.catch_warnings():
         # They are about styles and the like.
         warnings.filterwarnings("ignore", category=UserWarning, module="openpyxl")
-        sheets = {
-            found.title: found for found in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets
-        }
+        book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+        sheets = {found.title: found for found in book.worksheets}
         for found in sheets.values():
             # Some programs store wrong ones.
             found.reset_dimensions()

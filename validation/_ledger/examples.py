@@ -19,7 +19,7 @@ Strategy = st.SearchStrategy[Any]
 _FILTERING = threading.RLock()
 _CHOICE_BYTES = 8192
 # After so many examples in a row that are rejected or not new, the strategy has no more to give.
-_MOST_IN_VAIN = 200
+_MOST_REJECTIONS = 200
 
 
 @dataclass(frozen=True)
@@ -105,13 +105,13 @@ def drive(attempt: Callable[[Any], None], strategy: Strategy, seed: int, example
             test()
             raise
     if not seen:
-        raise hypothesis.errors.Unsatisfiable(f"none of {_MOST_IN_VAIN} examples was accepted")
+        raise hypothesis.errors.Unsatisfiable(f"none of {_MOST_REJECTIONS} examples was accepted")
 
 
 def _feed(test: Any, seed: int, examples: int, accepted: Sized) -> None:
     """Zeros give the plainest example. It is the same on every seed, so it is never the only one."""
-    rng, in_vain = np.random.default_rng(seed), 0
+    rng, rejections = np.random.default_rng(seed), 0
     choices = bytes(_CHOICE_BYTES) if examples > 1 else rng.bytes(_CHOICE_BYTES)
-    while (before := len(accepted)) < examples and in_vain < _MOST_IN_VAIN:
+    while (before := len(accepted)) < examples and rejections < _MOST_REJECTIONS:
         test.hypothesis.fuzz_one_input(choices)
-        choices, in_vain = rng.bytes(_CHOICE_BYTES), 0 if len(accepted) > before else in_vain + 1
+        choices, rejections = rng.bytes(_CHOICE_BYTES), 0 if len(accepted) > before else rejections + 1

@@ -90,7 +90,7 @@ class Property:
         judged = (*names, *repeated)
 
         def check(run: Run) -> Evidence:
-            found = _hunt(self, *self._settings(run), judged) if run.is_control else run.shared(_explore, self)
+            found = _falsify(self, *self._settings(run), judged) if run.is_control else run.shared(_explore, self)
             broken = [name for name in (*judged, _CRASH) if name in found.failures]
             if not shrink and _CRASH in broken:
                 raise ArithmeticError(found.failures[_CRASH][0])
@@ -101,9 +101,8 @@ class Property:
             sides, example, case = found.failures[broken[0]]
             if shrink and not run.is_control:
                 sides, example = run.call(_shrink, self, *self._settings(run), case, broken[0]) or (sides, example)
-            return Evidence(
-                False, sides, found.tried(), {"crashed": float(broken[0] == _CRASH)}, f"{sides}\nfor {example}"
-            )
+            numbers = {"crashed": float(broken[0] == _CRASH)}
+            return Evidence(False, sides, found.tried(), numbers, f"{sides}\nfor {example}")
 
         return check
 
@@ -153,7 +152,7 @@ def _survey(
     return found
 
 
-def _hunt(property_: Property, subject: Subject, seed: int, examples: int, names: Sequence[str]) -> Findings:
+def _falsify(property_: Property, subject: Subject, seed: int, examples: int, names: Sequence[str]) -> Findings:
     """For a control: the claim's own examples and then others, up to the full profile's number, until one fails."""
     found, seeds = Findings(), np.random.default_rng(seed)
     while found.examples < EXAMPLES["full"] and found.failures.keys().isdisjoint(names):
@@ -162,7 +161,7 @@ def _hunt(property_: Property, subject: Subject, seed: int, examples: int, names
     return found
 
 
-class _Broken(Exception):
+class _Counterexample(Exception):
     pass
 
 
@@ -181,9 +180,9 @@ def _shrink(
             known[shown] = _describe(failed[0]) if failed else ""
         if known.get(shown):
             last[:] = [(known[shown], shown)]
-            raise _Broken
+            raise _Counterexample
 
-    with contextlib.suppress(_Broken):
+    with contextlib.suppress(_Counterexample):
         drive(attempt, case.strategy, case.seed, case.examples)
     return last[0] if last else None
 

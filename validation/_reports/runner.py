@@ -82,26 +82,23 @@ def validate(
             records = list(pool.map(attempt, chosen))
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
-    return Report(
-        {
-            "format": FORMAT,
-            "version": VERSION,
-            "profile": profile,
-            "seed": seed,
-            "complete": len(chosen) == len(select(None)),
-            "false_alarm": SHARE * _statistical_checks(chosen),
-            "false_pass": SHARE * _statistical_checks(chosen),
-            "false_alarm_each": SHARE,
-            "seconds": time.perf_counter() - started,
-            "provenance": provenance(),
-            "claims": [record for record in records if "verdict" in record],
-            "controls": [record for record in records if "verdict" not in record],
-            "tables": {
-                name: table.to_dict("records")
-                for name, table in sorted({**run.tables, "paper-map": paper_map()}.items())
-            },
-        }
-    )
+    tables = {**run.tables, "paper-map": paper_map()}
+    data = {
+        "format": FORMAT,
+        "version": VERSION,
+        "profile": profile,
+        "seed": seed,
+        "complete": len(chosen) == len(select(None)),
+        "false_alarm": SHARE * _statistical_checks(chosen),
+        "false_pass": SHARE * _statistical_checks(chosen),
+        "false_alarm_each": SHARE,
+        "seconds": time.perf_counter() - started,
+        "provenance": provenance(),
+        "claims": [record for record in records if "verdict" in record],
+        "controls": [record for record in records if "verdict" not in record],
+        "tables": {name: tables[name].to_dict("records") for name in sorted(tables)},
+    }
+    return Report(data)
 
 
 def _prepare(client: Client) -> None:

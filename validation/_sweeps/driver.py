@@ -75,9 +75,9 @@ class Driver:
             case str():
                 self._backlog.crashed(task, outcome)
             case dict():
-                raise identity.stranger(outcome, self._code)
+                raise identity.code_mismatch(outcome, self._code)
             case ImportError() | AttributeError():
-                raise identity.unable(outcome, client)
+                raise identity.import_failure(outcome, client)
             case KilledWorker():
                 is_memory = self._dispatcher.workers.was_killed_for_memory(outcome.last_worker.address)
                 cause = "were killed for their use of memory" if is_memory else "died, of a crash, a signal or a limit"

@@ -31,7 +31,7 @@ def engine(largest: Point, cluster: Table | None, client: Client | str | Path | 
     if client is not None and workers is not None:
         raise ValueError("give either a number of workers or a client, not both")
     if isinstance(client, Client):
-        return nullcontext((client, _Volunteers(client, largest)))
+        return nullcontext((client, _ExternalWorkers(client, largest)))
     if isinstance(client, str | Path):
         return _connected(str(client), largest)
     if client is not None:
@@ -72,10 +72,10 @@ def _connected(scheduler: str, largest: Point) -> Iterator[tuple[Client, Supplie
     except (OSError, ValueError, KeyError) as error:
         raise ConnectionError(f"cannot reach the scheduler {scheduler}: {error}") from None
     with client:
-        yield client, _Volunteers(client, largest)
+        yield client, _ExternalWorkers(client, largest)
 
 
-class _Volunteers(Supplier):
+class _ExternalWorkers(Supplier):
     """Workers that someone else starts, now or later. Each needs room for a trial."""
 
     def __init__(self, client: Client, largest: Point) -> None:

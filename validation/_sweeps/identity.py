@@ -48,7 +48,7 @@ def expected_of_workers(own: OwnCode) -> Table:
     return {"digest": package()["digest"], "libraries": own.libraries}
 
 
-def stranger(reply: Table, own: OwnCode) -> ValueError:
+def code_mismatch(reply: Table, own: OwnCode) -> ValueError:
     """For a worker that found its code to differ."""
     ours, theirs = package_files() | own.libraries, reply["files"] | reply["libraries"]
     different = [
@@ -62,7 +62,7 @@ def stranger(reply: Table, own: OwnCode) -> ValueError:
     )
 
 
-def unable(error: Exception, client: Client) -> ValueError:
+def import_failure(error: Exception, client: Client) -> ValueError:
     """For a worker that could not even look: it lacks this package, or has a release from before the check."""
     replies = client.run(importlib.metadata.version, "gamp-harness", on_error="return")
     versions = {reply if isinstance(reply, str) else "none" for reply in replies.values()}

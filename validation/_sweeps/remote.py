@@ -1,4 +1,4 @@
-"""What a worker does with a batch. Every release must keep `work`'s first argument, and its reply to a stranger."""
+"""What a worker does with a batch. Every release must keep `work`'s first argument, and its reply to other code."""
 
 import pickle
 from functools import cache, lru_cache

@@ -73,5 +73,9 @@ class Experiment:
         """Without the other metrics."""
         return replace(self, metrics={name: metric for name, metric in self.metrics.items() if name == column})
 
+    def raise_unless_isolated(self, error: Exception) -> None:
+        if not self.isolates or isinstance(error, MemoryError):
+            raise error
+
     def generator(self, trial: int) -> np.random.Generator:
         return np.random.Generator(np.random.PCG64(np.random.SeedSequence(self.seed, spawn_key=(*self.stream, trial))))

@@ -54,7 +54,7 @@ def _predicted(experiment: Experiment, solver: Solver, only_last: bool) -> Colum
     except NoPredictionError as reason:
         texts = {"status": "no-prediction", NO_PREDICTION: str(reason)}
     except Exception as error:
-        _raise_unless_isolated(experiment, error)
+        experiment.raise_unless_isolated(error)
         texts = {"status": "failed", NO_PREDICTION: "state evolution failed"}
         failures.append(f"estimator {name!r}: {describe(error)}")
     else:
@@ -67,7 +67,7 @@ def _predicted(experiment: Experiment, solver: Solver, only_last: bool) -> Colum
                 values = _metric_values(metric, experiment.problem, evolution, only_last)
                 metrics[column] = _filled(values, rows, evolution, metric.lost(experiment.problem))
             except Exception as error:
-                _raise_unless_isolated(experiment, error)
+                experiment.raise_unless_isolated(error)
                 failures.append(f"metric {column!r}: {describe(error)}")
     texts = {"estimator": name} | texts | ({FAILURE: "\n".join(failures)} if failures else {})
     return {"t": np.arange(rows), **numbers} | {k: np.full(rows, text, object) for k, text in texts.items()} | metrics
@@ -88,8 +88,3 @@ def _filled(values: Array, rows: int, evolution: theory.StateEvolution, worst: f
     """As in a trial, the rows beyond the end repeat the last, or have the worst value after a divergence."""
     beyond = worst if evolution.status == "diverged" else values[-1]
     return np.append(values, np.full(rows - values.size, np.nan if beyond is None else beyond))
-
-
-def _raise_unless_isolated(experiment: Experiment, error: Exception) -> None:
-    if not experiment.isolates or isinstance(error, MemoryError):
-        raise error

@@ -15,7 +15,7 @@ from typing import Any
 from threadpoolctl import ThreadpoolController
 
 
-class _Keeper:
+class _SharedLimits:
     """Holds the limits while anyone needs them."""
 
     def __init__(self) -> None:
@@ -50,7 +50,7 @@ class _Keeper:
                 self._orders.task_done()
 
 
-_KEEPER = _Keeper()
+_SHARED_LIMITS = _SharedLimits()
 
 
 @lru_cache(maxsize=1)
@@ -61,9 +61,9 @@ def _libraries(modules: int) -> Any:
 
 @contextmanager
 def single_threaded() -> Iterator[None]:
-    _KEEPER.enter(libraries := _libraries(len(sys.modules)))
+    _SHARED_LIMITS.enter(libraries := _libraries(len(sys.modules)))
     try:
         with libraries.limit(limits=1):
             yield
     finally:
-        _KEEPER.leave()
+        _SHARED_LIMITS.leave()

@@ -45,7 +45,7 @@ def trial_columns(experiment: Experiment, rng: np.random.Generator) -> Columns:
 def failed_columns(experiment: Experiment, error: Exception) -> Columns:
     """The rows of a trial whose instance could not be drawn."""
     cause = f"the draw: {describe(error)}"
-    return concatenate(_Sheet(experiment, solver).failed(cause) for solver in experiment.solvers)
+    return concatenate(_RunTable(experiment, solver).failed(cause) for solver in experiment.solvers)
 
 
 def concatenate(tables: Iterable[Columns]) -> Columns:
@@ -65,17 +65,16 @@ def decibels(error: Array, power: float) -> Array:
 
 
 def _run(experiment: Experiment, solver: Solver, instance: Instance) -> Columns:
-    sheet = _Sheet(experiment, solver)
+    run_table = _RunTable(experiment, solver)
     try:
-        status = solver.run(instance, lambda *estimate: sheet.record(instance, *estimate))
+        status = solver.run(instance, lambda *estimate: run_table.record(instance, *estimate))
     except Exception as error:
-        if not experiment.isolates or isinstance(error, MemoryError):
-            raise
-        return sheet.failed(f"estimator {solver.estimator.name!r}: {describe(error)}", mean_square(instance.x))
-    return sheet.columns(status, mean_square(instance.x))
+        experiment.raise_unless_isolated(error)
+        return run_table.failed(f"estimator {solver.estimator.name!r}: {describe(error)}", mean_square(instance.x))
+    return run_table.columns(status, mean_square(instance.x))
 
 
-class _Sheet:
+class _RunTable:
     """The rows of one run: one for each t, or only the last if the solver shows no iterates."""
 
     def __init__(self, experiment: Experiment, solver: Solver) -> None:
@@ -90,9 +89,8 @@ class _Sheet:
         self, instance: Instance, t: int, x_hat: Array, iteration: gamp.Iteration | None, models: Models | None
     ) -> None:
         seconds, experiment, row = time.perf_counter() - self._began, self._experiment, t - self._times[0]
-        for name, value in (
-            experiment.measure(instance, iteration) if experiment.measure and iteration else {}
-        ).items():
+        measured = experiment.measure(instance, iteration) if experiment.measure and iteration else {}
+        for name, value in measured.items():
             if name in (*COLUMNS, FAILURE, *experiment.metrics):
                 raise ValueError(f"measure returned {name!r}, which is already a column")
             self._measured.setdefault(name, np.full(self._times.size, np.nan))[row] = value
@@ -106,8 +104,7 @@ class _Sheet:
             try:
                 self._values[name][row] = metric.measure(estimate)
             except Exception as error:
-                if not experiment.isolates or isinstance(error, MemoryError):
-                    raise
+                experiment.raise_unless_isolated(error)
                 self._failures.setdefault(row, []).append(f"metric {name!r}: {describe(error)}")
         self._began = time.perf_counter() - seconds
 

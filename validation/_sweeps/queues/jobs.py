@@ -68,7 +68,7 @@ class Jobs(Supplier):
         self._queue, self._address, self._name = queue, address, f"gamp-{uuid.uuid4().hex[:8]}"
         self._jobs: dict[str, _Job] = {}
         self._working, self._results = set[str](), 0
-        self._submitted = self._refusals = self._stillborn = self._fruitless = 0
+        self._submitted = self._refusals = self._failed_starts = self._ends_without_result = 0
         self._submit_at = self._ask_at = 0.0
         self._asking, self._unanswered, self._is_listing_whole = _SOONEST_ASKING, "", False
         self._error: Exception | None = None
@@ -92,7 +92,7 @@ class Jobs(Supplier):
         names = (re.match(rf"{self._name}-\d+", str(worker["name"])) for worker in workers.details.values())
         self._working = {name[0] for name in names if name}
         if results > self._results:
-            self._results, self._fruitless = results, 0
+            self._results, self._ends_without_result = results, 0
         if self._error:
             raise self._error
 
@@ -146,7 +146,7 @@ class Jobs(Supplier):
     def _replace_ended(self) -> None:
         now, working = time.monotonic(), self._working
         for name in working & self._jobs.keys():
-            self._stillborn *= self._jobs[name].seen is not None
+            self._failed_starts *= self._jobs[name].seen is not None
             self._jobs[name].seen = now
         if not (idle := {name: job for name, job in self._jobs.items() if name not in working}):
             return
@@ -180,17 +180,17 @@ class Jobs(Supplier):
     def _count_end(self, job: _Job) -> None:
         count = self._queue.jobs
         if job.seen is not None:
-            self._fruitless += 1
-            if self._fruitless > 2 * count:
+            self._ends_without_result += 1
+            if self._ends_without_result > 2 * count:
                 cause = "their workers returned nothing; a trial may need more than the walltime or the memory"
-                raise OSError(f"{self._fruitless} jobs in a row have ended, and {cause}. {_obituary(job)}")
+                raise OSError(f"{self._ends_without_result} jobs in a row have ended, and {cause}. {_end_report(job)}")
             return
-        self._stillborn += 1
-        if self._stillborn >= max(count, 3) and not self._working:
-            raise OSError(f"{self._stillborn} jobs in a row ended before a worker joined. {_obituary(job)}")
-        if self._stillborn == 1 and self._working:
-            _LOG.warning("a job ended before its worker joined, and is replaced. %s", _obituary(job))
-        self._pause(self._stillborn // count - 1)
+        self._failed_starts += 1
+        if self._failed_starts >= max(count, 3) and not self._working:
+            raise OSError(f"{self._failed_starts} jobs in a row ended before a worker joined. {_end_report(job)}")
+        if self._failed_starts == 1 and self._working:
+            _LOG.warning("a job ended before its worker joined, and is replaced. %s", _end_report(job))
+        self._pause(self._failed_starts // count - 1)
 
 
 def _cancel(job: _Job) -> None:
@@ -203,6 +203,6 @@ def _log_folder(job: _Job) -> Path:
     return Path(job.handle.log_directory or Path.cwd())
 
 
-def _obituary(job: _Job) -> str:
+def _end_report(job: _Job) -> str:
     state = f", in the state {job.listed.word}" if job.listed and job.listed.word else ""
     return f"The last was {job.handle.job_id}{state}. {log_end(job.number, _log_folder(job), job.submitted)}"
