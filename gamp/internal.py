@@ -1,6 +1,7 @@
 """All that `theory` and `validation` may use of this package beyond its public names. Users are promised none of it."""
 
 from gamp import _arguments as argument
+from gamp._algorithms.linear_stage.choice import Factored, factorisation_bytes
 from gamp._algorithms.vamp_step import MIN_VARIANCE_RATIO
 from gamp._display import as_html, as_text
 from gamp._memory import process_memory, require_memory, shared_memory, size_text, system_kills
@@ -57,7 +58,6 @@ from gamp._solve.options import Options
 from gamp._solve.policy import chosen_algorithm, make_plan, starts_spectrally
 from gamp._starts.spectral import MOST_STEPS as MOST_SPECTRAL_STEPS
 from gamp._types import ALGORITHMS, EPS, FIELDS, METHODS, AlgorithmName, Array, Field, Method, PerComponent, Variances
-from gamp._vamp.choice import Factored, factorisation_bytes
 from gamp.channels import _REGISTRY as CHANNEL_REGISTRY
 from gamp.channels._nonlinear import _FUNCTIONS as NONLINEARITIES
 from gamp.priors import _REGISTRY as PRIOR_REGISTRY

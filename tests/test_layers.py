@@ -86,7 +86,7 @@ def test_no_private_attribute_of_a_class_from_below_is_used(package):
 
 def test_theory_never_simulates():
     source = "".join(path.read_text("utf-8") for path in (ROOT / "theory").rglob("*.py"))
-    assert not any(word in source for word in ("np.random", ".sample(", "gamp.solve", "gamp._solver"))
+    assert not any(word in source for word in ("np.random", ".sample(", "gamp.solve", "gamp._solve"))
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from gamp._algorithms.change import StepChange
+from gamp._algorithms.linear_stage.stage import Message, Stage
 from gamp._algorithms.protocol import Algorithm, Coordinates, near
 from gamp._algorithms.vamp_step import Messages, Traits, messages_after, step
 from gamp._iteration import Cause, Iteration, StepError
@@ -16,7 +17,6 @@ from gamp._operators.matrix import Matrix
 from gamp._operators.operator import Operator
 from gamp._transforms.system import System
 from gamp._types import Array, PerComponent
-from gamp._vamp.stage import Message, Stage
 
 
 class Vamp(Algorithm[Messages]):

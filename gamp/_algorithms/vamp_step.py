@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gamp._algorithms.linear_stage.stage import Belief, Message, Stage
 from gamp._iteration import Cause, Estimation, Iteration, require
 from gamp._types import Array, PerComponent
-from gamp._vamp.stage import Belief, Message, Stage
 
 # A message's variance stays within this factor of the one that it answers. That leaves a difference four digits.
 MIN_VARIANCE_RATIO = 1e-12

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gamp._algorithms.gamp import Gamp
+from gamp._algorithms.linear_stage.choice import VarianceMode, has_a_stage, is_at_hand
 from gamp._algorithms.protocol import Algorithm
 from gamp._algorithms.vamp import Vamp
 from gamp._iteration import Iteration, State
@@ -37,7 +38,6 @@ from gamp._transforms.means import without_large_means
 from gamp._transforms.real_form import in_real_form
 from gamp._transforms.system import LeastCurvature, Transform, linear_steps
 from gamp._types import AlgorithmName, PerComponent
-from gamp._vamp.choice import VarianceMode, has_a_stage, is_at_hand
 from gamp.channels import Channel
 from gamp.priors import Prior
 

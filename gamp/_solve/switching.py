@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from gamp._algorithms.linear_stage.choice import Factored
 from gamp._diagnosis.matrix_checks import MIN_ENTRIES, unusual_feature
 from gamp._loop.history import History
 from gamp._loop.plan import Outcome, Plan
 from gamp._loop.run import Run, iterate
 from gamp._operators.matrix import Matrix
 from gamp._operators.operator import Operator
-from gamp._vamp.choice import Factored
 
 # These are round numbers, which the condition numbers of docs/performance.md put to the test.
 # An algorithm struggles if it needs more steps than this; or than half of max_iter, but at least the second number.

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from gamp._algorithms.linear_stage.choice import StageMaker, VarianceMode
 from gamp._operators.convert import as_matrix
 from gamp._operators.matrix import Matrix
 from gamp._operators.operator import Operator
 from gamp._transforms.design import Design
 from gamp._types import Method, PerComponent
-from gamp._vamp.choice import StageMaker, VarianceMode
 from gamp.channels import Channel
 
 

@@ -11,7 +11,7 @@ from sklearn.linear_model import LassoLars
 
 import gamp
 from gamp import _memory, channels, priors
-from gamp._vamp import choice, gram
+from gamp._algorithms.linear_stage import choice, gram
 from tests.gamp import convex
 from validation._trials.ensembles import RotationInvariant, SubsampledDCT
 

@@ -8,7 +8,7 @@ from scipy.sparse.linalg import aslinearoperator
 import gamp
 import theory
 from gamp import channels, priors
-from gamp._vamp import gram
+from gamp._algorithms.linear_stage import gram
 from gamp.internal import Spread
 
 pytestmark = pytest.mark.filterwarnings("error::gamp.ConvergenceWarning")

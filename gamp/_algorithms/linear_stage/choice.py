@@ -5,16 +5,16 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
+from gamp._algorithms.linear_stage import gram
+from gamp._algorithms.linear_stage.components import Components
+from gamp._algorithms.linear_stage.rows import Whitened
+from gamp._algorithms.linear_stage.scalar import Scalar, Singular
+from gamp._algorithms.linear_stage.stage import Stage
 from gamp._memory import require_memory
 from gamp._operators.derived import Rescaled
 from gamp._operators.matrix import Matrix
 from gamp._operators.operator import Operator, ScalarVariances
 from gamp._types import Array, Method, PerComponent, Variances
-from gamp._vamp import gram
-from gamp._vamp.components import Components
-from gamp._vamp.rows import Whitened
-from gamp._vamp.scalar import Scalar, Singular
-from gamp._vamp.stage import Stage
 
 # "best" is what converges best. "pooled" is "scalar", after columns that are very unequal have been scaled.
 VarianceMode: TypeAlias = Variances | Literal["pooled", "best"]

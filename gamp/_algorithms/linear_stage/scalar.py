@@ -5,9 +5,9 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
+from gamp._algorithms.linear_stage.stage import Belief, Message, Stage
 from gamp._operators.operator import Operator
 from gamp._types import EPS, Array, PerComponent
-from gamp._vamp.stage import Belief, Message, Stage
 
 _Argument = TypeVar("_Argument")
 

@@ -7,9 +7,9 @@ row's leverage, by QR: the normal equations would square a condition number that
 import numpy as np
 from scipy import linalg
 
+from gamp._algorithms.linear_stage.scalar import RANK_TOLERANCE, max_snr
+from gamp._algorithms.linear_stage.stage import Belief, Message, Stage
 from gamp._types import Array, PerComponent
-from gamp._vamp.scalar import RANK_TOLERANCE, max_snr
-from gamp._vamp.stage import Belief, Message, Stage
 
 # A message of variance 0 gets this share of the least variance that the data could give. Tiny, and a round number.
 _ZERO_VARIANCE_SHARE = 1e-12

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from gamp._algorithms.linear_stage.stage import Belief, Message, Stage
 from gamp._types import Array, PerComponent
-from gamp._vamp.stage import Belief, Message, Stage
 
 
 class Whitened(Stage):

@@ -7,10 +7,10 @@ import numpy as np
 from scipy import linalg
 from scipy.sparse.linalg import LinearOperator, cg
 
+from gamp._algorithms.linear_stage.scalar import RANK_TOLERANCE, Spectrum
 from gamp._iteration import Cause, StepError
 from gamp._operators.operator import Operator
 from gamp._types import Array, PerComponent
-from gamp._vamp.scalar import RANK_TOLERANCE, Spectrum
 
 Product: TypeAlias = Callable[[Array], Array]
 Solved: TypeAlias = tuple[Spectrum, Callable[[float, Array], Array]]
