@@ -5,6 +5,7 @@ from gamp._algorithms.linear_stage.choice import Factored, factorisation_bytes
 from gamp._algorithms.vamp_step import MIN_VARIANCE_RATIO
 from gamp._display import as_html, as_text
 from gamp._memory import process_memory, require_memory, shared_memory, size_text, system_kills
+from gamp._models import traits
 from gamp._models.fields import field_of, in_field, rotations
 from gamp._models.learning import Average
 from gamp._models.parts import (
@@ -29,23 +30,6 @@ from gamp._models.start import (
     require_models,
     sparse_guess,
 )
-from gamp._models.traits import (
-    cells_of,
-    class_labels,
-    gaussian_terms,
-    has_own_learning,
-    is_additive,
-    is_built_in,
-    is_on_ray,
-    is_radial,
-    linear_form,
-    magnitude_noise,
-    mixture_table,
-    real_forms,
-    real_part,
-    require_complex,
-    sharpness,
-)
 from gamp._numerics import panels
 from gamp._numerics.compile import inlined, kernel, summing_kernel
 from gamp._numerics.factor import Factor
@@ -62,34 +46,3 @@ from gamp.channels import _REGISTRY as CHANNEL_REGISTRY
 from gamp.channels._nonlinear import _FUNCTIONS as NONLINEARITIES
 from gamp.priors import _REGISTRY as PRIOR_REGISTRY
 from gamp.related._vector import VectorFunction, evaluate
-
-__all__ = [  # noqa: RUF022
-    # Types, and checks of arguments
-    "ALGORITHMS", "AlgorithmName", "Array", "EPS", "METHODS", "Method", "PerComponent", "Variances", "argument",
-    # Summaries for a notebook
-    "as_html", "as_text",
-    # The uncertainty of a regression
-    "Spread",
-    # Memory
-    "factorisation_bytes", "process_memory", "require_memory", "shared_memory", "size_text", "system_kills",
-    # Models by name
-    "CHANNEL_REGISTRY", "NONLINEARITIES", "PRIOR_REGISTRY", "Registry", "load_attribute", "parse", "require_models",
-    # Models in parts
-    "component", "components", "may_vary", "varying_parameters", "input_maximum", "log_probability", "output_posterior",
-    # Traits of models
-    "cells_of", "class_labels", "is_additive", "is_built_in", "linear_form", "magnitude_noise", "mixture_table",
-    "real_part", "require_alike", "sharpness",
-    # The solver's plan, which trials read
-    "Options", "carry_out", "chosen_algorithm", "make_plan", "starts_spectrally",
-    # Real and complex problems
-    "FIELDS", "Field", "field_of", "gaussian_terms", "in_field", "is_on_ray", "is_radial", "real_forms",
-    "require_complex", "rotations",
-    # Learning, which the solver and state evolution must share
-    "Average", "em_step", "first_channel", "first_z_power", "has_own_learning", "learned_parameters", "sparse_guess",
-    # Starts, which the solver and state evolution must share
-    "MOST_SPECTRAL_STEPS", "checked_start", "default_start", "fitted_scale", "is_blind", "power_ratios", "row_weights",
-    # Numerics
-    "Factor", "LOG_2PI", "SPREAD", "inlined", "kernel", "log_normal", "mean_square", "panels", "summing_kernel",
-    # Linear steps, and the functions of the vector-valued recursion
-    "Factored", "ScalarVariances", "MIN_VARIANCE_RATIO", "VectorFunction", "evaluate",
-]  # fmt: skip

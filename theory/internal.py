@@ -8,16 +8,3 @@ from theory._evolution.quadrature import integrate
 from theory._evolution.recursion import Recursion
 from theory._scalar.generalization import generalization_error, labels_of
 from theory._special.linearized import linearized
-
-__all__ = [
-    "InputMoments",
-    "Recursion",
-    "ScalarChannel",
-    "first_models",
-    "generalization_error",
-    "integrate",
-    "is_discrete",
-    "labels_of",
-    "linearized",
-    "rerun",
-]

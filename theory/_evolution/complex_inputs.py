@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from gamp.channels import Channel
-from gamp.internal import Array, Field, Method, field_of, gaussian_terms, log_normal, real_part, rotations
+from gamp.internal import Array, Field, Method, field_of, log_normal, rotations, traits
 from gamp.priors import GaussianMixture, Prior
 from theory._evolution.inputs import InputSide, error_floor, error_terms
 from theory._evolution.plane import FAR, Floor, PlaneFunctions, over_plane
@@ -26,7 +26,7 @@ class ComplexInputSide(InputSide):
     @cached_property
     def part(self) -> InputSide | None:
         """√2 Re X, if the two parts are alike and are estimated apart. That spares a large QAM its many cells."""
-        truth, postulate = map(real_part, (self.truth, self.postulate))
+        truth, postulate = map(traits.real_part, (self.truth, self.postulate))
         return InputSide.of(truth, postulate) if truth and postulate and truth.atoms().size else None
 
     def planes(self, alpha: float, xi: float) -> list["Plane"]:
@@ -137,7 +137,7 @@ class Plane:
     @cached_property
     def terms(self) -> tuple[Array, Array, Array]:
         """The true prior as a mixture. Where it is none that is known, these only place the panels."""
-        if (terms := gaussian_terms(self.truth)) is None:
+        if (terms := traits.gaussian_terms(self.truth)) is None:
             (mean, var), atoms = self.truth.moments(), self.truth.atoms()
             means, variances = np.append(atoms, [mean] * 3), np.append(0 * atoms.real, var * np.array([0.1, 1, 10]))
             return np.full(means.size, np.nan), means + 0j, variances
@@ -155,5 +155,5 @@ class Plane:
     @cached_property
     def _reach(self) -> float:
         """How far the sharp terms reach; 0 if there are none."""
-        is_sharp = (self._sds < _SHARP * np.abs(self.centres)) & (gaussian_terms(self.truth) is not None)
+        is_sharp = (self._sds < _SHARP * np.abs(self.centres)) & (traits.gaussian_terms(self.truth) is not None)
         return FAR * float(self._sds.max(initial=0, where=is_sharp))

@@ -8,15 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gamp.channels import Channel
-from gamp.internal import (
-    METHODS,
-    Field,
-    Method,
-    argument,
-    checked_start,
-    default_start,
-    require_models,
-)
+from gamp.internal import METHODS, Field, Method, argument, checked_start, default_start, require_models
 from gamp.priors import Prior
 from theory._evolution.complex_inputs import input_side
 from theory._evolution.inputs import InputMoments, InputSide, start_moments
@@ -27,6 +19,8 @@ from theory._evolution.result import StateEvolution, tabulated
 from theory._evolution.spectral import spectral_channel
 
 Start: TypeAlias = Literal["informed", "spectral"] | float | tuple[ArrayLike, ArrayLike]
+# The true prior and channel, and the postulated ones.
+_Models: TypeAlias = tuple[Prior, Channel, Prior | None, Channel | None]
 
 # The error of the start "informed", as a share of X's variance: far below any other fixed point, and above FLOOR.
 _INFORMED_ERROR = 1e-10
@@ -58,62 +52,48 @@ def state_evolution(
     learn: which of the postulated models only start an EM estimate of their parameters, as in the solver.
     """
     models = prior, channel, postulated_prior, postulated_channel
-    return evolve(Recursion, *models, beta, matrix_scale, method, iterations, tol, start, field, learn)
+    return evolve(checked_recursion(models, beta, matrix_scale, method, field, learn), start, iterations, tol)
 
 
-def evolve(
-    make: Callable[..., Recursion],
-    prior: Prior,
-    channel: Channel,
-    postulated_prior: Prior | None,
-    postulated_channel: Channel | None,
-    beta: float,
-    matrix_scale: float,
-    method: Method,
-    iterations: int | None,
-    tol: float,
-    start: Start | None,
-    field: Field | None,
-    learn: Learn,
-) -> StateEvolution:
-    """Check the arguments, and run the recursion that `make` builds from them."""
-    postulated_prior = prior if postulated_prior is None else postulated_prior
-    postulated_channel = channel if postulated_channel is None else postulated_channel
-    require_models(
-        prior=prior, channel=channel, postulated_prior=postulated_prior, postulated_channel=postulated_channel
-    )
+def checked_recursion(
+    models: _Models, beta: float, matrix_scale: float, method: Method, field: Field | None, learn: Learn
+) -> Recursion:
+    prior, channel, assumed_prior, assumed_channel = models
+    assumed_prior = prior if assumed_prior is None else assumed_prior
+    assumed_channel = channel if assumed_channel is None else assumed_channel
+    require_models(prior=prior, channel=channel, postulated_prior=assumed_prior, postulated_channel=assumed_channel)
     argument.choice("method", method, METHODS)
+    inputs = input_side(prior, assumed_prior, field, channel, assumed_channel)
+    sizes = argument.number("beta", beta, "positive"), argument.number("matrix_scale", matrix_scale, "positive")
+    recursion = Recursion(inputs, channel, assumed_channel, *sizes, method)
+    return replace(recursion, learns=what_to_learn(learn, inputs.given[1], assumed_channel, method))
+
+
+def evolve(recursion: Recursion, start: Start | None, iterations: int | None, tol: float) -> StateEvolution:
     tol = argument.number("tol", tol, "non-negative")
     iterations = argument.integer("iterations", (10_000 if tol else 20) if iterations is None else iterations)
-    inputs = input_side(prior, postulated_prior, field, channel, postulated_channel)
-    prior, postulated_prior = inputs.given
-    recursion = make(
-        inputs,
-        channel,
-        postulated_channel,
-        argument.number("beta", beta, "positive"),
-        argument.number("matrix_scale", matrix_scale, "positive"),
-        method,
-    )
-    recursion = replace(recursion, learns=what_to_learn(learn, postulated_prior, postulated_channel, method))
-    own = default_start(postulated_prior, postulated_channel, method)
+    return tabulated(recursion, *follow(recursion, _first_state(recursion, start), iterations, tol))
+
+
+def _first_state(recursion: Recursion, start: Start | None) -> InputMoments:
+    """Equation (52)."""
+    inputs, (prior, assumed) = recursion.inputs, recursion.inputs.given
+    own = default_start(assumed, recursion.postulated_channel, recursion.method)
+    if isinstance(start, tuple | list):
+        given = checked_start(start, prior.size or assumed.size, complex_ok=inputs.dimensions == 2)
+        return start_moments(*prior.moments(), *given)
     if isinstance(start, str):
         argument.choice("start", start, ["informed", "spectral"])
-    if isinstance(start, str) and start == "spectral":
-        scalar = spectral_channel(recursion, float(np.mean(np.abs(own[0]) ** 2 + own[1])) or 1.0)
-        first = start_moments(*prior.moments(), *own) if scalar is None else recursion.input_step(0, scalar)
-    elif start is None or isinstance(start, tuple | list):
-        size = prior.size or postulated_prior.size
-        given = own if start is None else checked_start(start, size, complex_ok=inputs.dimensions == 2)
-        first = start_moments(*prior.moments(), *given)
-    else:
-        first = _from_overlap(recursion.inputs, start)
-    return tabulated(recursion, *follow(recursion, first, iterations, tol))
+        if start == "informed":
+            return inputs.matched(_INFORMED_ERROR * inputs.variance)
+        if scalar := spectral_channel(recursion, float(np.mean(np.abs(own[0]) ** 2 + own[1])) or 1.0):
+            return recursion.input_step(0, scalar)
+    elif start is not None:
+        return _from_overlap(inputs, start)
+    return start_moments(*prior.moments(), *own)
 
 
-def _from_overlap(inputs: InputSide, overlap: str | float) -> InputMoments:
-    if isinstance(overlap, str):
-        return inputs.matched(_INFORMED_ERROR * inputs.variance)
+def _from_overlap(inputs: InputSide, overlap: float) -> InputMoments:
     if not 0 <= argument.number("start", overlap) < 1:
         raise ValueError(f"an overlap must be in [0, 1), but start = {overlap!r}")
     # Set apart from the error, in which a tiny overlap would be lost to rounding.
@@ -126,4 +106,4 @@ def rerun(
 ) -> StateEvolution:
     """From the same start, with a changed recursion."""
     recursion = change(evolution._recursion)
-    return tabulated(recursion, *follow(recursion, evolution._steps[0].row.k_x, iterations, tol))
+    return tabulated(recursion, *follow(recursion, evolution._rows[0].k_x, iterations, tol))

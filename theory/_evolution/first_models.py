@@ -3,7 +3,7 @@
 import numpy as np
 
 from gamp.channels import Channel
-from gamp.internal import Field, first_channel, first_z_power, is_blind, linear_form, power_ratios, sparse_guess
+from gamp.internal import Field, first_channel, first_z_power, is_blind, power_ratios, sparse_guess, traits
 from gamp.priors import Prior
 from theory._evolution.outputs import expect, real_pairs
 from theory._evolution.predictions import Predictions
@@ -23,7 +23,7 @@ def first_models(
 
     def power_about(offset: complex) -> float:
         """E |Y − offset|²."""
-        if linear := linear_form(truth):
+        if linear := traits.linear_form(truth):
             return abs(linear.offset - offset) ** 2 + linear.gain**2 * z_power + linear.var
         part = real_pairs(truth, truth, dimensions)[0][0]
         parts = [offset.real, offset.imag][:dimensions]
@@ -32,7 +32,7 @@ def first_models(
     channel = channel or first_channel(power_about(0.0))
     if prior is not None:
         return prior, channel
-    if linear := linear_form(channel):
+    if linear := traits.linear_form(channel):
         seen = power_about(linear.offset) / linear.gain**2
     else:
         true, assumed = real_pairs(truth, channel, dimensions)[0]

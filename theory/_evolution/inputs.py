@@ -22,7 +22,7 @@ from gamp.internal import (
     components,
     log_normal,
     log_probability,
-    mixture_table,
+    traits,
     varying_parameters,
 )
 from gamp.priors import Prior
@@ -197,7 +197,7 @@ class InputSide:
 
     @cached_property
     def _tables(self) -> tuple[Array, Array] | None:
-        truth, postulate = mixture_table(self.truth), mixture_table(self.postulate)
+        truth, postulate = traits.mixture_table(self.truth), traits.mixture_table(self.postulate)
         return None if truth is None or postulate is None or self.dimensions == 2 else (truth, postulate)
 
     @cached_property

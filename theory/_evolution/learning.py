@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Literal, TypeAlias
 import numpy as np
 
 from gamp.channels import Channel
-from gamp.internal import Array, Method, argument, em_step, has_own_learning, is_radial, learned_parameters, linear_form
+from gamp.internal import Array, Method, argument, em_step, learned_parameters, traits
 from gamp.priors import Prior
 from theory._evolution.inputs import InputMoments
 from theory._evolution.outputs import ScalarChannel, expect
@@ -37,7 +37,7 @@ def what_to_learn(learn: Learn, prior: Prior, channel: Channel, method: Method) 
         raise ValueError('learning needs method="sum-product"')
     models = {name: model for name, model in (("prior", prior), ("channel", channel)) if learn in (True, name)}
     for model in models.values():
-        if has_own_learning(model):
+        if traits.has_own_learning(model):
             raise ValueError(f"{model!r:.80} has its own `learned`, of which state evolution knows nothing")
         model.check_learnable()
     return tuple(models)
@@ -57,7 +57,7 @@ def after_learning(recursion: Recursion, t: int, row: Row) -> Recursion:
 def _learned_channel(recursion: Recursion, t: int, row: Row) -> Channel:
     channel, k_z = recursion.postulated_channel, row.k_z
     size, least = max(k_z.mse, k_z.tau_x), _LEAST_RESIDUAL * recursion.inputs.second_moment
-    if is_radial(channel) and recursion.channel == channel.with_noise(0.0) and 0 < size < least:
+    if traits.is_radial(channel) and recursion.channel == channel.with_noise(0.0) and 0 < size < least:
         # |z| − y has too few digits here. But without true noise the step is the same at every small scale.
         factor = least / size
         larger = replace(recursion, postulated_channel=channel.with_noise(factor * vars(channel)["var"]))
@@ -73,7 +73,7 @@ def at_no_error(recursion: Recursion, size: float) -> Recursion:
     """Without a learned noise that is of the `size` of the error, and vanishes with it."""
     channel = recursion.postulated_channel
     if "channel" in recursion.learns:
-        gain = linear.gain if (linear := linear_form(channel)) else 1.0
+        gain = linear.gain if (linear := traits.linear_form(channel)) else 1.0
         if vars(channel)["var"] <= 1e4 * gain**2 * recursion.gain * size:
             with suppress(ValueError):
                 return replace(recursion, postulated_channel=channel.with_noise(0.0))

@@ -14,18 +14,7 @@ import numpy as np
 
 from gamp import NumericalError, Tilted
 from gamp.channels import Channel
-from gamp.internal import (
-    Array,
-    Method,
-    is_additive,
-    is_built_in,
-    is_on_ray,
-    is_radial,
-    log_normal,
-    output_posterior,
-    real_forms,
-    require_complex,
-)
+from gamp.internal import Array, Method, log_normal, output_posterior, traits
 from theory._evolution.fast.choice import fast_moments
 from theory._evolution.predictions import LEAST_POWER, PREDICTION_SPREAD, Predictions
 from theory._evolution.quadrature import TOLERANCE, integrate, with_tails, within
@@ -71,14 +60,14 @@ def real_pairs(truth: Channel, postulate: Channel, dimensions: int) -> list[tupl
     """The distinct pairs of real channels, whose expectations average to those of this pair."""
     if dimensions == 1:
         return [(truth, postulate)]
-    require_complex(truth)
-    require_complex(postulate)
-    if is_radial(truth) != is_radial(postulate):
+    traits.require_complex(truth)
+    traits.require_complex(postulate)
+    if traits.is_radial(truth) != traits.is_radial(postulate):
         raise ValueError(
             "of a complex z, both channels must see the magnitude or both the two parts, but they are"
             f" {truth!r:.80} and {postulate!r:.80}"
         )
-    return list(dict.fromkeys(zip(real_forms(truth), real_forms(postulate), strict=True)))
+    return list(dict.fromkeys(zip(traits.real_forms(truth), traits.real_forms(postulate), strict=True)))
 
 
 def output_moments(
@@ -86,7 +75,7 @@ def output_moments(
 ) -> OutputMoments:
     """The three expectations of (53b) to (53d)."""
     _require_readable(truth, postulate, k_p)
-    if is_additive(truth) and is_additive(postulate):
+    if traits.is_additive(truth) and traits.is_additive(postulate):
         # Only Y − P̂ counts, which is the noise plus a Gaussian. That leaves one integral.
         k_p = Predictions(0.0, 0.0, k_p.var + k_p.power_of(k_p.bias))
     elif found := fast_moments(t, truth, postulate, k_p, tau_p, method):
@@ -100,7 +89,7 @@ def general_moments(
     """The same by adaptive quadrature, which assumes nothing of the channels."""
     # Then g_out would compute the true posterior a second time.
     is_same = method == "sum-product" and (k_p.bias, k_p.var) == (0, tau_p) and postulate == truth
-    is_same = is_same and is_built_in(truth)
+    is_same = is_same and traits.is_built_in(truth)
 
     def functions(p: Array, y: Array, true: Tilted) -> Array:
         s_hat, tau_s = (true.score, true.curvature) if is_same else postulate.g_out(t, p, y, tau_p, method)
@@ -186,7 +175,7 @@ def expect(
     if k_p.power < LEAST_POWER:
         totals = given_prediction(np.zeros(1), np.ones(1))
     else:
-        on_ray = is_on_ray(truth)
+        on_ray = traits.is_on_ray(truth)
         marks = [truth.landmarks(k_p.var) / (abs(slope) if on_ray else slope)] if slope else []
         marks += [] if landmarks is None else [landmarks]
         spread = _MAGNITUDE_SDS if on_ray else PREDICTION_SPREAD

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self, cast
 import numpy as np
 
 from gamp.channels import Channel
-from gamp.internal import Method, is_on_ray, is_radial, require_complex
+from gamp.internal import Method, traits
 from theory._evolution.inputs import InputMoments, InputSide
 from theory._evolution.learning import after_learning, at_no_error, parameter_change
 from theory._evolution.limit import SmallErrorLimit
@@ -50,8 +50,8 @@ class Recursion:
 
     def __post_init__(self) -> None:
         if self.inputs.dimensions == 2:
-            require_complex(self.channel)
-            require_complex(self.postulated_channel)
+            traits.require_complex(self.channel)
+            traits.require_complex(self.postulated_channel)
 
     @cached_property
     def pairs(self) -> list[tuple[Channel, Channel]]:
@@ -116,12 +116,12 @@ class Recursion:
 
     def _integrated(self, t: int, k_x: InputMoments, truth: Channel, postulate: Channel) -> ScalarChannel:
         # To a part of z, the other part of P̂ is mere noise. A magnitude would pass the turn on, as a complex α^r.
-        if is_radial(truth) and abs(k_x.turn) > _NO_TURN * (k_x.power * self.inputs.second_moment) ** 0.5:
+        if traits.is_radial(truth) and abs(k_x.turn) > _NO_TURN * (k_x.power * self.inputs.second_moment) ** 0.5:
             raise ValueError(
                 "x_hat is turned in phase against x, and state evolution does not follow that through a magnitude;"
                 " give a start and a postulated prior that are in phase with the true one"
             )
-        if is_on_ray(truth) and truth == postulate and self.method == "sum-product":
+        if traits.is_on_ray(truth) and truth == postulate and self.method == "sum-product":
             k_x = _kept_matched(k_x)
         if k_x.mse < self.inputs.least_error:
             return self._near_zero(t, k_x, truth, postulate)

@@ -12,7 +12,7 @@ from theory._evolution.inputs import InputMoments
 from theory._evolution.learning import parameters
 from theory._evolution.loop import Ending, Status, Step
 from theory._evolution.outputs import ScalarChannel
-from theory._evolution.recursion import Recursion
+from theory._evolution.recursion import Recursion, Row
 from theory._scalar.complex_model import ComplexScalarModel
 from theory._scalar.model import ScalarModel
 
@@ -30,7 +30,9 @@ class StateEvolution:
     status: Status
     message: str
     _recursion: Recursion
-    _steps: list[Step[Recursion]]
+    _rows: list[Row]
+    # The recursion of each row, if they differ.
+    _steps: tuple[Recursion, ...] = ()
 
     def __repr__(self) -> str:
         return as_text(*self._summary())
@@ -48,12 +50,12 @@ class StateEvolution:
     @property
     def k_x(self) -> Array:
         """K^x(t) for each row: the second moments of (X, X̂(t)), not centred. Complex ones are E u v*."""
-        return self._matrices([row.k_x for _, row in self._steps])
+        return self._matrices([row.k_x for row in self._rows])
 
     @property
     def k_p(self) -> Array:
         """K^p(t) for each row: the covariance of (Z, P̂(t))."""
-        return self._recursion.gain * self._matrices([row.k_z for _, row in self._steps])
+        return self._recursion.gain * self._matrices([row.k_z for row in self._rows])
 
     def _matrices(self, moments: list[InputMoments]) -> Array:
         _, _, cross, power, turn = np.reshape(moments, (-1, 5)).T
@@ -63,33 +65,33 @@ class StateEvolution:
 
     def scalar_model(self, t: int | None = None) -> ScalarModel:
         """The law of (X, R̂(t − 1), X̂(t)), for any metric. By default t is the last row."""
-        t = self._row_number(t, 1)
-        before, (recursion, row) = self._steps[t - 1 : t + 1]
-        if before.row.scalar.tau_r == np.inf:
+        if self._rows[(t := self._row_number(t, 1)) - 1].scalar.tau_r == np.inf:
             raise ValueError(f"there is no scalar model at t = {t}: {self.message}")
         # X̂(t) comes from the prior of the step before, and meets the channel of its own.
-        recursion = replace(recursion, inputs=before.recursion.inputs) if recursion.learns else recursion
+        recursion = replace(self._step(t), inputs=self._step(t - 1).inputs) if self._steps else self._recursion
         kind = ScalarModel if recursion.inputs.dimensions == 1 else ComplexScalarModel
-        scalar: ScalarChannel = before.row.scalar
-        return kind(t, *scalar, recursion, row.k_x, row.k_z)
+        return kind(t, *self._rows[t - 1].scalar, recursion, self._rows[t].k_x, self._rows[t].k_z)
 
     def models(self, t: int | None = None) -> tuple[Prior, Channel]:
         """The postulated prior and channel after t iterations, which differ from the first if the run learns."""
-        step = self._steps[self._row_number(t, 0)].recursion
+        step = self._step(self._row_number(t, 0))
         prior = step.inputs.postulate if "prior" in step.learns else step.inputs.given[1]
         return prior, step.postulated_channel
 
+    def _step(self, t: int) -> Recursion:
+        return self._steps[t] if self._steps else self._recursion
+
     def _row_number(self, t: int | None, least: int) -> int:
-        last = len(self._steps) - 1
+        last = len(self._rows) - 1
         if (t := argument.integer("t", last if t is None else t, least)) > last:
             raise ValueError(f"t must be at most {last}, the table's last row, but t = {t}")
         return t
 
 
 def tabulated(first: Recursion, steps: list[Step[Recursion]], ending: Ending) -> StateEvolution:
-    values = np.array([(k.mse, k.tau_x, first.gain * k_z.tau_x, *scalar) for _, (k, scalar, k_z, _) in steps], float)
-    table = pd.DataFrame(values.reshape(-1, _COLUMNS.size), pd.RangeIndex(len(steps), name="t"), _COLUMNS.copy())
+    rows, recursions = [step.row for step in steps], tuple(step.recursion for step in steps if first.learns)
+    values = np.array([(k.mse, k.tau_x, first.gain * k_z.tau_x, *scalar) for k, scalar, k_z, _ in rows], float)
+    table = pd.DataFrame(values.reshape(-1, _COLUMNS.size), pd.RangeIndex(len(rows), name="t"), _COLUMNS.copy())
     if first.learns:
-        learned = [parameters(step.recursion) for step in steps]
-        table = table.join(pd.DataFrame(learned, table.index, list(parameters(first)), float))
-    return StateEvolution(table, ending.status, ending.message, first, steps)
+        table = table.join(pd.DataFrame(map(parameters, recursions), table.index, list(parameters(first)), float))
+    return StateEvolution(table, ending.status, ending.message, first, rows, recursions)

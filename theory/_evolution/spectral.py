@@ -9,7 +9,7 @@ import numpy as np
 from scipy import optimize
 
 from gamp import Tilted
-from gamp.internal import Array, fitted_scale, is_radial, power_ratios, row_weights
+from gamp.internal import Array, fitted_scale, power_ratios, row_weights, traits
 from theory._evolution.outputs import ScalarChannel, expect
 from theory._evolution.predictions import Predictions
 from theory._evolution.recursion import Recursion
@@ -17,7 +17,7 @@ from theory._evolution.recursion import Recursion
 
 def spectral_channel(recursion: Recursion, assumed_power: float) -> ScalarChannel | None:
     """R̂(−1), or None if the eigenvector holds nothing of x. `assumed_power` is the estimator's first E X²."""
-    if recursion.inputs.dimensions == 2 and not is_radial(recursion.channel):
+    if recursion.inputs.dimensions == 2 and not traits.is_radial(recursion.channel):
         raise ValueError(
             f'for a complex z, the theory of start="spectral" is for magnitudes, not {recursion.channel!r:.80}'
         )

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gamp.channels import Channel
-from gamp.internal import Field, linear_form
+from gamp.internal import Field, traits
 from gamp.priors import Prior
 from theory._replica.landscape import Landscape
 from theory._roots import positive_root
@@ -68,7 +68,7 @@ class InvariantLandscape(Landscape):
 
     def _answer(self, tau_p: float) -> float:
         """The channel's 1/w."""
-        if linear := linear_form(self.channel):
+        if linear := traits.linear_form(self.channel):
             return linear.var / linear.gain**2 or _LEAST_SHARE * tau_p
         most, precision = _MOST_SHARE * self._gain * self.inputs.variance, self._gaussian.precision(tau_p / self._gain)
         var = self._gaussian.matrix_scale / precision - tau_p if precision else most

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import optimize, special
 
 from gamp.channels import Channel
-from gamp.internal import Array, Field, argument, linear_form, real_forms, require_complex, require_models
+from gamp.internal import Array, Field, argument, require_models, traits
 from gamp.priors import Prior
 from theory._evolution.complex_inputs import input_side
 from theory._evolution.inputs import InputSide
@@ -53,7 +53,7 @@ class Landscape:
         require_models(prior=prior, channel=channel)
         inputs = input_side(prior, prior, field, channel)
         if inputs.dimensions == 2:
-            require_complex(channel)
+            traits.require_complex(channel)
         if inputs.variance == 0:
             raise ValueError(f"{prior!r} has no variance, so there is nothing to estimate")
         scale = argument.number("matrix_scale", matrix_scale, "positive")
@@ -65,7 +65,7 @@ class Landscape:
     def precision(self, mse: float) -> float:
         """λ, as the mean squared score, which cannot be negative."""
         k_p = self._predictions(mse)
-        if linear := linear_form(self.channel):
+        if linear := traits.linear_form(self.channel):
             tau_r = linear.var / linear.gain**2 + k_p.var
         elif mse < self.inputs.least_error:
             tau_r = self._small_error_limit.at(mse / self.inputs.least_error).tau_r
@@ -164,7 +164,7 @@ class Landscape:
     def _entropy(self, mse: float) -> float:
         """H(Y | P̂)."""
         k_p, floor = self._predictions(mse), self.inputs.least_error
-        if linear := linear_form(self.channel):
+        if linear := traits.linear_form(self.channel):
             parts = self.inputs.dimensions
             return parts * gaussian_entropy((linear.var + linear.gain**2 * k_p.var) / parts)
         if mse >= floor:
@@ -190,7 +190,7 @@ class Landscape:
     @cached_property
     def _parts(self) -> tuple[Channel, ...]:
         """The channel as real ones, which are alike unless it is linear."""
-        return (self.channel,) if self.inputs.dimensions == 1 else real_forms(self.channel)
+        return (self.channel,) if self.inputs.dimensions == 1 else traits.real_forms(self.channel)
 
     @cached_property
     def _small_error_limit(self) -> SmallErrorLimit:

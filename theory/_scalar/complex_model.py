@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special, stats
 
-from gamp.internal import EPS, Array, argument, gaussian_terms
+from gamp.internal import EPS, Array, argument, traits
 from theory._evolution.complex_inputs import ComplexInputSide, Plane
 from theory._evolution.inputs import is_discrete
 from theory._resolution import FINEST
@@ -93,7 +93,7 @@ class ComplexScalarModel(ScalarModel):
 
     def _planes(self) -> list[Plane]:
         inputs = cast(ComplexInputSide, self._recursion.inputs)
-        if gaussian_terms(inputs.truth) is None:
+        if traits.gaussian_terms(inputs.truth) is None:
             raise ValueError(f"the complex scalar model is for the built-in priors, not {inputs.given[0]!r:.80}")
         return inputs.planes(self._alpha, self.xi_r)
 

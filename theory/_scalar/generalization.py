@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from gamp.channels import Channel
-from gamp.internal import SPREAD, Array, linear_form, log_normal
+from gamp.internal import SPREAD, Array, log_normal, traits
 from theory._evolution.outputs import expect
 from theory._evolution.predictions import Predictions
 from theory._evolution.quadrature import integrate, within
@@ -18,7 +18,7 @@ def generalization_error(channel: Channel, mse: float, cross: float, power: floa
 
     If Y is one of a few labels: the chance that it is not the likeliest one at z = Ẑ. Otherwise E (Y − f(Ẑ))².
     """
-    if linear := linear_form(channel):
+    if linear := traits.linear_form(channel):
         return linear.gain**2 * mse + linear.var
     k_p = Predictions.of(mse, cross, power)
     if (labels := labels_of(channel)) is not None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from gamp import Tilted
 from gamp.channels import AWGN, Channel
-from gamp.internal import Array, Field, is_radial, linear_form, real_forms
+from gamp.internal import Array, Field, traits
 from theory._evolution.outputs import expect
 from theory._evolution.predictions import Predictions
 
@@ -14,10 +14,10 @@ from theory._evolution.predictions import Predictions
 @lru_cache(256)
 def linearized(channel: Channel, z_var: float, field: Field = "real") -> AWGN:
     """The AWGN under which (Z, Y) has the same mean and covariance, for Z ~ N(0, z_var): Bussgang's decomposition."""
-    if linear := linear_form(channel):
+    if linear := traits.linear_form(channel):
         return AWGN(linear.var, gain=linear.gain, offset=linear.offset)
-    if field == "complex" and not is_radial(channel):
-        part = linearized(real_forms(channel)[0], z_var)
+    if field == "complex" and not traits.is_radial(channel):
+        part = linearized(traits.real_forms(channel)[0], z_var)
         return AWGN(2 * part.var, gain=np.sqrt(2) * part.gain, offset=part.offset * (1 + 1j))  # type: ignore[arg-type]
     k_p = Predictions(0.0, 0.0, z_var)
     mean = float(expect(lambda p, y, true: y[None], channel, k_p)[0])

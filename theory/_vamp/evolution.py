@@ -13,10 +13,10 @@ import numpy as np
 
 from gamp import NumericalError
 from gamp.channels import Channel
-from gamp.internal import MIN_VARIANCE_RATIO, Array, Field, Method, linear_form
+from gamp.internal import MIN_VARIANCE_RATIO, Array, Field, Method, traits
 from gamp.priors import Prior
-from theory._evolution.entry import Start, evolve
-from theory._evolution.inputs import InputMoments, InputSide
+from theory._evolution.entry import Start, checked_recursion, evolve
+from theory._evolution.inputs import InputMoments
 from theory._evolution.learning import Learn
 from theory._evolution.outputs import ScalarChannel
 from theory._evolution.recursion import Recursion, Row
@@ -64,7 +64,7 @@ class VampRecursion(Recursion):
 
     def _from_channel(self, k_z: InputMoments, scalar: ScalarChannel) -> ChannelMessage:
         """P̂ + Ŝ/E τ^s, whose moments are in the R̂ that GAMP would make of Ŝ."""
-        truth, postulate = linear_form(self.channel), linear_form(self.postulated_channel)
+        truth, postulate = traits.linear_form(self.channel), traits.linear_form(self.postulated_channel)
         tau_p, gain = self.gain * k_z.tau_x, scalar.alpha_r
         if truth and postulate:
             actual = truth.var + abs(truth.offset - postulate.offset) ** 2
@@ -142,12 +142,9 @@ def vamp_evolution(
     """
     if isinstance(start, str) and start == "spectral":
         raise ValueError('the theory of start="spectral" is for independent entries; give VAMP an overlap instead')
-
-    def make(
-        inputs: InputSide, truth: Channel, postulate: Channel, beta: float, scale: float, method: Method
-    ) -> Recursion:
-        spectrum = Spectrum.of(singular_values, beta, scale)
-        return VampRecursion(inputs, truth, postulate, beta, spectrum.matrix_scale, method, spectrum)
-
     models = prior, channel, postulated_prior, postulated_channel
-    return evolve(make, *models, beta, matrix_scale, method, iterations, tol, start, field, learn)
+    plain = checked_recursion(models, beta, matrix_scale, method, field, learn)
+    spectrum = Spectrum.of(singular_values, plain.beta, plain.matrix_scale)
+    sides = plain.inputs, plain.channel, plain.postulated_channel
+    recursion = VampRecursion(*sides, plain.beta, spectrum.matrix_scale, method, spectrum, learns=plain.learns)
+    return evolve(recursion, start, iterations, tol)

@@ -21,8 +21,8 @@ from gamp.internal import (
     field_of,
     in_field,
     log_probability,
-    require_complex,
     require_models,
+    traits,
 )
 from gamp.priors import Prior
 from validation._checks import brute_force, estimators, plane
@@ -94,7 +94,7 @@ def check_channel(
     """
     require_models(channel=channel)
     if (known := field_of(field, channel)) == "complex":
-        require_complex(channel)
+        traits.require_complex(channel)
     rng, sd = _generator(seed, draws, false_alarm), np.sqrt(argument.number("z_var", z_var, "positive"))
     z = sd * np.array([-1.3, 0.2, 0.9]) * _DIRECTIONS[known][::-1]
     no_sampler = _refusal(lambda: channel.sample(rng, z))

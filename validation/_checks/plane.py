@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from gamp.internal import Array, Method, gaussian_terms, is_radial
+from gamp.internal import Array, Method, traits
 from gamp.priors import Prior
 from validation._checks import brute_force
 from validation._checks.comparison import Comparison, compare
@@ -24,7 +24,7 @@ _AXES = (1, 1j)
 
 def anchors_of(prior: Prior) -> Array:
     """Where a complex prior may have a kink or a narrow peak."""
-    terms = gaussian_terms(prior)
+    terms = traits.gaussian_terms(prior)
     return np.unique(np.append(prior.atoms(), prior.start()[0] if terms is None else terms[1])).astype(complex)
 
 
@@ -48,7 +48,7 @@ class ComplexPoint(Point):
         model, y = self.model, self._observed(np.zeros(1))
         if isinstance(model, Prior):
             return anchors_of(model)
-        if model.linear_gaussian or is_radial(model):
+        if model.linear_gaussian or traits.is_radial(model):
             return np.asarray(model.kinks(y)[0], complex)
         return np.ravel(np.add.outer(model.kinks(y.real)[0], 1j * model.kinks(y.imag)[0]))
 
@@ -56,7 +56,7 @@ class ComplexPoint(Point):
     def is_singular(self) -> bool:
         """Whether y fixes z to a point or a ring, where the likelihood has no density."""
         model = self.model
-        return not isinstance(model, Prior) and model.sharp and bool(model.linear_gaussian or is_radial(model))
+        return not isinstance(model, Prior) and model.sharp and bool(model.linear_gaussian or traits.is_radial(model))
 
     @cached_property
     def grid(self) -> tuple[Array, Array, Array]:
@@ -67,7 +67,7 @@ class ComplexPoint(Point):
         bumps = [(centre, sd), (complex(mean), float(np.sqrt(var)))]
         if isinstance(model, Prior):
             x, weights = brute_force.over_prior_in_plane(model, self.kinks, bumps)
-        elif is_radial(model):
+        elif traits.is_radial(model):
             x, weights = brute_force.polar(float(np.real(self.y or 0)), bumps, self.is_singular)
         else:
             x, weights = (self.kinks, np.ones(1)) if self.is_singular else brute_force.cartesian(self.kinks, bumps)

@@ -12,7 +12,7 @@ import gamp
 import theory
 from gamp.internal import Array, component
 from theory.internal import InputMoments, Recursion, rerun
-from validation._ledger.subject import Subject
+from validation._ledger.authoring import Subject
 
 _T = TypeVar("_T")
 # (the true method, its arguments) to the faulty result.

@@ -124,12 +124,12 @@ def _with_labels(data: "Data", channel: "Channel | None", *, is_table: bool) -> 
     import numpy as np
 
     from gamp.channels import Logistic
-    from gamp.internal import class_labels
+    from gamp.internal import traits
 
     values = np.unique(data.y).tolist()
     is_coded = values in ([0, 1], [-1, 1])
     channel = Logistic() if channel is None and is_table and is_coded else channel
-    labels = class_labels(channel) if channel else ()
+    labels = traits.class_labels(channel) if channel else ()
     if not (is_coded and (labels or data.classes)):
         return data.y, channel, ""
     low, (first, second) = labels[0] if labels else 0.0, data.classes or (f"{v:g}" for v in values)

@@ -9,7 +9,7 @@ import pandas as pd
 
 import theory
 from gamp import NumericalError
-from gamp.internal import component, linear_form, log_probability
+from gamp.internal import component, log_probability, traits
 from validation._code.own import OwnCode
 from validation._sweeps.grid import is_count
 from validation._sweeps.models import experiment_at, problem_at
@@ -102,7 +102,7 @@ def _fixed_points(problem: Problem) -> dict[str, float] | None:
 
 
 def _l1_recovers(problem: Problem) -> float:
-    linear, prior = linear_form(problem.channel), problem.prior
+    linear, prior = traits.linear_form(problem.channel), problem.prior
     if not linear or linear.var or 0 not in component(prior, 0).atoms():
         return np.nan
     non_zeros = 1 - np.mean(np.exp(log_probability(prior, np.zeros(prior.size or 1))))

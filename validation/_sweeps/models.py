@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from gamp import channels, priors
-from gamp.internal import SPREAD, Array, argument, in_field, is_radial, linear_form, log_normal, require_complex
+from gamp.internal import SPREAD, Array, argument, in_field, log_normal, traits
 from theory.internal import integrate
 from validation._sweeps.spec import ESTIMATOR_KEYS
 from validation._sweeps.values import Table, section, whole
@@ -117,10 +117,10 @@ def _with_noise(given: Table, var: float | None) -> channels.Channel:
 @lru_cache(1024)
 def _signal_variance(channel: channels.Channel, z_var: float, is_complex: bool) -> float:
     if is_complex:
-        require_complex(channel)
-    if is_complex and is_radial(channel):
+        traits.require_complex(channel)
+    if is_complex and traits.is_radial(channel):
         return (1 - np.pi / 4) * z_var
-    if linear := channel.is_complex and linear_form(channel):
+    if linear := channel.is_complex and traits.linear_form(channel):
         return linear.gain**2 * z_var
 
     def integrand(z: Array, _: Array) -> Array:

@@ -9,18 +9,17 @@ import numpy as np
 
 from gamp.channels import Channel
 from gamp.internal import (
-    ALGORITHMS,
     FIELDS,
-    METHODS,
     AlgorithmName,
     Field,
     Method,
+    Options,
     PerComponent,
     Variances,
     argument,
     checked_start,
     require_alike,
-    require_complex,
+    traits,
 )
 from gamp.priors import Prior
 from validation._trials.ensemble import Ensemble
@@ -51,7 +50,7 @@ class Problem:
         require_alike(prior=self.prior, channel=self.channel)
         argument.choice("field", self.field, FIELDS)
         if self.field == "complex":
-            require_complex(self.channel)
+            traits.require_complex(self.channel)
             object.__setattr__(self, "prior", self.prior.as_complex())
         if self.field not in (ensemble := self.ensemble).fields:
             raise ValueError(f'{ensemble!r} has no {self.field} form: it needs field = "{ensemble.fields[0]}"')
@@ -106,19 +105,12 @@ class Estimator:
         if not isinstance(self.name, str) or not self.name:
             raise ValueError(f"an estimator's name must be text, but name = {self.name!r:.80}")
         require_alike(**{key: model for key in ("prior", "channel") if (model := getattr(self, key)) is not None})
-        argument.choice("method", self.method, METHODS)
-        argument.choice("algorithm", self.algorithm, ALGORITHMS)
-        if self.variances is not None:
-            argument.choice("variances", self.variances, ("vector", "scalar"))
-        argument.damping(self.damping)
-        if isinstance(self.start, str):
-            argument.choice("start", self.start, ["spectral"])
-        elif self.start is not None:
-            checked_start(self.start, complex_ok=True)
-            object.__setattr__(self, "start", tuple(self.start))
         if not isinstance(self.learn, bool) and self.learn not in ("prior", "channel"):
             raise ValueError(f'learn must be true, false, "prior" or "channel", but learn = {self.learn!r:.80}')
-        argument.number("tol", self.tol, "non-negative")
+        Options(self.method, self.variances, self.damping, 0, self.tol, self.learn, self.start, self.algorithm)
+        if self.start is not None and not isinstance(self.start, str):
+            checked_start(self.start, complex_ok=True)
+            object.__setattr__(self, "start", tuple(self.start))
         if self.max_iter is not None:
             argument.integer("max_iter", self.max_iter, 1)
         if not isinstance(self.options, Mapping):

@@ -18,12 +18,10 @@ from gamp.internal import (
     chosen_algorithm,
     default_start,
     factorisation_bytes,
-    has_own_learning,
     in_field,
-    linear_form,
     make_plan,
-    require_complex,
     starts_spectrally,
+    traits,
 )
 from theory.internal import first_models, linearized
 from validation._trials.instance import Instance
@@ -48,7 +46,7 @@ class Gamp(Solver):
         self._channel = estimator.channel or (None if self._learns("channel") else problem.channel)
         self._prior = self._prior and in_field(self._prior, problem.field)
         if self._channel and problem.field == "complex":
-            require_complex(self._channel)
+            traits.require_complex(self._channel)
         self._check_learning()
         # Those that `solve` chooses have the symmetries of these.
         prior, channel = self._prior or priors.Gaussian(), self._channel or channels.AWGN(1)
@@ -102,8 +100,8 @@ class Gamp(Solver):
 
     def _first_models(self) -> Models:
         """The postulates; for those that are left to `gamp.solve`, what it chooses as n → ∞."""
-        problem, given = self.problem, {"prior": self._prior, "channel": self._channel}
-        if own := [model for name, model in given.items() if model and self._learns(name) and has_own_learning(model)]:
+        problem, given = self.problem, (("prior", self._prior), ("channel", self._channel))
+        if own := [model for name, model in given if model and self._learns(name) and traits.has_own_learning(model)]:
             raise NoPredictionError(f"{own[0]!r:.80} has its own `learned`")
         if self._prior is None and self.estimator.tol:
             raise NoPredictionError("with a `tol` and no prior to start from, a run may change its family of priors")
@@ -146,7 +144,7 @@ class Gamp(Solver):
             raise ValueError(f"{who} has max_iter = {given.max_iter}, so raise iterations from {self.iterations}")
 
     def _check_learning(self) -> None:
-        who, linear = f"the estimator {self.estimator.name!r}", linear_form(self.problem.channel)
+        who, linear = f"the estimator {self.estimator.name!r}", traits.linear_form(self.problem.channel)
         if self.estimator.learn and self.estimator.method != "sum-product":
             raise ValueError(f'{who} learns, which needs method = "sum-product"')
         if self._channel is None and not (linear and (linear.offset, linear.gain) == (0, 1)):

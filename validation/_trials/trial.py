@@ -1,19 +1,17 @@
 """One trial: run each estimator on an instance, and record the error and the metrics of every iterate."""
 
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import TypeAlias
 
 import numpy as np
-import pandas as pd
 
 import gamp
-from gamp.internal import Array, argument, mean_square
-from validation._trials.experiment import Experiment, Measure
+from gamp.internal import Array, mean_square
+from validation._trials.experiment import Experiment
 from validation._trials.instance import Instance, draw
 from validation._trials.metric import Estimate
 from validation._trials.parts import describe
-from validation._trials.problem import Estimator, Problem
 from validation._trials.solver import Models, Solver
 from validation._trials.symmetry import best_turn
 
@@ -23,18 +21,6 @@ Columns: TypeAlias = dict[str, Array]
 COLUMNS = ("estimator", "trial", "t", "mse", "nse_db", "status")
 # A column of text that exists only where something failed.
 FAILURE = "failure"
-
-
-def run_trial(
-    problem: Problem,
-    estimators: Sequence[Estimator],
-    iterations: int,
-    rng: np.random.Generator,
-    measure: Measure | None = None,
-) -> pd.DataFrame:
-    """The rows of `simulate` for one instance, without the column `trial`."""
-    experiment = Experiment(problem, estimators, argument.integer("iterations", iterations, 1), measure=measure)
-    return pd.DataFrame(trial_columns(experiment.checked(), rng))
 
 
 def trial_columns(experiment: Experiment, rng: np.random.Generator) -> Columns:

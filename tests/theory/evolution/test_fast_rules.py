@@ -8,7 +8,7 @@ from scipy import stats
 
 import theory
 from gamp import channels, priors
-from gamp.internal import mixture_table, panels
+from gamp.internal import panels, traits
 from theory._evolution import cuts
 from theory._evolution.fast.choice import fast_moments
 from theory._evolution.fast.mixtures import mixture_moments
@@ -80,14 +80,14 @@ def test_output_rules_decline(truth, postulate, state):
     ],
 )
 def test_the_mixture_rule_agrees_with_the_general_one(truth, postulate, xi, alpha):
-    fast = mixture_moments(mixture_table(truth), mixture_table(postulate), 2 * xi, xi, alpha)
+    fast = mixture_moments(traits.mixture_table(truth), traits.mixture_table(postulate), 2 * xi, xi, alpha)
     general = InputSide.of(truth, postulate).general_update(0, 2 * xi, xi, alpha, "sum-product")
     assert fast == pytest.approx(general[:4], rel=1e-8)
 
 
 @pytest.mark.parametrize(("prior", "xi"), [(priors.Discrete([-1, 1], [0.5, 0.5]), 0.01), (priors.Gaussian(1e9), 1.0)])
 def test_the_mixture_rule_declines_an_error_that_is_tiny_beside_x(prior, xi):
-    assert mixture_moments(mixture_table(prior), mixture_table(prior), xi, xi, 1.0) is None
+    assert mixture_moments(traits.mixture_table(prior), traits.mixture_table(prior), xi, xi, 1.0) is None
 
 
 def test_a_subclass_is_seen_through_its_own_methods():

@@ -12,8 +12,9 @@ import gamp
 import theory
 from gamp import channels, priors
 from validation import Estimator, Problem, local_cluster, simulate
+from validation._trials.experiment import Experiment
 from validation._trials.instance import draw
-from validation._trials.trial import run_trial
+from validation._trials.trial import trial_columns
 
 PRIOR, CHANNEL = priors.BernoulliGaussian(0.2), channels.AWGN(0.01)
 SMALL = Problem(PRIOR, CHANNEL, 60, 1.5)
@@ -24,6 +25,10 @@ PAIR = (Estimator("matched"), Estimator("lasso", prior=priors.Laplace(3), method
 def client():
     with local_cluster(2) as client:
         yield client
+
+
+def run_trial(problem, estimators, iterations, rng):
+    return pd.DataFrame(trial_columns(Experiment(problem, estimators, iterations).checked(), rng))
 
 
 def test_rows_are_the_errors_of_solve():

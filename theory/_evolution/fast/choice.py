@@ -4,7 +4,7 @@ import numpy as np
 
 from gamp import NumericalError
 from gamp.channels import Channel
-from gamp.internal import Array, Method, cells_of, class_labels, magnitude_noise
+from gamp.internal import Array, Method, traits
 from theory._evolution.fast.cells import cell_moments
 from theory._evolution.fast.magnitude import magnitude_moments
 from theory._evolution.fast.table import table_moments
@@ -27,11 +27,12 @@ def _by_a_rule(
     t: int, truth: Channel, postulate: Channel, k_p: Predictions, tau_p: float, method: Method
 ) -> Array | None:
     if method == "sum-product":
-        if (cells := cells_of(truth)) and (assumed := cells if postulate is truth else cells_of(postulate)):
+        cells = traits.cells_of(truth)
+        if cells and (assumed := cells if postulate is truth else traits.cells_of(postulate)):
             has_same_edges = assumed is cells or np.array_equal(assumed[0], cells[0])
-            is_alike = has_same_edges and class_labels(postulate) == class_labels(truth)
+            is_alike = has_same_edges and traits.class_labels(postulate) == traits.class_labels(truth)
             return cell_moments(*cells, assumed[1], k_p, tau_p) if is_alike else None
-        noises = magnitude_noise(truth), magnitude_noise(postulate)
+        noises = traits.magnitude_noise(truth), traits.magnitude_noise(postulate)
         if noises[0] is not None and noises[1] is not None:
             return magnitude_moments(noises[0], noises[1], k_p, tau_p)
     with np.errstate(all="ignore"):

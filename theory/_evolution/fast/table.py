@@ -12,7 +12,7 @@ import numpy as np
 
 from gamp import NumericalError
 from gamp.channels import Channel
-from gamp.internal import Array, Method, kernel, sharpness, summing_kernel
+from gamp.internal import Array, Method, kernel, summing_kernel, traits
 from theory._evolution.predictions import Predictions
 from theory._evolution.quadrature import TOLERANCE, integrate
 
@@ -32,9 +32,9 @@ def table_moments(
 ) -> Array | None:
     """The probability covered, and the three expectations of `OutputMoments`."""
     slope, z_var = 1 + k_p.bias, k_p.var + k_p.power_of(1 + k_p.bias)
-    if not min(k_p.var, tau_p) > 0 or (found := sharpness(truth, z := z_var**0.5 * _SCAN_SDS)) is None:
+    if not min(k_p.var, tau_p) > 0 or (found := traits.sharpness(truth, z := z_var**0.5 * _SCAN_SDS)) is None:
         return None
-    assumed = found if postulate == truth else sharpness(postulate, z)
+    assumed = found if postulate == truth else traits.sharpness(postulate, z)
     is_shared = assumed is not None and method == "sum-product"
     # Any other g_out is called as it is, and must be cheap and smooth.
     if not (is_shared or postulate.linear_gaussian):

@@ -24,10 +24,7 @@ from validation._claims.support.built_ins import (
 from validation._claims.support.paths import TENTH_OF_A_DB, Path, follows
 from validation._claims.support.ranges import COMPLEX_PRIORS, Spec
 from validation._claims.support.strategies import SEEDS, between, decades
-from validation._ledger.claim import Claim
-from validation._ledger.examples import Each
-from validation._ledger.properties import for_all
-from validation._ledger.subject import Subject
+from validation._ledger.authoring import Claim, Each, Subject, for_all
 from validation._trials.problem import Estimator, Problem
 
 _Problem = partial(Problem, n=20_000, matrix="matrix-free", field="complex")

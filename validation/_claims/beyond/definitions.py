@@ -12,10 +12,7 @@ from validation._claims.support import formulas
 from validation._claims.support.built_ins import each_channel_spec, each_prior_spec, has_density, is_distribution, runs
 from validation._claims.support.ranges import Spec, defaults
 from validation._claims.support.strategies import SEEDS
-from validation._ledger.claim import Claim
-from validation._ledger.examples import Each
-from validation._ledger.properties import for_all
-from validation._ledger.subject import Subject
+from validation._ledger.authoring import Claim, Each, Subject, for_all
 
 _POINTS = 60
 _RTOL = 1e-9

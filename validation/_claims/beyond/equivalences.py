@@ -24,9 +24,7 @@ from validation._claims.support.built_ins import (
 )
 from validation._claims.support.ranges import Spec
 from validation._claims.support.strategies import BETAS, FACTORS, OFFSETS, SEEDS, between, decades
-from validation._ledger.claim import Claim
-from validation._ledger.properties import for_all
-from validation._ledger.subject import Subject
+from validation._ledger.authoring import Claim, Subject, for_all
 
 
 def _same_tables(found: Any, expected: Any, unit: float = 1.0) -> Iterator[Comparison]:

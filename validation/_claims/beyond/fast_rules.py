@@ -8,9 +8,7 @@ from gamp import channels, priors
 from validation._checks.comparison import Comparison, close
 from validation._claims.support.built_ins import TRUE_PRIORS, each_channel
 from validation._claims.support.strategies import between, decades
-from validation._ledger.claim import Claim
-from validation._ledger.properties import for_all
-from validation._ledger.subject import Subject
+from validation._ledger.authoring import Claim, Subject, for_all
 
 _M = TypeVar("_M", priors.Prior, channels.Channel)
 _MIXTURES = TRUE_PRIORS.only("gaussian", "bernoulli-gaussian", "gaussian-mixture", "discrete")

@@ -9,8 +9,7 @@ import pandas as pd
 import theory
 from gamp import channels, priors
 from validation._checks.comparison import Comparison
-from validation._ledger.claim import Claim, Evidence
-from validation._ledger.run import Run
+from validation._ledger.authoring import Claim, Evidence, Run
 
 _BINARY, _SIGN, _EXACT = priors.Discrete([-1, 1], [0.5, 0.5]), channels.Probit(), channels.AWGN(0)
 _NOTEBOOK = "Perceptrondemo.ipynb, in sphinxteam/GeneralizedLinearModel2017"

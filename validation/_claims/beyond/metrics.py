@@ -9,9 +9,7 @@ from gamp import channels, priors
 from validation._checks.comparison import Comparison, close
 from validation._checks.estimators import ACCURACY
 from validation._claims.support.strategies import OFFSETS, between, decades
-from validation._ledger.claim import Claim
-from validation._ledger.properties import for_all
-from validation._ledger.subject import Subject
+from validation._ledger.authoring import Claim, Subject, for_all
 
 _SYMBOLS, _PROBS = np.array([-1.0, 0.0, 2.0]), np.array([0.2, 0.5, 0.3])
 # Side information: the scale of each component's symbols.

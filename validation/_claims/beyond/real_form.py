@@ -8,14 +8,12 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 from gamp import channels, priors
-from gamp.internal import METHODS, Array, is_radial
+from gamp.internal import METHODS, Array, traits
 from validation._checks.comparison import Comparison, close
 from validation._claims.support.built_ins import each_channel_spec, each_prior_spec, has_complex_form, runs
 from validation._claims.support.ranges import Spec
 from validation._claims.support.strategies import FACTORS, SEEDS, between, decades
-from validation._ledger.claim import Claim
-from validation._ledger.properties import for_all
-from validation._ledger.subject import Subject
+from validation._ledger.authoring import Claim, Subject, for_all
 
 _RTOL = 1e-8
 _LOCATIONS = ("mean", "means", "values")
@@ -34,7 +32,7 @@ def _is_mixture(prior: priors.Prior) -> bool:
 
 
 def _sees_both_parts(channel: channels.Channel) -> bool:
-    return has_complex_form(channel) and not is_radial(channel)
+    return has_complex_form(channel) and not traits.is_radial(channel)
 
 
 @for_all(

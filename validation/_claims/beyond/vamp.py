@@ -17,10 +17,7 @@ from validation._claims.paper.fixed_points import FAST_CHANNELS
 from validation._claims.support.built_ins import FAST_PRIORS, with_power
 from validation._claims.support.scenarios import INVARIANT, Scenario
 from validation._claims.support.strategies import BETAS, SEEDS, decades
-from validation._ledger.claim import Claim
-from validation._ledger.examples import Each
-from validation._ledger.properties import for_all
-from validation._ledger.subject import Subject
+from validation._ledger.authoring import Claim, Each, Subject, for_all
 from validation._trials.ensembles import RotationInvariant
 from validation._trials.problem import Estimator
 

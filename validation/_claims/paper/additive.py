@@ -14,10 +14,7 @@ from validation._checks.estimators import ACCURACY
 from validation._claims.paper.matched import RESOLVED
 from validation._claims.support.built_ins import POSTULATES, TRUE_PRIORS, is_distribution, runs, with_power
 from validation._claims.support.strategies import BETAS, SEEDS, between, decades
-from validation._ledger.claim import Claim
-from validation._ledger.examples import Each
-from validation._ledger.properties import for_all
-from validation._ledger.subject import Subject
+from validation._ledger.authoring import Claim, Each, Subject, for_all
 
 _NOISE = decades(-6, 1)
 _NOISES: dict[str, Any] = {

@@ -14,10 +14,7 @@ from gamp.internal import Array
 from validation._checks.comparison import Comparison, close
 from validation._checks.estimators import ACCURACY
 from validation._claims.support.strategies import SEEDS, between, decades
-from validation._ledger.claim import Claim
-from validation._ledger.examples import Each
-from validation._ledger.properties import for_all
-from validation._ledger.subject import Subject
+from validation._ledger.authoring import Claim, Each, Subject, for_all
 
 _STEPS = 4
 # Each has its own kernels.

@@ -17,10 +17,7 @@ from validation._claims.support.scenarios import (
     observe,
     size,
 )
-from validation._ledger.claim import Claim, Evidence
-from validation._ledger.finding import Finding
-from validation._ledger.run import Run
-from validation._ledger.sequential import Look, decide
+from validation._ledger.authoring import Claim, Evidence, Finding, Look, Run, decide
 from validation._statistics import mean_interval
 
 _SIGN, _LASSO = ({name: SCENARIOS[name]} for name in ("sign", "lasso"))

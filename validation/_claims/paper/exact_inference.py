@@ -17,12 +17,7 @@ from validation._checks import exact
 from validation._checks.comparison import Comparison, compare
 from validation._claims.support import rates
 from validation._claims.support.strategies import SEEDS
-from validation._ledger.claim import Claim, Evidence
-from validation._ledger.finding import Finding
-from validation._ledger.properties import for_all
-from validation._ledger.run import Run
-from validation._ledger.sequential import Look, decide
-from validation._ledger.subject import Subject
+from validation._ledger.authoring import Claim, Evidence, Finding, Look, Run, Subject, decide, for_all
 from validation._statistics import fitted_line, mean_interval
 from validation._trials.instance import Instance, draw
 from validation._trials.problem import Estimator, Problem

@@ -15,10 +15,7 @@ from validation._checks.comparison import Comparison, close
 from validation._checks.estimators import ACCURACY
 from validation._claims.support.built_ins import FAST_PRIORS, with_power
 from validation._claims.support.strategies import BETAS, SEEDS, between, decades
-from validation._ledger.claim import Claim
-from validation._ledger.examples import Each
-from validation._ledger.properties import for_all
-from validation._ledger.subject import Subject
+from validation._ledger.authoring import Claim, Each, Subject, for_all
 
 _LINEAR: dict[str, Any] = {"m": st.integers(1, 40), "n": st.integers(1, 40), "noise": decades(-2, 2), "seed": SEEDS}
 _AWGN, _PROBIT = st.builds(channels.AWGN, decades(-4, 0)), st.builds(channels.Probit, st.just(0.0) | decades(-3, 0))

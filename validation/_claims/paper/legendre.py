@@ -11,9 +11,7 @@ from validation._checks.comparison import Comparison, close, compare
 from validation._checks.estimators import ACCURACY
 from validation._checks.slopes import EPS, Ladder
 from validation._claims.support.strategies import SIGMAS, VARIANCES, arrays, between, decades
-from validation._ledger.claim import Claim
-from validation._ledger.properties import for_all
-from validation._ledger.subject import Subject
+from validation._ledger.authoring import Claim, Subject, for_all
 
 _SHAPES = {
     "quartic": decades(-3, 1),

@@ -11,10 +11,7 @@ from gamp import channels, priors, related
 from gamp.internal import Array, Method, log_normal
 from validation._claims.support import rates
 from validation._claims.support.scenarios import SPARSE
-from validation._ledger.claim import Claim, Evidence
-from validation._ledger.finding import Finding
-from validation._ledger.run import Run
-from validation._ledger.sequential import Look, decide
+from validation._ledger.authoring import Claim, Evidence, Finding, Look, Run, decide
 from validation._statistics import median_interval, scatter_exponent
 from validation._trials.instance import Instance
 from validation._trials.problem import Estimator, Problem

@@ -13,9 +13,7 @@ from validation._checks.comparison import Comparison, close, compare
 from validation._checks.estimators import ACCURACY
 from validation._claims.support.built_ins import EVOLVING_CHANNELS, TRUE_PRIORS, with_power
 from validation._claims.support.strategies import BETAS, between, decades
-from validation._ledger.claim import Claim
-from validation._ledger.properties import for_all
-from validation._ledger.subject import Subject
+from validation._ledger.authoring import Claim, Subject, for_all
 
 # An error below this share of E X² is known only absolutely, and so is all that follows from it.
 RESOLVED = 1e-10

@@ -8,10 +8,7 @@ import numpy as np
 
 from gamp.internal import Array
 from validation._claims.support.sigmoid_experiment import ITERATIONS, LIN, NL, NO_OFFSET, Curve, tabulate
-from validation._ledger.claim import Claim, Evidence
-from validation._ledger.finding import Finding
-from validation._ledger.run import Run
-from validation._ledger.sequential import Experiment, Look, decide
+from validation._ledger.authoring import Claim, Evidence, Experiment, Finding, Look, Run, decide
 from validation._statistics import Interval, median_interval
 
 _GAIN_DB, _SETTLED_BY, _BEST_T, _SAME_DB = 11.0, 15, 6, 0.1

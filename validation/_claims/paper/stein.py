@@ -10,9 +10,7 @@ from gamp import channels, priors
 from gamp.internal import Array
 from validation._checks.comparison import Comparison, close, compare
 from validation._claims.support.strategies import arrays, between, decades
-from validation._ledger.claim import Claim
-from validation._ledger.properties import for_all
-from validation._ledger.subject import Subject
+from validation._ledger.authoring import Claim, Subject, for_all
 
 
 def _gaussian_grid(*counts: int) -> tuple[Array, Array]:

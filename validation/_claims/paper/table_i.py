@@ -17,9 +17,7 @@ from validation._checks.estimators import ACCURACY, Point
 from validation._checks.slopes import EPS, Ladder, bend
 from validation._claims.support.built_ins import CHANNELS, TRUE_PRIORS, each_prior, has_density, runs
 from validation._claims.support.strategies import SEEDS, SIGMAS, VARIANCES, arrays, between, decades
-from validation._ledger.claim import Claim
-from validation._ledger.properties import for_all
-from validation._ledger.subject import Subject
+from validation._ledger.authoring import Claim, Subject, for_all
 
 _INPUT: dict[str, Any] = {"tau": VARIANCES, "sigmas": SIGMAS, "from_kink": st.booleans()}
 _OUTPUT: dict[str, Any] = {

@@ -14,12 +14,7 @@ from gamp.internal import Array
 from validation._checks.comparison import Comparison, close, compare
 from validation._checks.estimators import ACCURACY
 from validation._claims.support.strategies import SEEDS, between, decades
-from validation._ledger.claim import Claim, Evidence
-from validation._ledger.finding import Finding
-from validation._ledger.properties import for_all
-from validation._ledger.run import Run
-from validation._ledger.sequential import Look, decide
-from validation._ledger.subject import Subject
+from validation._ledger.authoring import Claim, Evidence, Finding, Look, Run, Subject, decide, for_all
 from validation._statistics import mean_interval
 from validation._trials.gaussian import fill_gaussian
 

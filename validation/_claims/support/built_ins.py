@@ -10,7 +10,7 @@ from gamp import UndefinedError, channels, priors
 from gamp.internal import CHANNEL_REGISTRY, PRIOR_REGISTRY, Method, Registry
 from validation._claims.support.ranges import Spec, channel_specs, prior_specs
 from validation._claims.support.strategies import decades
-from validation._ledger.examples import Each, Strategy, drive
+from validation._ledger.authoring import Each, Strategy, drive
 
 Ability = Callable[[Any], bool]
 

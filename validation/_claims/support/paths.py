@@ -7,11 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gamp.internal import Array
-from validation._ledger.claim import Evidence
-from validation._ledger.finding import Finding
-from validation._ledger.run import Run
-from validation._ledger.sequential import Look, decide
-from validation._ledger.subject import Subject
+from validation._ledger.authoring import Evidence, Finding, Look, Run, Subject, decide
 from validation._statistics import mean_interval
 from validation._trials.problem import Estimator, Problem
 

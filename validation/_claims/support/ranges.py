@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from gamp.internal import CHANNEL_REGISTRY, PRIOR_REGISTRY
 from validation._claims.support.strategies import between, decades
-from validation._ledger.examples import Strategy
+from validation._ledger.authoring import Strategy
 
 Spec = dict[str, Any]
 

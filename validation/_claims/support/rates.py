@@ -7,10 +7,7 @@ from functools import partial
 import numpy as np
 
 from gamp.internal import METHODS, Array, Method
-from validation._ledger.claim import Evidence
-from validation._ledger.finding import Finding
-from validation._ledger.run import Run
-from validation._ledger.sequential import Look, decide
+from validation._ledger.authoring import Evidence, Finding, Look, Run, decide
 from validation._statistics import fitted_line
 
 # (run, method, n, the trials' numbers) to a distance for each trial.

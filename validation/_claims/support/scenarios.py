@@ -11,8 +11,7 @@ import gamp
 import theory
 from gamp import channels, priors
 from gamp.internal import Array
-from validation._ledger.run import Run
-from validation._ledger.subject import Subject
+from validation._ledger.authoring import Run, Subject
 from validation._trials.instance import Instance
 from validation._trials.problem import Estimator, Problem
 

@@ -8,8 +8,7 @@ import pandas as pd
 
 from gamp import channels, priors
 from gamp.internal import Array
-from validation._ledger.run import Run
-from validation._ledger.subject import Subject
+from validation._ledger.authoring import Run, Subject
 from validation._statistics import median_interval
 from validation._trials.problem import Estimator, Problem
 
