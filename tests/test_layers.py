@@ -105,3 +105,14 @@ def test_starting_up_is_light(code, heavy):
 def test_only_the_public_interface_of_hypothesis_is_used():
     source = "".join(path.read_text("utf-8") for path in (ROOT / "validation").rglob("*.py"))
     assert "hypothesis.internal" not in source and "hypothesis._" not in source
+
+
+def test_the_loop_knows_no_algorithm_and_no_model():
+    used = {name for module, name in imports("gamp") if module.startswith("gamp._loop.")}
+    concrete = "priors", "channels", "_solve", "_learning", "_algorithms.gamp", "_algorithms.vamp", "_algorithms.linear"
+    assert used and [name for name in used if name.removeprefix("gamp.").startswith(concrete)] == []
+
+
+def test_no_private_folder_of_gamp_has_over_16_files():
+    sizes = {folder.name: len(list(folder.rglob("*.py"))) for folder in (ROOT / "gamp").glob("_*") if folder.is_dir()}
+    assert sizes and {name: size for name, size in sizes.items() if size > 16} == {}
