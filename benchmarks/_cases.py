@@ -1,4 +1,4 @@
-"""Work that this checkout and the release can both do. As a program, it times each case that its input names."""
+"""Work for this checkout and for a release. As a program, it times each case that its input names."""
 
 import sys
 import time
@@ -32,6 +32,14 @@ MODELS = {
     "Section VII, NL-GAMP": (SPARSE, SIGMOID, 2, 0.5),
     "Section VII, Lin-GAMP": (SPARSE, SIGMOID, 2, 0.5, None, TANGENT),
 }
+LOOPS = {
+    "the paper's iteration": ((SPARSE, NOISE), TWENTY_STEPS),
+    "defaults": ((SPARSE, NOISE), {}),
+    "LASSO": ((priors.Laplace(10), NOISE, "max-sum"), {}),
+    "learning": ((), {}),
+    "VAMP": ((SPARSE, NOISE), {"algorithm": "vamp"}),
+    "regression": ((), {"intercept": True}),
+}
 
 
 def instance(m, n):
@@ -62,8 +70,18 @@ def stored(dtype, order):
     return np.asarray(A, dtype, order), y
 
 
+@cache
+def small(m, n):
+    return instance(m, n)
+
+
 def solve(dtype, order):
     return np.linalg.norm(gamp.solve(*stored(dtype, order), SPARSE, NOISE, **TWENTY_STEPS).x)
+
+
+def loop(m, n, *models, **options):
+    """At such sizes much of the time is the loop's own."""
+    return np.linalg.norm(gamp.solve(*small(m, n), *models, **options).x)
 
 
 def on_one_core(work, *arguments):
@@ -74,6 +92,11 @@ def on_one_core(work, *arguments):
 CASES = {
     **{name: partial(on_one_core, evolve, *model) for name, model in MODELS.items()},
     **{f"{kind.__name__} diagram": partial(on_one_core, diagram, kind) for kind in (channels.AWGN, channels.Probit)},
+    **{
+        f"loop, {m} × {2 * m}, {name}": partial(loop, m, 2 * m, *models, **options)
+        for m in (50, 500)
+        for name, (models, options) in LOOPS.items()
+    },
     "two trials": partial(trials, 2),
     **{f"{dtype} {order}": partial(solve, dtype, order) for dtype in ("float64", "float32") for order in "CF"},
 }

@@ -1,5 +1,6 @@
-"""This checkout against the release, each in a process of its own, taking turns. Arguments select cases by name."""
+"""This checkout against a release, each in a process of its own, taking turns."""
 
+import argparse
 import os
 import subprocess
 import sys
@@ -13,7 +14,6 @@ import numpy as np
 from benchmarks._cases import CASES, MODELS
 from benchmarks._timing import heading
 
-RELEASE = "7352ce7"
 ROOT = Path(__file__).resolve().parents[1]
 
 
@@ -52,10 +52,15 @@ def compare(name, then, now):
 
 
 if __name__ == "__main__":
-    heading(f"Against release {RELEASE}")
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("words", nargs="*", help="run only the cases whose names hold one of these")
+    parser.add_argument("--against", default="7352ce7", metavar="COMMIT", help="default: %(default)s, which is 0.2.0")
+    arguments = parser.parse_args()
+    heading(f"Against release {arguments.against}")
     with ExitStack() as stack:
-        folder = unpack(RELEASE, Path(stack.enter_context(tempfile.TemporaryDirectory())))
+        folder = unpack(arguments.against, Path(stack.enter_context(tempfile.TemporaryDirectory())))
         runners = [stack.enter_context(runner(source)) for source in (folder, ROOT)]
-        for name in CASES:
-            if not sys.argv[1:] or any(word in name for word in sys.argv[1:]):
+        # Version 0.1.0 had another stopping rule, no VAMP and no intercept.
+        for name in (name for name in CASES if arguments.against != "38e872b" or not name.startswith("loop")):
+            if not arguments.words or any(word in name for word in arguments.words):
                 compare(name, *runners)

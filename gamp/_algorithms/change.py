@@ -6,6 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from gamp._iteration import Iteration
+from gamp._numerics.norms import squared
 from gamp._types import EPS, Array
 
 
@@ -41,10 +42,10 @@ class StepChange(NamedTuple):
     def of(cls, state: AnyState, record: Iteration) -> "StepChange":
         weights, of_x, tau_x = np.asarray(1 / record.tau_r), record.x_hat - state.x_hat, np.abs(record.tau_x)
         weights = weights if weights.ndim else np.broadcast_to(weights, of_x.shape)
-        means = weights @ np.abs(of_x) ** 2 + (record.tau_p * np.abs(record.s_hat - state.s_hat) ** 2).sum()
+        means = weights @ squared(of_x) + (record.tau_p * squared(record.s_hat - state.s_hat)).sum()
         deviations, variance = weights @ (np.sqrt(tau_x) - np.sqrt(np.abs(state.tau_x))) ** 2, weights @ tau_x
         # The last term gives an estimate that is exactly 0 a size too.
-        size = variance + weights @ (np.abs(record.x_hat) ** 2 + EPS * np.abs(record.r_hat) ** 2)
+        size = variance + weights @ (squared(record.x_hat) + EPS * squared(record.r_hat))
         return cls(of_x, weights, *map(float, (means, deviations, variance, size, misfit(record))))
 
     @property
@@ -65,8 +66,8 @@ class StepChange(NamedTuple):
 
 def misfit(record: Iteration) -> float:
     """Σ τ^p |ŝ|² + Σ |r̂ − x̂|²/τ^r: the squared error of x̂ as the data show it, whatever the models assume."""
-    on_z = (record.tau_p * np.abs(record.s_hat) ** 2).sum()
-    return float(on_z + (np.abs(record.r_hat - record.x_hat) ** 2 / record.tau_r).sum())
+    on_z = (record.tau_p * squared(record.s_hat)).sum()
+    return float(on_z + (squared(record.r_hat - record.x_hat) / record.tau_r).sum())
 
 
 def _share(part: float, whole: float) -> float:

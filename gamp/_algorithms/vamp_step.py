@@ -11,6 +11,7 @@ import numpy as np
 
 from gamp._algorithms.linear_stage.stage import Belief, Message, Stage
 from gamp._iteration import Cause, Estimation, Iteration, require
+from gamp._numerics.norms import mean
 from gamp._types import Array, PerComponent
 
 # A message's variance stays within this factor of the one that it answers. That leaves a difference four digits.
@@ -121,7 +122,7 @@ def _from_prior(
 ) -> tuple[Message, PerComponent]:
     """And α = τ^x/τ^r. Above 1 the precision is negative: a scalar one then keeps its previous value."""
     tau_r = belief.tau
-    alpha = tau_x / tau_r if stage.is_per_component else float(np.mean(tau_x / tau_r))
+    alpha = tau_x / tau_r if stage.is_per_component else mean(tau_x / tau_r)
     var = _variance(tau_r, alpha, 1 - alpha, old_var, damping)
     if stage.is_per_component:
         var = np.minimum(var, _MAX_WIDENING * (traits.prior_var + np.abs(x_hat) ** 2 + tau_x))

@@ -10,6 +10,7 @@ from gamp._algorithms.protocol import MAX_VARIANCE_FACTOR, Algorithm, Coordinate
 from gamp._iteration import Iteration
 from gamp._loop.run import Run, Step
 from gamp._models.pair import Models
+from gamp._numerics.norms import mean
 from gamp._types import Array
 
 # These are round numbers, meant for one-bit sensing, which creeps along the norm of x. Acceleration begins after so
@@ -57,7 +58,7 @@ class Acceleration(NamedTuple):
             return self, step
         if not (self.best or change.relative < _MAX_CHANGE):
             return self.reset(), step
-        level, own = float(np.log(step.record.tau_r).mean()), self
+        level, own = mean(np.log(step.record.tau_r)), self
         if not self.best:
             own = self._replace(recent=(*self.recent[-self.wait :], (change.relative, level)))
             if not own._is_due():

@@ -8,6 +8,7 @@ from gamp._algorithms.change import StepChange
 from gamp._iteration import Cause
 from gamp._loop.acceleration import Acceleration, Point
 from gamp._loop.run import Run, Step
+from gamp._numerics.norms import squared
 from gamp._numerics.tilted import NumericalError
 from gamp._types import Array
 
@@ -74,7 +75,7 @@ class AdaptiveDamping(NamedTuple):
                 # The swing grows with the square of the step.
                 return self._cut(min(_CUT, reversal**-0.5))
         size, residuals = min(_REGROWTH * self.size, self.ceiling), (*old.residuals, change.relative)
-        net, path = old.net + moved, old.path + np.abs(moved) ** 2
+        net, path = old.net + moved, old.path + squared(moved)
         if len(residuals) * size < _WINDOW:
             return self._replace(size=size, motion=_Motion(moved, has_reversed, largest, residuals, net, path))
         third = len(residuals) // 3

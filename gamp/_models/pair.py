@@ -6,6 +6,7 @@ import numpy as np
 
 from gamp._iteration import Iteration, State
 from gamp._models.spectral import is_blind
+from gamp._numerics.norms import mean
 from gamp._operators.operator import Operator
 from gamp._types import Array, Method, PerComponent
 from gamp.channels import Channel
@@ -43,10 +44,10 @@ class Models(NamedTuple):
 
     def seen(self, record: Iteration) -> tuple[Array, Array]:
         """r̂ and τ^r of the prior's unknowns, where their columns are not empty."""
-        r, tau = map(self.own, np.broadcast_arrays(record.r_hat, record.tau_r))
-        return r[tau < np.inf], tau[tau < np.inf]
+        r, tau = self.own(record.r_hat), self.own(np.full(record.r_hat.size, record.tau_r))
+        return r[is_seen := tau < np.inf], tau[is_seen]
 
     def is_symmetric(self, A: Operator, start: State) -> bool:
         """Whether y cannot move x̂ from this start, as in phase retrieval from 0."""
-        z_power = A.squared_norm / A.shape[0] * (float(np.mean(start.tau_x)) or 1.0)
+        z_power = A.squared_norm / A.shape[0] * (mean(start.tau_x) or 1.0)
         return not start.x_hat.any() and is_blind(self.channel, self.y, z_power)

@@ -11,6 +11,8 @@ def require_bounded(run: Run, step: Step) -> tuple[Run, Step]:
     if not run.history.scale:
         sizes = state.x_hat, np.sqrt(state.tau_x), record.r_hat, np.sqrt(record.tau_r), record.x_hat
         run = run._replace(history=run.history._replace(scale=max(float(np.abs(values).max()) for values in sizes)))
-    if np.abs(record.x_hat).max() > run.algorithm.max_growth * run.history.scale:
+    bound = run.algorithm.max_growth * run.history.scale
+    # The length is quicker to find than the largest entry, and is no smaller.
+    if np.vdot(record.x_hat, record.x_hat).real ** 0.5 > bound and np.abs(record.x_hat).max() > bound:
         raise StepError(Cause.UNBOUNDED)
     return run, step

@@ -7,7 +7,7 @@ import numpy as np
 from gamp._iteration import Iteration
 from gamp._loop.run import End, Run, Step
 from gamp._models.pair import Models
-from gamp._numerics.norms import mean_square
+from gamp._numerics.norms import mean, mean_square
 from gamp._numerics.tilted import NumericalError
 from gamp._operators.operator import Operator
 from gamp._types import EPS, Array
@@ -98,7 +98,7 @@ class NoiselessRecovery(NamedTuple):
         record, models, own, restore = step.restored, run.models, self, run.algorithm.system.restore
         if not _is_pinned(models, record.tau_p, record.tau_s):
             return run, step
-        tau_p, size = float(np.asarray(record.tau_p).mean()), mean_square(record.z_hat)
+        tau_p, size = mean(record.tau_p), mean_square(record.z_hat)
         misfit, rounding = mean_square(record.tau_p * record.s_hat), (_ROUNDING_ERRORS * self.A.precision) ** 2 * size
         if not (self.first_tau_p and self.first_misfit):
             own = self._replace(first_tau_p=self.first_tau_p or tau_p, first_misfit=self.first_misfit or misfit)
@@ -125,7 +125,7 @@ class NoiselessRecovery(NamedTuple):
     def _unexplained(self, run: Run, record: Iteration) -> float:
         """GAMP's next τ^p. Rows that repeat each other make VAMP's own 0, although x is still in doubt."""
         is_needed = run.algorithm.p_hat_leads and run.models.method == "sum-product"
-        return self.A.squared_norm / self.A.shape[0] * float(np.mean(record.tau_x)) if is_needed else 0.0
+        return self.A.squared_norm / self.A.shape[0] * mean(record.tau_x) if is_needed else 0.0
 
     def _is_slipping(self, models: Models, record: Iteration, lag: float, growth: float, rounding: float) -> bool:
         # Max-sum's variances are step sizes, which no error has to match.
@@ -156,7 +156,8 @@ def _recovered(run: Run, record: Iteration, floor: float = 0.0) -> Run:
 
 def _is_pinned(models: Models, tau_p: float | Array, tau_s: Array) -> bool:
     """Whether y, more than p̂, says where z is."""
-    return bool((tau_p * tau_s).sum() >= models.pinned * tau_s.size / 2)
+    total = tau_p @ tau_s if isinstance(tau_p, np.ndarray) and tau_p.ndim else tau_p * tau_s.sum()
+    return bool(total >= models.pinned * tau_s.size / 2)
 
 
 def _precision_of(y: Array) -> float:

@@ -3,8 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
-import numpy as np
-
+from gamp._numerics.norms import mean
 from gamp._types import Array, PerComponent
 
 
@@ -44,11 +43,11 @@ class Stage(ABC):
 
     def pooled(self, values: Array) -> PerComponent:
         """Variances of x, in the form that this stage works with."""
-        return values if self.is_per_component else float(np.mean(values))
+        return values if self.is_per_component else mean(values)
 
     def curvature(self, tau_s: Array) -> PerComponent:
         """τ^s, in the form that this stage works with."""
-        return tau_s if self.is_per_component else float(np.mean(tau_s))
+        return tau_s if self.is_per_component else mean(tau_s)
 
     @abstractmethod
     def first(self, x: Message, s_hat: Array) -> Belief:
