@@ -25,6 +25,7 @@ parts:
     chapters:
       - file: manual/install
       - file: manual/validation
+      - file: manual/reference
       - file: manual/models
       - file: manual/theory
       - file: manual/experiments
