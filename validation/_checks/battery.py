@@ -97,21 +97,19 @@ def check_channel(
         traits.require_complex(channel)
     rng, sd = _generator(seed, draws, false_alarm), np.sqrt(argument.number("z_var", z_var, "positive"))
     z = sd * np.array([-1.3, 0.2, 0.9]) * _DIRECTIONS[known][::-1]
-    no_sampler = _refusal(lambda: channel.sample(rng, z))
+    no_sampler = refusal_of(lambda: channel.sample(rng, z))
     y = _plausible(channel, z) if no_sampler else channel.sample(rng, z)
     points = _in_alternate_forms(
         _POINTS[known](channel, (z_i + k * np.sqrt(tau) * sd).item(), tau * z_var, y_i.item())
         for tau in _VARIANCES
         for z_i, y_i, k in zip(z, 1.0 * y, _SIGMAS * _DIRECTIONS[known], strict=True)
     )
-    no_density = _refusal(lambda: points[0].log_f(z))
-    rows: list[Row] = []
-    for method in METHODS:
-        if no_density:
-            identities: dict[str, Identity] = {"slope of g_out, (6b)": partial(estimators.output_slope, method=method)}
-            rows += _at_points(identities, points, "")
-            break
-        rows += _at_points(_identities(method, known, is_prior=False), points, "")
+    no_density = refusal_of(lambda: points[0].log_f(z))
+    if no_density:
+        slope = partial(estimators.output_slope, method="sum-product")
+        rows = list(_at_points({"slope of g_out, (6b)": slope}, points, ""))
+    else:
+        rows = [row for method in METHODS for row in _at_points(_identities(method, known, is_prior=False), points, "")]
 
     def sampled() -> Iterator[Comparison]:
         for z_i in z:
@@ -135,8 +133,8 @@ Row = tuple[str, str, float, str]
 
 
 def _prior_rows(prior: Prior, field: Field, rng: np.random.Generator, draws: int, false_alarm: float) -> Iterator[Row]:
-    improper = _refusal(prior.moments)
-    no_density = _refusal(lambda: prior.log_density(np.zeros(1)))
+    improper = refusal_of(prior.moments)
+    no_density = refusal_of(lambda: prior.log_density(np.zeros(1)))
     mean, var = (0.0, 1.0) if improper else ((1.0 * np.ravel(moment)[0]).item() for moment in prior.moments())
     var = var or 1.0
     points = _in_alternate_forms(
@@ -146,15 +144,13 @@ def _prior_rows(prior: Prior, field: Field, rng: np.random.Generator, draws: int
     )
     for method in METHODS:
         identities = _identities(method, field, is_prior=True)
-        undefined = _refusal(partial(prior.g_in, 0, np.array([mean * _DIRECTIONS[field][0]]), var, method))
+        undefined = refusal_of(partial(prior.g_in, 0, np.array([mean * _DIRECTIONS[field][0]]), var, method))
         slope = dict([identities.popitem()])
         yield from _at_points(identities, points, undefined or no_density)
         yield from _at_points(slope, points, undefined)
 
     kinks = prior.kinks()[0] if field == "real" else plane.anchors_of(prior)
-
-    def log_density(x: Array) -> Array:
-        return log_probability(prior, x)
+    log_density = partial(log_probability, prior)
 
     def moments() -> Iterator[Comparison]:
         if field == "real":
@@ -171,7 +167,7 @@ def _prior_rows(prior: Prior, field: Field, rng: np.random.Generator, draws: int
     yield _row("moments against density, (34)", moments, improper or no_density)
     sample = partial(prior.sample, rng)
     sampled = partial(sampler_matches, sample, log_density, kinks, prior.atoms(), draws, false_alarm)
-    yield _row("sampler against density", sampled, no_density or _refusal(lambda: prior.sample(rng, 2)))
+    yield _row("sampler against density", sampled, no_density or refusal_of(lambda: prior.sample(rng, 2)))
     matched = partial(_matched, prior, channels.AWGN(0.1 * var), field)
     yield _row("matched state evolution, (77) to (80)", matched, improper or no_density)
 
@@ -189,11 +185,8 @@ def _identities(method: Method, field: Field, is_prior: bool) -> dict[str, Ident
         ("max-sum", True): ("(18)", "(103a)", "(20)"),
         ("max-sum", False): ("(25)", "(113)", "(24), (27)"),
     }[method, is_prior]
-    direct = estimators.posterior_from_density if method == "sum-product" else estimators.mode_is_maximum
-    slope = estimators.variance_is_slope if is_prior else estimators.output_function
-    real: list[Identity] = [direct, partial(estimators.score_is_slope, method=method), partial(slope, method=method)]
     names = "estimate against brute force", "score is a derivative", "variance is a derivative"
-    found = zip(names, numbers, real if field == "real" else plane.identities(method, is_prior), strict=True)
+    found = zip(names, numbers, (estimators if field == "real" else plane).identities(method, is_prior), strict=True)
     return {f"{method} {name}, {number}": identity for name, number, identity in found}
 
 
@@ -229,7 +222,7 @@ def _result(model: object, rows: list[Row]) -> CheckResult:
     return CheckResult(name[:120], table.set_index("identity").loc[order].reset_index())
 
 
-def _refusal(attempt: Callable[[], object]) -> str:
+def refusal_of(attempt: Callable[[], object]) -> str:
     """Why the model says that it lacks this part; empty if it has it."""
     try:
         attempt()
@@ -245,7 +238,7 @@ def _plausible(channel: Channel, z: Array) -> Array:
 
 
 def _listed_outputs(channel: Channel, z: Array) -> Array:
-    atoms = None if _refusal(lambda: channel.outputs(z, 1.0)) else channel.outputs(z, 1.0).atoms
+    atoms = None if refusal_of(lambda: channel.outputs(z, 1.0)) else channel.outputs(z, 1.0).atoms
     return np.empty(0) if atoms is None else atoms
 
 

@@ -7,6 +7,7 @@ form that it uses: on a vector, with one τ or with one for each entry. Fast ker
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -104,6 +105,16 @@ class Point:
 
     def _observed(self, like: Array | float) -> Array:
         return np.full(np.shape(like), self.y)
+
+
+Identity = Callable[[Point], Iterator[Comparison]]
+
+
+def identities(method: Method, is_prior: bool) -> list[Identity]:
+    """Against brute force, for the score, and for the variance."""
+    direct = posterior_from_density if method == "sum-product" else mode_is_maximum
+    variance = variance_is_slope if is_prior else output_function
+    return [direct, partial(score_is_slope, method=method), partial(variance, method=method)]
 
 
 def variance_is_slope(point: Point, method: Method) -> Iterator[Comparison]:
@@ -229,6 +240,3 @@ def _inside(point: Point, x: Array) -> Array:
         nudged = x + ulps * np.spacing(point.size)
         x = np.where(outside & np.isfinite(brute_force.evaluate(point.log_f, nudged)), nudged, x)
     return x
-
-
-Identity = Callable[[Point], Iterator[Comparison]]

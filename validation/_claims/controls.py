@@ -57,6 +57,10 @@ def _scaled(value: float, derivative: float) -> _Fault:
     return fault
 
 
+def _tau_r_times(factor: float) -> Subject:
+    return _g_in(lambda g, t, r, tau, *method: g(t, r, factor * tau, *method))
+
+
 def _clipped(g: Any, *arguments: Any) -> tuple[Array, Array]:
     s_hat, tau_s = g(*arguments)
     return s_hat, np.maximum(tau_s, 0)
@@ -149,11 +153,7 @@ _LIST: dict[str, tuple[str, str, Subject]] = {
     "onsager-half": ("Half the Onsager term", "fixed-point.linear", _onsager(0.5)),
     "tau-x": ("τ^x is 2% too large", "sum-product.input-slope", _g_in(_scaled(1, 1.02))),
     "x-hat": ("x̂ is 0.1% too small", "sum-product.input", _g_in(_scaled(0.999, 1))),
-    "tau-r": (
-        "g_in is given a τ^r that is 2% too large",
-        "max-sum.input",
-        _g_in(lambda g, t, r, tau, *method: g(t, r, 1.02 * tau, *method)),
-    ),
+    "tau-r": ("g_in is given a τ^r that is 2% too large", "max-sum.input", _tau_r_times(1.02)),
     "tau-s": ("τ^s is 2% too large", "sum-product.score", _g_out(_scaled(1, 1.02))),
     "g-out-sign": ("g_out has the wrong sign", "sum-product.output", _g_out(_scaled(-1, 1))),
     "g-out-size": ("g_out is 0.1% too large", "matched.derivatives-direct", _g_out(_scaled(1.001, 1))),
@@ -240,7 +240,7 @@ _LIST: dict[str, tuple[str, str, Subject]] = {
     "complex-input": (
         "g_in gives each part of a complex r̂ the whole τ^r",
         "equivalence.complex-priors",
-        _g_in(lambda g, t, r, tau, *method: g(t, r, 2 * tau, *method)),
+        _tau_r_times(2),
     ),
     "complex-output": (
         "g_out is conjugated",
@@ -260,11 +260,7 @@ _LIST: dict[str, tuple[str, str, Subject]] = {
         "vamp.marchenko-pastur",
         _spectrum(lambda values: 1.001 * values),
     ),
-    "vamp-penalty": (
-        "VAMP's g_in is given a τ^r that is 2% too large",
-        "vamp.convex",
-        _g_in(lambda g, t, r, tau, *method: g(t, r, 1.02 * tau, *method)),
-    ),
+    "vamp-penalty": ("VAMP's g_in is given a τ^r that is 2% too large", "vamp.convex", _tau_r_times(1.02)),
     "vamp-variance": ("VAMP's τ^x is 0.1% too small", "vamp.linear", _g_in(_scaled(1, 0.999))),
     "complex-slope": ("A complex τ^x is that of one part", "complex.priors", _g_in(_scaled(1, 0.5))),
     "complex-score": ("A complex g_out is that of the two real parts", "complex.channels", _g_out(_scaled(2, 1))),

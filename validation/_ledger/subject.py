@@ -35,6 +35,14 @@ class Subject:
         prior, channel = in_field(estimator.prior or problem.prior, problem.field), estimator.channel or problem.channel
         return replace(estimator, prior=self.prior(prior), channel=self.channel(channel))
 
+    def evolve(self, problem: Problem, given: Estimator, iterations: int) -> theory.StateEvolution:
+        """The state evolution of the given estimator's algorithm."""
+        evolve, truth = self.state_evolution, [problem.prior, problem.channel, problem.beta]
+        if given.algorithm == "vamp":
+            evolve, truth = self.vamp_evolution, [*truth, problem.ensemble.singular_values(problem.beta)]
+        options = {"iterations": iterations, "start": given.start, "field": problem.field, "learn": given.learn}
+        return evolve(*truth, problem.matrix_scale, given.prior, given.channel, given.method, **options)
+
     def solve(self, A: Any, y: Any, prior: Prior, channel: Channel, **options: Any) -> gamp.Result:
         """The paper's iteration, undamped unless the options say otherwise."""
         options = {"damping": 0, "algorithm": "gamp"} | options

@@ -53,12 +53,8 @@ def _both_forms(point: Point) -> tuple[Point, Point]:
 
 
 def _all_identities(point: Point, method: Method) -> Iterator[Comparison]:
-    direct = estimators.posterior_from_density if method == "sum-product" else estimators.mode_is_maximum
-    slope = estimators.variance_is_slope if point.y is None else estimators.output_function
-    for form in _both_forms(point):
-        yield from direct(form)
-        yield from estimators.score_is_slope(form, method)
-        yield from slope(form, method)
+    for form, identity in product(_both_forms(point), estimators.identities(method, is_prior=point.y is None)):
+        yield from identity(form)
 
 
 @for_all(share=1.4, prior=each_prior(has_density), **_INPUT)

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from gamp import UndefinedError, channels, priors
+from gamp import channels, priors
 from gamp.internal import CHANNEL_REGISTRY, PRIOR_REGISTRY, Method, Registry
+from validation._checks.battery import refusal_of
 from validation._claims.support.ranges import Spec, channel_specs, prior_specs
 from validation._claims.support.strategies import decades
 from validation._ledger.authoring import Each, Strategy, drive
@@ -20,34 +21,26 @@ _PROBES = 30
 _PROBED: dict[tuple[type, int], list[Spec]] = {}
 
 
-def _offers(part: Callable[[], object]) -> bool:
-    try:
-        part()
-    except UndefinedError:
-        return False
-    return True
-
-
 def has_density(prior: priors.Prior) -> bool:
-    return _offers(lambda: prior.log_density(np.zeros(1)))
+    return not refusal_of(lambda: prior.log_density(np.zeros(1)))
 
 
 def is_distribution(prior: priors.Prior) -> bool:
     """Whether it can be the truth."""
-    return _offers(prior.moments)
+    return not refusal_of(prior.moments)
 
 
 def runs(method: Method, prior: priors.Prior) -> bool:
     """Whether it can be the postulate of this method."""
-    return _offers(lambda: (prior.start(method), prior.g_in(0, np.zeros(1), 1.0, method)))
+    return not refusal_of(lambda: (prior.start(method), prior.g_in(0, np.zeros(1), 1.0, method)))
 
 
 def has_complex_form(model: priors.Prior | channels.Channel) -> bool:
-    return _offers(model.as_complex) if isinstance(model, priors.Prior) else model.supports_complex
+    return not refusal_of(model.as_complex) if isinstance(model, priors.Prior) else model.supports_complex
 
 
 def is_learnable(model: priors.Prior | channels.Channel) -> bool:
-    return _offers(model.check_learnable)
+    return not refusal_of(model.check_learnable)
 
 
 def each_spec(registry: Registry[Any], specs: Callable[[], Mapping[str, Strategy]], *abilities: Ability) -> Each:

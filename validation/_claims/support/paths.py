@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -57,10 +57,4 @@ def _prediction(run: Run, path: Path) -> Array:
 
 
 def _evolve(subject: Subject, path: Path) -> Array:
-    problem, given = path.problem, path.estimator
-    evolve, truth = subject.state_evolution, [problem.prior, problem.channel, problem.beta]
-    if given.algorithm == "vamp":
-        evolve, truth = subject.vamp_evolution, [*truth, problem.ensemble.singular_values(problem.beta)]
-    options: dict[str, Any] = {"start": given.start, "field": problem.field, "learn": given.learn}
-    table = evolve(*truth, 1, given.prior, given.channel, given.method, iterations=path.iterations, **options).table
-    return np.asarray(table[["mse", *path.parameters]])
+    return np.asarray(subject.evolve(path.problem, path.estimator, path.iterations).table[["mse", *path.parameters]])

@@ -45,12 +45,7 @@ class Scenario:
         return Problem(prior, self.channel, n, self.beta, matrix)
 
     def evolve(self, subject: Subject, iterations: int = ITERATIONS) -> theory.StateEvolution:
-        postulates = self.estimator.prior, self.estimator.channel, self.estimator.method
-        truth = (problem := self.problem(20, INVARIANT)).prior, self.channel, self.beta
-        if self.estimator.algorithm == "vamp":
-            values = problem.ensemble.singular_values(self.beta)
-            return subject.vamp_evolution(*truth, values, 1, *postulates, iterations=iterations)
-        return subject.state_evolution(*truth, 1, *postulates, iterations=iterations)
+        return subject.evolve(self.problem(20, INVARIANT), self.estimator, iterations)
 
 
 _SPARSE = priors.BernoulliGaussian(0.2), channels.AWGN(0.02)

@@ -70,8 +70,7 @@ def tabulate(run: Run, sigmoid: str) -> None:
 
 def _predict(subject: Subject, sigmoid: str, name: str, matrix_scale: float | None) -> Array:
     problem = PROBLEMS[sigmoid] if matrix_scale is None else replace(PROBLEMS[sigmoid], matrix_scale=matrix_scale)
-    model = problem.prior, problem.channel, problem.beta, problem.matrix_scale
-    result = subject.state_evolution(*model, postulated_channel=_POSTULATES[sigmoid][name], iterations=ITERATIONS)
+    result = subject.evolve(problem, Estimator(name, channel=_POSTULATES[sigmoid][name]), ITERATIONS)
     return np.asarray(10 * np.log10(result.table["mse"] / result.k_x[0, 0, 0]))
 
 
