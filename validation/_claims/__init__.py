@@ -1,34 +1,15 @@
 """The registry of claims. The terminal, the report, the tests and the book all read it."""
 
-from validation._claims.beyond import (
-    complex_signals,
-    definitions,
-    equivalences,
-    fast_rules,
-    learning,
-    literature,
-    metrics,
-    real_form,
-    spectral,
-    vamp,
-)
-from validation._claims.paper import (
-    additive,
-    algorithms,
-    claim_1,
-    exact_inference,
-    fixed_points,
-    legendre,
-    limits,
-    matched,
-    section_vii,
-    stein,
-    table_i,
-    vector,
-)
+from importlib import import_module
 
-_EXPERIMENTS = (section_vii, claim_1, limits, exact_inference)
-_IDENTITIES = (algorithms, table_i, legendre, stein, matched, additive, fixed_points, vector)
-_CONSISTENCY = (definitions, equivalences, fast_rules, real_form, metrics)
-_EXTENSIONS = (literature, spectral, vamp, complex_signals, learning)
-CLAIMS = tuple(claim for part in (*_EXPERIMENTS, *_IDENTITIES, *_CONSISTENCY, *_EXTENSIONS) for claim in part.CLAIMS)
+from validation._ledger.claim import Claim
+
+# The modules of each folder, in the ledger's order.
+_EXPERIMENTS = ("section_vii", "claim_1", "limits", "exact_inference")
+_IDENTITIES = ("algorithms", "table_i", "legendre", "stein", "matched", "additive", "fixed_points", "vector")
+_CONSISTENCY = ("definitions", "equivalences", "fast_rules", "real_form", "metrics")
+_EXTENSIONS = ("literature", "spectral", "vamp", "complex_signals", "learning")
+_FOLDERS = {"paper": (*_EXPERIMENTS, *_IDENTITIES), "beyond": (*_CONSISTENCY, *_EXTENSIONS)}
+
+_MODULES = [import_module(f"{__name__}.{folder}.{name}") for folder, names in _FOLDERS.items() for name in names]
+CLAIMS: tuple[Claim, ...] = tuple(claim for module in _MODULES for claim in module.CLAIMS)
