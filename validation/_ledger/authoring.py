@@ -1,6 +1,6 @@
 """All that a claim is written with. The folder itself imports none of it, so that reading a report stays light."""
 
-from validation._ledger.claim import Claim, Evidence
+from validation._ledger.claim import Claim, Evidence, beyond_paper
 from validation._ledger.examples import Each, Strategy, drive
 from validation._ledger.finding import Finding
 from validation._ledger.properties import for_all

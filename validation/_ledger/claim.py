@@ -73,3 +73,10 @@ class Claim:
     @property
     def expected(self) -> Verdict:
         return "fails" if self.outside else "holds as corrected" if self.check_printed else "holds"
+
+
+def beyond_paper(
+    name: str, statement: str, sides: tuple[str, str], tolerance: str, check: Check, *, statistical: bool = False
+) -> Claim:
+    """A claim that has no place in the paper."""
+    return Claim(name, (), statement, sides, tolerance, check, statistical=statistical)

@@ -24,22 +24,18 @@ from validation._claims.support.built_ins import (
 from validation._claims.support.paths import TENTH_OF_A_DB, Path, follows
 from validation._claims.support.ranges import COMPLEX_PRIORS, Spec
 from validation._claims.support.strategies import SEEDS, between, decades
-from validation._ledger.authoring import Claim, Each, Subject, for_all
+from validation._ledger.authoring import Each, Subject, beyond_paper, for_all
 from validation._trials.problem import Estimator, Problem
 
 _Problem = partial(Problem, n=20_000, matrix="matrix-free", field="complex")
 _MATCHED, _SPARSE, _VAMP = Estimator("gamp"), priors.BernoulliGaussian(0.4), Estimator("vamp", algorithm="vamp")
+_LASSO = Estimator("gamp", priors.Laplace(5), method="max-sum")
 _CELLS = channels.Quantizer([-0.4, 0, 0.4], 0.02)
 _GAMP_PATHS = (
     Path("8-PSK", _Problem(priors.PSK(8), channels.AWGN(0.1), beta=1), _MATCHED, 5, 24),
     Path("sparse", _Problem(_SPARSE, channels.AWGN(0.05), beta=1.5), _MATCHED, 5, 48),
     Path("quantizer", _Problem(_SPARSE, _CELLS, beta=1), _MATCHED, 4, 32),
-    Path(
-        "LASSO",
-        _Problem(_SPARSE, channels.AWGN(0.05), beta=1),
-        Estimator("gamp", priors.Laplace(5), method="max-sum"),
-        *(4, 32),
-    ),
+    Path("LASSO", _Problem(_SPARSE, channels.AWGN(0.05), beta=1), _LASSO, 4, 32),
 )
 _VAMP_PATHS = (
     Path("FFT", _Problem(_SPARSE, channels.AWGN(0.05), n=12_288, beta=1.5, matrix="subsampled-fft"), _VAMP, 2, 32),
@@ -130,51 +126,45 @@ _IN_THE_PLANE = "brute force over the plane, and finite differences along both a
 _ACCURACY = "1e-6 relative, and 1e-5 for a slope"
 
 CLAIMS = (
-    Claim(
+    beyond_paper(
         "complex.priors",
-        (),
         "In its complex form, every built-in prior gives the posterior mean or the mode, with its Wirtinger slope.",
         ("g_in", _IN_THE_PLANE),
         _ACCURACY,
         prior_in_plane.check("plane"),
     ),
-    Claim(
+    beyond_paper(
         "complex.channels",
-        (),
         "In its complex form, every built-in channel gives the posterior mean or the mode, with its score and slope.",
         ("g_out", _IN_THE_PLANE),
         _ACCURACY,
         channel_in_plane.check("plane"),
     ),
-    Claim(
+    beyond_paper(
         "definition.complex-priors",
-        (),
         "PSK, QAM and the complex Laplace prior are the laws that the manual gives.",
         ("their atoms and densities", "the formulas"),
         "1e-9 relative, for rounding",
         complex_formula.check("formula"),
     ),
-    Claim(
+    beyond_paper(
         "complex.two-parts",
-        (),
         "For a grid of symbols, turned or not, the complex state evolution, symbol error rate and free energy are those"
         " of two real problems.",
         ("integrals over the plane", "the real theory of one part"),
         "1e-6 relative, and 1e-5 for the error rate",
         two_parts.check("parts"),
     ),
-    Claim(
+    beyond_paper(
         "complex.evolution",
-        (),
         "On a circular Gaussian matrix, complex state evolution predicts GAMP's error at each iteration.",
         ("the mean error of matrix-free runs", "state_evolution"),
         "2.3% (0.1 dB) of each error",
         partial(follows, _GAMP_PATHS, TENTH_OF_A_DB),
         statistical=True,
     ),
-    Claim(
+    beyond_paper(
         "complex.vamp",
-        (),
         "On a subsampled FFT, and with unitary Haar factors, complex state evolution predicts VAMP's error.",
         ("the mean error of simulated runs", "vamp_evolution"),
         "4% (0.17 dB) of each error",

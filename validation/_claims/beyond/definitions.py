@@ -12,7 +12,7 @@ from validation._claims.support import formulas
 from validation._claims.support.built_ins import each_channel_spec, each_prior_spec, has_density, is_distribution, runs
 from validation._claims.support.ranges import Spec, defaults
 from validation._claims.support.strategies import SEEDS
-from validation._ledger.authoring import Claim, Each, Subject, for_all
+from validation._ledger.authoring import Each, Subject, beyond_paper, for_all
 
 _POINTS = 60
 _RTOL = 1e-9
@@ -77,17 +77,15 @@ def channel_formula(subject: Subject, channel: Spec, seed: int) -> Iterator[Comp
 _TOLERANCE = "1e-9 relative: rounding, in an exponent of up to 600"
 
 CLAIMS = (
-    Claim(
+    beyond_paper(
         "definition.priors",
-        (),
         "Every built-in prior is its documented formula, with all parameters off their defaults, and with all on them.",
         ("the prior's density, or its g_in if it has none", "the formula, written with scipy.stats"),
         _TOLERANCE,
         prior_formula.check("formula"),
     ),
-    Claim(
+    beyond_paper(
         "definition.channels",
-        (),
         "Every built-in channel is its documented formula, with all parameters off their defaults, and with all on"
         " them.",
         ("the channel's likelihood", "the formula, written with scipy.stats"),

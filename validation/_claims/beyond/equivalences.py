@@ -24,7 +24,7 @@ from validation._claims.support.built_ins import (
 )
 from validation._claims.support.ranges import Spec
 from validation._claims.support.strategies import BETAS, FACTORS, OFFSETS, SEEDS, between, decades
-from validation._ledger.authoring import Claim, Subject, for_all
+from validation._ledger.authoring import Subject, beyond_paper, for_all
 
 
 def _same_tables(found: Any, expected: Any, unit: float = 1.0) -> Iterator[Comparison]:
@@ -161,41 +161,36 @@ def side_information(
 _TOLERANCE = "1e-6 relative, state evolution's accuracy"
 
 CLAIMS = (
-    Claim(
+    beyond_paper(
         "equivalence.matrix-scale",
-        (),
         "In state evolution, a matrix_scale of s is a prior scaled by √s, also under mismatch.",
         ("state_evolution with matrix_scale", "the same without it, for the rescaled priors"),
         _TOLERANCE,
         scaled_evolution.check("same"),
     ),
-    Claim(
+    beyond_paper(
         "equivalence.matrix-scale-replica",
-        (),
         "In free_energy, fixed_points and mmse, a matrix_scale of s is a prior scaled by √s.",
         ("those functions with matrix_scale", "the landscape without it, for the rescaled prior"),
         _TOLERANCE,
         scaled_landscape.check("same"),
     ),
-    Claim(
+    beyond_paper(
         "equivalence.awgn",
-        (),
         "AWGN with a gain and an offset is Nonlinear with a straight line, as truth and as a different postulate.",
         ("closed forms of g_out, of the output step and of the free energy", "quadrature and search"),
         _TOLERANCE,
         linear_channel.check("same"),
     ),
-    Claim(
+    beyond_paper(
         "equivalence.start",
-        (),
         'A start given as a pair acts as a g_in that starts there does, and "informed" is an overlap of 1 − 1e-10.',
         ("state_evolution with one form of the start", "the same with the other"),
         _TOLERANCE,
         starts.check("same"),
     ),
-    Claim(
+    beyond_paper(
         "equivalence.side-information",
-        (),
         "A prior with vector parameters acts as its groups do: singly in g_in, and in proportion in state evolution.",
         ("the prior with vectors", "a prior with numbers for each group"),
         _TOLERANCE,

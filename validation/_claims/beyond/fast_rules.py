@@ -8,7 +8,7 @@ from gamp import channels, priors
 from validation._checks.comparison import Comparison, close
 from validation._claims.support.built_ins import TRUE_PRIORS, each_channel
 from validation._claims.support.strategies import between, decades
-from validation._ledger.authoring import Claim, Subject, for_all
+from validation._ledger.authoring import Subject, beyond_paper, for_all
 
 _M = TypeVar("_M", priors.Prior, channels.Channel)
 _MIXTURES = TRUE_PRIORS.only("gaussian", "bernoulli-gaussian", "gaussian-mixture", "discrete")
@@ -46,9 +46,8 @@ def outputs(subject: Subject, channel: channels.Channel, error: float, doubt: fl
 
 
 CLAIMS = tuple(
-    Claim(
+    beyond_paper(
         f"equivalence.fast-{name}",
-        (),
         f"State evolution's fast rules for {what} give what adaptive quadrature of {function} gives, under mismatch.",
         ("a built-in model", "the same model in a subclass"),
         "1e-6 relative, state evolution's accuracy",

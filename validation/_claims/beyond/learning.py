@@ -17,7 +17,7 @@ from validation._claims.support.built_ins import (
 )
 from validation._claims.support.paths import TENTH_OF_A_DB, Path, follows
 from validation._claims.support.strategies import decades
-from validation._ledger.authoring import Claim, Each, Subject, for_all
+from validation._ledger.authoring import Each, Subject, beyond_paper, for_all
 from validation._trials.problem import Estimator, Problem
 
 _PATHS = (
@@ -79,9 +79,8 @@ _SIDES = "a step of EM as n → ∞", "the true parameters"
 _TOLERANCE = "1e-5 relative, for quadrature"
 
 CLAIMS = (
-    Claim(
+    beyond_paper(
         "learning.evolution",
-        (),
         "From a poor start, the state evolution of adaptive GAMP predicts the error and each learned parameter at every"
         " iteration.",
         ("the means of matrix-free runs", "state_evolution with learn=True"),
@@ -90,7 +89,9 @@ CLAIMS = (
         statistical=True,
     ),
     *(
-        Claim(f"learning.{name}", (), f"The truth is a fixed point of learning, for {what}.", _SIDES, _TOLERANCE, check)
+        beyond_paper(
+            f"learning.{name}", f"The truth is a fixed point of learning, for {what}.", _SIDES, _TOLERANCE, check
+        )
         for name, what, check in (
             ("priors", "every real prior that can learn", real_prior.check("stays")),
             ("complex-priors", "every complex prior that can learn", complex_prior.check("stays")),

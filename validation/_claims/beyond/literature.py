@@ -9,7 +9,7 @@ import pandas as pd
 import theory
 from gamp import channels, priors
 from validation._checks.comparison import Comparison
-from validation._ledger.authoring import Claim, Evidence, Run
+from validation._ledger.authoring import Evidence, Run, beyond_paper
 
 _BINARY, _SIGN, _EXACT = priors.Discrete([-1, 1], [0.5, 0.5]), channels.Probit(), channels.AWGN(0)
 _NOTEBOOK = "Perceptrondemo.ipynb, in sphinxteam/GeneralizedLinearModel2017"
@@ -78,9 +78,8 @@ def _check(run: Run) -> Evidence:
 
 
 CLAIMS = (
-    Claim(
+    beyond_paper(
         "literature",
-        (),
         "State evolution and the replica free energy give the thresholds and constants that others have published.",
         ("general code, with no case for these models", "the published values"),
         "each published value's own precision",

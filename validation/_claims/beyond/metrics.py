@@ -9,7 +9,7 @@ from gamp import channels, priors
 from validation._checks.comparison import Comparison, close
 from validation._checks.estimators import ACCURACY
 from validation._claims.support.strategies import OFFSETS, between, decades
-from validation._ledger.authoring import Claim, Subject, for_all
+from validation._ledger.authoring import Subject, beyond_paper, for_all
 
 _SYMBOLS, _PROBS = np.array([-1.0, 0.0, 2.0]), np.array([0.2, 0.5, 0.3])
 # Side information: the scale of each component's symbols.
@@ -64,9 +64,8 @@ def linear_estimator(
 
 
 CLAIMS = (
-    Claim(
+    beyond_paper(
         "scalar-model.metrics",
-        (),
         "For a discrete prior with side information and a mismatched linear estimator, every metric of the scalar"
         " model has its closed form.",
         ("the methods of ScalarModel, by quadrature", "Gaussian tails and moments, from α^r, ξ^r and τ^r"),

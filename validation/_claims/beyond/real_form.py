@@ -13,7 +13,7 @@ from validation._checks.comparison import Comparison, close
 from validation._claims.support.built_ins import each_channel_spec, each_prior_spec, has_complex_form, runs
 from validation._claims.support.ranges import Spec
 from validation._claims.support.strategies import FACTORS, SEEDS, between, decades
-from validation._ledger.authoring import Claim, Subject, for_all
+from validation._ledger.authoring import Subject, beyond_paper, for_all
 
 _RTOL = 1e-8
 _LOCATIONS = ("mean", "means", "values")
@@ -108,25 +108,22 @@ def complex_iterates(subject: Subject, m: int, n: int, noise: float, gain: float
 _TOLERANCE = "1e-8 relative, for rounding"
 
 CLAIMS = (
-    Claim(
+    beyond_paper(
         "equivalence.complex-priors",
-        (),
         "The complex form of every built-in mixture is a law of two real parts, each with half of every variance.",
         ("its g_in", "Bayes' rule on the two parts, written with scipy.stats"),
         _TOLERANCE,
         complex_prior.check("same"),
     ),
-    Claim(
+    beyond_paper(
         "equivalence.complex-channels",
-        (),
         "The complex form of every built-in channel but the magnitude is two real ones, each with half the noise.",
         ("its g_out, posterior and evidence", "those of the two real channels"),
         _TOLERANCE,
         complex_channel.check("same"),
     ),
-    Claim(
+    beyond_paper(
         "equivalence.complex-iterates",
-        (),
         "For Gaussian models, three steps of either algorithm on a complex problem are those on its real form.",
         ("gamp.solve on A", "gamp.solve on [[Re A, −Im A], [Im A, Re A]]"),
         _TOLERANCE,

@@ -9,7 +9,7 @@ from gamp.internal import FIELDS, Field
 from validation._checks.comparison import Comparison, close
 from validation._claims.support.paths import Path, follows
 from validation._claims.support.strategies import decades
-from validation._ledger.authoring import Claim, Each, Subject, for_all
+from validation._ledger.authoring import Each, Subject, beyond_paper, for_all
 from validation._trials.problem import Estimator, Problem
 
 _PATHS = (
@@ -41,9 +41,8 @@ def weak_recovery(subject: Subject, field: Field, rho: float, noise: float) -> I
 
 
 CLAIMS = (
-    Claim(
+    beyond_paper(
         "spectral.evolution",
-        (),
         "In real and complex phase retrieval, state evolution predicts the error of the spectral start, and of each"
         " iteration after it.",
         ("the mean error of matrix-free runs, up to sign or phase", "Algorithm 3, from the channel's overlap"),
@@ -51,9 +50,8 @@ CLAIMS = (
         partial(follows, _PATHS, 0.07),
         statistical=True,
     ),
-    Claim(
+    beyond_paper(
         "spectral.weak-recovery",
-        (),
         "A tiny overlap neither grows nor shrinks at the weak-recovery threshold. At the same power of z, a step"
         " multiplies it by the threshold's β over the problem's.",
         ("a step of Algorithm 3", "threshold, from the landscape"),

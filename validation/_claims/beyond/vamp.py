@@ -17,7 +17,7 @@ from validation._claims.paper.fixed_points import FAST_CHANNELS
 from validation._claims.support.built_ins import FAST_PRIORS, with_power
 from validation._claims.support.scenarios import INVARIANT, Scenario
 from validation._claims.support.strategies import BETAS, SEEDS, decades
-from validation._ledger.authoring import Claim, Each, Subject, for_all
+from validation._ledger.authoring import Each, Subject, beyond_paper, for_all
 from validation._trials.ensembles import RotationInvariant
 from validation._trials.problem import Estimator
 
@@ -111,9 +111,8 @@ def convex(subject: Subject, kind: str, n: int, more: int, condition: float, see
 
 
 CLAIMS = (
-    Claim(
+    beyond_paper(
         "vamp.evolution",
-        (),
         "On a rotation-invariant matrix of condition number 100, VAMP's r̂ − α^r x and z − p̂ are Gaussian, the first is"
         " independent of x, and their variances and the MSE follow its state evolution.",
         ("means over the components of simulated runs", "vamp_evolution"),
@@ -121,26 +120,23 @@ CLAIMS = (
         partial(agree, _COLUMNS, _SCENARIOS, matrix=INVARIANT),
         statistical=True,
     ),
-    Claim(
+    beyond_paper(
         "vamp.marchenko-pastur",
-        (),
         "With the Marchenko–Pastur law, the fixed point that VAMP's state evolution reaches is one of Algorithm 3.",
         ("a step of Algorithm 3", "vamp_evolution, run until it converges"),
         "1e-5 of τ^r, and of τ^r plus the MSE: the error of 20,000 quantiles of the law",
         marchenko_pastur.check("fixed"),
     ),
-    Claim(
+    beyond_paper(
         "vamp.linear",
-        (),
         "With Gaussian models, VAMP ends at the exact posterior mean, up to a condition number of 1e6. Its variances"
         " are the exact ones, or their mean if they are scalar.",
         ("VAMP's fixed point, by each method", "the inverse of the posterior's precision"),
         "1e-7 of the largest entry, and of each variance",
         linear.check("mean", "variance"),
     ),
-    Claim(
+    beyond_paper(
         "vamp.convex",
-        (),
         "For the LASSO, non-negative least squares and logistic ridge regression, max-sum VAMP ends at the optimum,"
         " which is a fixed point with scalar variances too.",
         ("VAMP's fixed point", "SciPy's active-set solvers, and Newton's method"),

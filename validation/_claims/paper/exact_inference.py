@@ -17,7 +17,7 @@ from validation._checks import exact
 from validation._checks.comparison import Comparison, compare
 from validation._claims.support import rates
 from validation._claims.support.strategies import SEEDS
-from validation._ledger.authoring import Claim, Evidence, Finding, Look, Run, Subject, decide, for_all
+from validation._ledger.authoring import Claim, Evidence, Finding, Look, Run, Subject, beyond_paper, decide, for_all
 from validation._statistics import fitted_line, mean_interval
 from validation._trials.instance import Instance, draw
 from validation._trials.problem import Estimator, Problem
@@ -154,9 +154,8 @@ CLAIMS = (
         _near_the_posterior,
         statistical=True,
     ),
-    Claim(
+    beyond_paper(
         "exact.mmse",
-        (),
         "For binary unknowns in noise, the exact MMSE approaches the replica prediction as n grows.",
         ("a sum over every x at small n, extrapolated", "theory.mmse"),
         "0.01 in the mean squared error, where E X² = 1",

@@ -15,7 +15,7 @@ from validation._checks.comparison import Comparison, close
 from validation._checks.estimators import ACCURACY
 from validation._claims.support.built_ins import FAST_PRIORS, with_power
 from validation._claims.support.strategies import BETAS, SEEDS, between, decades
-from validation._ledger.authoring import Claim, Each, Subject, for_all
+from validation._ledger.authoring import Claim, Each, Subject, beyond_paper, for_all
 
 _LINEAR: dict[str, Any] = {"m": st.integers(1, 40), "n": st.integers(1, 40), "noise": decades(-2, 2), "seed": SEEDS}
 _AWGN, _PROBIT = st.builds(channels.AWGN, decades(-4, 0)), st.builds(channels.Probit, st.just(0.0) | decades(-3, 0))
@@ -133,26 +133,23 @@ CLAIMS = (
         "The same without the conjugate.",
         complex_estimate.check_printed("printed"),
     ),
-    Claim(
+    beyond_paper(
         "fixed-point.free-energy",
-        (),
         "For AWGN and probit channels, the stationary points of the replica free energy, stable or not, are the"
         " fixed points of state evolution that have a positive error.",
         ("finite differences of the free energy", "steps of Algorithm 3"),
         "1e-6 nats, the quadrature's jitter over the differences' step",
         stationary.check("fixed", "flat"),
     ),
-    Claim(
+    beyond_paper(
         "fixed-point.i-mmse",
-        (),
         "In AWGN, the replica mutual information grows with the SNR by half the MMSE of z, for each measurement.",
         ("finite differences of the least free energy", "the error of z at the best fixed point"),
         "1e-6 nats, the quadrature's jitter over the differences' step",
         information.check("I-MMSE"),
     ),
-    Claim(
+    beyond_paper(
         "fixed-point.lasso",
-        (),
         "The LASSO's risk and calibrated threshold are a fixed point of max-sum with a Laplace prior.",
         ("a step of Algorithm 3", "roots of the calibration equations"),
         "1e-6 relative, state evolution's accuracy",

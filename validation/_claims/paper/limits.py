@@ -105,41 +105,39 @@ def _vanishes(kind: str, predicted: float, run: Run) -> Evidence:
     return rates.vanishes(partial(_distances, kind), predicted, sizes, run.size(10, 16), run)
 
 
+_statistical = partial(Claim, statistical=True)
+
 CLAIMS = (
-    Claim(
+    _statistical(
         "limit.scatter",
         ("Claim 1",),
         "One run's error scatters around state evolution by an amount that falls as n^(−1/2).",
         ("matrix-free runs, up to n = 10⁶ in a full validation", "Algorithm 3"),
         "0.1 in the exponent of n",
         _scatter,
-        statistical=True,
     ),
-    Claim(
+    _statistical(
         "limit.iterations",
         ("Section III-A",),
         "The iterations needed to come within 0.1 dB of the final error do not grow with n.",
         ("the median count of simulated runs", "Algorithm 3's count, which has no n"),
         "one iteration in the median count, at each n",
         _iterations,
-        statistical=True,
     ),
-    Claim(
+    _statistical(
         "limit.belief-propagation",
         ("Algorithm 1", "(5)", "(6)", "(7)", "(8)", "(119)", "(122)", "Figure 5"),
         "GAMP's estimate approaches that of BP with a Gaussian message on every edge, for both methods.",
         ("Algorithm 1", "per-edge BP on the same instances"),
         rates.margin(-1),
         partial(_vanishes, "bp", -1),
-        statistical=True,
     ),
-    Claim(
+    _statistical(
         "limit.marginals",
         ("(17)", "(21)", "(30)", "(33)"),
         "GAMP's marginals approach the exact ones, where those are known: for Gaussian models.",
         ("(21) and (33) at the fixed point", "the inverse of the posterior's precision matrix"),
         rates.margin(-0.5),
         partial(_vanishes, "marginals", -0.5),
-        statistical=True,
     ),
 )

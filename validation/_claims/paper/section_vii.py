@@ -160,9 +160,10 @@ def _improves(name: str, run: Run) -> Evidence:
 
 
 _SIDES = ("the median of simulated trials", "Algorithm 3")
+_statistical = partial(Claim, statistical=True)
 
 CLAIMS = (
-    Claim(
+    _statistical(
         "section-vii.gain",
         ("Section VII", "(81)", "(82)", "Figure 3", "Figure 4"),
         "With f(z) = 2/(1 + exp(−az)) − 1, NL-GAMP gains over 11 dB on Lin-GAMP.",
@@ -171,54 +172,43 @@ CLAIMS = (
         partial(_gain, "bipolar"),
         "The same gain with f(z) = 1/(1 + exp(−az)).",
         partial(_gain, "printed"),
-        statistical=True,
     ),
-    Claim(
+    _statistical(
         "section-vii.settling",
         ("Section VII",),
         "Both estimators have settled by iteration 15.",
         ("simulated trials, each against its own final error", "the paper's count"),
         "0.1 dB, the least that Figure 4 can show, in the median change until t = 20",
         _settling,
-        statistical=True,
     ),
-    Claim(
-        "section-vii.nl-agreement",
-        ("Section VII", "Figure 4", "Algorithm 1"),
-        "NL-GAMP's median error is within 0.4 dB of state evolution at every iteration.",
-        _SIDES,
-        "the paper's 0.4 dB",
-        partial(_agreement, NL),
-        statistical=True,
+    *(
+        _statistical(
+            f"section-vii.{short}-agreement",
+            ("Section VII", "Figure 4", "Algorithm 1"),
+            f"{name}'s median error is within {_WITHIN_DB[name]} dB of state evolution at every iteration.",
+            _SIDES,
+            f"the paper's {_WITHIN_DB[name]} dB",
+            partial(_agreement, name),
+        )
+        for short, name in (("nl", NL), ("lin", LIN))
     ),
-    Claim(
-        "section-vii.lin-agreement",
-        ("Section VII", "Figure 4", "Algorithm 1"),
-        "Lin-GAMP's median error is within 0.2 dB of state evolution at every iteration.",
-        _SIDES,
-        "the paper's 0.2 dB",
-        partial(_agreement, LIN),
-        statistical=True,
-    ),
-    Claim(
+    _statistical(
         "section-vii.rise",
         ("Section VII",),
         "Lin-GAMP's error rises after the seventh iterate, x̂(6), in simulation and in theory.",
         _SIDES,
         "the median rise must be positive, and within the paper's 0.2 dB of the predicted one",
         _rise,
-        statistical=True,
     ),
-    Claim(
+    _statistical(
         "section-vii.scalar-variances",
         ("Section VII", "Algorithm 2"),
         "Algorithm 2 is as good as Algorithm 1: it ends at the same error.",
         ("Algorithm 1", "Algorithm 2 on the same instances"),
         "0.1 dB, the least that Figure 4 can show, in the median difference",
         _both_algorithms,
-        statistical=True,
     ),
-    Claim(
+    _statistical(
         "section-vii.offset",
         ("Section VII",),
         "With the printed sigmoid, Lin-GAMP beats x̂ = 0 if it assumes y = f(0) + f′(0) z + noise.",
@@ -227,9 +217,8 @@ CLAIMS = (
         partial(_improves, LIN),
         "The same if it assumes y = f′(0) z + noise.",
         partial(_improves, NO_OFFSET),
-        statistical=True,
     ),
-    Claim(
+    _statistical(
         "section-vii.matrix-variance",
         ("Section VII", "(53a)"),
         "Entries of variance 1/n = c/m need Algorithm 3 rescaled by c = m/n.",
@@ -238,6 +227,5 @@ CLAIMS = (
         partial(_agreement, NL),
         "Algorithm 3 as it stands, for variance 1/m, predicts the experiment.",
         partial(_agreement, NL, matrix_scale=1.0),
-        statistical=True,
     ),
 )
