@@ -9,21 +9,9 @@ import numpy as np
 import pandas as pd
 
 import theory
-from gamp import UndefinedError, channels, priors
+from gamp import UndefinedError, channels, internal, priors
 from gamp.channels import Channel
-from gamp.internal import (
-    METHODS,
-    Array,
-    Field,
-    Method,
-    argument,
-    component,
-    field_of,
-    in_field,
-    log_probability,
-    require_models,
-    traits,
-)
+from gamp.internal import METHODS, Array, Field, Method, argument, log_probability, traits
 from gamp.priors import Prior
 from validation._checks import brute_force, estimators, plane
 from validation._checks.comparison import Comparison, close, worst
@@ -70,11 +58,11 @@ def check_prior(
     whose variance is 1% off. A prior that differs by component is checked at its first, middle and last one.
     With field="complex" it is the complex form that is checked.
     """
-    require_models(prior=prior)
+    internal.require_models(prior=prior)
     rng = _generator(seed, draws, false_alarm)
-    prior = in_field(prior, field := field_of(field, prior))
+    prior = internal.in_field(prior, field := internal.field_of(field, prior))
     size = prior.size
-    parts = [prior] if size is None else [component(prior, j) for j in sorted({0, size // 2, size - 1})]
+    parts = [prior] if size is None else [internal.component(prior, j) for j in sorted({0, size // 2, size - 1})]
     rows = [row for part in parts for row in _prior_rows(part, field, rng, draws, false_alarm / len(parts))]
     return _result(prior, rows)
 
@@ -92,8 +80,8 @@ def check_channel(
 
     A sound sampler fails with probability at most `false_alarm`. With field="complex", z is complex.
     """
-    require_models(channel=channel)
-    if (known := field_of(field, channel)) == "complex":
+    internal.require_models(channel=channel)
+    if (known := internal.field_of(field, channel)) == "complex":
         traits.require_complex(channel)
     rng, sd = _generator(seed, draws, false_alarm), np.sqrt(argument.number("z_var", z_var, "positive"))
     z = sd * np.array([-1.3, 0.2, 0.9]) * _DIRECTIONS[known][::-1]

@@ -112,12 +112,6 @@ def counts(cells: Sequence[str], start: int | None = None) -> bool:
     return all(map(eq, cells, map(str, count(start))))
 
 
-def split_thousands(cells: Sequence[str]) -> str:
-    """A clause for an error, if two neighbours may be one number that the separator has cut."""
-    found = re.search(r"(?m)^([-+]?[1-9]\d{0,2})\n(\d{3}([.,]\d*)?)$", "\n".join(cells))
-    return f"; if {found[1]} and {found[2]} are one number, remove its thousands separator" if found else ""
-
-
 def number(cell: str) -> complex | None:
     """Also TRUE and FALSE, a typographic minus, Fortran's 1D-3, and complex numbers with i or j."""
     text = _TRUTH.get(cell.lower()) or re.sub(r"(?<=[\d.])[dD](?=[-+]?\d)", "e", cell.replace("−", "-"))

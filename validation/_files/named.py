@@ -7,18 +7,9 @@ from dataclasses import replace
 from itertools import islice
 
 from gamp.internal import argument
+from validation._files import reading
 from validation._files.cells import CellError, Marks, Row, counts, is_number, is_value, separators, split
-from validation._files.reading import (
-    INDEX_NAMES,
-    Layout,
-    Reading,
-    filled,
-    parsed,
-    require_row_names,
-    require_width,
-    unfitting,
-    usual_width,
-)
+from validation._files.reading import INDEX_NAMES, Layout, Reading
 
 _SEARCHED = 200
 _INDEX_NAMES = {*INDEX_NAMES, "rownames", "row.names"}
@@ -29,13 +20,14 @@ _QUANTITY = re.compile(r"\W{0,3}\d[\d.,]*\D{0,8}")
 def named_reading(text: str, name: str, response: str, drop: Sequence[str], known: str | None = None) -> Reading:
     """The response is the last of the values; or, if it is words, the last of the texts."""
     separator, header = _header(text, name, response, known)
-    data = [row for row in filled(list(split(text, separator, name))) if row.line > header.line and not row.is_comment]
+    rows = reading.filled(list(split(text, separator, name)))
+    data = [row for row in rows if row.line > header.line and not row.is_comment]
     if not data:
         raise ValueError(f"{name} has no rows below its header, which is line {header.line}")
-    width = usual_width(data)
+    width = reading.usual_width(data)
     if len(data) > 1 and _holds_units(data):
         data = data[1:]
-    require_width(data, width, name)
+    reading.require_width(data, width, name)
     names = _names(header, data, name)
     if names.count(response) > 1:
         raise ValueError(f"{name}, line {header.line}: {names.count(response)} columns are named {response!r}")
@@ -63,7 +55,7 @@ def named_reading(text: str, name: str, response: str, drop: Sequence[str], know
     numeric, padding = (*kept, *([] if words else [place])), sum(k >= len(names) - len(blank) for k in blank)
     layout = Layout(separator, width - padding, padding, numeric, (*labels, *words), Marks(), False)
     try:
-        found = parsed(data, layout, name, has_header=True)
+        found = reading.parsed(data, layout, name, has_header=True)
     except CellError as error:
         raise ValueError(f"{error} (the column {names[error.column]!r})") from None
     return replace(found, names=[names[k] for k in kept], ignored=tuple(names[k] or f"column {k + 1}" for k in labels))
@@ -75,14 +67,14 @@ def _header(text: str, name: str, response: str, known: str | None) -> tuple[str
     tops = {separator: _top(text, separator) for separator in dict.fromkeys(usual if known else [*usual, *";|\t, "])}
     for separator, rows in tops.items():
         naming = [row for row in rows if response in row.cells and len(row.cells) > 1]
-        width = usual_width([row for row in rows if not row.is_comment])
+        width = reading.usual_width([row for row in rows if not row.is_comment])
         if width > 1 and (fitting := [row for row in naming if abs(len(row.cells) - width) <= 1]):
             return separator, max(fitting, key=lambda row: (not row.is_comment, len(row.cells) == width, -row.line))
     for separator in usual:
         if header := next((row for row in tops[separator] if response in row.cells), None):
             return separator, header
     rows = tops[usual[0]]
-    header = next(_full(rows, usual_width(rows)), None)
+    header = next(_full(rows, reading.usual_width(rows)), None)
     if header is None or all(map(is_value, header.cells)):
         raise ValueError(f"{name} has no header, so it has no column {response!r}")
     for cell in header.cells:
@@ -94,7 +86,7 @@ def _header(text: str, name: str, response: str, known: str | None) -> tuple[str
 
 def _top(text: str, separator: str) -> list[Row]:
     with suppress(ValueError):
-        return filled(list(islice(split(text, separator, ""), _SEARCHED)))
+        return reading.filled(list(islice(split(text, separator, ""), _SEARCHED)))
     return []
 
 
@@ -119,10 +111,10 @@ def _names(header: Row, data: list[Row], name: str) -> list[str]:
         if not any(row.cells[-1] for row in data):
             return [*names, ""]
         if not (len(data) > 2 and counts([row.cells[0] for row in data])):
-            require_row_names(header, data, name)
+            reading.require_row_names(header, data, name)
         return ["", *names]
     if len(names) != width:
-        raise unfitting(header, data, name)
+        raise reading.unfitting(header, data, name)
     return names
 
 

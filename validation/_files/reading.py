@@ -1,5 +1,6 @@
 """What a reader finds in a file, and the checks that all tables share."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -7,18 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from validation._files.cells import (
-    CellError,
-    Marks,
-    Row,
-    counts,
-    is_missing,
-    is_number,
-    is_value,
-    marks_of,
-    numbers,
-    split_thousands,
-)
+from validation._files.cells import CellError, Marks, Row, counts, is_missing, is_number, is_value, marks_of, numbers
 
 INDEX_NAMES = {"", "unnamed: 0", "index", "id", "row"}
 _SUMMARIES = {"total", "totals", "sum", "mean", "average"}
@@ -75,8 +65,14 @@ def require_width(data: list[Row], width: int, name: str) -> None:
             longer = row if len(row.cells) > width else max(data, key=lambda other: len(other.cells))
             raise ValueError(
                 f"{name}, line {row.line}: {len(row.cells)} cells, where other rows have {width}"
-                + split_thousands(longer.cells)
+                + _split_thousands(longer.cells)
             )
+
+
+def _split_thousands(cells: Sequence[str]) -> str:
+    """A clause for an error, if two neighbours may be one number that the separator has cut."""
+    found = re.search(r"(?m)^([-+]?[1-9]\d{0,2})\n(\d{3}([.,]\d*)?)$", "\n".join(cells))
+    return f"; if {found[1]} and {found[2]} are one number, remove its thousands separator" if found else ""
 
 
 def has_row_names(data: list[Row]) -> bool:
@@ -92,14 +88,14 @@ def has_row_names(data: list[Row]) -> bool:
 
 def require_row_names(header: Row, data: list[Row], name: str) -> None:
     """For a header that is one name short, as R writes it."""
-    is_cut = not data[0].is_quoted and all(split_thousands(row.cells) for row in data)
+    is_cut = not data[0].is_quoted and all(_split_thousands(row.cells) for row in data)
     if is_cut or not has_row_names(data):
         raise unfitting(header, data, name)
 
 
 def unfitting(header: Row, data: list[Row], name: str) -> ValueError:
     cause = f"{len(header.cells)} names, but the rows have {len(data[0].cells)} cells"
-    return ValueError(f"{name}, line {header.line}: {cause}{split_thousands(data[0].cells)}")
+    return ValueError(f"{name}, line {header.line}: {cause}{_split_thousands(data[0].cells)}")
 
 
 def parsed(data: list[Row], layout: Layout, name: str, *, has_header: bool) -> Reading:

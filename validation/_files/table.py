@@ -6,18 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from validation._files import reading
 from validation._files.cells import NO_SEPARATOR, Marks, Row, counts, is_value, number, separators, split
-from validation._files.reading import (
-    INDEX_NAMES,
-    Layout,
-    Reading,
-    filled,
-    has_row_names,
-    parsed,
-    require_row_names,
-    require_width,
-    usual_width,
-)
+from validation._files.reading import INDEX_NAMES, Layout, Reading, has_row_names
 
 IS_HEADER = "is a header of numbers"
 
@@ -39,16 +30,16 @@ def readings(text: str, name: str, known: str | None = None) -> list[Reading]:
 
 
 def _read(rows: list[Row], separator: str, name: str) -> Iterator[Reading]:
-    rows = filled(rows)
+    rows = reading.filled(rows)
     body = [row for row in rows if not row.is_comment]
-    width = usual_width(body)
+    width = reading.usual_width(body)
     start = next((k for k, row in enumerate(body) if _is_data(row, width)), None)
     if start is None:
         raise ValueError(f"{name} holds no row of numbers" + (f"; its last is line {rows[-1].line}" if rows else ""))
     data, above = body[start:], [row for row in rows if row.line < body[start].line]
     if len(data[0].cells) == width - 1 and counts(data[0].cells, 0):
         above, data = [*above, data[0]], data[1:]
-    require_width(data, width, name)
+    reading.require_width(data, width, name)
     header, padding = _header(above, width, separator, data), 0
     if width > 1 and not any(row.cells[-1] for row in data) and not (header and header.cells[width - 1 :] > [""]):
         width, padding = width - 1, 1
@@ -61,7 +52,7 @@ def _read(rows: list[Row], separator: str, name: str) -> Iterator[Reading]:
             is_counted = has_index and counts([row.cells[0] for row in table]) and not _heads_no_index(names, width)
             layout = Layout(separator, width, padding, tuple(range(first, width)), (0,) * first, Marks(), is_counted)
             yield replace(
-                parsed(table, layout, name, has_header=names is not None),
+                reading.parsed(table, layout, name, has_header=names is not None),
                 names=None if names is None else names.cells[first - width :],
                 how=how + more,
                 skipped=_skipped(table, above),
@@ -149,7 +140,7 @@ def _index_choices(header: Row | None, data: list[Row], name: str) -> list[tuple
         return [(True, ())]
     if header is not None and len(header.cells) < width:
         if not is_counter:
-            require_row_names(header, data, name)
+            reading.require_row_names(header, data, name)
         return [(True, ())]
     if header is not None and (not header.cells[0] or (is_counter and header.cells[0].lower() in INDEX_NAMES)):
         return [(True, ())]

@@ -7,20 +7,9 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
+from gamp import internal
 from gamp.channels import Channel
-from gamp.internal import (
-    FIELDS,
-    AlgorithmName,
-    Field,
-    Method,
-    Options,
-    PerComponent,
-    Variances,
-    argument,
-    checked_start,
-    require_alike,
-    traits,
-)
+from gamp.internal import FIELDS, AlgorithmName, Field, Method, PerComponent, Variances, argument, traits
 from gamp.priors import Prior
 from validation._trials.ensemble import Ensemble
 from validation._trials.ensembles import ENSEMBLES
@@ -47,7 +36,7 @@ class Problem:
     field: Field = "real"
 
     def __post_init__(self) -> None:
-        require_alike(prior=self.prior, channel=self.channel)
+        internal.require_alike(prior=self.prior, channel=self.channel)
         argument.choice("field", self.field, FIELDS)
         if self.field == "complex":
             traits.require_complex(self.channel)
@@ -104,12 +93,13 @@ class Estimator:
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name:
             raise ValueError(f"an estimator's name must be text, but name = {self.name!r:.80}")
-        require_alike(**{key: model for key in ("prior", "channel") if (model := getattr(self, key)) is not None})
+        postulates = {"prior": self.prior, "channel": self.channel}
+        internal.require_alike(**{key: model for key, model in postulates.items() if model is not None})
         if not isinstance(self.learn, bool) and self.learn not in ("prior", "channel"):
             raise ValueError(f'learn must be true, false, "prior" or "channel", but learn = {self.learn!r:.80}')
-        Options(self.method, self.variances, self.damping, 0, self.tol, self.learn, self.start, self.algorithm)
+        internal.Options(self.method, self.variances, self.damping, 0, self.tol, self.learn, self.start, self.algorithm)
         if self.start is not None and not isinstance(self.start, str):
-            checked_start(self.start, complex_ok=True)
+            internal.checked_start(self.start, complex_ok=True)
             object.__setattr__(self, "start", tuple(self.start))
         if self.max_iter is not None:
             argument.integer("max_iter", self.max_iter, 1)
