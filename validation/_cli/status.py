@@ -19,7 +19,7 @@ def run(arguments: argparse.Namespace) -> int:
     from validation._files.disk import write_csv
     from validation._sweeps.lock import who, writer
     from validation._sweeps.manifest import require_manifest
-    from validation._sweeps.status import progress_table
+    from validation._sweeps.results import progress_table
     from validation._sweeps.summary import summarize
 
     folder = arguments.folder

@@ -1,4 +1,4 @@
-"""Reading a sweep's folder: its trials, their times, and its state evolution."""
+"""Reading a sweep's folder: its trials, their times, its state evolution, and how far it has come."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -8,6 +8,7 @@ import pandas as pd
 import pyarrow as pa
 
 from validation._sweeps import store
+from validation._sweeps.grid import owner
 from validation._sweeps.layout import places
 from validation._sweeps.manifest import require_manifest
 from validation._sweeps.values import Table
@@ -63,3 +64,29 @@ def _load(folder: Path, manifest: Table, kind: str, columns: list[str], notes: l
     frame: pd.DataFrame = pa.concat_tables(parts, promote_options="permissive").to_pandas()
     order = [*axes, *(name for name in ("estimator", "trial", "t") if name in columns)]
     return frame.fillna({name: "" for name in notes if name in frame}).sort_values(order, ignore_index=True)
+
+
+def progress_table(folder: Path) -> pd.DataFrame:
+    """For each point and group of estimators: trials `done`, to be repeated since something `failed`, and `left`.
+
+    Nothing is written, and none of the user's code is imported.
+    """
+    manifest = require_manifest(folder)
+    columns = [*manifest["axes"], "estimators", "done", "failed", "left", "theory"]
+    table = pd.DataFrame(_progress_rows(folder, manifest)).reindex(columns=columns)
+    return table.sort_values([*manifest["axes"], "estimators"], ignore_index=True)
+
+
+def _progress_rows(folder: Path, manifest: Table) -> Iterator[Table]:
+    for place in places(manifest):
+        point = manifest["points"][place.key.partition("-")[0]]
+        gaps = store.missing(folder, store.TRIALS, place.key, point["trials"], mend=False)
+        failed, left = (sum(len(gap.numbers) for gap in gaps if bool(gap.failed) == kind) for kind in (True, False))
+        theory = store.missing(folder, store.THEORY, place.key, 1, mend=False)
+        yield {axis: value for axis, value in place.points[0].items() if owner(axis) in (None, *place.estimators)} | {
+            "estimators": ", ".join(place.estimators),
+            "done": point["trials"] - failed - left,
+            "failed": failed,
+            "left": left,
+            "theory": "done" if not theory else "failed" if theory[0].failed else "left",
+        }
