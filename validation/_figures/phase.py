@@ -109,11 +109,11 @@ class _Thresholds:
         self.notes: dict[str, None] = {}
         self._theory: Anywhere | None = None
         try:
-            theory = Anywhere.of(summary, first_point(summary))
+            theory = Anywhere(summary, first_point(summary))
         except ValueError as error:
             self.notes[f"No thresholds: {error}"] = None
             return
-        if not isinstance(success := theory.metrics()[metric], Success):
+        if not isinstance(success := theory.metrics[metric], Success):
             raise ValueError(f"a phase diagram needs a metric of success, but {metric!r} is none")
         self._theory, self._success = theory, success
 
@@ -123,7 +123,8 @@ class _Thresholds:
         values, succeeds = first_point(rows), partial(self._theory.succeeds, success=self._success)
         if departure := self._theory.problem(values).ensemble.departure():
             self.notes[f"No thresholds where {departure}"] = None
-        truth = tuple(value for axis, value in values.items() if not owner(axis) and axis not in self._names)
+        drawn = [axis.name for axis in self._axes]
+        truth = tuple(value for axis, value in values.items() if not owner(axis) and axis not in drawn)
         return {
             who: self._trace((who, truth), partial(succeeds, who=who), values, 32) for who in (L1, MATCHED, OPTIMAL)
         }
@@ -137,10 +138,6 @@ class _Thresholds:
             return {}
         holds = partial(self._theory.predicted, estimator=name, column=self._metric)
         return {OWN: self._trace((name, *values.values()), holds, values, 16)}
-
-    @property
-    def _names(self) -> list[str]:
-        return [axis.name for axis in self._axes]
 
     def _trace(self, key: Any, holds: Callable[[Table], float], values: Table, cells: int) -> Boundary:
         def at(*positions: float) -> float:

@@ -134,7 +134,7 @@ def _theory(
         return theory.predicted(values, rows["estimator"].iloc[0], shown.column)
 
     try:
-        theory = Anywhere.of(summary, first_point(summary))
+        theory = Anywhere(summary, first_point(summary))
         functions = [partial(predicted, theory, rows) for rows in curves]
         is_fine = refine(list(map(Curve, lines, functions)), height, deadline)
     except ValueError as error:

@@ -1,8 +1,6 @@
 """Theory for a sweep's spec at any values of its axes, on the grid or between its points."""
 
-from collections.abc import Callable
-from functools import cache, wraps
-from typing import Concatenate, ParamSpec, TypeVar
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -17,74 +15,50 @@ from validation._sweeps.spec import references
 from validation._sweeps.summary import CODE, SPEC
 from validation._sweeps.values import Table
 from validation._trials.experiment import Experiment
-from validation._trials.metric import Metric
 from validation._trials.metrics import Success, by_column
 from validation._trials.prediction import predicted_columns
 from validation._trials.problem import Problem, signal_power
 
 OPTIMAL, MATCHED, L1 = "any estimator", "Bayes-optimal GAMP", "ℓ1 minimisation"
 
-_Arguments = ParamSpec("_Arguments")
-_Result = TypeVar("_Result")
-
-
-def _with_own_code(
-    method: Callable[Concatenate["Anywhere", _Arguments], _Result],
-) -> Callable[Concatenate["Anywhere", _Arguments], _Result]:
-    @wraps(method)
-    def wrapped(self: "Anywhere", /, *arguments: _Arguments.args, **keys: _Arguments.kwargs) -> _Result:
-        with self.code.modules.active():
-            return method(self, *arguments, **keys)
-
-    return wrapped
-
 
 class Anywhere:
     """A value is NaN where theory has none."""
 
-    def __init__(self, fixed: Table, code: OwnCode) -> None:
-        self._fixed, self.code = fixed, code
-        self._fixed_points = cache(_fixed_points)
-
-    @classmethod
-    def of(cls, summary: pd.DataFrame, values: Table) -> "Anywhere":
+    def __init__(self, summary: pd.DataFrame, values: Table) -> None:
         """Raises ValueError unless the summary carries its spec, and the code that made it is still to be had."""
         if SPEC not in summary.attrs:
             raise ValueError("the table does not come from `summarize`")
-        fixed = summary.attrs[SPEC]
-        found = cls(fixed, OwnCode.again(references(fixed), summary.attrs.get(CODE, {})))
-        found.problem(values)
-        found.metrics()
-        return found
+        self._fixed, self._fixed_points = summary.attrs[SPEC], cache(_fixed_points)
+        self._modules = OwnCode.again(references(self._fixed), summary.attrs.get(CODE, {})).modules
+        self.problem(values)
+        with self._modules.active():
+            self.metrics = by_column(self._fixed.get("metrics", []))
 
-    @_with_own_code
     def problem(self, values: Table) -> Problem:
-        return problem_at(self._fixed | _whole(values))
+        with self._modules.active():
+            return problem_at(self._fixed | _whole(values))
 
-    @_with_own_code
-    def metrics(self) -> dict[str, Metric]:
-        return by_column(self._fixed.get("metrics", []))
-
-    @_with_own_code
     def experiment(self, values: Table, estimator: str) -> Experiment:
-        return experiment_at(self._fixed, _whole(values), [estimator])
+        with self._modules.active():
+            return experiment_at(self._fixed, _whole(values), [estimator])
 
-    @_with_own_code
     def predicted(self, values: Table, estimator: str, column: str) -> float:
         """The last value in a column of `predict`."""
-        experiment = self.experiment(values, estimator)
-        return float(predicted_columns(experiment.with_only(column), only_last=True)[column][-1])
+        with self._modules.active():
+            experiment = self.experiment(values, estimator)
+            return float(predicted_columns(experiment.with_only(column), only_last=True)[column][-1])
 
-    @_with_own_code
     def succeeds(self, values: Table, who: str, success: Success) -> float:
         """1 or 0, for OPTIMAL, MATCHED or L1, after any number of iterations."""
-        problem = self.problem(values)
-        if problem.ensemble.departure() or (problem.prior.is_complex and problem.field == "real"):
-            return np.nan
-        if who == L1:
-            return _l1_recovers(problem)
-        errors = self._fixed_points(problem)
-        return np.nan if errors is None else success.of_error(errors[who], signal_power(problem.prior))
+        with self._modules.active():
+            problem = self.problem(values)
+            if problem.ensemble.departure() or (problem.prior.is_complex and problem.field == "real"):
+                return np.nan
+            if who == L1:
+                return _l1_recovers(problem)
+            errors = self._fixed_points(problem)
+            return np.nan if errors is None else success.of_error(errors[who], signal_power(problem.prior))
 
 
 def _whole(values: Table) -> Table:
