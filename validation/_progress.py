@@ -1,7 +1,5 @@
 """Progress, in forms that also suit a log file."""
 
-from typing import Self
-
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, ProgressColumn, TextColumn, TimeElapsedColumn
 
@@ -54,9 +52,6 @@ class Iterations:
         else:
             self._display.console.print(self._display.get_renderable())
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
+    def close(self) -> None:
         if self._display.live.is_started:
             self._display.stop()

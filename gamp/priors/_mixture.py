@@ -41,9 +41,10 @@ class Mixture(Prior):
     def log_density(self, x: Array) -> Array:
         """The log-density, and on an atom the log of its probability."""
         x, densities, mass = np.asarray(x), [], np.zeros(())
+        shape = next((value.shape for value in self._varying().values()), ())
         with np.errstate(divide="ignore"):
             # Term by term, since NumPy is slow along a short last axis.
-            for weight, mean, var in zip(*(part.T for part in self._shaped_terms()), strict=True):
+            for weight, mean, var in zip(*(part.reshape(*shape, -1).T for part in self.terms()), strict=True):
                 if np.any(is_atom := var == 0):
                     mass = mass + weight * (is_atom & (x == mean))
                 if not np.all(is_atom):
@@ -173,12 +174,6 @@ class Mixture(Prior):
                 " never leave it. Use sum-product, or a Laplace prior for a sparse MAP estimate"
             )
         return bool(is_atom.all())
-
-    def _shaped_terms(self) -> tuple[Array, Array, Array]:
-        """The terms along a last axis, after the axes of the parameters."""
-        shape = next((value.shape for value in self._varying().values()), ())
-        weights, means, variances = (values.reshape(*shape, -1) for values in self.terms())
-        return weights, means, variances
 
     def _factor(self) -> Factor:
         def slopes(x: Array, owner: Array) -> tuple[Array, Array]:

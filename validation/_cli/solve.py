@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -67,7 +68,7 @@ def run(arguments: argparse.Namespace) -> int:
     y, channel, labels = _with_labels(data, channel, is_table=is_table)
     options["standardize"] = is_table and prior is None if arguments.standardize is None else arguments.standardize
 
-    with Iterations(options.get("max_iter", 5000)) as progress:
+    with closing(Iterations(options.get("max_iter", 5000))) as progress:
         result = gamp.solve(data.A, y, prior, channel, warn=False, callback=progress.count, **options)
     # Programs that read the two columns of a run on two files must find no third.
     inclusion = arguments.inclusion or arguments.intercept or arguments.measurements is None

@@ -27,20 +27,15 @@ def reductions(prior: priors.Prior, beta: float, noise_var: float, iterations: i
     noise, wrong, lasso = channels.AWGN(noise_var), priors.Gaussian(), priors.Laplace(noise_var**-0.5)
     thresholded = evolved(channels.LaplaceNoise(noise_var), priors.SoftThreshold(1.5), noise)
     tau_r, coarse = thresholded["tau_r"].to_numpy(), channels.Quantizer([-0.5, 0, 0.5], noise_var)
+    amp = theory.amp_evolution(prior, soft, beta, noise_var, iterations)
+    guo_verdu = theory.guo_verdu(prior, beta, noise_var, wrong, iterations=iterations)
+    replica = theory.replica_map(prior, beta, noise_var, lasso, iterations=iterations)
+    fisher = theory.fisher_evolution(prior, coarse, beta, iterations)
     pairs = {
-        "AMP (63), Laplace noise": (thresholded, theory.amp_evolution(prior, soft, beta, noise_var, iterations)["mse"]),
-        "Guo–Verdú (67), (68), Gaussian postulate": (
-            evolved(noise, wrong),
-            theory.guo_verdu(prior, beta, noise_var, wrong, iterations=iterations)["mse"],
-        ),
-        "replica MAP (71), LASSO": (
-            evolved(noise, lasso, None, "max-sum"),
-            theory.replica_map(prior, beta, noise_var, lasso, iterations=iterations)["mse"],
-        ),
-        "Fisher (77), (80), two bits": (
-            evolved(coarse),
-            theory.fisher_evolution(prior, coarse, beta, iterations)["tau_x"],
-        ),
+        "AMP (63), Laplace noise": (thresholded, amp["mse"]),
+        "Guo–Verdú (67), (68), Gaussian postulate": (evolved(noise, wrong), guo_verdu["mse"]),
+        "replica MAP (71), LASSO": (evolved(noise, lasso, None, "max-sum"), replica["mse"]),
+        "Fisher (77), (80), two bits": (evolved(coarse), fisher["tau_x"]),
     }
     figure, (axes,) = panels(height=4.6)
     tables = []

@@ -15,9 +15,10 @@ from validation._figures.style import COLOURS, ERROR_LABEL, GREY, Plot, panels, 
 from validation._ledger.results import Results
 from validation._statistics import mean_interval, median_interval
 from validation._trials.instance import Instance
-from validation._trials.prediction import STATE, evolve, predict
+from validation._trials.prediction import STATE, predict
 from validation._trials.problem import MATCHED, Estimator, Problem
 from validation._trials.simulate import simulate
+from validation._trials.solvers import solver_of
 
 
 @styled
@@ -47,7 +48,7 @@ def learning_curves(
     problem: Problem, estimator: Estimator, *, trials: int = 10, iterations: int = 15, seed: int = 0
 ) -> Plot:
     """The error and each learned parameter at each iteration, for an estimator that learns."""
-    predicted = evolve(problem, estimator, iterations).table.drop(columns=list(STATE[1:]))
+    predicted = solver_of(estimator, problem, iterations).evolve().table.drop(columns=list(STATE[1:]))
     if not (parameters := list(predicted)[1:]):
         raise ValueError(f"the estimator {estimator.name!r} learns nothing; give it learn=True")
     metrics = [{"name": "learned", "parameter": name, "column": name} for name in parameters]
@@ -113,7 +114,7 @@ def histograms(
     problem: Problem, estimator: Estimator = MATCHED[0], times: Sequence[int] = (0, 2, 9), seed: int = 0
 ) -> Plot:
     """The components of r̂(t) in one run, against the scalar model's density."""
-    evolution, kept = evolve(problem, estimator, max(times) + 1), {}
+    evolution, kept = solver_of(estimator, problem, max(times) + 1).evolve(), {}
 
     def keep(_: Instance, record: Iteration) -> dict[str, float]:
         kept[record.t] = record.r_hat

@@ -2,7 +2,6 @@
 
 import hashlib
 import threading
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass, field
@@ -41,8 +40,7 @@ class Run:
     is_control: bool = False
     on_trials: Callable[[int], None] | None = None
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
-    _shared: dict[Any, Future[Any]] = field(default_factory=lambda: defaultdict(Future))
-    _started: set[Any] = field(default_factory=set)
+    _shared: dict[Any, Future[Any]] = field(default_factory=dict)
     _lock: threading.Lock = field(default_factory=threading.Lock)
 
     def size(self, quick: _T, full: _T) -> _T:
@@ -56,8 +54,8 @@ class Run:
         """experiment(run, *arguments), computed once however many claims ask for it."""
         key = (experiment, *arguments)
         with self._lock:
-            outcome, is_first = self._shared[key], key not in self._started
-            self._started.add(key)
+            is_first = key not in self._shared
+            outcome = self._shared.setdefault(key, Future())
         if is_first:
             try:
                 outcome.set_result(experiment(self, *arguments))

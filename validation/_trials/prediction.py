@@ -14,7 +14,6 @@ from validation._trials.metrics import by_column
 from validation._trials.parts import describe
 from validation._trials.problem import MATCHED, Estimator, Problem, signal_power
 from validation._trials.solver import NoPredictionError, Solver
-from validation._trials.solvers import solver_of
 from validation._trials.trial import FAILURE, Columns, concatenate, decibels
 
 STATE = ("mse", "tau_x", "tau_p", "tau_r", "xi_r", "alpha_r")
@@ -38,11 +37,6 @@ def predict(
 def predicted_columns(experiment: Experiment, *, only_last: bool = False) -> Columns:
     """With `only_last`, the metrics of earlier iterates are left out, which saves most of their time."""
     return concatenate(_predicted(experiment, solver, only_last) for solver in experiment.solvers)
-
-
-def evolve(problem: Problem, estimator: Estimator, iterations: int) -> theory.StateEvolution:
-    """Raises NoPredictionError where none applies."""
-    return solver_of(estimator, problem, iterations).evolve()
 
 
 def _predicted(experiment: Experiment, solver: Solver, only_last: bool) -> Columns:
