@@ -1,6 +1,5 @@
 """Negative controls: deliberately wrong code, built around the real one, and the claim that must catch each."""
 
-import copy
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -12,7 +11,7 @@ import gamp
 import theory
 from gamp.internal import Array, component
 from theory.internal import InputMoments, Recursion, rerun
-from validation._ledger.authoring import Subject
+from validation._ledger.authoring import Subject, in_subclass
 
 _T = TypeVar("_T")
 # (the true method, its arguments) to the faulty result.
@@ -33,9 +32,7 @@ def _patched(target: _T, name: str, fault: _Fault) -> _T:
     def method(self: Any, *arguments: Any) -> Any:
         return fault(getattr(type(target), name).__get__(self), *arguments)
 
-    faulty = copy.copy(target)
-    object.__setattr__(faulty, "__class__", type(type(target).__name__, (type(target),), {name: method}))
-    return faulty
+    return in_subclass(target, **{name: method})
 
 
 def _prior(name: str, fault: _Fault) -> Subject:

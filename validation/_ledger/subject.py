@@ -1,5 +1,6 @@
 """The code under test. Claims reach it through this object, so a negative control can stand in for it."""
 
+import copy
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
@@ -16,6 +17,13 @@ _T = TypeVar("_T")
 
 def _unchanged(model: _T) -> _T:
     return model
+
+
+def in_subclass(target: _T, **methods: Any) -> _T:
+    """A copy whose class counts as a user's, so that no fast rule is taken for it. It may have other methods."""
+    own, parent = copy.copy(target), type(target)
+    object.__setattr__(own, "__class__", type(parent.__name__, (parent,), {"__module__": __name__, **methods}))
+    return own
 
 
 @dataclass(frozen=True)

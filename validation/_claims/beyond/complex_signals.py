@@ -11,16 +11,7 @@ from gamp.internal import METHODS
 from validation._checks import plane
 from validation._checks.comparison import Comparison, close
 from validation._checks.plane import ComplexPoint
-from validation._claims.support import formulas
-from validation._claims.support.built_ins import (
-    each_channel,
-    each_complex_prior_spec,
-    each_prior_spec,
-    has_complex_form,
-    has_density,
-    is_distribution,
-    runs,
-)
+from validation._claims.support import built_ins, formulas
 from validation._claims.support.paths import TENTH_OF_A_DB, Path, follows
 from validation._claims.support.ranges import COMPLEX_PRIORS, Spec
 from validation._claims.support.strategies import SEEDS, between, decades
@@ -52,22 +43,22 @@ _ANGLES, _TAUS = between(-3, 3), decades(-2, 1)
 def _identities(point: ComplexPoint) -> Iterator[Comparison]:
     prior = point.model if isinstance(point.model, priors.Prior) else None
     # The first two identities need a density.
-    first = 0 if prior is None or has_density(prior) else 2
+    first = 0 if prior is None or built_ins.has_density(prior) else 2
     for method in METHODS:
-        if prior is None or runs(method, prior):
+        if prior is None or built_ins.runs(method, prior):
             for identity in plane.identities(method, prior is not None)[first:]:
                 yield from (comparison._replace(name="plane") for comparison in identity(point))
 
 
-@for_all(share=0.15, prior=each_complex_prior_spec(), sigmas=between(0, 4), angle=_ANGLES, tau=_TAUS)
+@for_all(share=0.15, prior=built_ins.each_complex_prior_spec(), sigmas=between(0, 4), angle=_ANGLES, tau=_TAUS)
 def prior_in_plane(subject: Subject, prior: Spec, sigmas: float, angle: float, tau: float) -> Iterator[Comparison]:
     model = subject.prior(priors.from_spec(prior).as_complex())
-    mean, var = model.moments() if is_distribution(model) else (0, 1)
+    mean, var = model.moments() if built_ins.is_distribution(model) else (0, 1)
     centre = mean + sigmas * np.sqrt((1 + tau) * var) * np.exp(1j * angle)
     yield from _identities(ComplexPoint(model, centre.item(), float(tau * var)))
 
 
-@for_all(share=0.1, channel=each_channel(has_complex_form), angle=_ANGLES, tau=_TAUS, seed=SEEDS)
+@for_all(share=0.1, channel=built_ins.each_channel(built_ins.has_complex_form), angle=_ANGLES, tau=_TAUS, seed=SEEDS)
 def channel_in_plane(
     subject: Subject, channel: channels.Channel, angle: float, tau: float, seed: int
 ) -> Iterator[Comparison]:
@@ -78,7 +69,7 @@ def channel_in_plane(
     yield from _identities(ComplexPoint(subject.channel(channel), centre.item(), tau, y.item()))
 
 
-@for_all(share=0.1, prior=each_complex_prior_spec().only(*COMPLEX_PRIORS), seed=SEEDS)
+@for_all(share=0.1, prior=built_ins.each_complex_prior_spec().only(*COMPLEX_PRIORS), seed=SEEDS)
 def complex_formula(subject: Subject, prior: Spec, seed: int) -> Iterator[Comparison]:
     model, law = subject.prior(priors.from_spec(prior)), formulas.formula(formulas.COMPLEX_PRIORS, **prior)
     atoms, x = model.atoms(), np.sqrt(model.moments()[1]) * (np.random.default_rng(seed).normal(size=(9, 2)) @ [1, 1j])
@@ -92,7 +83,7 @@ def complex_formula(subject: Subject, prior: Spec, seed: int) -> Iterator[Compar
 
 @for_all(
     share=0.05,
-    levels=each_prior_spec().only("discrete"),
+    levels=built_ins.each_prior_spec().only("discrete"),
     kind=Each.of("turned", "quantized"),
     angle=between(0.2, 3),
     noise=decades(-1.5, 0),

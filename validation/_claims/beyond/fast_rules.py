@@ -1,24 +1,14 @@
 """State evolution's fast rules against its general one, which sees a model only through its public methods."""
 
-import copy
 from collections.abc import Iterator
-from typing import TypeVar
 
 from gamp import channels, priors
 from validation._checks.comparison import Comparison, close
 from validation._claims.support.built_ins import TRUE_PRIORS, each_channel
 from validation._claims.support.strategies import between, decades
-from validation._ledger.authoring import Subject, beyond_paper, for_all
+from validation._ledger.authoring import Subject, beyond_paper, for_all, in_subclass
 
-_M = TypeVar("_M", priors.Prior, channels.Channel)
 _MIXTURES = TRUE_PRIORS.only("gaussian", "bernoulli-gaussian", "gaussian-mixture", "discrete")
-
-
-def _as_a_users(model: _M) -> _M:
-    """The same model in a subclass, for which no fast rule is taken."""
-    own = copy.copy(model)
-    object.__setattr__(own, "__class__", type(type(model).__name__, (type(model),), {"__module__": __name__}))
-    return own
 
 
 @for_all(share=0.2, prior=_MIXTURES, snr=decades(-2, 4), doubt=decades(-0.5, 0.5), gain=between(0.8, 1.2))
@@ -27,7 +17,7 @@ def inputs(subject: Subject, prior: priors.Prior, snr: float, doubt: float, gain
     truth, postulate = channels.AWGN(var / snr), channels.AWGN(doubt * var / snr, gain)
     fast, general = (
         subject.state_evolution(true, truth, 1 / snr, 1, assumed, postulate, iterations=1).table
-        for true, assumed in ((prior, prior), (_as_a_users(prior), _as_a_users(subject.prior(prior))))
+        for true, assumed in ((prior, prior), (in_subclass(prior), in_subclass(subject.prior(prior))))
     )
     for name in ("mse", "tau_x"):
         yield close("agree", fast[name], general[name], 1e-6, 1e-16 * (mean**2 + var), name)
@@ -39,7 +29,7 @@ def outputs(subject: Subject, channel: channels.Channel, error: float, doubt: fl
     prior, start = priors.Gaussian(0.7, error), (0.8, doubt * error)
     fast, general = (
         subject.state_evolution(prior, true, 1, 1, prior, assumed, iterations=0, start=start).table
-        for true, assumed in ((channel, channel), (_as_a_users(channel), _as_a_users(subject.channel(channel))))
+        for true, assumed in ((channel, channel), (in_subclass(channel), in_subclass(subject.channel(channel))))
     )
     for name in ("tau_r", "xi_r", "alpha_r"):
         yield close("agree", fast[name], general[name], 1e-6, where=name)

@@ -29,7 +29,7 @@ def follows(paths: Sequence[Path], margin: float, run: Run) -> Evidence:
     """Whether each mean is within this share of its prediction."""
 
     def experiment(path: Path, look: Look) -> list[Finding]:
-        trials, predicted = look.trials(run.size(4, path.trials)), run.shared(_prediction, path)
+        trials, predicted = look.trials(run.size(4, path.trials)), run.shared(Run.call, _prediction, run.subject, path)
         values, names = run.sample(_measured, path, trials=trials), ["MSE", *path.parameters]
         return [
             Finding.within(
@@ -52,9 +52,5 @@ def _measured(run: Run, path: Path, numbers: range) -> Array:
     return rows[["mse", *path.parameters]].to_numpy().reshape(len(numbers), path.iterations + 1, -1)
 
 
-def _prediction(run: Run, path: Path) -> Array:
-    return run.call(_evolve, run.subject, path)
-
-
-def _evolve(subject: Subject, path: Path) -> Array:
+def _prediction(subject: Subject, path: Path) -> Array:
     return np.asarray(subject.evolve(path.problem, path.estimator, path.iterations).table[["mse", *path.parameters]])
