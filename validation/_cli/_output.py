@@ -16,12 +16,8 @@ def print_table(table: pd.DataFrame) -> None:
 def show_results(summary: pd.DataFrame, folder: Path) -> None:
     from validation._figures.folder import draw_folder
 
-    if len(summary):
-        _print_summary(summary, folder)
-        draw_folder(summary, folder / "figures")
-
-
-def _print_summary(summary: pd.DataFrame, folder: Path) -> None:
+    if not len(summary):
+        return
     shown = summary.drop(columns=NO_PREDICTION, errors="ignore").dropna(axis=1, how="all")
     print_table(shown.round(dict.fromkeys(shown.filter(regex="(?<!snr)_db$"), 2)))
     if NO_PREDICTION in summary:
@@ -31,3 +27,4 @@ def _print_summary(summary: pd.DataFrame, folder: Path) -> None:
         last = load_seconds(folder).query(f"t == {manifest['fixed']['iterations']}")
         print("Median time of a run:")
         print_table(last.groupby([*manifest["axes"], "estimator"], as_index=False)[times].median())
+    draw_folder(summary, folder / "figures")
