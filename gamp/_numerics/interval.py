@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from gamp._numerics.compile import kernel
-from gamp._numerics.tilted import LOG_2PI, Tilted, pinned
+from gamp._numerics.tilted import LOG_2PI, Tilted, log_normal, pinned
 from gamp._types import Array, PerComponent
 
 # For an interval across which the exponent changes by less than 4. A generous round number of nodes.
@@ -28,6 +28,18 @@ def integrate_half_line(centre: Array, tau: Array) -> tuple[Tilted, Array]:
     """
     *fields, log_mills = _truncated(0.0, np.inf, centre, tau)
     return Tilted(*fields), log_mills
+
+
+def integrate_half_normal(
+    mean: PerComponent, var: PerComponent, centre: Array, tau: Array
+) -> tuple[Tilted, Array, Array]:
+    """Sum-product for the part x > 0 of N(mean, var), with the log mass and the log Mills ratio of its truncation."""
+    total = var + tau
+    gain = var / total
+    part, log_mills = integrate_half_line(gain * centre + tau / total * mean, gain * tau)
+    log_evidence = part.log_evidence + log_normal(centre - mean, total)
+    score, curvature = (mean - centre) / total + gain * part.score, 1 / total + gain**2 * part.curvature
+    return Tilted(log_evidence, part.mean, part.var, score, curvature), part.log_evidence, log_mills
 
 
 def maximize_interval(lower: PerComponent, upper: PerComponent, centre: Array, tau: Array) -> Tilted:

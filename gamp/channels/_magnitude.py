@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from gamp import _arguments
 from gamp._models.learning import Measurements, rescaled
-from gamp._numerics.interval import integrate_half_line
+from gamp._numerics.interval import integrate_half_normal
 from gamp._numerics.radial import along, integrate_radial, integrate_ring, phase_of
 from gamp._numerics.tilted import NumericalError, Tilted, log_normal, mix, pinned
 from gamp._types import Array, Method, PerComponent
@@ -123,31 +123,21 @@ class Magnitude(Channel):
 
     def _halves(self, p: Array, y: Array, tau: Array) -> tuple[Tilted, Tilted, Array]:
         """|z| for z > 0 and for z < 0, and the log-odds of the first."""
-        right, right_mass = self._half(p, y, tau)
-        left, left_mass = self._half(-p, y, tau)
+        right, right_mass, right_mills = self._half(p, y, tau)
+        left, left_mass, left_mills = self._half(-p, y, tau)
         with np.errstate(over="ignore", invalid="ignore"):
-            log_odds = 2 * y * p / (tau + self.var) + right_mass[0] - left_mass[0]
+            log_odds = 2 * y * p / (tau + self.var) + right_mass - left_mass
             if self.var:
                 # For y < 0 both halves lie in a tail, and the Mills ratios alone give the odds.
-                log_odds = np.where(y < 0, right_mass[1] - left_mass[1], log_odds)
+                log_odds = np.where(y < 0, right_mills - left_mills, log_odds)
         return right, left, log_odds
 
-    def _half(self, p: Array, y: Array, tau: Array) -> tuple[Tilted, tuple[Array, Array]]:
+    def _half(self, p: Array, y: Array, tau: Array) -> tuple[Tilted, Array, Array]:
         """The part z > 0, with the log mass and log Mills ratio of its truncation."""
-        total, zero = tau + self.var, np.zeros_like(p)
-        line = Tilted(log_normal(y - p, total), y, zero, (y - p) / total, 1 / total)
-        if self.var == 0:
-            return line, (zero, zero)
-        gain = self.var / total
-        part, log_mills = integrate_half_line(gain * p + tau / total * y, gain * tau)
-        half = Tilted(
-            line.log_evidence + part.log_evidence,
-            part.mean,
-            part.var,
-            line.score + gain * part.score,
-            line.curvature + gain**2 * part.curvature,
-        )
-        return half, (part.log_evidence, log_mills)
+        if self.var:
+            return integrate_half_normal(y, self.var, p, tau)
+        zero = np.zeros_like(p)
+        return Tilted(log_normal(y - p, tau), y, zero, (y - p) / tau, 1 / tau), zero, zero
 
 
 @dataclass(frozen=True, eq=False)

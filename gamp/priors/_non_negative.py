@@ -8,7 +8,7 @@ from scipy import optimize, special
 
 from gamp._models.learning import Average, with_learned
 from gamp._models.model import UndefinedError
-from gamp._numerics.interval import integrate_half_line
+from gamp._numerics.interval import integrate_half_line, integrate_half_normal
 from gamp._numerics.tilted import SPREAD, NumericalError, Tilted, log_normal, mix, pinned
 from gamp._types import Array, Method, PerComponent
 from gamp.priors._prior import Prior, columns
@@ -79,17 +79,8 @@ class NonNegative(Prior):
 
     def _slab(self, r: Array, tau: Array) -> tuple[Tilted, Array]:
         """The part x > 0, and its log-odds."""
-        total = self.var + tau
-        gain = self.var / total
-        product_var = gain * tau
-        part, log_mills = integrate_half_line(gain * r + tau / total * self.mean, product_var)
-        slab = Tilted(
-            part.log_evidence + log_normal(r - self.mean, total) + self._log_weight(),
-            part.mean,
-            part.var,
-            (self.mean - r) / total + gain * part.score,
-            1 / total + gain**2 * part.curvature,
-        )
+        part, _, log_mills = integrate_half_normal(self.mean, self.var, r, tau)
+        slab, product_var = part.weighted(self._log_weight()), self.var / (self.var + tau) * tau
         slab_at_zero = log_normal(np.asarray(self.mean), self.var) + self._log_weight()
         with np.errstate(divide="ignore"):
             return slab, slab_at_zero + log_mills + 0.5 * np.log(product_var) - np.log1p(-self.rho)
