@@ -14,7 +14,14 @@ from validation._checks.comparison import Comparison, close
 from validation._checks.estimators import ACCURACY
 from validation._claims.paper.fixed_points import FAST_CHANNELS
 from validation._claims.paper.matched import RESOLVED
-from validation._claims.support import built_ins
+from validation._claims.support.built_ins import (
+    FAST_PRIORS,
+    TRUE_PRIORS,
+    each_prior_spec,
+    is_distribution,
+    runs,
+    with_power,
+)
 from validation._claims.support.ranges import Spec
 from validation._claims.support.strategies import BETAS, FACTORS, OFFSETS, SEEDS, between, decades
 from validation._ledger.authoring import Subject, beyond_paper, for_all
@@ -35,7 +42,7 @@ def _same_energy(found: float, expected: float) -> Comparison:
     return close("same", found, expected, ACCURACY, 1.0, "free_energy")
 
 
-@for_all(share=0.1, prior=built_ins.TRUE_PRIORS, channel=FAST_CHANNELS, beta=BETAS, scale=FACTORS, overrated=FACTORS)
+@for_all(share=0.1, prior=TRUE_PRIORS, channel=FAST_CHANNELS, beta=BETAS, scale=FACTORS, overrated=FACTORS)
 def scaled_evolution(
     subject: Subject, prior: priors.Prior, channel: channels.Channel, beta: float, scale: float, overrated: float
 ) -> Iterator[Comparison]:
@@ -43,27 +50,17 @@ def scaled_evolution(
 
     def table(power: float, matrix_scale: float) -> Any:
         postulates = priors.Gaussian(0, overrated * power), channels.AWGN(0.1, 1.5)
-        models = built_ins.with_power(prior, power), channel, beta, matrix_scale, *postulates
+        models = with_power(prior, power), channel, beta, matrix_scale, *postulates
         return subject.state_evolution(*models, iterations=1).table
 
     yield from _same_tables(table(1 / scale, scale), table(1.0, 1.0), scale)
 
 
-@for_all(
-    share=0.1,
-    prior=built_ins.FAST_PRIORS,
-    channel=FAST_CHANNELS,
-    beta=BETAS,
-    scale=FACTORS,
-    share_left=between(0.01, 1),
-)
+@for_all(share=0.1, prior=FAST_PRIORS, channel=FAST_CHANNELS, beta=BETAS, scale=FACTORS, share_left=between(0.01, 1))
 def scaled_landscape(
     subject: Subject, prior: priors.Prior, channel: channels.Channel, beta: float, scale: float, share_left: float
 ) -> Iterator[Comparison]:
-    small, plain = (
-        (built_ins.with_power(prior, 1 / scale), channel, beta),
-        (built_ins.with_power(prior, 1.0), channel, beta),
-    )
+    small, plain = (with_power(prior, 1 / scale), channel, beta), (with_power(prior, 1.0), channel, beta)
     found, expected = subject.fixed_points(*small, scale), subject.fixed_points(*plain)
     yield close("same", len(found), len(expected), ACCURACY, where="the number of fixed points")
     for (_, point), (_, twin) in zip(found.iterrows(), expected.iterrows(), strict=False):
@@ -90,7 +87,7 @@ def linear_channel(
     lines = [(var, sign * gain, offset) for var, gain, offset in (true, assumed)]
     closed = [channels.AWGN(*line) for line in lines]
     general = [channels.Nonlinear(partial(np.add, offset), var, gain) for var, gain, offset in lines]
-    prior = built_ins.with_power(priors.Gaussian(1.0), 1 / beta)
+    prior = with_power(priors.Gaussian(1.0), 1 / beta)
 
     def table(truth: channels.Channel, postulate: channels.Channel) -> Any:
         first = start / np.sqrt(beta), 0.3 / beta
@@ -105,11 +102,11 @@ def linear_channel(
         yield close("same", found, expected, ACCURACY, 1.0, f"{method} g_out")
 
 
-@for_all(share=0.1, prior=built_ins.FAST_PRIORS, beta=BETAS, noise=decades(-2, 0), x_hat=OFFSETS, tau_x=FACTORS)
+@for_all(share=0.1, prior=FAST_PRIORS, beta=BETAS, noise=decades(-2, 0), x_hat=OFFSETS, tau_x=FACTORS)
 def starts(
     subject: Subject, prior: priors.Prior, beta: float, noise: float, x_hat: float, tau_x: float
 ) -> Iterator[Comparison]:
-    prior = built_ins.with_power(prior, 1.0)
+    prior = with_power(prior, 1.0)
     evolve = partial(subject.state_evolution, prior, channels.AWGN(noise), beta, 1, iterations=1)
     bare = priors.FromEstimator(prior.g_in, x_hat, tau_x)
     yield from _same_tables(evolve(start=(x_hat, tau_x)).table, evolve(bare).table)
@@ -117,7 +114,7 @@ def starts(
 
 
 _GROUPS = np.array([0, 1, 0])
-_TWO_SPECS = built_ins.each_prior_spec(built_ins.is_distribution, lambda prior: bool(may_vary(prior))).apply(
+_TWO_SPECS = each_prior_spec(is_distribution, lambda prior: bool(may_vary(prior))).apply(
     lambda specs: st.tuples(specs, specs)
 )
 
@@ -141,7 +138,7 @@ def side_information(
 
     densities = whole.log_density(r), each(lambda group, j: group.log_density(r[j]))
     yield close("same", np.exp(densities[0]), np.exp(densities[1]), ACCURACY, where="density")
-    for method in (method for method in METHODS if built_ins.runs(method, whole)):
+    for method in (method for method in METHODS if runs(method, whole)):
         alone = each(lambda group, j, method=method: group.g_in(0, r[j], tau[j], method))
         yield close("same", subject.prior(whole).g_in(0, r, tau, method), alone, ACCURACY, [tau**0.5, tau], method)
 
