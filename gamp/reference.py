@@ -106,9 +106,10 @@ def algorithm_2(
 def _checked(A: Array, y: Array, x_hat: Any, tau_x: Any, iterations: int) -> tuple[Array, Array, Array, Array]:
     A, y = np.asarray(A), np.asarray(y)
     if A.ndim != 2 or y.shape != A.shape[:1]:
-        raise ValueError(f"A must be an m × n array and y have m entries, but their shapes are {A.shape} and {y.shape}")
-    if iterations < 0:
-        raise ValueError(f"iterations must be at least 0, but iterations = {iterations}")
+        raise ValueError(f"A must be a dense m × n array, and y have m entries; the shapes are {A.shape} and {y.shape}")
+    for name, values in {"iterations": iterations, "tau_x": tau_x}.items():
+        if np.min(values) < 0:
+            raise ValueError(f"{name} must be at least 0, but {name} = {values!r:.80}")
     for name, values in {"A": A, "y": y, "x_hat": x_hat, "tau_x": tau_x}.items():
         if not np.isfinite(values).all():
             raise ValueError(f"{name} must be finite")

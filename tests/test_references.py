@@ -71,6 +71,7 @@ def test_one_unknown_by_hand(algorithm):
         ({"x_hat": np.zeros(3)}, "x_hat and tau_x must be two numbers or vectors of 2"),
         ({"g_in": lambda r, tau: r}, "g_in's results must be two"),
         ({"g_out": lambda p, y, tau: (p[:, None], 1.0)}, "g_out's results must be two"),
+        ({"tau_x": [1, -1]}, "tau_x must be at least 0"),
         ({"iterations": -1}, "iterations must be at least 0"),
     ],
 )
@@ -104,6 +105,22 @@ def test_algorithm_3_gives_the_closed_form_of_a_mismatched_probit():
     assert row.alpha_r == pytest.approx(3**0.5, rel=1e-9)
 
 
+@pytest.mark.parametrize("mean", [0, 0.37])
+@pytest.mark.parametrize("noise", [1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-8])
+def test_algorithm_3_is_right_or_refuses_as_the_turn_of_g_in_narrows(noise, mean):
+    prior, channel = priors.BernoulliGaussian(0.1, mean), channels.AWGN(noise)
+    laws = lambda u: [(0.9, 0), (0.1, mean + u)], lambda z, w: [(1, z + noise**0.5 * w)]
+    run = partial(algorithm_3, *laws, partial(prior.g_in, 0), partial(channel.g_out, 0), noise, *prior.moments(), 1)
+    expected = theory.state_evolution(prior, channel, noise, iterations=1).table.mse[1]
+    try:
+        assert run()[1].mse == pytest.approx(expected, rel=1e-4)
+    except ArithmeticError:
+        assert noise < 1e-2
+
+
+PHASE_RETRIEVAL = {"channel": lambda z, w: [(1, z * z + 0 * w)], "g_out": lambda p, y, tau: (0 * p, 1 - y / tau)}
+
+
 @pytest.mark.parametrize(
     ("changes", "error", "message"),
     [
@@ -112,6 +129,11 @@ def test_algorithm_3_gives_the_closed_form_of_a_mismatched_probit():
         ({"g_out": lambda p, y, tau: (p - y, -1.0)}, ArithmeticError, "at t = 0, tau_r is not positive"),
         ({"g_in": lambda r, tau: (r * np.nan, tau)}, ArithmeticError, "not finite"),
         ({"prior": lambda u: [(0.9, u)]}, ValueError, "sum to 1"),
+        ({"prior": lambda u: (1, u)}, ValueError, "must return a list of"),
+        ({"prior": lambda u: [(1, 1j * u)]}, ValueError, "must be real"),
+        ({"prior": lambda u: [(1, 0)]}, ArithmeticError, "too small beside the signal"),
+        ({"prior": lambda u: [(1, 1e7 + u)], "x_hat": 1e7}, ArithmeticError, "too small beside the signal"),
+        (PHASE_RETRIEVAL, ArithmeticError, "the mean of tau_s is 0"),
         ({"beta": 0}, ValueError, "beta must be positive"),
         ({"tau_x": -1}, ValueError, "tau_x must be at least 0"),
     ],

@@ -22,6 +22,9 @@ Estimation = Callable[..., tuple[Any, Any]]
 _TOLERANCE = 1e-4
 # Nodes of less weight, which lie over 8 deviations out, are left out. Together they weigh under 1e-13.
 _MIN_WEIGHT = 1e-18
+# Neighbouring nodes may lie so many deviations of the noise apart. Every point is then within 3 of some node.
+_MAX_GAP = 6
+_ADVICE = "Raise `nodes`, or use theory.state_evolution"
 
 
 class Row(NamedTuple):
@@ -53,7 +56,8 @@ def algorithm_3(
     prior, channel: the truth. `prior(u)` lists pairs (probability, x), and `channel(z, w)` pairs
         (probability, y), where u and w are arrays of standard normal values.
     g_in, g_out, x_hat, tau_x: the estimator and its start, as in `gamp.reference`. They need not match the truth.
-    nodes: of each Gauss–Hermite rule. ArithmeticError says that they are too few for these models.
+    nodes: of the Gauss–Hermite rules; the input step has four times as many. Where they are too
+        few for these models, it raises ArithmeticError.
 
     It returns a Row for each t from 0 to `iterations`. Here x is 0 or else N(0, 1), with equal chances,
     and the noise has variance 0.1. The estimator is linear, as it takes x for N(0, 1):
@@ -61,29 +65,33 @@ def algorithm_3(
     >>> prior, channel = lambda u: [(0.5, 0), (0.5, u)], lambda z, w: [(1, z + 0.1**0.5 * w)]
     >>> g_in = lambda r, tau: (r / (1 + tau), tau / (1 + tau))
     >>> g_out = lambda p, y, tau: ((y - p) / (0.1 + tau), 1 / (0.1 + tau))
-    >>> [round(row.mse, 4) for row in algorithm_3(prior, channel, g_in, g_out, 0.5, 0, 1, 2, nodes=20)]
+    >>> [round(row.mse, 4) for row in algorithm_3(prior, channel, g_in, g_out, 0.5, 0, 1, 2)]
     [0.5, 0.207, 0.1477]
     """
     _require_valid(beta, matrix_scale, tau_x, iterations, nodes)
 
-    def moments(x: Array, x_hat: Any, tau_x: Any) -> list[Any]:
+    def moments(x: Array, estimate: tuple[Any, Any]) -> list[Any]:
         """Their means are K^x, which is not centred, the MSE and τ^x."""
+        x_hat, tau_x = estimate
         return [x * x, x * x_hat, x_hat * x_hat, (x - x_hat) ** 2, tau_x]
 
     def outputs(k_p: Array, tau_p: float, u: Array, v: Array, w: Array) -> list[tuple[Any, Any]]:
         """At (Z, P̂) ~ N(0, K^p) of (50): τ^s, ŝ², and ∂ŝ/∂z in the form that Stein's lemma gives it."""
         zz, zp, pp = k_p
         slope = zp / pp if pp else 0.0
-        p, spread = np.sqrt(pp) * u, np.sqrt(zz - slope * zp)
-        scores = [(share, g_out(p, y + 0 * p, tau_p)) for share, y in channel(slope * p + spread * v, w)]
+        p, spread = np.sqrt(pp) * u, np.sqrt(max(zz - slope * zp, 0))
+        _require_resolved(slope * p, u, spread)
+        scores = [(share, g_out(p, y, tau_p)) for share, y in _terms(channel, slope * p + spread * v, w)]
         return [(share, [tau_s, s**2, s * v / spread]) for share, (s, tau_s) in scores]
 
     def inputs(row: Row, u: Array, v: Array) -> list[tuple[Any, Any]]:
         """At R̂ = α^r X + N(0, ξ^r) of (49)."""
-        noise = np.sqrt(row.xi_r) * v
-        return [(share, moments(x, *g_in(row.alpha_r * x + noise, row.tau_r))) for share, x in prior(u)]
+        terms, sd = _terms(prior, u), np.sqrt(row.xi_r)
+        for _, x in terms:
+            _require_resolved(row.alpha_r * x, u, sd)
+        return [(share, moments(x, g_in(row.alpha_r * x + sd * v, row.tau_r))) for share, x in terms]
 
-    first = _mean(lambda u: [(share, moments(x, x_hat, tau_x)) for share, x in prior(u)], 1, nodes)  # (52)
+    first = _mean(lambda u: [(share, moments(x, (x_hat, tau_x))) for share, x in _terms(prior, u)], 1, nodes)  # (52)
     (*k_x, mse, tau), c, rows = first, matrix_scale, []
     for t in range(iterations + 1):
         tau_p, k_p = c * beta * tau, c * beta * np.array(k_x)  # (53a)
@@ -95,7 +103,7 @@ def algorithm_3(
         alpha_r = c * tau_r * sensitivity  # (53d)
         rows.append(Row(t, mse, tau, tau_p, tau_r, xi_r, alpha_r))
         if t < iterations:
-            *k_x, mse, tau = _mean(partial(inputs, rows[-1]), 2, nodes)  # (54)
+            *k_x, mse, tau = _mean(partial(inputs, rows[-1]), 2, 4 * nodes)  # (54)
     return rows
 
 
@@ -111,15 +119,31 @@ def _mean(law: Law, dimensions: int, nodes: int) -> list[float]:
         table = np.hstack([np.broadcast_arrays(weights, *rows)[1:] for rows in values])
         return np.array([table @ masses, np.abs(table) @ masses])
 
-    (means, sizes), (coarse, _) = by_rule(nodes), by_rule(3 * nodes // 4)
+    # One rule has a node at 0 and the other has none, so a narrow feature there cannot fool both alike.
+    (means, sizes), (coarse, _) = by_rule(nodes), by_rule(nodes - 1 - nodes // 8 * 2)
     if not np.isfinite(means).all():
         raise ArithmeticError(f"an expectation is not finite: {means}")
     if not np.all((gaps := np.abs(means - coarse)) <= _TOLERANCE * sizes):
-        raise ArithmeticError(
-            f"{nodes} nodes leave a relative error of about {np.max(gaps / (sizes + (sizes == 0))):.1g}: the models are"
-            " not smooth enough. Raise `nodes`, or use theory.state_evolution"
-        )
-    return list(means.tolist())
+        gap = np.max(gaps[sizes > 0] / sizes[sizes > 0])
+        raise ArithmeticError(f"two rules differ by {gap:.2g}: the models are not smooth enough for them. {_ADVICE}")
+    # What cancels to the rules' rounding is 0.
+    return list(np.where(np.abs(means) > 1e-11 * sizes, means, 0.0).tolist())
+
+
+def _terms(law: Law, *arguments: Array) -> list[tuple[Any, Array]]:
+    terms = law(*arguments)
+    if not (isinstance(terms, list) and all(isinstance(term, tuple) and len(term) == 2 for term in terms)):
+        raise ValueError(f"the prior and the channel must return a list of (probability, value), not {terms!r:.80}")
+    if any(np.iscomplexobj(value) for _, value in terms):
+        raise ValueError("the prior and the channel must be real; theory.state_evolution takes complex ones")
+    return [(share, value + 0 * arguments[0]) for share, value in terms]
+
+
+def _require_resolved(values: Array, u: Array, sd: float) -> None:
+    """g_in and g_out can turn within one deviation `sd` of the noise. Two rules might both step over such a turn."""
+    # The points come sorted by u. Those far out have too little weight to count.
+    if not np.abs(np.diff(values[np.abs(u) < 3])).max() < _MAX_GAP * sd:
+        raise ArithmeticError(f"an error of {sd:.2g} is too small beside the signal for these nodes. {_ADVICE}")
 
 
 @cache

@@ -12,9 +12,13 @@ from gamp._numerics.norms import squared
 from gamp._numerics.tilted import NumericalError
 from gamp._types import Array
 
-# These are round numbers, which the hard matrices of docs/performance.md put to the test. A cut multiplies the step
-# size by the first, and a quiet step by the second, so 18 quiet steps undo a cut.
+# All these numbers are judgements. A cut multiplies the step size by the first, and a quiet step by the second, so 18
+# quiet steps undo a cut.
 _CUT, _REGROWTH = 0.7, 1.02
+# A change reverses the last one if this share of its square points back. It swings if it undoes this share of the last.
+_MIN_BACKWARD_SHARE, _MIN_SWING = 0.4, 0.8
+# The largest change is forgotten at this rate. A run is stuck if a window keeps this share of its residual.
+_MEMORY, _MIN_STUCK_SHARE = 0.95, 0.9
 # The least step size. With it, the default `max_iter` amounts to five whole steps.
 _MIN_STEP = 1e-3
 # Circling is judged over so many whole steps: five for each third that is compared.
@@ -66,12 +70,12 @@ class AdaptiveDamping(NamedTuple):
 
     def _adapted(self, change: StepChange) -> "AdaptiveDamping":
         old, moved, dot, has_reversed = self.motion, change.of_x, change.dot, False
-        largest = max(0.95 * old.largest, length := dot(moved, moved))
+        largest = max(_MEMORY * old.largest, length := dot(moved, moved))
         if old.previous is not None and (before := dot(old.previous, old.previous)):
             reversal = -dot(moved, old.previous) / before
-            has_reversed = reversal > 0 and reversal**2 * before > 0.4 * length
+            has_reversed = reversal > 0 and reversal**2 * before > _MIN_BACKWARD_SHARE * length
             # One small reversal may be the turning point of a slow oscillation that is dying out.
-            if has_reversed and reversal > 0.8 and (old.has_reversed or length == largest):
+            if has_reversed and reversal > _MIN_SWING and (old.has_reversed or length == largest):
                 # The swing grows with the square of the step.
                 return self._cut(min(_CUT, reversal**-0.5))
         size, residuals = min(_REGROWTH * self.size, self.ceiling), (*old.residuals, change.relative)
@@ -79,7 +83,7 @@ class AdaptiveDamping(NamedTuple):
         if len(residuals) * size < _WINDOW:
             return self._replace(size=size, motion=_Motion(moved, has_reversed, largest, residuals, net, path))
         third = len(residuals) // 3
-        is_stuck = max(residuals[-third:]) > 0.9 * max(residuals[:third])
+        is_stuck = max(residuals[-third:]) > _MIN_STUCK_SHARE * max(residuals[:third])
         is_circling = size * dot(net, net) < 0.5 * float(change.weights @ path)
         damping = self._replace(size=size, motion=_Motion(moved, has_reversed, largest))
         return damping._backed_off(_CUT) if is_stuck and is_circling else damping

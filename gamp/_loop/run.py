@@ -46,7 +46,7 @@ class Step(NamedTuple):
 
 
 class Run(NamedTuple):
-    """All that there is to a run between two iterations. It is a value, so a run can pause, or go back."""
+    """All that there is to a run between two iterations. Each iteration makes a new one, so a run can pause."""
 
     algorithm: Algorithm[Any]
     stages: tuple[Stage, ...]

@@ -18,6 +18,8 @@ from gamp._types import Array
 _MAX_NOISE, _MAX_TREND, _UNAVOIDABLE_ERROR = 1000.0, 4.0, 8.0
 # Steps in the first mean of changes. The fewest over which noise is likely to cancel; later means double it.
 _FIRST_PATIENCE = 8
+# A change has shrunk once it is this share of an earlier one, that is, once its square has halved.
+_SHRUNK = 0.7
 # A step of this share of x̂ is no rounding, however uncertain. It is about _MAX_NOISE single-precision roundings.
 _MIN_DRIFT = 1e-4
 
@@ -49,7 +51,7 @@ class Stopping(NamedTuple):
         if not run.tol or not (residual <= self.trigger or has_stalled):
             return run.keeping(stopping, progress=progress), step
         # The tests cost a step or more, so the next ones wait for a smaller residual. Below 0 there is none.
-        stopping = stopping._replace(trigger=min(self.trigger, 0.7 * residual) or -1.0)
+        stopping = stopping._replace(trigger=min(self.trigger, _SHRUNK * residual) or -1.0)
         return self._tested(run.keeping(stopping, progress=progress), step, change, has_stalled), step
 
     def _tested(self, run: Run, step: Step, change: StepChange, has_stalled: bool) -> Run:
@@ -87,7 +89,7 @@ class Stopping(NamedTuple):
 
     def _watched(self, change: StepChange, steps: int) -> tuple["Stopping", bool]:
         """And whether the changes are as small as rounding, shrink no more, and lead nowhere."""
-        if (size := change.relative) < 0.7 * self.least or not self._is_noise(change):
+        if (size := change.relative) < _SHRUNK * self.least or not self._is_noise(change):
             return self._replace(first=self.first or change, least=size, waited=1, net=change.of_x), False
         waited, net = self.waited + 1, self.net + change.of_x
         # A slow run needs a longer look.

@@ -15,6 +15,8 @@ from gamp._types import EPS, Array
 # These are round numbers, which the tests of recovery hold near the thresholds of noiseless channels.
 # A misfit within so many rounding errors is none: that covers the sums in A x̂.
 _ROUNDING_ERRORS = 8.0
+# A x̂ may miss an exact p̂ by so many times that, since the linear stage magnifies rounding.
+_MAX_X_ROUNDING = 1e3
 # The misfit must have fallen to this share, by 80 dB, before a run counts as a recovery.
 _RECOVERED_SHARE = 1e-4
 # A misfit of so many deviations is no chance. It shows that τ^p has fallen below the real error.
@@ -74,7 +76,10 @@ class DiscreteRecovery(NamedTuple):
     def _nearest_atoms(self, models: Models, spread: float) -> Array | None:
         if not 0 <= np.mean(self.tau_x) < _MAX_WRONG_ATOMS * spread:
             return None
-        x, tau_x = models.g_in(self.t, self.x_hat, EPS**2 * spread)
+        try:
+            x, tau_x = models.g_in(self.t, self.x_hat, EPS**2 * spread)
+        except NumericalError:
+            return None
         # An unknown that is on another atom with probability q lies q gaps away, and has a variance of q gaps².
         away = np.abs(self.x_hat - x) ** 2
         return None if tau_x.any() or np.sum(away / (self.tau_x + EPS * spread + away)) > _MAX_WRONG_ATOMS else x
@@ -107,7 +112,7 @@ class NoiselessRecovery(NamedTuple):
             return run, step
         if misfit <= rounding:
             leads = run.algorithm.p_hat_leads
-            fits = not leads or mean_square(self.A.matvec(record.x_hat) - record.z_hat) <= 1e6 * rounding
+            fits = not leads or mean_square(self.A.matvec(record.x_hat) - record.z_hat) <= _MAX_X_ROUNDING**2 * rounding
             return _recovered(run, restore(models, step.record, final=True)) if fits else run, step
         if own.best is None or misfit < own.least:
             own = own._replace(best=step.record, least=misfit)

@@ -33,7 +33,7 @@ from gamp._starts.first_models import first_models
 from gamp._starts.first_state import state_at
 from gamp._starts.spectral import spectral_start
 from gamp._transforms.design import Design
-from gamp._transforms.empty import without_empty
+from gamp._transforms.empty import require_nothing_coupled_is_empty, without_empty
 from gamp._transforms.means import without_large_means
 from gamp._transforms.real_form import in_real_form
 from gamp._transforms.system import LeastCurvature, Transform, linear_steps
@@ -55,10 +55,11 @@ def make_plan(A: Any, y: ArrayLike, prior: Prior | None, channel: Channel | None
     scalar = options.variances == "scalar" or not has_entries
     design = shared.design(channel, intercept=bool(options.intercept), standardize=bool(options.standardize))
     models = first_models(design, y, prior, channel, options.method, options.learn)
+    require_nothing_coupled_is_empty(design.A, models)
     variants = _variants(shared, design.A, models, options)
     return Plan(
         *(design, models, *_start(linear_steps(design.A, scalar), design, models, options.start), variants),
-        course=in_turn if variants[0].name == variants[-1].name else gamp_then_vamp,
+        course=gamp_then_vamp if [variant.name for variant in variants] == ["gamp", "vamp"] else in_turn,
         stages=_stages,
         # Only a mixture whose means are free can be drawn away from 0.
         may_restart=models.learns_prior and bool(models.prior._location),
@@ -132,7 +133,7 @@ def _variants(shared: Workspace, A: Operator, models: Models, options: Options) 
 
 
 def _stages(plan: Plan, algorithm: Algorithm[Any]) -> tuple[Stage, ...]:
-    """What follows each step: recovery, divergence, learning, damping and stopping. Any of them may end the run."""
+    """What follows each step: recovery, divergence, learning, damping and stopping."""
     models, start = plan.models, plan.start
     stages: list[Stage] = [
         NoiselessRecovery(plan.A),

@@ -6,6 +6,7 @@ from gamp._iteration import OUTPUTS, Iteration, State, mapped
 from gamp._models.pair import Models
 from gamp._operators.derived import Selected, scatter
 from gamp._operators.matrix import Matrix
+from gamp._operators.operator import Operator
 from gamp._transforms.system import System
 from gamp._types import Array, PerComponent
 
@@ -15,6 +16,14 @@ def without_empty(system: System) -> System:
         return system
     rows, columns = (margin.squares > 0 for margin in system.A.margins)
     return system if rows.all() and columns.all() else _Trimmed(system, system.A, rows, columns)
+
+
+def require_nothing_coupled_is_empty(A: Operator, models: Models) -> None:
+    """What is left out gets a made-up observation, which a model that is not separable would pass on to the rest."""
+    for model, axis, what in ((models.channel, 0, "row"), (models.prior, 1, "column")):
+        if not model.separable and isinstance(A, Matrix) and not (squares := A.margins[axis].squares).all():
+            place = f"{what} {squares.argmin()} of A is 0" + ", or is constant" * (axis and models.has_intercept)
+            raise ValueError(f"{place}, which needs a separable model, but {model!r:.80} is not")
 
 
 class _Trimmed(System):

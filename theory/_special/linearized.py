@@ -6,7 +6,7 @@ import numpy as np
 
 from gamp import Tilted
 from gamp.channels import AWGN, Channel
-from gamp.internal import Array, Field, traits
+from gamp.internal import Array, Field, require_models, traits
 from theory._evolution.outputs import expect
 from theory._evolution.predictions import Predictions
 
@@ -14,6 +14,7 @@ from theory._evolution.predictions import Predictions
 @lru_cache(256)
 def linearized(channel: Channel, z_var: float, field: Field = "real") -> AWGN:
     """The AWGN under which (Z, Y) has the same mean and covariance, for Z ~ N(0, z_var): Bussgang's decomposition."""
+    require_models(channel=channel)
     if linear := traits.linear_form(channel):
         return AWGN(linear.var, gain=linear.gain, offset=linear.offset)
     if field == "complex" and not traits.is_radial(channel):

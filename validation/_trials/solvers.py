@@ -52,7 +52,7 @@ class Gamp(Solver):
         prior, channel = self._prior or priors.Gaussian(), self._channel or channels.AWGN(1)
         prior.check_size(problem.n)
         # The start is chosen once, so that every trial takes the one that is predicted.
-        is_blind = partial(hides_the_sign, problem.channel, channel)
+        is_blind = partial(hides_the_sign, problem.channel, channel, problem.m)
         own = None if given.start else default_start(prior, channel, given.method)
         self._is_spectral = starts_spectrally(given.start, own[0] if own else 0.0, is_blind)
         start: Start | None = "spectral" if self._is_spectral else given.start or (own if self._prior else None)
@@ -60,7 +60,7 @@ class Gamp(Solver):
         self._is_complex = any(model.is_complex for model in (problem.prior, problem.channel, prior, channel))
         self._coupled = [model for model in (problem.prior, problem.channel, prior, channel) if not model.separable]
         if self._is_spectral and is_blind():
-            self.hidden_turns = turns_of(prior, given.method, self._is_complex)
+            self.hidden_turns = turns_of(prior, given.method, self._is_complex, problem.n)
         is_true = (self._prior, self._channel, given.method) == (problem.prior, problem.channel, "sum-product")
         self.is_matched = is_true and given.start is None and self._algorithm == "gamp" and not self._coupled
 

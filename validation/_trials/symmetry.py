@@ -9,9 +9,9 @@ from gamp.internal import Array, Method, is_blind, rotations
 from gamp.priors import Prior
 
 
-def turns_of(prior: Prior, method: Method, is_complex: bool) -> int:
+def turns_of(prior: Prior, method: Method, is_complex: bool, n: int) -> int:
     """How many turns of x leave the prior as it is; 0 if all do."""
-    return rotations(prior) if is_complex else 1 + _is_even(prior, method)
+    return rotations(prior) if is_complex else 1 + _is_even(prior, method, n)
 
 
 def best_turn(x: Array, x_hat: Array, turns: int) -> complex:
@@ -24,20 +24,21 @@ def best_turn(x: Array, x_hat: Array, turns: int) -> complex:
     return complex(np.exp(1j * (np.round(angle * turns / (2 * np.pi)) * 2 * np.pi / turns if turns else angle)))
 
 
-def _is_even(prior: Prior, method: Method) -> bool:
+def _is_even(prior: Prior, method: Method, n: int) -> bool:
     variance = np.asarray(prior.start(method)[1])
-    r = np.linspace(0.1, 3, prior.size or 7) * np.sqrt(np.where(variance > 0, variance, 1))
+    r = np.linspace(0.1, 3, (prior.size or 7) if prior.separable else n) * np.sqrt(np.where(variance > 0, variance, 1))
     plus, minus = (prior.g_in(0, sign * r, r**2 / 4, method)[0] for sign in (1, -1))
     return bool(np.all(np.abs(plus + minus) <= 1e-6 * r))
 
 
 @lru_cache(256)
-def hides_the_sign(truth: Channel, postulate: Channel) -> bool:
+def hides_the_sign(truth: Channel, postulate: Channel, m: int) -> bool:
     """Judged on a fixed sample of y."""
     if postulate.linear_gaussian:
         return False
+    z = np.linspace(-3, 3, 60 if truth.separable and postulate.separable else m)
     try:
-        y = postulate.check_observations(truth.sample(np.random.default_rng(0), np.linspace(-3, 3, 60)))
+        y = postulate.check_observations(truth.sample(np.random.default_rng(0), z))
         return is_blind(postulate, y, 1.0)
     except ValueError:
         # These z may lie outside a model's range. If a trial's do, it will say so itself.

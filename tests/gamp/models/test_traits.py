@@ -32,6 +32,18 @@ class Coupled(channels.AWGN):
     separable = False
 
 
+@dataclass(frozen=True, eq=False)
+class Whole(channels.Magnitude):
+    separable = False
+
+    def g_out(self, t, p, y, tau, method="sum-product"):
+        assert p.shape == (3 * N,)
+        return super().g_out(t, p, y, tau, method)
+
+
+LINEAR = validation.Estimator("linear", solver="linear")
+
+
 @pytest.mark.parametrize("algorithm", ["gamp", "vamp"])
 @pytest.mark.parametrize("kind", ["plain", "mean", "constant column", "intercept"])
 def test_a_prior_that_is_not_separable_gets_its_posterior_mean(kind, algorithm):
@@ -55,6 +67,7 @@ def test_a_prior_that_is_not_separable_gets_its_posterior_mean(kind, algorithm):
         lambda: theory.guo_verdu(Correlated(), 1, 1),
         lambda: validation.check_prior(Correlated()),
         lambda: channels.FromNoise(Correlated()),
+        lambda: validation.predict(validation.Problem(priors.Gaussian(), Whole(), N, 1 / 3), [LINEAR]),
     ],
 )
 def test_quadrature_refuses_a_model_that_is_not_separable(call):
@@ -62,10 +75,28 @@ def test_quadrature_refuses_a_model_that_is_not_separable(call):
         call()
 
 
-def test_trials_run_such_a_model_and_give_no_prediction():
-    problem = validation.Problem(priors.Gaussian(), channels.AWGN(0.1), N, 0.5)
+@pytest.mark.parametrize(
+    ("entries", "value", "channel", "intercept", "message"),
+    [
+        (np.s_[:, 7], 0, channels.AWGN(1), False, "column 7 of A is 0"),
+        (np.s_[:, 7], 2, channels.AWGN(1), True, "column 7 of A is 0, or is constant"),
+        (np.s_[3], 0, Coupled(1), False, "row 3 of A is 0"),
+    ],
+)
+def test_solve_refuses_to_leave_out_a_component_of_such_a_model(entries, value, channel, intercept, message):
+    A = np.random.default_rng(0).standard_normal((50, N))
+    A[entries] = value
+    with pytest.raises(ValueError, match=message):
+        gamp.solve(A, np.arange(50), Correlated(), channel, intercept=intercept)
+
+
+@pytest.mark.parametrize("pair", [(Coupled(0.1), channels.AWGN(0.1)), (Whole(0.01), channels.Magnitude(0.01))])
+def test_trials_run_such_models_on_whole_vectors_and_give_no_prediction(pair):
+    problem, plain = (validation.Problem(priors.Gaussian(), channel, N, 1 / 3) for channel in pair)
     estimators = [validation.Estimator("whole", Correlated())]
-    assert validation.simulate(problem, estimators, trials=1, iterations=5, seed=0).mse.iloc[-1] < 0.5
+    found, expected = (validation.simulate(p, estimators, trials=1, iterations=1, seed=0).mse for p in (problem, plain))
+    assert found[1] < found[0] < np.inf
+    np.testing.assert_allclose(found, expected)
     predicted = validation.predict(problem, estimators, 5)
     assert predicted.mse.isna().all() and "is not separable" in predicted.no_prediction[0]
 

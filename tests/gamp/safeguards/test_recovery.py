@@ -122,3 +122,16 @@ def test_a_recovery_through_a_large_mean_fits_y():
     assert result.status == "converged"
     np.testing.assert_allclose(result.x, x, atol=1e-6)
     np.testing.assert_allclose(result.z, (A + 1e6) @ x, atol=1e-5)
+
+
+def test_a_discrete_prior_that_keeps_failing_gives_a_diverged_run():
+    class Failing(priors.Discrete):
+        def g_in(self, t, r, tau, method="sum-product"):
+            if t >= 3:
+                raise gamp.NumericalError("no integral")
+            return super().g_in(t, r, tau, method)
+
+    rng, prior = np.random.default_rng(0), Failing([-1, 1], [0.5, 0.5])
+    A = rng.standard_normal((200, 50)) / 14
+    result = gamp.solve(A, A @ prior.sample(rng, 50), prior, channels.AWGN(0.01), damping=0, warn=False)
+    assert result.status == "diverged" and result.message.startswith("at iteration 3, no integral")
