@@ -8,28 +8,11 @@ from gamp._memory import process_memory, require_memory, shared_memory, size_tex
 from gamp._models import traits
 from gamp._models.fields import field_of, in_field, rotations
 from gamp._models.learning import Average
-from gamp._models.parts import (
-    component,
-    components,
-    em_step,
-    input_maximum,
-    learned_parameters,
-    log_probability,
-    may_vary,
-    output_posterior,
-    varying_parameters,
-)
+from gamp._models.parts import component, components, em_step, input_maximum, log_probability, output_posterior
 from gamp._models.registry import Registry, load_attribute, parse
 from gamp._models.spectral import fitted_scale, is_blind, power_ratios, row_weights
-from gamp._models.start import (
-    checked_start,
-    default_start,
-    first_channel,
-    first_z_power,
-    require_alike,
-    require_models,
-    sparse_guess,
-)
+from gamp._models.start import checked_start, default_start, first_channel, first_z_power, sparse_guess
+from gamp._models.traits import require_alike, require_models
 from gamp._numerics import panels
 from gamp._numerics.compile import inlined, kernel, summing_kernel
 from gamp._numerics.factor import Factor
@@ -37,9 +20,9 @@ from gamp._numerics.norms import mean_square
 from gamp._numerics.tilted import LOG_2PI, SPREAD, log_normal
 from gamp._operators.operator import ScalarVariances
 from gamp._regression.spread import Spread
+from gamp._solve import policy
 from gamp._solve.entry import carry_out
 from gamp._solve.options import Options
-from gamp._solve.policy import chosen_algorithm, make_plan, starts_spectrally
 from gamp._starts.spectral import MOST_STEPS as MOST_SPECTRAL_STEPS
 from gamp._types import ALGORITHMS, EPS, FIELDS, METHODS, AlgorithmName, Array, Field, Method, PerComponent, Variances
 from gamp.channels import _REGISTRY as CHANNEL_REGISTRY

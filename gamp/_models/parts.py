@@ -2,7 +2,6 @@
 
 from typing import TypeVar
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from gamp._models.learning import Average, Measurements
@@ -12,16 +11,6 @@ from gamp.channels import Channel
 from gamp.priors import Prior
 
 _M = TypeVar("_M", Prior, Channel)
-
-
-def may_vary(prior: Prior | type[Prior]) -> tuple[str, ...]:
-    """The parameters that may have one value for each component."""
-    return prior._component_fields
-
-
-def varying_parameters(prior: Prior) -> list[Array]:
-    """The parameters that do have one value for each component."""
-    return list(prior._varying().values())
 
 
 def components(prior: Prior, index: Array) -> Prior:
@@ -47,17 +36,6 @@ def input_maximum(prior: Prior, r: ArrayLike, tau: ArrayLike) -> Tilted:
 def output_posterior(channel: Channel, p: Array, y: Array, tau: Array) -> Tilted:
     """`channel.integrate`, also where τ is 0."""
     return channel._tilt(p, y, tau, "sum-product")
-
-
-def learned_parameters(model: Prior | Channel) -> dict[str, float]:
-    """What EM estimates, one real number to a name: "rho", "mean.imag", "weights[2]"."""
-    found: dict[str, float] = {}
-    for field in model._learned_fields:
-        for k, value in enumerate(np.ravel(values := getattr(model, field)).tolist()):
-            name = f"{field}[{k}]" if np.ndim(values) else field
-            is_complex = isinstance(value, complex)
-            found |= {f"{name}.real": value.real, f"{name}.imag": value.imag} if is_complex else {name: value}
-    return found
 
 
 def em_step(model: _M, data: Average | Measurements) -> _M:

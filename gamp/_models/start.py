@@ -53,27 +53,3 @@ def checked_start(start: Any, n: int | None = None, *, complex_ok: bool = False)
                 f"start[{k}] must be a number or have one entry for each unknown, not shape {values.shape}"
             )
     return x_hat, tau_x
-
-
-def require_kinds(**models: object) -> None:
-    """Raise unless every argument named "...prior" is a prior, and every other one a channel."""
-    for name, model in models.items():
-        kind = Prior if name.endswith("prior") else Channel
-        if not isinstance(model, kind):
-            raise TypeError(f"{name} must be a {kind.__name__}, but {name} = {model!r:.80}")
-
-
-def require_alike(**models: object) -> None:
-    """`require_kinds`, for trials: each channel must also be the same for all measurements."""
-    require_kinds(**models)
-    for name, model in models.items():
-        if isinstance(model, Channel) and model._count is not None:
-            raise ValueError(f"{name} has parameters for each measurement, which only gamp.solve takes")
-
-
-def require_models(**models: Prior | Channel) -> None:
-    """`require_alike`, for whatever integrates over one component at a time: each model must also be separable."""
-    require_alike(**models)
-    for name, model in models.items():
-        if not model.separable:
-            raise ValueError(f"{name} must treat each component by itself, but {model!r:.80} is not separable")

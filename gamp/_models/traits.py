@@ -20,6 +20,27 @@ def has_own_learning(model: Prior | Channel) -> bool:
     return type(model).learned not in (Prior.learned, Channel.learned)
 
 
+def may_vary(prior: Prior | type[Prior]) -> tuple[str, ...]:
+    """The parameters that may have one value for each component."""
+    return prior._component_fields
+
+
+def varying_parameters(prior: Prior) -> list[Array]:
+    """The parameters that do have one value for each component."""
+    return list(prior._varying().values())
+
+
+def learned_parameters(model: Prior | Channel) -> dict[str, float]:
+    """What EM estimates, one real number to a name: "rho", "mean.imag", "weights[2]"."""
+    found: dict[str, float] = {}
+    for field in model._learned_fields:
+        for k, value in enumerate(np.ravel(values := getattr(model, field)).tolist()):
+            name = f"{field}[{k}]" if np.ndim(values) else field
+            is_complex = isinstance(value, complex)
+            found |= {f"{name}.real": value.real, f"{name}.imag": value.imag} if is_complex else {name: value}
+    return found
+
+
 def gaussian_terms(prior: Prior) -> tuple[Array, Array, Array] | None:
     """Weights, means and variances of a mixture with the prior's expectations: one row, or one for each component."""
     return prior._gaussian_terms()
@@ -84,3 +105,27 @@ def is_on_ray(channel: Channel) -> bool:
 def require_complex(channel: Channel) -> None:
     if not channel.supports_complex:
         raise channel._no_complex_form()
+
+
+def require_kinds(**models: object) -> None:
+    """Raise unless every argument named "...prior" is a prior, and every other one a channel."""
+    for name, model in models.items():
+        kind = Prior if name.endswith("prior") else Channel
+        if not isinstance(model, kind):
+            raise TypeError(f"{name} must be a {kind.__name__}, but {name} = {model!r:.80}")
+
+
+def require_alike(**models: object) -> None:
+    """`require_kinds`, for trials: each channel must also be the same for all measurements."""
+    require_kinds(**models)
+    for name, model in models.items():
+        if isinstance(model, Channel) and model._count is not None:
+            raise ValueError(f"{name} has parameters for each measurement, which only gamp.solve takes")
+
+
+def require_models(**models: Prior | Channel) -> None:
+    """`require_alike`, for whatever integrates over one component at a time: each model must also be separable."""
+    require_alike(**models)
+    for name, model in models.items():
+        if not model.separable:
+            raise ValueError(f"{name} must treat each component by itself, but {model!r:.80} is not separable")

@@ -14,7 +14,7 @@ from gamp._learning.restarts import with_restarts
 from gamp._loop.history import History
 from gamp._loop.plan import Plan
 from gamp._models.pair import Models
-from gamp._models.start import require_kinds
+from gamp._models.traits import require_kinds
 from gamp._solve.options import Options, Start
 from gamp._solve.policy import make_plan, suits_regression
 from gamp._solve.result import Result, conclude, has_failed

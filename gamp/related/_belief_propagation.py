@@ -4,7 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gamp import _arguments
-from gamp._models.start import default_start, require_models
+from gamp._models.start import default_start
+from gamp._models.traits import require_models
 from gamp._numerics.tilted import NumericalError
 from gamp._types import Array, Method
 from gamp.channels import Channel

@@ -23,7 +23,6 @@ from gamp.internal import (
     log_normal,
     log_probability,
     traits,
-    varying_parameters,
 )
 from gamp.priors import Prior
 from theory._evolution.fast.mixtures import mixture_moments
@@ -76,7 +75,7 @@ class InputSide:
         if truth.size is not None:
             postulate.check_size(truth.size)
         shares, given = np.ones(1), (truth, postulate)
-        if parameters := varying_parameters(truth) + varying_parameters(postulate):
+        if parameters := traits.varying_parameters(truth) + traits.varying_parameters(postulate):
             _, index, counts = np.unique(np.array(parameters), axis=1, return_index=True, return_counts=True)
             truth, postulate, shares = components(truth, index), components(postulate, index), counts / counts.sum()
         mean, var = (np.broadcast_to(moment, shares.shape) for moment in truth.moments())

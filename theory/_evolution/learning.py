@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Literal, TypeAlias
 import numpy as np
 
 from gamp.channels import Channel
-from gamp.internal import Array, Method, argument, em_step, learned_parameters, traits
+from gamp.internal import Array, Method, argument, em_step, traits
 from gamp.priors import Prior
 from theory._evolution.inputs import InputMoments
 from theory._evolution.outputs import ScalarChannel, expect
@@ -86,7 +86,7 @@ def parameters(recursion: Recursion) -> dict[str, float]:
     return {
         f"{which}.{name}": value
         for which in recursion.learns
-        for name, value in learned_parameters(models[which]).items()
+        for name, value in traits.learned_parameters(models[which]).items()
     }
 
 

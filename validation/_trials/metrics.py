@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gamp.internal import argument, in_field, learned_parameters, mean_square
+from gamp.internal import argument, in_field, mean_square, traits
 from theory.internal import generalization_error, is_discrete, labels_of
 from validation._trials.metric import Estimate, Limit, Metric, OwnMetric
 from validation._trials.parts import Parts
@@ -194,7 +194,7 @@ class Learned(Metric):
     def _of(self, models: Models, problem: Problem) -> float:
         which, _, name = self.parameter.partition(".")
         model = in_field(models[0], problem.field) if which == "prior" else models[1]
-        if name not in (found := learned_parameters(model)):
+        if name not in (found := traits.learned_parameters(model)):
             raise ValueError(f"{model!r:.80} learns {', '.join(found) or 'nothing'}, and not {name}")
         return found[name]
 

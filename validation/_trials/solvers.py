@@ -15,12 +15,10 @@ from gamp.internal import (
     Options,
     argument,
     carry_out,
-    chosen_algorithm,
     default_start,
     factorisation_bytes,
     in_field,
-    make_plan,
-    starts_spectrally,
+    policy,
     traits,
 )
 from theory.internal import first_models, linearized
@@ -41,7 +39,7 @@ class Gamp(Solver):
         given, steps = estimator, estimator.max_iter or iterations
         stopping = given.damping, steps, given.tol
         options = Options(given.method, given.variances, *stopping, given.learn, given.start, given.algorithm)
-        self._algorithm = chosen_algorithm(options, problem.ensemble.suits_vamp)
+        self._algorithm = policy.chosen_algorithm(options, problem.ensemble.suits_vamp)
         self._prior = estimator.prior or (None if self._learns("prior") else problem.prior)
         self._channel = estimator.channel or (None if self._learns("channel") else problem.channel)
         self._prior = self._prior and in_field(self._prior, problem.field)
@@ -54,7 +52,7 @@ class Gamp(Solver):
         # The start is chosen once, so that every trial takes the one that is predicted.
         is_blind = partial(hides_the_sign, problem.channel, channel, problem.m)
         own = None if given.start else default_start(prior, channel, given.method)
-        self._is_spectral = starts_spectrally(given.start, own[0] if own else 0.0, is_blind)
+        self._is_spectral = policy.starts_spectrally(given.start, own[0] if own else 0.0, is_blind)
         start: Start | None = "spectral" if self._is_spectral else given.start or (own if self._prior else None)
         self._options = replace(options, start=start, algorithm=self._algorithm)
         self._is_complex = any(model.is_complex for model in (problem.prior, problem.channel, prior, channel))
@@ -65,7 +63,7 @@ class Gamp(Solver):
         self.is_matched = is_true and given.start is None and self._algorithm == "gamp" and not self._coupled
 
     def run(self, instance: Instance, observe: Observer) -> str:
-        plan = make_plan(as_operator(instance.A), instance.y, self._prior, self._channel, self._options)
+        plan = policy.make_plan(as_operator(instance.A), instance.y, self._prior, self._channel, self._options)
         current: list[Models] = [(plan.models.prior, plan.models.channel)]
         observe(0, plan.start.x_hat, None, current[0])
         result = carry_out(

@@ -5,7 +5,7 @@ import pytest
 
 import gamp
 from gamp import channels, priors
-from gamp.internal import learned_parameters
+from gamp.internal import traits
 
 CELLS, NOISE, WIDE = [-0.5, 0, 0.5], channels.AWGN(0.01), priors.Gaussian(0.5)
 
@@ -35,4 +35,4 @@ def test_the_parameters_come_near_the_truth(truth, first, is_complex):
     result = gamp.solve(A, y, *models, learn=learn, tol=1e-5, on_learning=lambda *models: steps.append(models))
     assert (result.status, steps[-1]) == ("converged", (result.prior, result.channel))
     # Standard errors are below 8%, and each start is off by a factor of at least 2.5.
-    assert learned_parameters(getattr(result, learn)) == pytest.approx(learned_parameters(truth), rel=0.3)
+    assert traits.learned_parameters(getattr(result, learn)) == pytest.approx(traits.learned_parameters(truth), rel=0.3)

@@ -14,7 +14,7 @@ from gamp._loop.history import History
 from gamp._loop.plan import Variant
 from gamp._loop.run import iterate
 from gamp._transforms.empty import without_empty
-from gamp.internal import Options, carry_out, make_plan
+from gamp.internal import Options, carry_out, policy
 
 
 class IterativeSoftThresholding(Algorithm):
@@ -44,7 +44,7 @@ LASSO = priors.Laplace(0.1), channels.AWGN(1)
 
 
 def plan_for(algorithm, A=A, damping=0, max_iter=5000, tol=1e-9):
-    plan = make_plan(A, Y, *LASSO, Options("max-sum", None, damping, max_iter, tol, False, None, "gamp"))
+    plan = policy.make_plan(A, Y, *LASSO, Options("max-sum", None, damping, max_iter, tol, False, None, "gamp"))
     return replace(plan, variants=(Variant("ista", algorithm, (without_empty,)),))
 
 
@@ -82,7 +82,8 @@ def test_a_step_that_is_too_long_diverges_and_adaptive_damping_mends_it():
 
 @pytest.mark.parametrize("algorithm", ["gamp", "vamp"])
 def test_a_run_is_a_value_that_holds_its_models(algorithm):
-    plan = make_plan(A + 0.3, Y, None, None, Options("sum-product", None, "auto", 15, 1e-7, False, None, algorithm))
+    options = Options("sum-product", None, "auto", 15, 1e-7, False, None, algorithm)
+    plan = policy.make_plan(A + 0.3, Y, None, None, options)
     paused = iterate(plan.begin(plan.variants[0], History()), 5)
     models, first, again = paused.models, iterate(paused), iterate(paused)
     whole = iterate(plan.begin(plan.variants[0], History()))

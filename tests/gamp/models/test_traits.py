@@ -93,7 +93,7 @@ def test_solve_refuses_to_leave_out_a_component_of_such_a_model(entries, value, 
 @pytest.mark.parametrize("pair", [(Coupled(0.1), channels.AWGN(0.1)), (Whole(0.01), channels.Magnitude(0.01))])
 def test_trials_run_such_models_on_whole_vectors_and_give_no_prediction(pair):
     problem, plain = (validation.Problem(priors.Gaussian(), channel, N, 1 / 3) for channel in pair)
-    estimators = [validation.Estimator("whole", Correlated())]
+    estimators = [validation.Estimator("whole", Correlated(), variances="scalar")]
     found, expected = (validation.simulate(p, estimators, trials=1, iterations=1, seed=0).mse for p in (problem, plain))
     assert found[1] < found[0] < np.inf
     np.testing.assert_allclose(found, expected)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import theory
 from gamp import channels, priors
-from gamp.internal import METHODS, PRIOR_REGISTRY, Array, may_vary
+from gamp.internal import METHODS, PRIOR_REGISTRY, Array, traits
 from validation._checks.comparison import Comparison, close
 from validation._checks.estimators import ACCURACY
 from validation._claims.paper.fixed_points import FAST_CHANNELS
@@ -114,7 +114,7 @@ def starts(
 
 
 _GROUPS = np.array([0, 1, 0])
-_TWO_SPECS = each_prior_spec(is_distribution, lambda prior: bool(may_vary(prior))).apply(
+_TWO_SPECS = each_prior_spec(is_distribution, lambda prior: bool(traits.may_vary(prior))).apply(
     lambda specs: st.tuples(specs, specs)
 )
 
@@ -125,7 +125,7 @@ def side_information(
 ) -> Iterator[Comparison]:
     """Two components have the first spec's parameters and one has the second's, wherever a vector is allowed."""
     first, second = prior
-    fields = may_vary(PRIOR_REGISTRY.models[first["name"]])
+    fields = traits.may_vary(PRIOR_REGISTRY.models[first["name"]])
     whole = priors.from_spec(first | {key: np.array([first[key], second[key]])[_GROUPS] for key in fields})
     groups = [priors.from_spec(first | {key: spec[key] for key in fields}) for spec in prior]
     means, variances = np.array([group.moments() for group in groups]).T

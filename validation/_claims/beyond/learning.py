@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from gamp import channels, priors
-from gamp.internal import Field, learned_parameters
+from gamp.internal import Field, traits
 from validation._checks.comparison import Comparison, close
 from validation._claims.support.built_ins import (
     each_channel,
@@ -55,7 +55,7 @@ def _stays(
 
 def _is_within_reach(prior: priors.Prior) -> bool:
     """Learning keeps a truncated Gaussian's mean above −10 deviations."""
-    found, is_truncated = learned_parameters(prior), prior.log_density(np.array([-1.0]))[0] == -np.inf
+    found, is_truncated = traits.learned_parameters(prior), prior.log_density(np.array([-1.0]))[0] == -np.inf
     return not (is_truncated and "mean" in found) or found["mean"] >= -10 * found["var"] ** 0.5
 
 
