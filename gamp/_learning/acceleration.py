@@ -28,6 +28,9 @@ def damp_parameters(run: Run, step: Step) -> tuple[Run, Step]:
         # Against very few rows its push would have no end.
         push = min(2 * np.mean(record.tau_p * record.tau_s), (record.s_hat.size - 1) / 4)
         move[-1] += np.log1p(push / misfit) if misfit else 0.0
+    # Any other channel takes its whole step. But a sign shows only the ratio of x to the noise, so its noise stays.
+    elif not ((cells := before.channel._cells()) and cells[0].size == 1):
+        before = before._replace(channel=run.models.channel)
     return run._replace(models=_moved(before, (1 - step.damping) / (1 + bool(linear)) * move)), step
 
 

@@ -36,3 +36,21 @@ def test_the_parameters_come_near_the_truth(truth, first, is_complex):
     assert (result.status, steps[-1]) == ("converged", (result.prior, result.channel))
     # Standard errors are below 8%, and each start is off by a factor of at least 2.5.
     assert traits.learned_parameters(getattr(result, learn)) == pytest.approx(traits.learned_parameters(truth), rel=0.3)
+
+
+@pytest.mark.parametrize(
+    ("truth", "first", "expected"),
+    [
+        (channels.OutlierNoise(0.01, 0.1, 4), channels.OutlierNoise(1, 0.3, 20), 0.01),
+        (channels.Quantizer([-1, 0, 1], 0.05), channels.Quantizer([-1, 0, 1], 1), 0.05),
+        (channels.Probit(0.1), channels.Probit(1), 1),
+    ],
+)
+def test_a_regression_learns_a_channel_that_is_not_linear_unless_it_hides_the_scale(truth, first, expected):
+    """With 2,000 rows the variance is known to about a tenth, and the start is 20 times too large or more."""
+    rng = np.random.default_rng(0)
+    A = rng.standard_normal((2000, 10))
+    y = truth.sample(rng, A @ rng.normal(0, 0.3, 10) + 0.2)
+    result = gamp.solve(A, y, None, first, learn="channel", intercept=True)
+    assert result.status == "converged"
+    assert result.channel.var == pytest.approx(expected, rel=0.4)
