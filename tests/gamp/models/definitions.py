@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cache, lru_cache
 
 import numpy as np
 from scipy import stats
@@ -23,6 +24,10 @@ class Case:
     scale: float = 1.0
     y: float | None = None
     atoms: dict = field(default_factory=dict)
+
+    def __post_init__(self):
+        # Around `points`, every centre and variance asks for the same values.
+        self.log_f = self.log_f and lru_cache(4096, typed=True)(self.log_f)
 
 
 def inside(lower, upper, log_f=lambda x: mp.mpf(0)):
@@ -64,9 +69,10 @@ def magnitude(var, y):
     return Case(channels.Magnitude(var), lambda z: log_gauss(y - abs(z), var), [y, 0, -y], CLOSED, var**0.5, y)
 
 
-def student(x, df):
+@cache
+def student(df):
     constant = mp.loggamma((df + 1) / 2) - mp.loggamma(df / 2) - mp.log(df * mp.pi) / 2
-    return constant - (df + 1) / 2 * mp.log1p(x**2 / df)
+    return lambda x: constant - (df + 1) / 2 * mp.log1p(x**2 / df)
 
 
 CASES = {
@@ -106,7 +112,7 @@ CASES = {
     "flat": Case(priors.Flat(), lambda x: mp.mpf(0), [0], CLOSED),
     "uniform": Case(priors.Flat(-1, 3), inside(-1, 3, lambda x: -mp.log(4)), [-1, 3], CLOSED, 0.0),
     "scaled": Case(priors.Scaled(priors.Laplace(1), 2, 1), lambda x: -abs(x - 1) / 2 - mp.log(4), [1], CLOSED),
-    "own-student": Case(priors.from_scipy(stats.t(5)), lambda x: student(x, 5), [0], NUMERICAL),
+    "own-student": Case(priors.from_scipy(stats.t(5)), student(5), [0], NUMERICAL),
     "own-gamma": Case(
         priors.from_scipy(stats.gamma(2)), inside(1e-300, mp.inf, lambda x: mp.log(x) - x), [0, 1], NUMERICAL, 0.0
     ),
@@ -149,7 +155,7 @@ CASES = {
     ),
     "own-cauchy": Case(
         channels.FromLogLikelihood(lambda y, z: stats.cauchy.logpdf(y, z, 0.01)),
-        lambda z: student((2 - z) / 0.01, 1) - mp.log(0.01),
+        lambda z: student(1)((2 - z) / 0.01) - mp.log(0.01),
         [2],
         NUMERICAL,
         0.01,

@@ -1,6 +1,7 @@
 """Posterior moments and global maxima in 40-digit arithmetic. It shares nothing with the product."""
 
-from itertools import pairwise
+from functools import cache
+from itertools import groupby, pairwise
 from types import SimpleNamespace
 
 import gmpy2
@@ -14,7 +15,7 @@ mp = SimpleNamespace(
     mpf=gmpy2.mpfr,
     inf=gmpy2.inf(),
     pi=gmpy2.const_pi(),
-    loggamma=gmpy2.lngamma,
+    loggamma=cache(gmpy2.lngamma),
     ncdf=lambda x: gmpy2.erfc(-x / gmpy2.sqrt(2)) / 2,
 )
 
@@ -35,16 +36,21 @@ def derivatives(f, x):
 
 
 def log_gauss(deviation, var):
-    return -(deviation**2) / (2 * var) - mp.log(2 * mp.pi * var) / 2
+    return -(deviation**2) / (2 * var) - _log_width(var)
+
+
+@cache
+def _log_width(var):
+    return mp.log(2 * mp.pi * var) / 2
 
 
 def posterior(log_f, points, atoms, centre, tau):
     """Log evidence, mean and variance. `points` are f's kinks and peaks; `atoms` maps values to masses."""
     centre, tau = mp.mpf(centre), mp.mpf(tau)
-    normaliser = log_gauss(0, tau)
+    normaliser, twice_tau = log_gauss(0, tau), 2 * tau
 
     def log_integrand(x):
-        return log_f(x) - (x - centre) ** 2 / (2 * tau)
+        return log_f(x) - (x - centre) ** 2 / twice_tau
 
     terms = [(mp.mpf(x), mass, -((x - centre) ** 2) / (2 * tau)) for x, mass in atoms.items()]
     if log_f is not None:
@@ -67,17 +73,23 @@ def posterior(log_f, points, atoms, centre, tau):
 
 
 def maximum(log_f, points, centre, tau):
-    """The objective of max-sum, and where it is greatest."""
+    """Where the objective of max-sum is greatest."""
+    centre, twice_tau = mp.mpf(centre), 2 * mp.mpf(tau)
 
     def objective(x):
-        return log_f(mp.mpf(x)) - (mp.mpf(x) - centre) ** 2 / (2 * mp.mpf(tau))
+        return log_f(x) - (x - centre) ** 2 / twice_tau
 
-    return objective, max(_local_maxima(objective, [centre, *points]), key=objective)
+    return max(_local_maxima(objective, [centre, *points]), key=objective)
+
+
+@cache
+def _offsets(ratio, finest):
+    steps = [mp.mpf(finest) * ratio**k for k in range(int(mp.log(1e6 / finest) / mp.log(ratio)))]
+    return sorted([0, *steps, *(-step for step in steps)])
 
 
 def _graded(anchors, ratio, finest):
-    offsets = [mp.mpf(finest) * ratio**k for k in range(int(mp.log(1e6 / finest) / mp.log(ratio)))]
-    return sorted({mp.mpf(x) + side * d for x in anchors for d in offsets for side in (-1, 0, 1)})
+    return [x for x, _ in groupby(sorted(x + d for x in map(mp.mpf, anchors) for d in _offsets(ratio, finest)))]
 
 
 def _local_maxima(function, anchors):

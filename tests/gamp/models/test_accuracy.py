@@ -50,8 +50,8 @@ def test_mode_is_the_global_maximum(name):
     centres, taus = grid(case)
     for centre, tau, got, got_var in zip(centres, taus, *call(case, "mode", centres, taus), strict=True):
         step = high_precision.mp.mpf(1e-8) * tau**0.5
-        _, best = high_precision.maximum(case.log_f, case.points, centre, tau)
-        _, moved = high_precision.maximum(case.log_f, case.points, centre + step, tau)
+        best = high_precision.maximum(case.log_f, case.points, centre, tau)
+        moved = high_precision.maximum(case.log_f, case.points, centre + step, tau)
         var = tau * (moved - best) / step
         where = f"centre {centre}, tau {tau}"
         assert abs(got - best) <= NUMERICAL * abs(var) ** 0.5 + 1e-12 * max(abs(best), tau**0.5), where
