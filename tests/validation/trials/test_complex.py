@@ -105,7 +105,7 @@ def test_a_spec_sets_the_noise_and_the_cells_for_complex_z(tmp_path):
         "quantizer bits=2": channels.Quantizer.uniform(2, 2).with_noise(0.4),
     }
     for k, (text, channel) in enumerate(truths.items()):
-        summary = validation.sweep(spec | {"channel": text}, tmp_path / str(k))
+        summary = validation.sweep(spec | {"channel": text}, tmp_path / str(k), workers=0)
         expected = predict(Problem(priors.Gaussian(1j), channel, 2, 2, field="complex"), iterations=2)
         assert summary.predicted_db.iloc[-1] == pytest.approx(expected.nse_db.iloc[-1], abs=1e-6)
 
