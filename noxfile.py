@@ -1,6 +1,8 @@
 """The project's tasks. Arguments after `--` go to the underlying command, as in `nox -s validate -- --quick`."""
 
+import hashlib
 import shutil
+import sys
 from pathlib import Path
 
 import nox
@@ -12,6 +14,7 @@ nox.options.error_on_missing_interpreters = True
 nox.options.sessions = ["lint", "tests"]
 
 PINS = "constraints.txt"
+REPORT = Path("build/validation")
 GROUPS = ("tests", "browser", "mutants", "lint", "book")
 PROJECT = nox.project.load_toml("pyproject.toml")
 OLDEST, *_, NEWEST = nox.project.python_versions(PROJECT)
@@ -20,8 +23,9 @@ ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THRE
 
 def install(session: nox.Session, *groups: str) -> None:
     wanted = nox.project.dependency_groups(PROJECT, *groups)
-    # As pip does. Where Python may not write bytecode, each worker would else compile SciPy and pandas anew.
-    session.install("--constraint", PINS, "--editable", ".", *wanted, env={"UV_COMPILE_BYTECODE": "1"})
+    # Where Python may not write bytecode, each worker would else compile SciPy and pandas anew.
+    compiling = {"UV_COMPILE_BYTECODE": str(int(sys.dont_write_bytecode))}
+    session.install("--constraint", PINS, "--editable", ".", *wanted, env=compiling)
 
 
 def install_unpinned(session: nox.Session, resolution: str) -> None:
@@ -35,11 +39,21 @@ def run_tests(session: nox.Session, *options: str) -> None:
     session.run("pytest", *parallel, *options, *session.posargs, env=ONE_THREAD)
 
 
+def build_book(session: nox.Session, env: dict[str, str | None]) -> None:
+    install(session, "book")
+    shutil.rmtree("paper/_build", ignore_errors=True)
+    session.run("jupyter-book", "build", "paper", "--warningiserror", "--keep-going", *session.posargs, env=env)
+
+
 @nox.session
 def validate(session: nox.Session) -> None:
     """Check every claim of the paper, and write the report to build/validation."""
     install(session)
-    session.run("gamp", "validate", "--out", "build/validation", *session.posargs)
+    code = session.run("python", "-c", "import validation._provenance as p; print(p.package()['digest'])", silent=True)
+    session.run("gamp", "validate", "--out", str(REPORT), *session.posargs)
+    # For `draft`. With arguments, the report there may be an older one.
+    if code and not session.posargs:
+        (REPORT / "seal").write_text(code + hashlib.sha256((REPORT / "report.json").read_bytes()).hexdigest())
 
 
 @nox.session
@@ -82,9 +96,13 @@ def lint(session: nox.Session) -> None:
 @nox.session
 def book(session: nox.Session) -> None:
     """Build the book in paper/_build/html, executing every page afresh."""
-    install(session, "book")
-    shutil.rmtree("paper/_build", ignore_errors=True)
-    session.run("jupyter-book", "build", "paper", "--warningiserror", "--keep-going", *session.posargs)
+    build_book(session, {"GAMP_DRAFT_FROM": None})
+
+
+@nox.session
+def draft(session: nox.Session) -> None:
+    """The same from the report that `validate` wrote, with the illustrations at the sizes in paper/_draft.toml."""
+    build_book(session, {"GAMP_DRAFT_FROM": str(REPORT.resolve()), **ONE_THREAD})
 
 
 @nox.session

@@ -1,19 +1,27 @@
 """What can be checked of the book without building it."""
 
 import ast
+import hashlib
+import json
 import re
+import tomllib
 
 import pytest
 from pyflakes import checker, messages
 
 import validation
 from tests.pages import ROOT
-from validation._book import formulas
+from validation._book import draft, formulas
 from validation._book.errata import ERRATA
 from validation._claims.controls import CONTROLS
+from validation._provenance import package
 
 BOOK = ROOT / "paper"
 TEXTS = {page.stem: page.read_text("utf-8") for page in sorted(BOOK.glob("*.md"))}
+DRAFTS = {
+    name: draft.drafted(BOOK, name, TEXTS[name]) for name in tomllib.loads((BOOK / "_draft.toml").read_text("utf-8"))
+}
+BOTH = TEXTS | {f"{name} as a draft": text for name, text in DRAFTS.items()}
 
 
 def code(text, without):
@@ -22,11 +30,48 @@ def code(text, without):
 
 
 @pytest.mark.parametrize("without", ["remove-(cell|input)", "remove-(cell|input)|hide-input"], ids=["all", "unfolded"])
-@pytest.mark.parametrize("page", [page for page, text in TEXTS.items() if "{code-cell}" in text])
+@pytest.mark.parametrize("page", [page for page, text in BOTH.items() if "{code-cell}" in text])
 def test_shown_code_is_public_and_needs_no_hidden_cell(page, without):
-    found = checker.Checker(ast.parse(shown := code(TEXTS[page], without))).messages
+    found = checker.Checker(ast.parse(shown := code(BOTH[page], without))).messages
     assert [str(message) for message in found if isinstance(message, messages.UndefinedName)] == []
     assert not re.search(r"\._|\.internal|import _|\.\./|examples/", shown)
+
+
+def test_a_draft_names_its_size_under_its_title_and_other_pages_stay_as_they_are():
+    for name, text in TEXTS.items():
+        if name in DRAFTS:
+            assert re.search(r"---\n\n# .*\n\n> \*\*This page is a draft\*\*, with \d", DRAFTS[name])
+            assert code(DRAFTS[name], "remove-cell") != code(text, "remove-cell")
+        else:
+            assert draft.drafted(BOOK, name, text) == text
+
+
+def test_an_edit_that_no_longer_fits_its_page_is_refused():
+    with pytest.raises(ValueError, match=r"which sweeps\.md does not hold"):
+        draft.drafted(BOOK, "sweeps", "# Sweeps\n")
+
+
+def test_a_draft_takes_only_a_complete_full_report_of_this_code(tmp_path):
+    data = validation.load_report(ROOT / "tests/validation/stored/report-2.json").data | {
+        "profile": "full",
+        "complete": True,
+    }
+
+    def offer(code=None, **changes):
+        (tmp_path / "report.json").write_text(text := json.dumps(data | changes))
+        if code:
+            (tmp_path / "seal").write_text(f"{code}\n{hashlib.sha256(text.encode()).hexdigest()}")
+        draft.require_current(tmp_path)
+
+    with pytest.raises(ValueError, match="no report of the code as it is now"):
+        offer()
+    offer(this := package()["digest"])
+    for changes in ({"seed": 99}, {"code": "0" * 16}):
+        with pytest.raises(ValueError, match="no report of the code as it is now"):
+            offer(**changes)
+    for changes in ({"profile": "quick"}, {"complete": False}):
+        with pytest.raises(ValueError, match="no complete report of the full profile"):
+            offer(this, **changes)
 
 
 def test_the_ledger_shows_every_claim_once():

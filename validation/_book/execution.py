@@ -11,14 +11,14 @@ from jupyter_cache.executors.utils import single_nb_execution
 from myst_nb.core.read import is_myst_markdown_notebook, read_myst_markdown_notebook
 
 
-def run_pages(folder: Path, workplace: Path, cache_folder: Path, timeout: int) -> dict[str, Any]:
+def run_pages(texts: dict[Path, str], workplace: Path, cache_folder: Path, timeout: int) -> dict[str, Any]:
     """Each page as a notebook with its outputs. These also go into the cache, in place of older ones."""
 
     def run(page: Path) -> Any:
         notebook = read_myst_markdown_notebook(texts[page], path=page)
         return single_nb_execution(notebook, cwd=str(workplace), timeout=timeout, allow_errors=False)
 
-    cache, texts = get_cache(cache_folder), {page: page.read_text("utf-8") for page in sorted(folder.glob("*.md"))}
+    cache = get_cache(cache_folder)
     for record in cache.list_cache_records():
         cache.remove_cache(record.pk)
     pages = [page for page, text in texts.items() if is_myst_markdown_notebook(iter(text.splitlines(keepends=True)))]

@@ -17,7 +17,7 @@ from validation._reports.report import Report, load_report
 
 
 def report() -> Report:
-    """The validation that this build ran."""
+    """The validation behind this build."""
     return load_report("gamp-report")
 
 

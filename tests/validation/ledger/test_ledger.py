@@ -84,6 +84,7 @@ def test_the_command_writes_a_report_that_loads(tmp_path, capsys):
     report = validation.load_report(tmp_path)
     assert report.passed
     assert (report.data["seed"], report.data["provenance"]["versions"]["numpy"]) == (7, np.__version__)
+    assert (report.data["profile"], report.data["complete"]) == ("quick", False)
     assert "stein.weight" in (tmp_path / "report.html").read_text("utf-8")
 
     (tmp_path / "report.json").write_text(json.dumps(report.data | {"version": 3}))
