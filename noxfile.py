@@ -49,7 +49,8 @@ def build_book(session: nox.Session, env: dict[str, str | None]) -> None:
 def validate(session: nox.Session) -> None:
     """Check every claim of the paper, and write the report to build/validation."""
     install(session)
-    code = session.run("python", "-c", "import validation._provenance as p; print(p.package()['digest'])", silent=True)
+    digest = "from validation._provenance import package; print(package()['digest'])"
+    code = session.run("python", "-c", digest, silent=True, stderr=None)
     session.run("gamp", "validate", "--out", str(REPORT), *session.posargs)
     # For `draft`. With arguments, the report there may be an older one.
     if code and not session.posargs:
