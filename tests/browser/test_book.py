@@ -17,12 +17,14 @@ PAGES = sorted(
 )
 CHAPTERS = [page for page in PAGES if "{code-cell}" in (BOOK / f"{page}.md").read_text("utf-8")]
 SCREENS = {"desk": (1400, "light"), "phone": (390, "dark")}
+# The first is the same engine without the window around it, and starts a tab much sooner.
+PROGRAMS = ["chromium-headless-shell", "chromium", "chromium-browser"]
 OFFLINE = ["--disable-quic", "--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND"]
 
 
 @pytest.fixture(scope="module", params=SCREENS)
 def screen(request):
-    program = shutil.which("chromium") or shutil.which("chromium-browser")
+    program = next(filter(None, map(shutil.which, PROGRAMS)), None)
     assert program and SITE.exists(), "install Chromium, and run `nox -s book` first"
     width, theme = SCREENS[request.param]
     with sync_playwright() as playwright:
