@@ -1,6 +1,5 @@
 """The project's tasks. Arguments after `--` go to the underlying command, as in `nox -s validate -- --quick`."""
 
-import hashlib
 import shutil
 import sys
 from pathlib import Path
@@ -49,12 +48,7 @@ def build_book(session: nox.Session, env: dict[str, str | None]) -> None:
 def validate(session: nox.Session) -> None:
     """Check every claim of the paper, and write the report to build/validation."""
     install(session)
-    digest = "from validation._provenance import package; print(package()['digest'])"
-    code = session.run("python", "-c", digest, silent=True, stderr=None)
     session.run("gamp", "validate", "--out", str(REPORT), *session.posargs)
-    # For `draft`. With arguments, the report there may be an older one.
-    if code and not session.posargs:
-        (REPORT / "seal").write_text(code + hashlib.sha256((REPORT / "report.json").read_bytes()).hexdigest())
 
 
 @nox.session

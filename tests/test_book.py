@@ -1,7 +1,6 @@
 """What can be checked of the book without building it."""
 
 import ast
-import hashlib
 import json
 import re
 import tomllib
@@ -57,18 +56,15 @@ def test_a_draft_takes_only_a_complete_full_report_of_this_code(tmp_path):
         "complete": True,
     }
 
-    def offer(code=None, **changes):
-        (tmp_path / "report.json").write_text(text := json.dumps(data | changes))
-        if code:
-            (tmp_path / "seal").write_text(f"{code}\n{hashlib.sha256(text.encode()).hexdigest()}")
+    def offer(code, **changes):
+        provenance = data["provenance"] | ({"code": code} if code else {})
+        (tmp_path / "report.json").write_text(json.dumps(data | {"provenance": provenance} | changes))
         draft.require_current(tmp_path)
 
-    with pytest.raises(ValueError, match="no report of the code as it is now"):
-        offer()
     offer(this := package()["digest"])
-    for changes in ({"seed": 99}, {"code": "0" * 16}):
+    for code in (None, "0" * 16):
         with pytest.raises(ValueError, match="no report of the code as it is now"):
-            offer(**changes)
+            offer(code)
     for changes in ({"profile": "quick"}, {"complete": False}):
         with pytest.raises(ValueError, match="no complete report of the full profile"):
             offer(this, **changes)

@@ -75,5 +75,7 @@ def test_a_chapter_has_a_notebook_that_stands_alone(page):
     sources = "".join(line for cell in cells for line in cell["source"])
     assert "\n# " in f"\n{''.join(cells[1]['source'])}"
     assert not re.findall(r"pages\.\w+\(|_book|\{(?:glue|cite|literalinclude)|\]\((?!http)", sources)
+    text = (BOOK / f"{page}.md").read_text("utf-8")
+    assert re.findall(r"def (algorithm_\d)", sources) == re.findall(r":pyobject: (\w+)", text)
     figures = [output for cell in cells for output in cell.get("outputs", ()) if "image/png" in output.get("data", ())]
-    assert len(figures) == (BOOK / f"{page}.md").read_text("utf-8").count("pages.show(")
+    assert len(figures) == text.count("pages.show(")

@@ -1,6 +1,5 @@
 """A draft of the book. It takes over a report, and runs its illustrations at the sizes in _draft.toml."""
 
-import hashlib
 import re
 import tomllib
 from pathlib import Path
@@ -22,11 +21,9 @@ def drafted(book: Path, name: str, text: str) -> str:
 
 
 def require_current(folder: Path) -> None:
-    """A report does not name its code, so `nox -s validate` leaves a seal: the digests of both."""
     data = load_report(folder).data if (folder / "report.json").exists() else {}
     remedy = "run `nox -s validate`, with no arguments"
     if data.get("profile") != "full" or not data.get("complete"):
         raise ValueError(f"{folder} holds no complete report of the full profile; {remedy}")
-    seal, digest = folder / "seal", hashlib.sha256((folder / "report.json").read_bytes()).hexdigest()
-    if not seal.exists() or seal.read_text().split() != [package()["digest"], digest]:
+    if data["provenance"].get("code") != package()["digest"]:
         raise ValueError(f"{folder} holds no report of the code as it is now; {remedy}")

@@ -42,7 +42,10 @@ def _plain(text: str, numbers: dict[str, str], folder: Path) -> str:
         return format(float(numbers[name]), style) if style else numbers[name]
 
     def included(block: re.Match[str]) -> str:
-        return f"```{Path(block[1]).suffix[1:]}\n{(folder / block[1]).read_text('utf-8')}```"
+        source = (folder / block[1]).read_text("utf-8")
+        if name := re.search(r":pyobject: (\w+)", block[0]):
+            source = re.findall(rf"(?ms)^def {name[1]}\(.*?\n(?=\n\n\S|\Z)", source)[0]
+        return f"```{Path(block[1]).suffix[1:]}\n{source}```"
 
     text = re.sub(r"\{glue:text\}`(.+?)`", number, text)
     text = re.sub(r"```\{literalinclude\} (\S+)\n.*?```", included, text, flags=re.DOTALL)

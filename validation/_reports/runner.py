@@ -17,7 +17,7 @@ from validation._claims.paper_map import paper_map
 from validation._ledger.claim import Claim, Evidence, Verdict
 from validation._ledger.run import ERROR_RATE, EXAMPLES, Run
 from validation._ledger.shift import Shift
-from validation._provenance import provenance
+from validation._provenance import package, provenance
 from validation._reports.report import FORMAT, VERSION, Report
 
 Record = dict[str, Any]
@@ -93,7 +93,7 @@ def validate(
         "false_pass": SHARE * _statistical_checks(chosen),
         "false_alarm_each": SHARE,
         "seconds": time.perf_counter() - started,
-        "provenance": provenance(),
+        "provenance": provenance() | {"code": package()["digest"]},
         "claims": [record for record in records if "verdict" in record],
         "controls": [record for record in records if "verdict" not in record],
         "tables": {name: tables[name].to_dict("records") for name in sorted(tables)},
