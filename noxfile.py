@@ -18,6 +18,8 @@ GROUPS = ("tests", "browser", "mutants", "lint", "book")
 PROJECT = nox.project.load_toml("pyproject.toml")
 OLDEST, *_, NEWEST = nox.project.python_versions(PROJECT)
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
+# With these glibc keeps freed memory, and NumPy's temporary arrays cause no page faults.
+KEEP_MEMORY = {"MALLOC_TRIM_THRESHOLD_": str(2**28), "MALLOC_MMAP_THRESHOLD_": str(2**25)}
 
 
 def install(session: nox.Session, *groups: str) -> None:
@@ -35,7 +37,7 @@ def install_unpinned(session: nox.Session, resolution: str) -> None:
 
 def run_tests(session: nox.Session, *options: str) -> None:
     parallel = "--numprocesses=auto", "--maxprocesses=8", "--dist=loadgroup"
-    session.run("pytest", *parallel, *options, *session.posargs, env=ONE_THREAD)
+    session.run("pytest", *parallel, *options, *session.posargs, env=ONE_THREAD | KEEP_MEMORY)
 
 
 def build_book(session: nox.Session, env: dict[str, str | None]) -> None:
@@ -97,7 +99,7 @@ def book(session: nox.Session) -> None:
 @nox.session
 def draft(session: nox.Session) -> None:
     """The same from the report that `validate` wrote, with the illustrations at the sizes in paper/_draft.toml."""
-    build_book(session, {"GAMP_DRAFT_FROM": str(REPORT.resolve()), **ONE_THREAD})
+    build_book(session, {"GAMP_DRAFT_FROM": str(REPORT.resolve()), **ONE_THREAD, **KEEP_MEMORY})
 
 
 @nox.session

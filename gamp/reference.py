@@ -33,7 +33,13 @@ class Iteration(NamedTuple):
 
 
 def algorithm_1(
-    A: Array, y: Array, g_in: InputFunction, g_out: OutputFunction, x_hat: ArrayLike, tau_x: ArrayLike, iterations: int
+    A: Array,
+    y: Array,
+    g_in: InputFunction,
+    g_out: OutputFunction,
+    x_hat: ArrayLike,
+    tau_x: ArrayLike,
+    iterations: int,
 ) -> list[Iteration]:
     """GAMP, with a variance for each component: equations (5) to (8).
 
@@ -65,27 +71,34 @@ def algorithm_1(
         tau_r = 1 / (squares.T @ tau_s)  # (7a)
         r_hat = x_hat + tau_r * (A.conj().T @ s_hat)  # (7b)
         x_hat, tau_x = _vectors("g_in's results", g_in(r_hat, tau_r), n)  # (8)
-        history.append(Iteration(t, z_hat, p_hat, tau_p, s_hat, tau_s, r_hat, tau_r, x_hat, tau_x))
+        outputs = z_hat, p_hat, tau_p, s_hat, tau_s
+        history.append(Iteration(t, *outputs, r_hat, tau_r, x_hat, tau_x))
     return history
 
 
 def algorithm_2(
-    A: Array, y: Array, g_in: InputFunction, g_out: OutputFunction, x_hat: ArrayLike, tau_x: ArrayLike, iterations: int
+    A: Array,
+    y: Array,
+    g_in: InputFunction,
+    g_out: OutputFunction,
+    x_hat: ArrayLike,
+    tau_x: ArrayLike,
+    iterations: int,
 ) -> list[Iteration]:
     """GAMP with scalar variances: equations (9) to (12).
 
-    The arguments and the result are those of `algorithm_1`, but τ^p and τ^r are numbers.
-    `tau_s` and `tau_x` still have an entry for each component. The paper's are their means.
-    With a soft threshold as g_in it finds the LASSO, which minimises ½‖y − Ax‖² + 0.5‖x‖₁:
+    The arguments and the result are those of `algorithm_1`, but τ^p and τ^r are
+    numbers. `tau_s` and `tau_x` are still vectors: the paper's are their means.
+    With a soft threshold as g_in, it minimises ½‖y − Ax‖² + ‖x‖₁, the LASSO:
 
     >>> import numpy as np
     >>> rng = np.random.default_rng(0)
     >>> A, y = rng.normal(0, 0.1, (100, 50)), rng.normal(size=100)
-    >>> g_in = lambda r, tau: (r - np.clip(r, -tau / 2, tau / 2), tau * (abs(r) > tau / 2))
+    >>> g_in = lambda r, tau: (r - np.clip(r, -tau, tau), tau * (abs(r) > tau))
     >>> g_out = lambda p, y, tau: ((y - p) / (1 + tau), 1 / (1 + tau))
     >>> x_hat = algorithm_2(A, y, g_in, g_out, 0, 1, iterations=100)[-1].x_hat
     >>> gradient = A.T @ (y - A @ x_hat)
-    >>> np.allclose(gradient[x_hat != 0], 0.5 * np.sign(x_hat[x_hat != 0]))
+    >>> np.allclose(gradient[x_hat != 0], np.sign(x_hat[x_hat != 0]))
     True
     """
     A, y, x_hat, tau_x = _checked(A, y, x_hat, tau_x, iterations)
@@ -99,7 +112,8 @@ def algorithm_2(
         tau_r = 1 / (squared_norm / n * np.mean(tau_s))  # (11a), with the mean of (10b)
         r_hat = x_hat + tau_r * (A.conj().T @ s_hat)  # (11b)
         x_hat, tau_x = _vectors("g_in's results", g_in(r_hat, tau_r), n)  # (12)
-        history.append(Iteration(t, z_hat, p_hat, tau_p, s_hat, tau_s, r_hat, tau_r, x_hat, tau_x))
+        outputs = z_hat, p_hat, tau_p, s_hat, tau_s
+        history.append(Iteration(t, *outputs, r_hat, tau_r, x_hat, tau_x))
     return history
 
 

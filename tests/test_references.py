@@ -126,7 +126,7 @@ PHASE_RETRIEVAL = {"channel": lambda z, w: [(1, z * z + 0 * w)], "g_out": lambda
     [
         ({"channel": lambda z, w: [(1, np.sign(z + 0.3))]}, ArithmeticError, "not smooth enough"),
         ({"g_in": lambda r, tau: (r * (r > 1), tau * (r > 1))}, ArithmeticError, "not smooth enough"),
-        ({"g_out": lambda p, y, tau: (p - y, -1.0)}, ArithmeticError, "at t = 0, tau_r is not positive"),
+        ({"g_out": lambda p, y, tau: (p - y, -1.0)}, ArithmeticError, "at t = 0, the mean of tau_s is -1"),
         ({"g_in": lambda r, tau: (r * np.nan, tau)}, ArithmeticError, "not finite"),
         ({"prior": lambda u: [(0.9, u)]}, ValueError, "sum to 1"),
         ({"prior": lambda u: (1, u)}, ValueError, "must return a list of"),

@@ -14,8 +14,9 @@ from numpy.typing import NDArray
 __all__ = ["Row", "algorithm_3"]
 
 Array = NDArray[Any]
-# It returns a list of (probability, value).
-Law = Callable[..., list[tuple[Any, Any]]]
+# Pairs of a probability and a value.
+Terms = list[tuple[Any, Any]]
+Law = Callable[..., Terms]
 Estimation = Callable[..., tuple[Any, Any]]
 
 # Two rules must agree to this share of an integrand's size. It is far below what a plot in decibels shows.
@@ -51,60 +52,83 @@ def algorithm_3(
     matrix_scale: float = 1,
     nodes: int = 400,
 ) -> list[Row]:
-    """State evolution, (52) to (54), for n/m = beta and entries of variance matrix_scale/m.
+    """State evolution, equations (52) to (54).
 
-    prior, channel: the truth. `prior(u)` lists pairs (probability, x), and `channel(z, w)` pairs
-        (probability, y), where u and w are arrays of standard normal values.
-    g_in, g_out, x_hat, tau_x: the estimator and its start, as in `gamp.reference`. They need not match the truth.
-    nodes: of the Gauss–Hermite rules; the input step has four times as many. Where they are too
-        few for these models, it raises ArithmeticError.
+    prior, channel: the truth. `prior(u)` and `channel(z, w)` each list pairs
+        (probability, value), where u and w are arrays of standard normals.
+    g_in, g_out, x_hat, tau_x: the estimator and its start, as in
+        `gamp.reference`. They need not match the truth.
+    beta, matrix_scale: n/m, and m times the variance of A's entries.
+    nodes: of the Gauss–Hermite rules. The input step has four times as many.
+        Where they are too few for the models, it raises ArithmeticError.
 
-    It returns a Row for each t from 0 to `iterations`. Here x is 0 or else N(0, 1), with equal chances,
-    and the noise has variance 0.1. The estimator is linear, as it takes x for N(0, 1):
+    It returns a Row for each t from 0 to `iterations`. Here x is 0 or N(0, 1),
+    and the noise has variance 0.1. The estimator takes all of x for N(0, 1):
 
-    >>> prior, channel = lambda u: [(0.5, 0), (0.5, u)], lambda z, w: [(1, z + 0.1**0.5 * w)]
+    >>> prior = lambda u: [(0.5, 0), (0.5, u)]
+    >>> channel = lambda z, w: [(1, z + 0.1**0.5 * w)]
     >>> g_in = lambda r, tau: (r / (1 + tau), tau / (1 + tau))
     >>> g_out = lambda p, y, tau: ((y - p) / (0.1 + tau), 1 / (0.1 + tau))
-    >>> [round(row.mse, 4) for row in algorithm_3(prior, channel, g_in, g_out, 0.5, 0, 1, 2)]
+    >>> rows = algorithm_3(prior, channel, g_in, g_out, 0.5, 0, 1, iterations=2)
+    >>> [round(row.mse, 4) for row in rows]
     [0.5, 0.207, 0.1477]
     """
     _require_valid(beta, matrix_scale, tau_x, iterations, nodes)
 
-    def moments(x: Array, estimate: tuple[Any, Any]) -> list[Any]:
-        """Their means are K^x, which is not centred, the MSE and τ^x."""
-        x_hat, tau_x = estimate
-        return [x * x, x * x_hat, x_hat * x_hat, (x - x_hat) ** 2, tau_x]
+    def start(u: Array) -> Terms:
+        return [(share, _moments(x, x_hat, tau_x)) for share, x in _terms(prior, u)]
 
-    def outputs(k_p: Array, tau_p: float, u: Array, v: Array, w: Array) -> list[tuple[Any, Any]]:
-        """At (Z, P̂) ~ N(0, K^p) of (50): τ^s, ŝ², and ∂ŝ/∂z in the form that Stein's lemma gives it."""
-        zz, zp, pp = k_p
-        slope = zp / pp if pp else 0.0
-        p, spread = np.sqrt(pp) * u, np.sqrt(max(zz - slope * zp, 0))
-        _require_resolved(slope * p, u, spread)
-        scores = [(share, g_out(p, y, tau_p)) for share, y in _terms(channel, slope * p + spread * v, w)]
-        return [(share, [tau_s, s**2, s * v / spread]) for share, (s, tau_s) in scores]
-
-    def inputs(row: Row, u: Array, v: Array) -> list[tuple[Any, Any]]:
-        """At R̂ = α^r X + N(0, ξ^r) of (49)."""
-        terms, sd = _terms(prior, u), np.sqrt(row.xi_r)
-        for _, x in terms:
-            _require_resolved(row.alpha_r * x, u, sd)
-        return [(share, moments(x, g_in(row.alpha_r * x + sd * v, row.tau_r))) for share, x in terms]
-
-    first = _mean(lambda u: [(share, moments(x, (x_hat, tau_x))) for share, x in _terms(prior, u)], 1, nodes)  # (52)
-    (*k_x, mse, tau), c, rows = first, matrix_scale, []
+    *k_x, mse, tau = _mean(start, 1, nodes)  # (52)
+    c, rows = matrix_scale, []
     for t in range(iterations + 1):
         tau_p, k_p = c * beta * tau, c * beta * np.array(k_x)  # (53a)
-        curvature, power, sensitivity = _mean(partial(outputs, k_p, tau_p), 3, nodes)
-        if not curvature > 0:
-            raise ArithmeticError(f"at t = {t}, tau_r is not positive and finite: the mean of tau_s is {curvature:g}")
-        tau_r = 1 / (c * curvature)  # (53b)
+        outputs = partial(_outputs, channel, g_out, k_p, tau_p)
+        tau_s, power, slope = _mean(outputs, 3, nodes)
+        if not tau_s > 0:
+            raise ArithmeticError(f"at t = {t}, the mean of tau_s is {tau_s:g}")
+        tau_r = 1 / (c * tau_s)  # (53b)
         xi_r = c * tau_r**2 * power  # (53c)
-        alpha_r = c * tau_r * sensitivity  # (53d)
+        alpha_r = c * tau_r * slope  # (53d)
         rows.append(Row(t, mse, tau, tau_p, tau_r, xi_r, alpha_r))
         if t < iterations:
-            *k_x, mse, tau = _mean(partial(inputs, rows[-1]), 2, 4 * nodes)  # (54)
+            inputs = partial(_inputs, prior, g_in, rows[-1])
+            *k_x, mse, tau = _mean(inputs, 2, 4 * nodes)  # (54)
     return rows
+
+
+def _outputs(
+    channel: Law,
+    g_out: Estimation,
+    k_p: Array,
+    tau_p: float,
+    *normals: Array,
+) -> Terms:
+    """τ^s, ŝ² and ∂ŝ/∂z, where (Z, P̂) ~ N(0, K^p) as in (50)."""
+    (u, v, w), (zz, zp, pp) = normals, k_p
+    # Given P̂, Z is Gaussian with mean `gain` P̂ and deviation `sd`.
+    p, gain = np.sqrt(pp) * u, zp / pp if pp else 0.0
+    sd, terms = np.sqrt(max(zz - gain * zp, 0)), []
+    _require_resolved(gain * p, u, sd)
+    for share, y in _terms(channel, gain * p + sd * v, w):
+        s_hat, tau_s = g_out(p, y, tau_p)
+        # By Stein's lemma, ŝ v/sd has the same mean as ∂ŝ/∂z.
+        terms.append((share, [tau_s, s_hat**2, s_hat * v / sd]))
+    return terms
+
+
+def _inputs(prior: Law, g_in: Estimation, row: Row, u: Array, v: Array) -> Terms:
+    """The moments of X and X̂, where R̂ = α^r X + N(0, ξ^r) as in (49)."""
+    sd, terms = np.sqrt(row.xi_r), []
+    for share, x in _terms(prior, u):
+        _require_resolved(row.alpha_r * x, u, sd)
+        x_hat, tau_x = g_in(row.alpha_r * x + sd * v, row.tau_r)
+        terms.append((share, _moments(x, x_hat, tau_x)))
+    return terms
+
+
+def _moments(x: Array, x_hat: Any, tau_x: Any) -> list[Any]:
+    """Their means are K^x, which is not centred; the MSE; and τ^x."""
+    return [x * x, x * x_hat, x_hat * x_hat, (x - x_hat) ** 2, tau_x]
 
 
 def _mean(law: Law, dimensions: int, nodes: int) -> list[float]:
@@ -130,7 +154,7 @@ def _mean(law: Law, dimensions: int, nodes: int) -> list[float]:
     return list(np.where(np.abs(means) > 1e-11 * sizes, means, 0.0).tolist())
 
 
-def _terms(law: Law, *arguments: Array) -> list[tuple[Any, Array]]:
+def _terms(law: Law, *arguments: Array) -> Terms:
     terms = law(*arguments)
     if not (isinstance(terms, list) and all(isinstance(term, tuple) and len(term) == 2 for term in terms)):
         raise ValueError(f"the prior and the channel must return a list of (probability, value), not {terms!r:.80}")

@@ -48,6 +48,7 @@ def test_a_page_renders_cleanly(page, tab):
     tab.evaluate("window.MathJax?.startup?.promise")
     article = tab.locator("article.bd-article")
     assert failed == []
+    assert not any("\\_" in text for text in article.locator(".doctest").all_text_contents())
     assert article.locator("mjx-container").count() == article.locator(".math").count()
     assert article.locator("mjx-merror, .problematic").count() == 0
     assert tab.evaluate("document.documentElement.scrollWidth <= innerWidth")
@@ -76,6 +77,6 @@ def test_a_chapter_has_a_notebook_that_stands_alone(page):
     assert "\n# " in f"\n{''.join(cells[1]['source'])}"
     assert not re.findall(r"pages\.\w+\(|_book|\{(?:glue|cite|literalinclude)|\]\((?!http)", sources)
     text = (BOOK / f"{page}.md").read_text("utf-8")
-    assert re.findall(r"def (algorithm_\d)", sources) == re.findall(r":pyobject: (\w+)", text)
+    assert all(sources.count(f"def {name}(") == 1 for name in re.findall(r":pyobject: (\w+)", text))
     figures = [output for cell in cells for output in cell.get("outputs", ()) if "image/png" in output.get("data", ())]
     assert len(figures) == text.count("pages.show(")

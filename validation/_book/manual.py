@@ -13,8 +13,11 @@ _VERBATIM = (nodes.literal, nodes.FixedTextElement, nodes.math, nodes.raw)
 
 def rewrite_docstring(app: Any, kind: str, name: str, value: Any, options: Any, lines: list[str]) -> None:
     """To reStructuredText. A docstring has `code`, and arguments as "name: text", whose further lines are indented."""
-    rewritten, is_in_list = [], False
+    rewritten, is_in_list, is_example = [], False, False
     for line in lines:
+        if is_example := line.startswith(">>>") or (is_example and bool(line)):
+            rewritten.append(line)
+            continue
         argument = re.match(r"([a-zA]\w*(?:, \w+)*): ", line)
         if not line.startswith(" ") and is_in_list != bool(argument):
             rewritten.append("")
