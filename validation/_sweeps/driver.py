@@ -16,8 +16,8 @@ from validation._sweeps.remote import Answer, Order, sealed
 from validation._sweeps.values import Table
 from validation._trials.batch import Pace
 from validation._trials.dispatch import Dispatcher, Supplier
+from validation._trials.failures import Failures
 from validation._trials.parts import describe
-from validation._trials.trial import Failures
 
 # A worker hands in what it has once a batch has taken so many times as long as was meant.
 _OVERRUN = 3

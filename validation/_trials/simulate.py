@@ -11,9 +11,10 @@ import pandas as pd
 from gamp.internal import argument
 from validation._trials.batch import Finished, Pace, run_batch
 from validation._trials.experiment import Experiment, Measure
+from validation._trials.failures import Failures
 from validation._trials.metrics import by_column
 from validation._trials.problem import MATCHED, Estimator, Problem
-from validation._trials.trial import FAILURE, Failures, concatenate
+from validation._trials.trial import FAILURE, concatenate
 
 if TYPE_CHECKING:
     from distributed import Client

@@ -1,8 +1,8 @@
 """One trial: run each estimator on an instance, and record the error and the metrics of every iterate."""
 
 import time
-from collections.abc import Iterable, Mapping
-from typing import Any, TypeAlias
+from collections.abc import Iterable
+from typing import TypeAlias
 
 import numpy as np
 
@@ -120,30 +120,3 @@ class _RunTable:
             return columns | self._values | self._measured
         failures = np.array(["\n".join(self._failures.get(row, ())) for row in range(rows)], object)
         return columns | self._values | self._measured | {FAILURE: failures}
-
-
-class Failures:
-    """Counts the runs of a table in which each estimator or metric failed, and keeps the first cause."""
-
-    def __init__(self) -> None:
-        self._counts: dict[str, int] = {}
-        self._first: dict[str, str] = {}
-
-    def add(self, columns: Mapping[str, Any], place: str = "") -> None:
-        if FAILURE not in columns:
-            return
-        seen = set()
-        for row in columns[FAILURE].nonzero()[0]:
-            what = f"trial {columns['trial'][row]}" if "trial" in columns else "state evolution"
-            for cause in columns[FAILURE][row].split("\n"):
-                part, _, error = cause.partition(": ")
-                if (run := (part, what, columns["estimator"][row])) not in seen:
-                    seen.add(run)
-                    self._counts[part] = self._counts.get(part, 0) + 1
-                    self._first.setdefault(part, f"{what}{place}, t = {columns['t'][row]}: {error}")
-
-    def lines(self) -> list[str]:
-        return [
-            f"{part} failed in {count:,} run{'s' * (count > 1)}, as in {self._first[part]}"
-            for part, count in self._counts.items()
-        ]

@@ -17,7 +17,8 @@ from typing import Any
 from distributed import Client
 
 from validation._sweeps.queues import scripts
-from validation._sweeps.queues.kinds import ENDED, STARTED, WAITING, Listed, job_number, log_end, logs_of
+from validation._sweeps.queues.kinds import ENDED, STARTED, WAITING, Listed, job_number
+from validation._sweeps.queues.logs import log_end, logs_of
 from validation._sweeps.queues.table import Queue
 from validation._trials.dispatch import Supplier
 from validation._trials.workers import Workers

@@ -3,15 +3,10 @@
 import getpass
 import re
 import subprocess
-from contextlib import suppress
-from pathlib import Path
 from typing import NamedTuple
 
 WAITING, STARTED, ENDED = "waiting", "started", "ended"
 _ANSWER_SECONDS = 30
-# Queues name a log by the job's id, each in its own way.
-_LOG_NAME = re.compile(r"\.(out|err|log|stdout|stderr|[oe]\d+|OU|ER)$")
-_LOG_LINES, _LOG_BYTES = 15, 4000
 
 
 class Listed(NamedTuple):
@@ -68,33 +63,6 @@ class Kind(NamedTuple):
 def job_number(text: str) -> str:
     """Queues adorn it, as in 12.server, Moab.12 and 12.0."""
     return found[0] if (found := re.search(r"\d+", text)) else ""
-
-
-def logs_of(number: str, folder: Path) -> list[Path]:
-    with suppress(OSError):
-        named = [path for path in folder.glob(f"*{number}*") if number in re.findall(r"\d+", path.name)]
-        return sorted(path for path in named if _LOG_NAME.search(path.name) and path.is_file())
-    return []
-
-
-def log_end(number: str, folder: Path, since: float) -> str:
-    """Of this job's logs; or else of the newest log that was written `since` its submission."""
-    with suppress(OSError):
-        recent = [
-            path for path in folder.iterdir() if _LOG_NAME.search(path.name) and path.stat().st_mtime >= since - 1
-        ]
-        recent = [path for path in recent if re.search(r"\d", path.name) and path.is_file()]
-        paths = logs_of(number, folder) or sorted(recent, key=lambda path: path.stat().st_mtime)[-1:]
-        if ends := [f"{path} ends:\n{text}" for path in paths if (text := _last_lines(path))]:
-            return "\n".join(ends)
-    return f"It left no log in {folder}; cluster.log_directory says where logs go."
-
-
-def _last_lines(path: Path) -> str:
-    with path.open("rb") as file:
-        file.seek(max(0, path.stat().st_size - _LOG_BYTES))
-        lines = file.read().decode(errors="replace").strip().splitlines()
-    return "\n".join(f"    {line}" for line in lines[-_LOG_LINES:])
 
 
 _COMMON = {"queue": "queue", "walltime": "walltime"}
