@@ -55,7 +55,8 @@ def test_a_page_renders_cleanly(page, tab):
 
     prose = article.evaluate("""article => {
         const copy = article.cloneNode(true);
-        copy.querySelectorAll(".cell_input, .highlight-python, code, .math, .sig").forEach(node => node.remove());
+        const notProse = ".cell_input, .highlight-python, .doctest, code, .math, .sig";
+        copy.querySelectorAll(notProse).forEach(node => node.remove());
         return copy.textContent;
     }""")
     assert not re.findall(r"Traceback|Warning:|━|\{glue|\{cite|\bnan\b|0x[0-9a-f]{8}|\S*\^\S*|\bg_in\b|\$", prose)
