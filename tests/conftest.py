@@ -1,6 +1,10 @@
+import gc
 import logging
 
 import pytest
+
+# With so many libraries loaded, the collector's default takes an eighth of the time of compiling and plotting.
+gc.set_threshold(50_000)
 
 
 class Notices(logging.Handler):
