@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from gamp._numerics.norms import mean
 from gamp._types import EPS, Array, PerComponent
 
 Product = Callable[[Array], Array]
@@ -53,7 +54,7 @@ class ScalarVariances(Operator):
         return self._squared_norm
 
     def forward(self, x_hat: Array, tau_x: Array) -> tuple[Array, PerComponent]:
-        return self._matvec(x_hat), self._squared_norm / self.shape[0] * float(np.mean(tau_x))
+        return self._matvec(x_hat), self._squared_norm / self.shape[0] * mean(tau_x)
 
     def backward(self, s_hat: Array, tau_s: Array) -> tuple[Array, PerComponent]:
-        return self._rmatvec(s_hat), self._squared_norm / self.shape[1] * float(np.mean(tau_s))
+        return self._rmatvec(s_hat), self._squared_norm / self.shape[1] * mean(tau_s)

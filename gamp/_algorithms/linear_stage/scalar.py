@@ -6,6 +6,7 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 from gamp._algorithms.linear_stage.stage import Belief, Message, Stage
+from gamp._numerics.norms import mean
 from gamp._operators.operator import Operator
 from gamp._types import EPS, Array, PerComponent
 
@@ -61,7 +62,7 @@ class Scalar(Stage):
         self._forward, self._backward = _LastResult(A.matvec), _LastResult(A.rmatvec)
 
     def pooled(self, values: Array) -> PerComponent:
-        return float(np.mean(values / self._scales**2)) * self._scales**2
+        return mean(values / self._scales**2) * self._scales**2
 
     def first(self, x: Message, s_hat: Array) -> Belief:
         return Belief(self._forward(x.value), s_hat, self._var(x) * self._spectrum.ratio(0, s_hat.size))
@@ -90,7 +91,7 @@ class Scalar(Stage):
         return self._spectrum.widest(float(z.var)) * self._scales**2
 
     def _var(self, x: Message) -> float:
-        return float(np.mean(x.var / self._scales**2))
+        return mean(x.var / self._scales**2)
 
     def _residuals(self, x: Message, z: Message) -> tuple[Array, Array, float]:
         return z.value - self._forward(x.value), x.slope + self._backward(z.slope), self._var(x) / float(z.var)
