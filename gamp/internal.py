@@ -7,7 +7,6 @@ from gamp._display import as_html, as_text
 from gamp._memory import process_memory, require_memory, shared_memory, size_text, system_kills
 from gamp._models import traits
 from gamp._models.fields import field_of, in_field, rotations
-from gamp._models.learning import Average
 from gamp._models.parts import component, components, em_step, input_maximum, log_probability, output_posterior
 from gamp._models.registry import Registry, load_attribute, parse
 from gamp._models.spectral import fitted_scale, is_blind, power_ratios, row_weights
@@ -24,7 +23,7 @@ from gamp._solve import policy
 from gamp._solve.entry import carry_out
 from gamp._solve.options import Options
 from gamp._starts.spectral import MOST_STEPS as MOST_SPECTRAL_STEPS
-from gamp._types import ALGORITHMS, EPS, FIELDS, METHODS, AlgorithmName, Array, Field, Method, PerComponent, Variances
+from gamp._types import EPS, FIELDS, METHODS, AlgorithmName, Array, Field, Method, PerComponent, Variances
 from gamp.channels import _REGISTRY as CHANNEL_REGISTRY
 from gamp.channels._nonlinear import _FUNCTIONS as NONLINEARITIES
 from gamp.priors import _REGISTRY as PRIOR_REGISTRY

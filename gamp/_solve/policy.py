@@ -110,7 +110,7 @@ def _variants(shared: Workspace, A: Operator, models: Models, options: Options) 
     """The algorithms that may run, in their order."""
     adapts, algorithm, (m, n) = options.damping == "auto", chosen_algorithm(options, has_a_stage(A)), A.shape
     may_be_flat = adapts and models.method == "max-sum" and models.channel.sharp
-    common: tuple[Transform, ...] = (*[LeastCurvature] * may_be_flat, without_empty)
+    common: tuple[Transform, ...] = (LeastCurvature, without_empty) if may_be_flat else (without_empty,)
     means = partial(without_large_means, is_separable=models.prior.separable)
     gamp = Variant("gamp", Gamp, (*common, means) if adapts else common)
 

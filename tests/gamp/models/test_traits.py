@@ -125,3 +125,13 @@ def test_no_code_asks_for_the_class_of_a_model():
             if models & {getattr(part, "id", None) or getattr(part, "attr", None) for part in parts}:
                 asking.append(f"{path.name}: {ast.unparse(node)}")
     assert asking == []
+
+
+@pytest.mark.parametrize("var", [0.0, 0.1])
+def test_a_trait_may_be_a_numpy_boolean(var):
+    class Own(channels.AWGN):
+        sharp = np.float64(var) == 0
+
+    A = np.random.default_rng(0).standard_normal((30, 10))
+    found, expected = (gamp.solve(A, A[:, 0], priors.Laplace(1), kind(var), "max-sum") for kind in (Own, channels.AWGN))
+    np.testing.assert_allclose(found.x, expected.x, atol=1e-9)
