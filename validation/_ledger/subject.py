@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import gamp
 import theory
@@ -13,6 +13,7 @@ from gamp.priors import Prior
 from validation._trials.problem import Estimator, Problem
 
 _T = TypeVar("_T")
+_Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 def _unchanged(model: _T) -> _T:
@@ -34,10 +35,17 @@ class Subject:
     channel: Callable[[Channel], Channel] = _unchanged
     state_evolution: Callable[..., theory.StateEvolution] = theory.state_evolution
     vamp_evolution: Callable[..., theory.StateEvolution] = theory.vamp_evolution
-    legendre: Callable[..., Any] = theory.legendre
-    fixed_points: Callable[..., Any] = theory.fixed_points
-    free_energy: Callable[..., Any] = theory.free_energy
     solver: Callable[..., gamp.Result] = gamp.solve
+    # Pairs of any other function and its stand-in.
+    stand_ins: tuple[tuple[Callable[..., Any], Callable[..., Any]], ...] = ()
+
+    @classmethod
+    def replacing(cls, function: Callable[..., Any], stand_in: Callable[..., Any]) -> "Subject":
+        return cls(stand_ins=((function, stand_in),))
+
+    def version_of(self, function: _Function) -> _Function:
+        """The function itself, unless a control stands in for it."""
+        return cast(_Function, dict(self.stand_ins).get(function, function))
 
     def estimator(self, estimator: Estimator, problem: Problem) -> Estimator:
         prior, channel = in_field(estimator.prior or problem.prior, problem.field), estimator.channel or problem.channel

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 from hypothesis import strategies as st
 
+import theory
 from gamp import channels, priors
 from gamp.internal import METHODS
 from validation._checks import plane
@@ -109,8 +110,8 @@ def two_parts(
     each = part.scalar_model().symbol_error_rate()
     yield close("parts", found.scalar_model().symbol_error_rate(), each * (2 - each), 1e-5, 1e-12)
     mse = real.moments()[1] / 3
-    energy = subject.free_energy(whole, channel(2 * var), beta, 2 * mse)
-    yield close("parts", energy, 2 * subject.free_energy(real, channel(var), beta, mse), 1e-6, 1.0)
+    energy = subject.version_of(theory.free_energy)(whole, channel(2 * var), beta, 2 * mse)
+    yield close("parts", energy, 2 * subject.version_of(theory.free_energy)(real, channel(var), beta, mse), 1e-6, 1.0)
 
 
 _IN_THE_PLANE = "brute force over the plane, and finite differences along both axes"

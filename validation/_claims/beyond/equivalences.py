@@ -61,7 +61,10 @@ def scaled_landscape(
     subject: Subject, prior: priors.Prior, channel: channels.Channel, beta: float, scale: float, share_left: float
 ) -> Iterator[Comparison]:
     small, plain = (with_power(prior, 1 / scale), channel, beta), (with_power(prior, 1.0), channel, beta)
-    found, expected = subject.fixed_points(*small, scale), subject.fixed_points(*plain)
+    found, expected = (
+        subject.version_of(theory.fixed_points)(*small, scale),
+        subject.version_of(theory.fixed_points)(*plain),
+    )
     yield close("same", len(found), len(expected), ACCURACY, where="the number of fixed points")
     for (_, point), (_, twin) in zip(found.iterrows(), expected.iterrows(), strict=False):
         yield close("same", float(point["stable"]), float(twin["stable"]), ACCURACY, 1.0, "stable")

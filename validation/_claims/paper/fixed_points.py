@@ -67,7 +67,7 @@ def stationary(
     # From the error itself: for a small one, 1 − overlap has too few digits to start from.
     recursion = subject.state_evolution(prior, channel, beta, iterations=0)._recursion
     # An error of 0 is the edge of the landscape, where Φ need not be flat.
-    for mse in subject.fixed_points(prior, channel, beta).query("mse > 0")["mse"]:
+    for mse in subject.version_of(theory.fixed_points)(prior, channel, beta).query("mse > 0")["mse"]:
         following = recursion.input_step(0, recursion.output_step(0, recursion.inputs.matched(mse)))
         yield close("fixed", following.mse, mse, ACCURACY)
         yield close("flat", slope(mse), 0.0, ACCURACY, 1.0, f"mse = {mse!r}")

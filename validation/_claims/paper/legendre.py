@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from hypothesis import strategies as st
 
+import theory
 from gamp.internal import Array
 from validation._checks import brute_force
 from validation._checks.comparison import Comparison, close, compare
@@ -34,7 +35,7 @@ def _lemma_1(
     def objective(x: Array) -> Array:
         return np.asarray(f(x) - (r - x) ** 2 / (2 * tau))
 
-    x_hat, value, first, second, slope = map(float, subject.legendre(f, r, tau))
+    x_hat, value, first, second, slope = map(float, subject.version_of(theory.legendre)(f, r, tau))
     bend = -quadratic - 3 * quartic * x_hat**2 - ripple * pitch**2 * np.cos(pitch * x_hat + 1)
     size = abs(tilt * x_hat) + quadratic * x_hat**2 + quartic * x_hat**4 + ripple + 1
     candidates = brute_force.peaks(objective, np.array([0.0, r]), min(np.sqrt(tau), 1.0))
@@ -44,7 +45,7 @@ def _lemma_1(
     yield compare("(102c)", value, reached, rounding, rtol=64 * EPS)
 
     ladder = Ladder(r, np.sqrt(tau / min(slope, 1.0)), abs(x_hat))
-    near, sd = subject.legendre(f, ladder.points, tau), np.sqrt(tau * slope)
+    near, sd = subject.version_of(theory.legendre)(f, ladder.points, tau), np.sqrt(tau * slope)
     allowed = ACCURACY * (abs(first) + sd / tau)
     yield ladder.compare("(103a)", near.value, rounding, first, allowed, "differences", ACCURACY)
     yield compare("(103a)", first, (x_hat - r) / tau, allowed + 8 * EPS * abs(r) / tau, rtol=ACCURACY)
