@@ -3,7 +3,7 @@
 import numpy as np
 
 from gamp import _arguments
-from gamp._types import FIELDS, Field
+from gamp._types import FIELDS, Field, Method
 from gamp.channels import Channel
 from gamp.priors import Prior
 
@@ -22,6 +22,16 @@ def field_of(field: Field | None, *models: Prior | Channel) -> Field:
 def in_field(prior: Prior, field: Field) -> Prior:
     """The prior, in its complex form if the field is complex."""
     return prior.as_complex() if field == "complex" else prior
+
+
+def turns_of(prior: Prior, method: Method, is_complex: bool, n: int = 7) -> int:
+    """How many turns of x leave the prior as it is; 0 if all do. One that is not separable is tried on n unknowns."""
+    if is_complex:
+        return rotations(prior)
+    variance = np.asarray(prior.start(method)[1])
+    r = np.linspace(0.1, 3, (prior.size or 7) if prior.separable else n) * np.sqrt(np.where(variance > 0, variance, 1))
+    plus, minus = (prior.g_in(0, sign * r, r**2 / 4, method)[0] for sign in (1, -1))
+    return 1 + bool(np.all(np.abs(plus + minus) <= 1e-6 * r))
 
 
 def rotations(prior: Prior) -> int:

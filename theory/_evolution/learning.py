@@ -43,28 +43,27 @@ def what_to_learn(learn: Learn, prior: Prior, channel: Channel, method: Method) 
     return tuple(models)
 
 
-def after_learning(recursion: Recursion, t: int, row: Row) -> Recursion:
-    """With the postulates that iteration t leaves."""
+def after_learning(recursion: Recursion, row: Row) -> Recursion:
+    """With the postulates that the row's iteration leaves."""
     inputs, channel = recursion.inputs, recursion.postulated_channel
     if "prior" in recursion.learns:
         prior = em_step(inputs.postulate, lambda rows: recursion.inputs.average(rows, *row.scalar))
         inputs = replace(inputs, postulate=prior)
     if "channel" in recursion.learns:
-        channel = _learned_channel(recursion, t, row)
+        channel = _learned_channel(recursion, row)
     return replace(recursion, inputs=inputs, postulated_channel=channel)
 
 
-def _learned_channel(recursion: Recursion, t: int, row: Row) -> Channel:
-    channel, k_z = recursion.postulated_channel, row.k_z
+def _learned_channel(recursion: Recursion, row: Row) -> Channel:
+    channel, k_z, scalar = recursion.postulated_channel, row.k_z, recursion.output_of(row)
     size, least = max(k_z.mse, k_z.tau_x), _LEAST_RESIDUAL * recursion.inputs.second_moment
     if traits.is_radial(channel) and recursion.channel == channel.with_noise(0.0) and 0 < size < least:
         # |z| − y has too few digits here. But without true noise the step is the same at every small scale.
         factor = least / size
         larger = replace(recursion, postulated_channel=channel.with_noise(factor * vars(channel)["var"]))
         k_z = InputMoments(factor * k_z.tau_x, factor * k_z.mse, factor**0.5 * k_z.cross, k_z.power)
-        learned = em_step(larger.postulated_channel, _Measurements(larger, k_z, row.scalar))
+        learned = em_step(larger.postulated_channel, _Measurements(larger, k_z, scalar))
         return channel.with_noise(vars(learned)["var"] / factor)
-    scalar = row.scalar if k_z is row.k_x else recursion.output_step(t, k_z)
     # As in the solver, an exact fit shows no noise to measure.
     return em_step(channel, _Measurements(recursion, k_z, scalar)) if scalar.xi_r else channel
 

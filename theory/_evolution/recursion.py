@@ -78,7 +78,11 @@ class Recursion:
         return self.input_step(t, row.scalar)
 
     def learned(self, t: int, row: Row) -> Self:
-        return cast(Self, after_learning(self, t, row)) if self.learns else self
+        return cast(Self, after_learning(self, row)) if self.learns else self
+
+    def output_of(self, row: Row) -> ScalarChannel:
+        """What the row's output step gave. For GAMP, that is R̂ itself."""
+        return row.scalar
 
     def exact(self, t: int, k_x: InputMoments) -> Step[Self] | None:
         if not (size := self.size(k_x)) <= FLOOR * self.inputs.variance:

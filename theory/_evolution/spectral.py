@@ -3,16 +3,27 @@
 With the ratio R = E[Z² | Y]/E Z² and h = T/(1 − b T), an eigenvalue stands out of the bulk if b E h (R − 1) = β has a
 root with k E h² < 1, where k = b²/β. The eigenvector's squared overlap with x is then
 (1 − k E h²)/(1 + k E h² (R − 1)).
+
+An eigenvector has no sign or phase. The solver takes the one that its postulates find likeliest, and so does this.
 """
+
+from contextlib import suppress
 
 import numpy as np
 from scipy import optimize
 
-from gamp import Tilted
-from gamp.internal import Array, fitted_scale, power_ratios, row_weights, traits
+from gamp import Tilted, UndefinedError
+from gamp.internal import Array, fitted_scale, power_ratios, row_weights, traits, turns_of
+from gamp.priors import Prior
+from theory._evolution.inputs import InputSide
 from theory._evolution.outputs import ScalarChannel, expect
 from theory._evolution.predictions import Predictions
 from theory._evolution.recursion import Recursion
+
+# Two turns whose merits differ by less than this, for each unknown, are tied: it is ten times quadrature's error.
+_TIE = 1e-7
+# Phases that are compared, in each period of the prior. The best must be a peak to a twentieth of the second number.
+_PHASES, _NEAR = 12, 0.02
 
 
 def spectral_channel(recursion: Recursion, assumed_power: float) -> ScalarChannel | None:
@@ -49,7 +60,56 @@ def spectral_channel(recursion: Recursion, assumed_power: float) -> ScalarChanne
     edge = optimize.brentq(lambda b: moments(b)[1] - 1, 0, top, rtol=1e-10)
     if moments(edge)[0] <= 1:
         return None
-    _, noise, coupling = moments(optimize.brentq(lambda b: moments(b)[0] - 1, 0, edge, rtol=1e-10))
+    _, noise, coupling = moments(memory := optimize.brentq(lambda b: moments(b)[0] - 1, 0, edge, rtol=1e-10))
     overlap = (1 - noise) / (1 + coupling)
     xi_r = (1 - overlap) / overlap * fitted / recursion.gain
-    return ScalarChannel(xi_r, xi_r, float(np.sqrt(fitted / power)))
+    scalar = ScalarChannel(xi_r, xi_r, float(np.sqrt(fitted / power)))
+
+    def pulls(p: Array, y: Array, true: Tilted) -> Array:
+        """The first score times A R̂, which is (α Z + noise)/(1 − b T); and the size of that."""
+        score = postulate.g_out(0, 0 * p, y, fitted, "sum-product")[0]
+        factor = scalar.alpha_r * score / (1 - memory * row_weights(power_ratios(postulate, y, fitted), beta)) / beta
+        return np.array([factor * true.mean, factor**2 * power])
+
+    pull, square = (0.0, 0.0) if traits.is_radial(given) else expect(pulls, truth, k_p, scores=True)
+    return scalar._replace(alpha_r=scalar.alpha_r * _likeliest_sign(recursion, scalar, pull, square**0.5))
+
+
+def _likeliest_sign(recursion: Recursion, scalar: ScalarChannel, pull: float, pull_size: float) -> float:
+    """The solver adds the prior's log-evidence of R̂ to the channel's `pull`, and turns R̂ to where that is largest."""
+    inputs, is_complex = recursion.inputs, recursion.inputs.dimensions == 2
+    order = turns_of(inputs.given[1], recursion.method, is_complex)
+    if pull_size <= _TIE and order == (0 if is_complex else 2):
+        # Nothing tells the turns apart, and errors are those of the best one.
+        return 1.0
+    angles = 2 * np.pi * np.arange(_PHASES) / _PHASES / order if is_complex else None
+    turns = np.array([1.0, -1.0]) if angles is None else np.exp(1j * angles)
+    merits = _log_evidence(inputs, scalar, turns) + pull * turns.real
+    best, second = np.argsort(-merits)[:2]
+    if merits[best] - merits[second] <= _TIE * (1 + pull_size):
+        raise ValueError("the postulates find no sign or phase of the spectral start likeliest, so chance picks one")
+    if is_complex:
+        before, at, after = _log_evidence(inputs, scalar, turns[best] * np.exp(1j * _NEAR * np.arange(-1, 2)))
+        is_peak = abs(after - before) <= 0.1 * (2 * at - before - after)
+        if not (is_peak and (best == 0 or (order == 1 and 2 * best == _PHASES))):
+            raise ValueError(
+                "the postulated prior turns the spectral start in phase against x, and state evolution does not follow"
+                " that through a magnitude"
+            )
+    return float(np.sign(turns[best].real))
+
+
+def _log_evidence(inputs: InputSide, scalar: ScalarChannel, turns: Array) -> Array:
+    """The mean of the postulate's for each turn of R̂, less that of no turn. A bare g_in has none."""
+
+    def mean(truth: Prior, postulate: Prior) -> Array:
+        def rows(r: Array, tau: Array) -> Array:
+            values = postulate.log_evidence(np.outer(np.append(1, turns), r), tau)
+            # With 1 added, a difference that is only rounding still converges.
+            return np.asarray(1 + values[1:] - values[0])
+
+        return np.asarray(inputs.of(truth, postulate).average(rows, *scalar).real - 1)
+
+    with suppress(UndefinedError):
+        return np.asarray(inputs.shares @ [mean(*pair) for pair in inputs.groups()])
+    return np.zeros(turns.size)

@@ -35,18 +35,27 @@ class ChannelMessage(NamedTuple):
     gain: float
 
 
+class _Output(NamedTuple):
+    scalar: ScalarChannel
+    message: ChannelMessage
+
+
 @dataclass(frozen=True)
 class VampRecursion(Recursion):
     spectrum: Spectrum
 
     def row(self, t: int, k_x: InputMoments, previous: Row | None) -> Row:
-        """Its `memory` is the channel's message."""
+        """Its `memory` is the output step, and the message that the channel makes of it."""
         message = k_x if previous is None else self._from_prior(k_x, previous.scalar)
-        k_z = k_x if previous is None else self._on_z(message, previous.memory)
+        k_z = k_x if previous is None else self._on_z(message, previous.memory.message)
         if (scalar := self.output_step(t, k_z)).tau_r == np.inf:
             return Row(k_x, scalar, k_z)
         z_message = self._from_channel(k_z, scalar)
-        return Row(k_x, self._on_x(message, z_message), k_z, z_message)
+        return Row(k_x, self._on_x(message, z_message), k_z, _Output(scalar, z_message))
+
+    def output_of(self, row: Row) -> ScalarChannel:
+        output: _Output = row.memory
+        return output.scalar
 
     def _from_prior(self, k_x: InputMoments, scalar: ScalarChannel) -> InputMoments:
         """R = (X̂ − α R̂)/(1 − α), with α = E ∂X̂/∂R̂. By Stein's lemma it is uncorrelated with the noise in R̂."""

@@ -14,6 +14,7 @@ from validation._figures.axes import literal
 from validation._figures.style import COLOURS, ERROR_LABEL, GREY, Plot, panels, simulated_points, styled, theory_line
 from validation._ledger.results import Results
 from validation._statistics import mean_interval, median_interval
+from validation._trials import damping
 from validation._trials.instance import Instance
 from validation._trials.prediction import STATE, predict
 from validation._trials.problem import MATCHED, Estimator, Problem
@@ -48,7 +49,10 @@ def learning_curves(
     problem: Problem, estimator: Estimator, *, trials: int = 10, iterations: int = 15, seed: int = 0
 ) -> Plot:
     """The error and each learned parameter at each iteration, for an estimator that learns."""
-    predicted = solver_of(estimator, problem, iterations).evolve().table.drop(columns=list(STATE[1:]))
+    evolution = (solver := solver_of(estimator, problem, iterations)).evolve()
+    predicted = evolution.table.drop(columns=list(STATE[1:]))[
+        damping.is_predicted(solver, evolution, len(evolution.table))
+    ]
     if not (parameters := list(predicted)[1:]):
         raise ValueError(f"the estimator {estimator.name!r} learns nothing; give it learn=True")
     metrics = [{"name": "learned", "parameter": name, "column": name} for name in parameters]
@@ -114,7 +118,9 @@ def histograms(
     problem: Problem, estimator: Estimator = MATCHED[0], times: Sequence[int] = (0, 2, 9), seed: int = 0
 ) -> Plot:
     """The components of r̂(t) in one run, against the scalar model's density."""
-    evolution, kept = solver_of(estimator, problem, max(times) + 1).evolve(), {}
+    evolution, kept = (solver := solver_of(estimator, problem, max(times) + 1)).evolve(), {}
+    if not damping.is_predicted(solver, evolution, max(times) + 2)[list(times)].all():
+        raise ValueError(f"the estimator {estimator.name!r} has no scalar model at these times: {damping.REASON}")
 
     def keep(_: Instance, record: Iteration) -> dict[str, float]:
         kept[record.t] = record.r_hat

@@ -8,6 +8,7 @@ import pandas as pd
 
 import theory
 from gamp.internal import Array, argument
+from validation._trials import damping
 from validation._trials.experiment import Experiment
 from validation._trials.metric import Limit, Metric
 from validation._trials.metrics import by_column
@@ -24,10 +25,11 @@ NO_PREDICTION = "no_prediction"
 def predict(
     problem: Problem, estimators: Sequence[Estimator] = MATCHED, iterations: int = 20, *, metrics: Sequence[Any] = ()
 ) -> pd.DataFrame:
-    """The twin of `simulate` as n → ∞, without damping: a row for each estimator and t.
+    """The twin of `simulate` as n → ∞: a row for each estimator and t.
 
     nse_db is 10 log₁₀(mse/E X²). As in a trial, the iterates after a divergence have an infinite error.
     Where no theory applies, the status is "no-prediction", the numbers are NaN, and `no_prediction` says why.
+    That includes the rows of a damped run before it has come to rest.
     A metric is NaN where it has no prediction; those that need the scalar model have none at the start.
     """
     experiment = Experiment(problem, estimators, argument.integer("iterations", iterations), metrics=by_column(metrics))
@@ -43,6 +45,7 @@ def _predicted(experiment: Experiment, solver: Solver, only_last: bool) -> Colum
     name, rows, failures = solver.estimator.name, experiment.iterations + 1, []
     numbers = {column: np.full(rows, np.nan) for column in (*STATE, "nse_db")}
     metrics = {column: np.full(rows, np.nan) for column in experiment.metrics}
+    is_withheld = np.zeros(rows, bool)
     try:
         evolution = solver.evolve()
     except NoPredictionError as reason:
@@ -52,7 +55,7 @@ def _predicted(experiment: Experiment, solver: Solver, only_last: bool) -> Colum
         texts = {"status": "failed", NO_PREDICTION: "state evolution failed"}
         failures.append(f"estimator {name!r}: {describe(error)}")
     else:
-        texts = {"status": evolution.status}
+        texts, is_withheld = {"status": evolution.status}, ~damping.is_predicted(solver, evolution, rows)
         for column in STATE:
             numbers[column] = _filled(evolution.table[column].to_numpy(), rows, evolution, np.inf)
         numbers["nse_db"] = decibels(numbers["mse"], signal_power(experiment.problem.prior))
@@ -64,7 +67,13 @@ def _predicted(experiment: Experiment, solver: Solver, only_last: bool) -> Colum
                 experiment.raise_unless_isolated(error)
                 failures.append(f"metric {column!r}: {describe(error)}")
     texts = {"estimator": name} | texts | ({FAILURE: "\n".join(failures)} if failures else {})
-    return {"t": np.arange(rows), **numbers} | {k: np.full(rows, text, object) for k, text in texts.items()} | metrics
+    words = {column: np.full(rows, text, object) for column, text in texts.items()}
+    if is_withheld.any():
+        words["status"][is_withheld] = "no-prediction"
+        words[NO_PREDICTION] = np.where(is_withheld, damping.REASON, "").astype(object)
+        for values in (*numbers.values(), *metrics.values()):
+            values[is_withheld] = np.nan
+    return {"t": np.arange(rows), **numbers} | words | metrics
 
 
 def _metric_values(metric: Metric, problem: Problem, evolution: theory.StateEvolution, only_last: bool) -> Array:

@@ -20,6 +20,7 @@ from gamp.internal import (
     in_field,
     policy,
     traits,
+    turns_of,
 )
 from theory.internal import first_models, linearized
 from validation._trials.instance import Instance
@@ -27,7 +28,7 @@ from validation._trials.matrix_free import as_operator
 from validation._trials.parts import is_own
 from validation._trials.problem import Estimator, Problem, Start, z_power
 from validation._trials.solver import Models, NoPredictionError, Observer, OwnSolver, Solver
-from validation._trials.symmetry import hides_the_sign, turns_of
+from validation._trials.symmetry import hides_the_sign
 
 
 class Gamp(Solver):

@@ -5,13 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from gamp.channels import Channel
-from gamp.internal import Array, Method, is_blind, rotations
-from gamp.priors import Prior
-
-
-def turns_of(prior: Prior, method: Method, is_complex: bool, n: int) -> int:
-    """How many turns of x leave the prior as it is; 0 if all do."""
-    return rotations(prior) if is_complex else 1 + _is_even(prior, method, n)
+from gamp.internal import Array, is_blind
 
 
 def best_turn(x: Array, x_hat: Array, turns: int) -> complex:
@@ -22,13 +16,6 @@ def best_turn(x: Array, x_hat: Array, turns: int) -> complex:
     if turns == 2:
         return -1 if abs(angle) > np.pi / 2 else 1
     return complex(np.exp(1j * (np.round(angle * turns / (2 * np.pi)) * 2 * np.pi / turns if turns else angle)))
-
-
-def _is_even(prior: Prior, method: Method, n: int) -> bool:
-    variance = np.asarray(prior.start(method)[1])
-    r = np.linspace(0.1, 3, (prior.size or 7) if prior.separable else n) * np.sqrt(np.where(variance > 0, variance, 1))
-    plus, minus = (prior.g_in(0, sign * r, r**2 / 4, method)[0] for sign in (1, -1))
-    return bool(np.all(np.abs(plus + minus) <= 1e-6 * r))
 
 
 @lru_cache(256)
