@@ -1,4 +1,4 @@
-"""Confidence intervals from independent trials. Each misses the true value at a stated rate, `miss`."""
+"""Confidence intervals from independent trials. Each misses the true value at the rate `miss`, half on each side."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -52,10 +52,14 @@ def sum_of_means(weights: ArrayLike, samples: Sequence[Array], miss: float) -> I
     return Interval(total, total - limit, total + limit)
 
 
-def fitted_line(x: Array, samples: Sequence[Array], miss: float) -> tuple[Interval, Interval]:
-    """Intercept and slope of the least-squares line through the samples' means."""
-    intercept, slope = np.linalg.pinv(np.vander(x, 2, increasing=True))
-    return sum_of_means(intercept, samples, miss), sum_of_means(slope, samples, miss)
+def fitted_intercept(x: Array, samples: Sequence[Array], miss: float) -> Interval:
+    """Of the least-squares line through the samples' means."""
+    return sum_of_means(np.linalg.pinv(np.vander(x, 2))[1], samples, miss)
+
+
+def fitted_slope(x: Array, samples: Sequence[Array], miss: float) -> Interval:
+    """Of the same line."""
+    return sum_of_means(np.linalg.pinv(np.vander(x, 2))[0], samples, miss)
 
 
 def scatter_exponent(sizes: Array, samples: Sequence[Array], miss: float) -> Interval:

@@ -7,14 +7,15 @@ with a chance of 1e-6.
 import numpy as np
 import pytest
 
-from validation._statistics import fitted_line, mean_interval, median_interval, scatter_exponent
+from validation._statistics import fitted_intercept, fitted_slope, mean_interval, median_interval, scatter_exponent
 
 X = np.array([1.0, 2.0, 5.0])
 
 
 def line(rng):
     """Nearly all the variance is in one sample, where the cautious degrees of freedom are exact."""
-    return fitted_line(X, [rng.normal(2 - 3 * x, 1 if x == 5 else 0.01, 6) for x in X], 0.05)
+    samples = [rng.normal(2 - 3 * x, 1 if x == 5 else 0.01, 6) for x in X]
+    return fitted_intercept(X, samples, 0.05), fitted_slope(X, samples, 0.05)
 
 
 CASES = {

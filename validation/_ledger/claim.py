@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Literal, TypeAlias
 
 from validation._checks.comparison import Comparison, summary, worst
-from validation._ledger.finding import Finding
+from validation._ledger.finding import Judgement
 
 if TYPE_CHECKING:
     from validation._ledger.run import Run
@@ -17,7 +17,8 @@ Verdict: TypeAlias = Literal["holds", "holds as corrected", "inconclusive", "fai
 class Evidence:
     """The outcome of one check: a line for the table, the range that was tried, and numbers for machines.
 
-    A statistical check also gives its `findings`, and may be neither for nor against: it is then not `decided`.
+    A statistical check also gives its `judgements`, and may be neither for nor against: it is then not `decided`.
+    It was judged with margins that are so many times `coarser` than the claim's own.
     """
 
     holds: bool
@@ -26,7 +27,8 @@ class Evidence:
     numbers: dict[str, float] = field(default_factory=dict)
     counterexample: str = ""
     decided: bool = True
-    findings: tuple[Finding, ...] = ()
+    judgements: tuple[Judgement, ...] = ()
+    coarser: float = 1
 
     @property
     def fails(self) -> bool:

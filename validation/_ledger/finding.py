@@ -1,63 +1,101 @@
-"""The unit of every statistical check: a confidence interval, and the range in which it must lie."""
+"""The unit of every statistical check: a measured quantity, and the range in which it must lie."""
 
 import math
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple, TypeAlias
 
 from validation._statistics import Interval
 
+# From a miss rate to a confidence interval. Each of its two ends may be wrong at half that rate.
+Intervals: TypeAlias = Callable[[float], Interval]
+
 _ROUNDING = 1e-9
+
+
+def known(value: float) -> Intervals:
+    """For a quantity that is computed, and so has no sampling error."""
+    return lambda miss: Interval(value, value, value)
 
 
 class Finding(NamedTuple):
     """A measured quantity, its `predicted` value, and the bounds that the claim allows. One may be infinite.
 
-    A margin is the distance from the prediction to a bound.
+    A margin is the distance from the prediction to a bound. `sources` say where the measurement and the prediction
+    come from, so that a failure shows which number is the product's. The second is empty for a plain number.
     """
 
     name: str
-    interval: Interval
+    interval: Intervals
     predicted: float
     lowest: float = -math.inf
     highest: float = math.inf
     unit: str = ""
     where: str = ""
     trials: int = 0
+    sources: tuple[str, str] = ("gamp.solve", "state evolution")
 
     @classmethod
-    def within(cls, name: str, interval: Interval, predicted: float, margin: float, **labels: Any) -> "Finding":
+    def within(cls, name: str, interval: Intervals, predicted: float, margin: float, **labels: Any) -> "Finding":
         """The same margin on both sides."""
         return cls(name, interval, predicted, predicted - margin, predicted + margin, **labels)
 
-    @property
-    def holds(self) -> bool:
-        """Whether the interval lies wholly inside the bounds."""
-        return self.lowest <= self.interval.low and self.interval.high <= self.highest
+
+class Judgement(NamedTuple):
+    """A finding with two intervals: the `narrow` one can show that it holds, and the `wide` one that it fails.
+
+    To hold, it may use margins that are so many times `coarser`. It fails by its own margins, whatever that number.
+    """
+
+    finding: Finding
+    narrow: Interval
+    wide: Interval
+    coarser: float = 1
 
     @property
     def fails(self) -> bool:
-        """Whether it lies wholly outside them."""
-        return self.interval.high < self.lowest or self.highest < self.interval.low
+        """Whether the wide interval lies wholly outside the bounds."""
+        return self.wide.high < self.finding.lowest or self.finding.highest < self.wide.low
+
+    @property
+    def holds(self) -> bool:
+        """Whether the narrow interval lies wholly inside them."""
+        lowest, highest = self.bounds
+        return not self.fails and lowest <= self.narrow.low and self.narrow.high <= highest
+
+    @property
+    def interval(self) -> Interval:
+        """The one on which the verdict rests."""
+        return self.wide if self.fails else self.narrow
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """Those on which the verdict rests."""
+        predicted, lowest, highest = self.finding.predicted, self.finding.lowest, self.finding.highest
+        if self.fails or self.coarser == 1:
+            return lowest, highest
+        return predicted + self.coarser * (lowest - predicted), predicted + self.coarser * (highest - predicted)
 
     @property
     def excess(self) -> float:
         """How far the interval reaches towards a bound, in margins: more than 1 if it crosses one."""
-        overshoots = (self.lowest - self.interval.low, self.lowest), (self.interval.high - self.highest, self.highest)
+        lowest, highest = self.bounds
+        overshoots = (lowest - self.interval.low, lowest), (self.interval.high - highest, highest)
         return max(
-            1 + overshoot / (abs(bound - self.predicted) or math.ulp(bound))
+            1 + overshoot / (abs(bound - self.finding.predicted) or math.ulp(bound))
             for overshoot, bound in overshoots
             if math.isfinite(bound)
         )
 
-    def shifted(self, margins: float) -> Iterator["Finding"]:
-        """For each bound, the finding if every measurement were so many margins further that way."""
-        for bound in filter(math.isfinite, (self.lowest, self.highest)):
-            shift = margins * (bound - self.predicted)
-            yield self._replace(interval=Interval(*(end + shift for end in self.interval)))
+    def shifted(self, margins: float) -> Iterator["Judgement"]:
+        """For each bound, the judgement if every measurement were so many margins further that way."""
+        for bound in filter(math.isfinite, self.bounds):
+            shift = margins * (bound - self.finding.predicted)
+            narrow, wide = (Interval(*(end + shift for end in interval)) for interval in (self.narrow, self.wide))
+            yield self._replace(narrow=narrow, wide=wide)
 
     def __str__(self) -> str:
-        value, low, high = self.interval
-        radius, unit = (high - low) / 2, f" {self.unit}" if self.unit else ""
+        finding, (value, low, high), (lowest, highest) = self.finding, self.interval, self.bounds
+        radius, unit = (high - low) / 2, f" {finding.unit}" if finding.unit else ""
         # Two digits of the uncertainty.
         spec = f".{max(0, 1 - math.floor(math.log10(radius)))}f" if _ROUNDING < radius < math.inf else ".4g"
         if radius <= _ROUNDING:
@@ -66,13 +104,14 @@ class Finding(NamedTuple):
             measured = f"{value:{spec}} ± {radius:{spec}}"
         else:
             measured = f"{self.interval:{spec}}"
-        notes = [self.where] if self.where else []
-        if self.highest == math.inf:
-            target = f"at least {self.lowest:.4g}"
-        elif self.lowest == -math.inf:
-            target = f"at most {self.highest:.4g}"
+        notes = [finding.where] if finding.where else []
+        first, second = ("" if self.holds or not source else f" from {source}" for source in finding.sources)
+        if highest == math.inf:
+            target = f"at least {lowest:.4g}{unit}"
+        elif lowest == -math.inf:
+            target = f"at most {highest:.4g}{unit}"
         else:
-            target = f"{self.predicted:{'g' if float(self.predicted).is_integer() else spec}}"
-            notes.insert(0, f"margin {self.highest - self.predicted:.2g}{unit}")
-        text = f"{self.name} = {measured}{unit} against {target}{unit}"
+            target = f"{finding.predicted:{'g' if float(finding.predicted).is_integer() else spec}}{unit}{second}"
+            notes.insert(0, f"margin {highest - finding.predicted:.2g}{unit}")
+        text = f"{finding.name} = {measured}{unit}{first} against {target}"
         return f"{text} ({'; '.join(notes)})" if notes else text

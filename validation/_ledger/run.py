@@ -23,7 +23,7 @@ _T = TypeVar("_T")
 
 # Examples for each property; the slow ones take a share of them, except in the deep profile.
 EXAMPLES = {"quick": 25, "full": 200, "deep": 5000}
-# The chance that any interval of a run misses its true value. It bounds both a false "fails" and a false "holds".
+# The most that a whole run risks of a false "fails", and again of a false "holds". The checks share it equally.
 ERROR_RATE = 0.01
 _BATCHES = 8
 

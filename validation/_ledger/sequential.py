@@ -4,16 +4,16 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeAlias
 
 from validation._ledger.claim import Evidence
-from validation._ledger.finding import Finding
+from validation._ledger.finding import Finding, Judgement
 from validation._ledger.run import Run
 
-_LOOKS, _GROWTH = 8, 1.5
+# The last look has 17 times the trials of the first; in the quick profile, 3.4 times.
+_LOOKS, _QUICK_LOOKS, _GROWTH = 8, 4, 1.5
 
 
 class Look(NamedTuple):
-    """One look at an experiment. Its intervals together may miss with probability `miss`."""
+    """One look at an experiment."""
 
-    miss: float
     growth: float
 
     def trials(self, first: int) -> int:
@@ -24,30 +24,43 @@ class Look(NamedTuple):
 Experiment: TypeAlias = Callable[[Look], Sequence[Finding]]
 
 
-def decide(run: Run, tried: str, *experiments: Experiment) -> Evidence:
+def decide(run: Run, tried: str, *experiments: Experiment, coarser: float = 1) -> Evidence:
     """Holds if every finding does, and fails if one does. An experiment that does neither gets more trials.
 
-    The error rate is divided among all the looks that could be taken, so stopping early does not raise it.
-    The quick profile takes one look, except at a negative control, which must be decided.
+    Either verdict is false with a chance of at most `run.error_rate`. The first look spends half of that, the second
+    a quarter, and so on, so it does not matter when an experiment stops.
+
+    A false "holds" needs a quantity that is truly beyond a bound to seem inside it. That is one end of one interval,
+    however many others there are, so each end may be wrong at the look's whole rate (an intersection-union test).
+    A false "fails" can come from any quantity, so there the rate is split among the experiments and their findings.
+
+    In the quick profile, findings hold within margins that are so many times `coarser`, and the verdict says so.
     """
-    looks = 1 if run.profile == "quick" and not run.is_control else _LOOKS
-    miss = run.error_rate / (looks * len(experiments))
-    parts: list[Sequence[Finding]] = [()] * len(experiments)
+    looks = _QUICK_LOOKS if run.profile == "quick" and not run.is_control else _LOOKS
+    coarser = run.size(coarser, 1)
+    parts: list[list[Judgement]] = [[] for _ in experiments]
     for number in range(looks):
+        rate = run.error_rate / 2 ** (number + 1)
         for k, experiment in enumerate(experiments):
-            if not (parts[k] and all(finding.holds for finding in parts[k])):
-                parts[k] = experiment(Look(miss, _GROWTH**number))
-        findings = tuple(finding for part in parts for finding in part)
-        if not all(parts):
-            raise LookupError("an experiment measured nothing")
-        holds, fails = all(finding.holds for finding in findings), any(finding.fails for finding in findings)
+            if parts[k] and all(one.holds for one in parts[k]):
+                continue
+            if not (findings := experiment(Look(_GROWTH**number))):
+                raise LookupError("an experiment measured nothing")
+            share = rate / (len(experiments) * len(findings))
+            parts[k] = [Judgement(one, one.interval(2 * rate), one.interval(share), coarser) for one in findings]
+            # A control asks only whether the claim fails.
+            if run.is_control and any(one.fails for one in parts[k]):
+                break
+        judged = tuple(one for part in parts for one in part)
+        holds, fails = all(one.holds for one in judged), any(one.fails for one in judged)
         if holds or fails:
             break
 
-    worst = max(findings, key=lambda finding: (finding.fails, finding.excess))
-    counts = sorted({finding.trials for finding in findings if finding.trials})
+    worst = max(judged, key=lambda one: (one.fails, one.excess))
+    counts = sorted({one.finding.trials for one in judged if one.finding.trials})
     trials = f"{counts[0]:,}" + f" to {counts[-1]:,}" * (len(counts) > 1)
-    measured = str(worst) + f"; the worst of {len(findings)}" * (len(findings) > 1)
-    numbers = {"excess": worst.excess, "comparisons": len(findings), "trials": counts[-1], "looks": number + 1}
-    counterexample = "" if holds else f"{worst}; the claim allows {worst.lowest:.6g} to {worst.highest:.6g}"
-    return Evidence(holds, measured, f"{trials} trials; {tried}", numbers, counterexample, holds or fails, findings)
+    measured = str(worst) + f"; the worst of {len(judged)}" * (len(judged) > 1)
+    numbers = {"excess": worst.excess, "comparisons": len(judged), "trials": counts[-1], "looks": number + 1}
+    counterexample = "" if holds else "{}; the claim allows {:.6g} to {:.6g}".format(worst, *worst.bounds)
+    tried = f"{trials} trials; {tried}"
+    return Evidence(holds, measured, tried, numbers, counterexample, holds or fails, judged, 1 if fails else coarser)

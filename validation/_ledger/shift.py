@@ -9,7 +9,10 @@ _MARGINS = 2
 
 @dataclass(frozen=True)
 class Shift:
-    """Each quantity is moved alone, towards each of its bounds, so that no other can hide a lax one."""
+    """Each quantity is moved alone, towards each of its bounds, so that no other can hide a lax one.
+
+    It tests the statistics, not the code. The margin is the one by which the claim was judged in this run.
+    """
 
     id: str
     caught_by: str
@@ -21,8 +24,8 @@ class Shift:
 
     def outcome(self, evidence: Evidence) -> tuple[bool, str]:
         """Whether no shifted quantity holds, and the one that comes nearest."""
-        widest_first = sorted(evidence.findings, key=lambda finding: -finding.excess)
-        shifted = [moved for finding in widest_first for moved in finding.shifted(_MARGINS)]
-        nearest = min(shifted, key=lambda finding: (not finding.holds, finding.fails))
+        widest_first = sorted(evidence.judgements, key=lambda one: -one.excess)
+        shifted = [moved for one in widest_first for moved in one.shifted(_MARGINS)]
+        nearest = min(shifted, key=lambda one: (not one.holds, one.fails))
         verdict = "holds" if nearest.holds else "fails" if nearest.fails else "inconclusive"
         return not nearest.holds, f"{verdict}: {nearest}"

@@ -156,7 +156,7 @@ def _verdict(evidence: Evidence, printed: Evidence | None) -> Verdict:
 
 
 def _stored(evidence: Evidence) -> Record:
-    return {name: value for name, value in vars(evidence).items() if name != "findings"}
+    return {name: value for name, value in vars(evidence).items() if name != "judgements"}
 
 
 def _try_control(control: Control | Shift, run: Run) -> Record:

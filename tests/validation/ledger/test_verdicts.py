@@ -1,29 +1,31 @@
 """A statistical "holds" needs evidence for it, and a "fails" evidence against."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
+from scipy import special
 
 import theory
 import validation
 from validation._claims.paper import limits
 from validation._ledger.claim import Claim
-from validation._ledger.finding import Finding
+from validation._ledger.finding import Finding, Judgement
 from validation._ledger.run import Run
 from validation._ledger.sequential import decide
 from validation._ledger.shift import Shift
 from validation._ledger.subject import Subject
 from validation._reports import runner
-from validation._statistics import Interval, mean_interval
+from validation._statistics import Interval
 
 CLAIMS = {claim.id: claim for claim in validation.claims()}
 
 
-def fixed(low, high):
+def fixed(low, high, coarser=1):
     """A check whose interval never narrows, against 0 with a margin of 1."""
-    finding = Finding.within("x", Interval((low + high) / 2, low, high), 0, 1, trials=5)
-    return lambda run: decide(run, "", lambda look: [finding])
+    finding = Finding.within("x", lambda miss: Interval((low + high) / 2, low, high), 0, 1, trials=5)
+    return lambda run: decide(run, "", lambda look: [finding], coarser=coarser)
 
 
 INSIDE, ACROSS, OUTSIDE = fixed(-0.9, 0.9), fixed(0, 1.1), fixed(-3, -1.1)
@@ -54,30 +56,52 @@ def test_verdicts_and_what_each_profile_accepts(check, printed, verdict, profile
     assert repr(report).startswith(f"Beyond the paper: 1 {verdict}.")
 
 
-def gaussian_mean(truth, seed, rate):
-    run, rng = Run("full", seed, rate), np.random.default_rng(seed)
+def gaussian_means(truths, seed, rate, profile="full", coarser=1):
+    """An experiment for each row of true values, against 0 with a margin of 1. A trial's deviation is 4."""
+    run, rng = Run(profile, seed, rate), np.random.default_rng(seed)
 
-    def draw(run, numbers):
-        return rng.normal(truth, 4, len(numbers))
+    def draw(run, row, numbers):
+        return rng.normal(truths[row], 4, (len(numbers), len(truths[row])))
 
-    def experiment(look):
-        values = run.sample(draw, trials=look.trials(40))
-        return [Finding.within("x", mean_interval(values, look.miss), 0, 1, trials=values.size)]
+    def interval(mean, trials, miss):
+        radius = -special.ndtri(miss / 2) * 4 / trials**0.5
+        return Interval(mean, mean - radius, mean + radius)
 
-    return decide(run, "", experiment)
+    def experiment(row, look):
+        values = run.sample(draw, row, trials=look.trials(100))
+        means = values.mean(axis=0).tolist()
+        return [Finding.within("x", partial(interval, mean, len(values)), 0, 1, trials=len(values)) for mean in means]
+
+    return decide(run, "", *(partial(experiment, row) for row in range(len(truths))), coarser=coarser)
 
 
-def test_looking_again_does_not_raise_the_error_rates():
-    # On the margin's edge either verdict is an error. At the promised 5%, over 35 of 400 has a chance below 1e-3;
-    # looks that each spent the whole rate would err about 80 times.
-    assert sum(gaussian_mean(1, seed, 0.05).decided for seed in range(400)) <= 35
+# On a margin's edge each error is at its likeliest. At the promised 10%, over 60 of 400 has a chance below 1e-3.
+@pytest.mark.parametrize(("truths", "profile", "coarser"), [([[1]], "full", 1), ([[0, 3], [0]], "quick", 3)])
+def test_a_false_holds_is_as_rare_as_promised_and_not_much_rarer(truths, profile, coarser, monkeypatch):
+    # A failure would end the run, and so hide some false passes.
+    monkeypatch.setattr(Judgement, "fails", False)
+    assert 15 <= sum(gaussian_means(truths, seed, 0.1, profile, coarser).holds for seed in range(400)) <= 60
+
+
+def test_a_false_fails_is_as_rare_as_promised_however_many_quantities_could_cause_it():
+    # Without the split among experiments, or among their quantities, there are about 70.
+    assert sum(gaussian_means([[1, -1, 1, -1]] * 4, seed, 0.2).fails for seed in range(200)) <= 45
 
 
 def test_trials_are_drawn_until_the_claim_is_decided():
-    # The last look's interval has a radius of 0.6, and its centre a deviation of 0.15.
-    evidence = gaussian_mean(0, 0, 0.05)
+    evidence = gaussian_means([[0]], 0, 0.001)
     assert evidence.holds
-    assert 40 < evidence.numbers["trials"] <= 683
+    assert 100 < evidence.numbers["trials"] < 1709
+
+
+def test_a_coarser_margin_is_for_a_quick_holds_alone():
+    quick, full = Run("quick", 0, 0.01), Run("full", 0, 0.01)
+    evidence = fixed(-2, 2, coarser=3)(quick)
+    assert (evidence.holds, evidence.coarser) == (True, 3)
+    assert "margin 3" in evidence.measured
+    assert not fixed(-2, 2, coarser=3)(full).decided
+    evidence = fixed(1.5, 2, coarser=3)(quick)
+    assert (evidence.fails, evidence.coarser) == (True, 1)
 
 
 def test_a_trial_runs_once_and_does_not_depend_on_who_asked_first():
@@ -96,7 +120,7 @@ def test_a_trial_runs_once_and_does_not_depend_on_who_asked_first():
 def test_the_shift_exposes_a_rule_that_accepts_any_overlap(monkeypatch):
     evidence, shift = fixed(-1.5, 1.5)(Run("quick", 0, 0.01)), Shift("", "")
     assert shift.outcome(evidence)[0]
-    monkeypatch.setattr(Finding, "holds", property(lambda finding: not finding.fails))
+    monkeypatch.setattr(Judgement, "holds", property(lambda one: not one.fails))
     assert not shift.outcome(evidence)[0]
 
 
@@ -129,15 +153,20 @@ def test_iterations_do_not_hold_if_few_trials_settle(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("finding", "text"),
+    ("interval", "finding", "text"),
     [
-        (Finding.within("α", Interval(1.0006, 0.997, 1.0042), 1, 0.02), "α = 1.0006 ± 0.0036 against 1 (margin 0.02)"),
-        (Finding("g", Interval(12, 11.5, np.inf), 12, 11, unit="dB"), "g = 12 [11.5, inf] dB against at least 11 dB"),
-        (Finding("t", Interval(6, 6, 6), 6, highest=7, where="here"), "t = 6 against at most 7 (here)"),
+        ((1.0006, 0.997, 1.0042), Finding.within("α", None, 1, 0.02), "α = 1.0006 ± 0.0036 against 1 (margin 0.02)"),
+        ((12, 11.5, np.inf), Finding("g", None, 12, 11, unit="dB"), "g = 12 [11.5, inf] dB against at least 11 dB"),
+        ((6, 6, 6), Finding("t", None, 6, highest=7, where="here"), "t = 6 against at most 7 (here)"),
+        (
+            (1.5, 1.25, 1.75),
+            Finding.within("MSE", None, 0.5, 0.1, where="t = 3"),
+            "MSE = 1.50 ± 0.25 from gamp.solve against 0.50 from state evolution (margin 0.1; t = 3)",
+        ),
     ],
 )
-def test_measured_shows_the_quantity(finding, text):
-    assert str(finding) == text
+def test_measured_shows_the_quantity_and_a_failure_its_sources(interval, finding, text):
+    assert str(Judgement(finding, Interval(*interval), Interval(*interval))) == text
 
 
 def test_an_experiment_that_measures_nothing_is_no_pass():

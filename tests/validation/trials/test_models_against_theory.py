@@ -4,6 +4,7 @@ A test fails a true agreement, or passes a false one, with a chance of at most 1
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -43,7 +44,7 @@ def assert_agree(problem, estimator):
 
     def experiment(look):
         ratios = run.sample(draw, trials=look.trials(20))
-        intervals = [mean_interval(column, look.miss / expected.size) for column in ratios.T]
+        intervals = [partial(mean_interval, column) for column in ratios.T]
         return [Finding.within(f"ratio {k}", found, 1, 0.1, trials=len(ratios)) for k, found in enumerate(intervals)]
 
     run = Run("full", 0, 1e-4)

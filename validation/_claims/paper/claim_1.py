@@ -54,7 +54,7 @@ def agree(
         values, findings = run.sample(observe, scenarios[name], matrix, trials=trials), []
         places = [(column, t) for column in columns for t in np.flatnonzero(predicted[column].notna()).tolist()]
         for column, t in places:
-            mean = mean_interval(values[:, t, list(expected).index(column)], look.miss / len(places))
+            mean = partial(mean_interval, values[:, t, list(expected).index(column)])
             margin, label = _MARGINS[matrix] * _scale(column, expected, t), _NAMES.get(column, f"mean of {column}")
             where = f"{name}, t = {t}"
             findings.append(Finding.within(label, mean, predicted[column][t], margin, where=where, trials=trials))
@@ -90,8 +90,8 @@ def _is_definite(run: Run) -> Evidence:
 
 def _hard_threshold(run: Run) -> Evidence:
     evidence = agree(["xi_r", "squared"], {"hard threshold": HARD}, run)
-    final = evidence.findings[-1]
-    return evidence.with_numbers(measured=final.interval.value, predicted=final.predicted)
+    final = evidence.judgements[-1]
+    return evidence.with_numbers(measured=final.interval.value, predicted=final.finding.predicted)
 
 
 _SIDES = ("means over the components of simulated runs", "Algorithm 3 and its scalar model")

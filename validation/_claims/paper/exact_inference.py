@@ -18,7 +18,7 @@ from validation._checks.comparison import Comparison, compare
 from validation._claims.support import rates
 from validation._claims.support.strategies import SEEDS
 from validation._ledger.authoring import Claim, Evidence, Finding, Look, Run, Subject, beyond_paper, decide, for_all
-from validation._statistics import fitted_line, mean_interval
+from validation._statistics import fitted_intercept, mean_interval
 from validation._trials.instance import Instance, draw
 from validation._trials.problem import Estimator, Problem
 
@@ -76,7 +76,8 @@ def _gaussian_gaps(run: Run, method: Method, n: int, numbers: range) -> Array:
 
 
 def _gaussian_messages(run: Run) -> Evidence:
-    return rates.vanishes(_gaussian_gaps, -1, (16, 64), run.size(5, 24), run)
+    source = "the distance of related.belief_propagation to exact BP"
+    return rates.vanishes(_gaussian_gaps, source, -1, (16, 64), run.size(5, 24), run)
 
 
 def _posterior_variance(problem: Problem, rng: np.random.Generator) -> float:
@@ -97,11 +98,12 @@ def _mmse(run: Run) -> Evidence:
         samples = [run.sample(_posterior_variances, n, trials=trials) for n in _SIZES]
         rows = [(n, trials, *mean_interval(sample, 0.05), predicted) for n, sample in zip(_SIZES, samples, strict=True)]
         run.tables["exact-mmse"] = pd.DataFrame(rows, columns=["n", "trials", "mmse", "low", "high", "predicted"])
-        limit, _ = fitted_line(1 / np.array(_SIZES), samples, look.miss)
-        return [Finding.within("MMSE", limit, predicted, _MMSE_MARGIN, where="extrapolated in 1/n", trials=trials)]
+        limit, sources = partial(fitted_intercept, 1 / np.array(_SIZES), samples), ("a sum over every x", "theory.mmse")
+        where = "extrapolated in 1/n"
+        return [Finding.within("MMSE", limit, predicted, _MMSE_MARGIN, where=where, trials=trials, sources=sources)]
 
     evidence = decide(run, f"x = ±1 in AWGN; m = n = {', '.join(map(str, _SIZES))}", experiment)
-    return evidence.with_numbers(predicted=predicted, **evidence.findings[0].interval.numbers("limit"))
+    return evidence.with_numbers(predicted=predicted, **evidence.judgements[0].interval.numbers("limit"))
 
 
 def _excess_error(instance: Instance, record: gamp.Iteration) -> Mapping[str, float]:
@@ -121,10 +123,11 @@ def _excess_errors(run: Run, numbers: range) -> Array:
 def _near_the_posterior(run: Run) -> Evidence:
     def experiment(look: Look) -> list[Finding]:
         losses = run.sample(_excess_errors, trials=look.trials(run.size(200, 1000)))
-        return [Finding("excess MSE", mean_interval(losses, look.miss), 0, highest=_MMSE_MARGIN, trials=losses.size)]
+        loss, where = partial(mean_interval, losses), f"t = {_LONG_RUN}"
+        return [Finding("excess MSE", loss, 0, highest=_MMSE_MARGIN, where=where, trials=losses.size)]
 
     evidence = decide(run, f"x = ±1 in AWGN; m = n = {_SIZES[-1]}; {_LONG_RUN} iterations", experiment)
-    return evidence.with_numbers(**evidence.findings[0].interval.numbers("excess_mse"))
+    return evidence.with_numbers(**evidence.judgements[0].interval.numbers("excess_mse"))
 
 
 CLAIMS = (

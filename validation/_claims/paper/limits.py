@@ -42,11 +42,12 @@ def _scatter(run: Run) -> Evidence:
         )
         # At n = 100 the error is not yet Gaussian, so it is shown but not fitted.
         del gaps[100]
-        exponent = scatter_exponent(np.array(list(gaps)), list(gaps.values()), look.miss)
-        return [Finding.within("exponent", exponent, -0.5, 0.1, trials=sum(map(len, gaps.values())))]
+        exponent = partial(scatter_exponent, np.array(list(gaps)), list(gaps.values()))
+        trials, sources = sum(map(len, gaps.values())), ("the scatter of gamp.solve around state evolution", "")
+        return [Finding.within("exponent", exponent, -0.5, 0.1, where=f"t = {_STEPS}", trials=trials, sources=sources)]
 
     evidence = decide(run, f"n from 1,000 to {max(plan):,}; t = {_STEPS}", experiment)
-    return evidence.with_numbers(**evidence.findings[0].interval.numbers("exponent"))
+    return evidence.with_numbers(**evidence.judgements[0].interval.numbers("exponent"))
 
 
 def _settling_time(errors: Array) -> float:
@@ -66,7 +67,7 @@ def _iterations(run: Run) -> Evidence:
 
     def experiment(n: int, look: Look) -> list[Finding]:
         errors = run.sample(_errors, n, _LONG_RUN, trials=look.trials(plan[n]))
-        count = median_interval(np.array([_settling_time(row) for row in errors]), look.miss)
+        count = partial(median_interval, np.array([_settling_time(row) for row in errors]))
         return [Finding.within("iterations", count, predicted, 1, where=f"n = {n:,}", trials=len(errors))]
 
     tried = f"n = {', '.join(f'{n:,}' for n in plan)}; {_LONG_RUN} iterations"
@@ -102,7 +103,8 @@ def _distances(kind: str, run: Run, method: Method, n: int, numbers: range) -> A
 
 def _vanishes(kind: str, predicted: float, run: Run) -> Evidence:
     sizes = run.size((40, 160), (40, 100, 250))
-    return rates.vanishes(partial(_distances, kind), predicted, sizes, run.size(10, 16), run)
+    source = "the distance of gamp.solve to " + ("BP" if kind == "bp" else "the exact marginals")
+    return rates.vanishes(partial(_distances, kind), source, predicted, sizes, run.size(10, 16), run)
 
 
 _statistical = partial(Claim, statistical=True)

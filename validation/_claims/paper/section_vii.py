@@ -3,17 +3,21 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from gamp.internal import Array
 from validation._claims.support.sigmoid_experiment import ITERATIONS, LIN, NL, NO_OFFSET, Curve, tabulate
-from validation._ledger.authoring import Claim, Evidence, Experiment, Finding, Look, Run, decide
+from validation._ledger.authoring import Claim, Evidence, Experiment, Finding, Look, Run, decide, known
 from validation._statistics import Interval, median_interval
 
 _GAIN_DB, _SETTLED_BY, _BEST_T, _SAME_DB = 11.0, 15, 6, 0.1
 _WITHIN_DB = {NL: 0.4, LIN: 0.2}
+_SHORT = {NL: "nl", LIN: "lin"}
 _PAPER_TRIALS = 100
+_AT_THE_END = f"t = {ITERATIONS}"
+_SOLVER_ALONE, _THEORY_ALONE = ("gamp.solve", ""), ("state evolution", "")
 
 
 def _decide(run: Run, sigmoids: Sequence[str], *experiments: Experiment) -> Evidence:
@@ -27,9 +31,9 @@ def _errors(run: Run, curve: Curve, look: Look) -> Array:
     return curve.errors(run, look.trials(curve.first_trials(run)))
 
 
-def _bands(values: Array, miss: float) -> list[Interval]:
-    """The median of each column, with intervals that hold all at once."""
-    return [median_interval(column, miss / values.shape[1]) for column in values.T]
+def _bands(values: Array) -> list[Interval]:
+    """The median of each column, with 95% intervals that hold all at once. They describe, and decide nothing."""
+    return [median_interval(column, 0.05 / values.shape[1]) for column in values.T]
 
 
 def _largest(bands: Iterable[Interval]) -> Interval:
@@ -38,16 +42,14 @@ def _largest(bands: Iterable[Interval]) -> Interval:
     return Interval(np.abs(value).max(), np.maximum(np.maximum(low, -high), 0).max(), np.maximum(high, -low).max())
 
 
-def _near_zero(name: str, values: Array, first_t: int, margin: float, who: str, look: Look) -> list[Finding]:
-    """The median of each column, from iteration `first_t` on, within the margin of 0 dB."""
-    return [
-        Finding.within(name, band, 0, margin, unit="dB", where=f"{who}, t = {t}", trials=len(values))
-        for t, band in enumerate(_bands(values[:, first_t:], look.miss), first_t)
-    ]
+def _median_near(name: str, values: Array, predicted: float, margin: float, where: str, **labels: Any) -> Finding:
+    median = partial(median_interval, values)
+    return Finding.within(name, median, predicted, margin, unit="dB", where=where, trials=values.size, **labels)
 
 
-def _known(value: float) -> Interval:
-    return Interval(value, value, value)
+def _difference_of_medians(first: Array, second: Array, miss: float) -> Interval:
+    one, other = median_interval(first, miss / 2), median_interval(second, miss / 2)
+    return Interval(one.value - other.value, one.low - other.high, one.high - other.low)
 
 
 def _gain(sigmoid: str, run: Run) -> Evidence:
@@ -55,18 +57,22 @@ def _gain(sigmoid: str, run: Run) -> Evidence:
     predicted = curves[0].predicted(run)[-1] - curves[1].predicted(run)[-1]
 
     def experiment(look: Look) -> list[Finding]:
-        finals = np.column_stack([_errors(run, curve, look)[:, -1] for curve in curves])
-        lin, nl = _bands(finals, look.miss)
-        gain = Interval(lin.value - nl.value, lin.low - nl.high, lin.high - nl.low)
+        lin, nl = (_errors(run, curve, look)[:, -1] for curve in curves)
+        gain = partial(Finding, predicted=predicted, lowest=_GAIN_DB, unit="dB", where=_AT_THE_END)
         return [
-            Finding("gain", gain, predicted, lowest=_GAIN_DB, unit="dB", trials=len(finals)),
-            Finding("predicted gain", _known(predicted), predicted, lowest=_GAIN_DB, unit="dB"),
+            gain("gain", partial(_difference_of_medians, lin, nl), trials=lin.size),
+            gain("predicted gain", known(predicted), sources=_THEORY_ALONE),
         ]
 
     evidence = _decide(run, [sigmoid], experiment)
-    gain = evidence.findings[0]
-    evidence = evidence.with_numbers(predicted_db=predicted, **gain.interval.numbers("gain_db"))
-    return replace(evidence, measured=f"{gain}; state evolution {predicted:.2f} dB")
+    evidence = evidence.with_numbers(predicted_db=predicted, **evidence.judgements[0].interval.numbers("gain_db"))
+    return _with_prediction(evidence, f"state evolution {predicted:.2f} dB")
+
+
+def _with_prediction(evidence: Evidence, prediction: str) -> Evidence:
+    """Shows the simulated quantity, which comes first, unless the theory alone is at fault."""
+    shown = max(evidence.judgements, key=lambda one: one.fails)
+    return replace(evidence, measured=f"{shown}; {prediction}")
 
 
 def _settling(run: Run) -> Evidence:
@@ -75,13 +81,15 @@ def _settling(run: Run) -> Evidence:
     def experiment(name: str, look: Look) -> list[Finding]:
         errors = _errors(run, Curve("bipolar", name), look)
         changes = errors[:, :-1] - errors[:, -1:]
-        bands = [*_bands(changes, look.miss), _known(0)]
+        bands = [*_bands(changes), Interval(0, 0, 0)]
         remaining = np.array([_largest(bands[t:]) for t in range(ITERATIONS + 1)])
         counts[name] = Interval(*(remaining <= _SAME_DB).argmax(axis=0).astype(float))
-        return _near_zero(f"change until t = {ITERATIONS}", changes, _SETTLED_BY, _SAME_DB, name, look)
+        change = partial(_median_near, f"change until t = {ITERATIONS}", sources=_SOLVER_ALONE)
+        return [change(changes[:, t], 0, _SAME_DB, f"{name}, t = {t}") for t in range(_SETTLED_BY, ITERATIONS)]
 
     evidence = _decide(run, ["bipolar"], partial(experiment, NL), partial(experiment, LIN))
-    evidence = evidence.with_numbers(**counts[NL].numbers("nl"), **counts[LIN].numbers("lin"))
+    for name, count in counts.items():
+        evidence = evidence.with_numbers(**count.numbers(_SHORT[name]))
     settled = " and ".join(f"{count:.0f} ({name})" for name, count in counts.items())
     return replace(evidence, measured=f"settled at t = {settled}; {evidence.measured}")
 
@@ -91,16 +99,19 @@ def _agreement(name: str, run: Run, matrix_scale: float | None = None) -> Eviden
     predicted = curve.predicted(run, matrix_scale)
 
     def experiment(look: Look) -> list[Finding]:
-        return _near_zero("gap", _errors(run, curve, look) - predicted, 0, _WITHIN_DB[name], name, look)
+        return [
+            _median_near("median error", errors, predicted[t], _WITHIN_DB[name], f"{name}, t = {t}")
+            for t, errors in enumerate(_errors(run, curve, look).T)
+        ]
 
     evidence = _decide(run, ["bipolar"], experiment)
-    evidence = evidence.with_numbers(**_largest(finding.interval for finding in evidence.findings).numbers("gap_db"))
-    trials = evidence.findings[0].trials
-    if trials < 5 * _PAPER_TRIALS or matrix_scale is not None:
+    gaps = curve.errors(run, int(evidence.numbers["trials"])) - predicted
+    evidence = evidence.with_numbers(**_largest(_bands(gaps)).numbers("gap_db"))
+    if len(gaps) < 5 * _PAPER_TRIALS or matrix_scale is not None:
         return evidence
-    draws = np.random.default_rng(run.seed_for(name)).integers(trials, size=(1000, _PAPER_TRIALS))
-    gaps = np.median(curve.errors(run, trials)[draws], axis=1) - predicted
-    return evidence.with_numbers(share_of_100=float(np.mean(np.abs(gaps).max(axis=1) <= _WITHIN_DB[name])))
+    draws = np.random.default_rng(run.seed_for(name)).integers(len(gaps), size=(1000, _PAPER_TRIALS))
+    largest = np.abs(np.median(gaps[draws], axis=1)).max(axis=1)
+    return evidence.with_numbers(share_of_100=float(np.mean(largest <= _WITHIN_DB[name])))
 
 
 def _rise(run: Run) -> Evidence:
@@ -113,17 +124,17 @@ def _rise(run: Run) -> Evidence:
 
     def experiment(look: Look) -> list[Finding]:
         trials = look.trials(curve.first_trials(run))
-        rise = median_interval(rises(trials), look.miss)
+        rise, where = partial(median_interval, rises(trials)), f"from t = {_BEST_T} to {ITERATIONS}"
         return [
-            Finding("rise", rise, in_theory, max(in_theory - margin, 0), in_theory + margin, "dB", trials=trials),
-            Finding("predicted iteration of least error", _known(best), _BEST_T, _BEST_T - 0.5, _BEST_T + 0.5),
+            Finding("rise", rise, in_theory, max(in_theory - margin, 0), in_theory + margin, "dB", where, trials),
+            Finding.within("predicted iteration of least error", known(best), _BEST_T, 0.5, sources=_THEORY_ALONE),
         ]
 
     evidence = _decide(run, ["bipolar"], experiment)
-    rise = evidence.findings[0]
-    numbers = rise.interval.numbers("rise_db") | {"share_rising": float(np.mean(rises(rise.trials) > 0))}
+    rise = evidence.judgements[0]
+    numbers = rise.interval.numbers("rise_db") | {"share_rising": float(np.mean(rises(rise.finding.trials) > 0))}
     evidence = evidence.with_numbers(predicted_db=in_theory, best_t=best, **numbers)
-    return replace(evidence, measured=f"{rise}; state evolution is best at t = {best}")
+    return _with_prediction(evidence, f"state evolution is best at t = {best}")
 
 
 def _both_algorithms(run: Run) -> Evidence:
@@ -132,12 +143,12 @@ def _both_algorithms(run: Run) -> Evidence:
     def experiment(sigmoid: str, name: str, look: Look) -> list[Finding]:
         scalar = _errors(run, Curve(sigmoid, name, 2), look)
         gaps = scalar - Curve(sigmoid, name).errors(run, len(scalar))
-        on_the_way[sigmoid, name] = _largest(_bands(gaps, look.miss))
-        return _near_zero("Algorithm 2 less Algorithm 1", gaps, ITERATIONS, _SAME_DB, f"{name}, {sigmoid}", look)
+        on_the_way[sigmoid, name], where = _largest(_bands(gaps)), f"{name}, {sigmoid}, {_AT_THE_END}"
+        return [_median_near("Algorithm 2 less Algorithm 1", gaps[:, -1], 0, _SAME_DB, where, sources=_SOLVER_ALONE)]
 
     sigmoids = "bipolar", "printed"
     evidence = _decide(run, sigmoids, *(partial(experiment, s, name) for s in sigmoids for name in (NL, LIN)))
-    final, passing = _largest(finding.interval for finding in evidence.findings), _largest(on_the_way.values())
+    final, passing = _largest(one.wide for one in evidence.judgements), _largest(on_the_way.values())
     return evidence.with_numbers(**final.numbers("gap_db"), **passing.numbers("passing_db"))
 
 
@@ -147,16 +158,15 @@ def _improves(name: str, run: Run) -> Evidence:
 
     def experiment(look: Look) -> list[Finding]:
         finals = _errors(run, curve, look)[:, -1]
-        final = median_interval(finals, look.miss)
+        error = partial(Finding, predicted=predicted, highest=0, unit="dB", where=_AT_THE_END)
         return [
-            Finding("final error", final, predicted, highest=0, unit="dB", trials=finals.size),
-            Finding("predicted final error", _known(predicted), predicted, highest=0, unit="dB"),
+            error("final error", partial(median_interval, finals), trials=finals.size),
+            error("predicted final error", known(predicted), sources=_THEORY_ALONE),
         ]
 
     evidence = _decide(run, ["printed"], experiment)
-    final = evidence.findings[0]
-    evidence = evidence.with_numbers(predicted_db=predicted, **final.interval.numbers("final_db"))
-    return replace(evidence, measured=f"{final}; state evolution {predicted:.2f} dB")
+    evidence = evidence.with_numbers(predicted_db=predicted, **evidence.judgements[0].interval.numbers("final_db"))
+    return _with_prediction(evidence, f"state evolution {predicted:.2f} dB")
 
 
 _SIDES = ("the median of simulated trials", "Algorithm 3")
@@ -190,7 +200,7 @@ CLAIMS = (
             f"the paper's {_WITHIN_DB[name]} dB",
             partial(_agreement, name),
         )
-        for short, name in (("nl", NL), ("lin", LIN))
+        for name, short in _SHORT.items()
     ),
     _statistical(
         "section-vii.rise",

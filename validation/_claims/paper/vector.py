@@ -86,9 +86,11 @@ def _agree(update: str, part: str, run: Run) -> Evidence:
     def experiment(look: Look) -> list[Finding]:
         values = run.sample(_trials, update, trials=look.trials(run.size(24, 200)))
         chosen = [(column, *row[1:]) for column, row in zip(values.T, predictions, strict=True) if row[0] == part]
-        miss = look.miss / len(chosen)
+        sources = "related.vector_amp", "theory.vector_evolution" if part == "claim 2" else ""
         return [
-            Finding.within(name, mean_interval(column, miss), limit, 0.05 * scale, trials=len(values))
+            Finding.within(
+                name, partial(mean_interval, column), limit, 0.05 * scale, trials=len(values), sources=sources
+            )
             for column, name, limit, scale in chosen
         ]
 

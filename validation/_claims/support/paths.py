@@ -25,7 +25,7 @@ class Path(NamedTuple):
     parameters: tuple[str, ...] = ()
 
 
-def follows(paths: Sequence[Path], margin: float, run: Run) -> Evidence:
+def follows(paths: Sequence[Path], margin: float, run: Run, *, coarser: float = 1) -> Evidence:
     """Whether each mean is within this share of its prediction."""
 
     def experiment(path: Path, look: Look) -> list[Finding]:
@@ -34,7 +34,7 @@ def follows(paths: Sequence[Path], margin: float, run: Run) -> Evidence:
         return [
             Finding.within(
                 names[k],
-                mean_interval(values[:, t, k], look.miss / predicted.size),
+                partial(mean_interval, values[:, t, k]),
                 *(expected, margin * abs(expected)),
                 where=f"{path.name}, t = {t}",
                 trials=trials,
@@ -43,7 +43,7 @@ def follows(paths: Sequence[Path], margin: float, run: Run) -> Evidence:
         ]
 
     tried = "; ".join(f"{path.name} at n = {path.problem.n:,}, t ≤ {path.iterations}" for path in paths)
-    return decide(run, tried, *(partial(experiment, path) for path in paths))
+    return decide(run, tried, *(partial(experiment, path) for path in paths), coarser=coarser)
 
 
 def _measured(run: Run, path: Path, numbers: range) -> Array:

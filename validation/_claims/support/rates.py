@@ -3,30 +3,37 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from gamp.internal import METHODS, Array, Method
 from validation._ledger.authoring import Evidence, Finding, Look, Run, decide
-from validation._statistics import fitted_line
+from validation._statistics import fitted_slope
 
 # (run, method, n, the trials' numbers) to a distance for each trial.
 Distances = Callable[[Run, Method, int, range], Array]
 
 
-def vanishes(distances: Distances, predicted: float, sizes: Sequence[int], first_trials: int, run: Run) -> Evidence:
-    """For both methods, the fitted exponent must be at least half as steep as the `predicted` one."""
+def vanishes(
+    distances: Distances, source: str, predicted: float, sizes: Sequence[int], first_trials: int, run: Run
+) -> Evidence:
+    """For both methods, the fitted exponent must be at least half as steep as the `predicted` one.
+
+    `source` says whose distance from what is measured.
+    """
 
     def experiment(method: Method, look: Look) -> list[Finding]:
         trials = look.trials(first_trials)
         logs = [np.log(run.sample(distances, method, n, trials=trials)) for n in sizes]
-        _, exponent = fitted_line(np.log(sizes), logs, look.miss)
-        return [Finding("exponent", exponent, predicted, highest=predicted / 2, where=method, trials=trials)]
+        exponent = partial(fitted_slope, np.log(sizes), logs)
+        labels: dict[str, Any] = {"where": method, "trials": trials, "sources": (source, "")}
+        return [Finding("exponent", exponent, predicted, highest=predicted / 2, **labels)]
 
     tried = f"m = n = {', '.join(map(str, sizes))}"
     evidence = decide(run, tried, *(partial(experiment, method) for method in METHODS))
-    evidence = evidence.with_numbers(**{finding.where: finding.interval.value for finding in evidence.findings})
-    return replace(evidence, measured="; ".join(map(str, evidence.findings)))
+    evidence = evidence.with_numbers(**{one.finding.where: one.interval.value for one in evidence.judgements})
+    return replace(evidence, measured="; ".join(map(str, evidence.judgements)))
 
 
 def margin(predicted: float) -> str:
