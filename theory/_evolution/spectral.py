@@ -41,14 +41,17 @@ def spectral_channel(recursion: Recursion, assumed_power: float) -> ScalarChanne
 
     fitted = first * fitted_scale(mean_ratio)
 
+    def resolvent(b: float, weights: Array) -> Array:
+        # The bulk's edge comes before any pole that has weight; beyond it, only the excess of k E h² counts.
+        return np.asarray(1 / np.maximum(1 - b * weights, 1e-3))
+
     def moments(b: float) -> Array:
         """b E h (R − 1)/β, k E h² and k E h² (R − 1)."""
 
         def functions(p: Array, y: Array, true: Tilted) -> Array:
             weights = row_weights(power_ratios(postulate, y, fitted), beta)
             excess = (true.mean**2 + true.var) / power - 1
-            # The bulk's edge comes before any pole that has weight; beyond it, only the excess of k E h² counts.
-            h = b * weights / np.maximum(1 - b * weights, 1e-3)
+            h = b * weights * resolvent(b, weights)
             return np.array([h * excess, h**2, h**2 * excess]) / beta
 
         return expect(functions, truth, k_p)
@@ -68,7 +71,7 @@ def spectral_channel(recursion: Recursion, assumed_power: float) -> ScalarChanne
     def pulls(p: Array, y: Array, true: Tilted) -> Array:
         """The first score times A R̂, which is (α Z + noise)/(1 − b T); and the size of that."""
         score = postulate.g_out(0, 0 * p, y, fitted, "sum-product")[0]
-        factor = scalar.alpha_r * score / (1 - memory * row_weights(power_ratios(postulate, y, fitted), beta)) / beta
+        factor = scalar.alpha_r * score * resolvent(memory, row_weights(power_ratios(postulate, y, fitted), beta)) / beta
         return np.array([factor * true.mean, factor**2 * power])
 
     pull, square = (0.0, 0.0) if traits.is_radial(given) else expect(pulls, truth, k_p, scores=True)

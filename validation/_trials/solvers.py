@@ -52,7 +52,7 @@ class Gamp(Solver):
         prior.check_size(problem.n)
         # The start is chosen once, so that every trial takes the one that is predicted.
         is_blind = partial(hides_the_sign, problem.channel, channel, problem.m)
-        own = None if given.start else default_start(prior, channel, given.method)
+        own = None if isinstance(given.start, tuple) else default_start(prior, channel, given.method)
         self._is_spectral = policy.starts_spectrally(given.start, own[0] if own else 0.0, is_blind)
         start: Start | None = "spectral" if self._is_spectral else given.start or (own if self._prior else None)
         self._options = replace(options, start=start, algorithm=self._algorithm)
