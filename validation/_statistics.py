@@ -48,7 +48,7 @@ def sum_of_means(weights: ArrayLike, samples: Sequence[Array], miss: float) -> I
     weights = np.asarray(weights)
     total = float(weights @ [values.mean() for values in samples])
     deviation = np.sqrt(weights**2 @ [values.var(ddof=1) / values.size for values in samples])
-    limit = float(stats.t.isf(miss / 2, min(map(len, samples)) - 1) * deviation)
+    limit = float(-special.stdtrit(min(map(len, samples)) - 1, miss / 2) * deviation)
     return Interval(total, total - limit, total + limit)
 
 

@@ -15,7 +15,7 @@ import theory
 from gamp.internal import argument
 from validation._figures.axes import literal
 from validation._figures.style import COLOURS, GREY, Plot, panels, styled, theory_line
-from validation._ledger.results import Results, verdict_text
+from validation._ledger.results import SHIFTED, Results, verdict_text
 from validation._trials.trial import decibels
 
 _MOST_BARS = 2000
@@ -70,7 +70,9 @@ def _evolution(result: theory.StateEvolution) -> Plot:
 
 def _verdicts(report: Results) -> Plot:
     rows = [(claim["id"], verdict_text(claim)) for claim in report.data["claims"]]
-    rows += [("negative controls", "caught" if c["caught"] else "not caught") for c in report.data["controls"]]
+    for control in report.data["controls"]:
+        kind = "shifted numbers" if control["id"].startswith(SHIFTED) else "planted faults"
+        rows.append((kind, "caught" if control["caught"] else "not caught"))
     data = pd.DataFrame(rows, columns=["id", "verdict"])
     counts = data.groupby([data["id"].str.partition(".")[0], "verdict"], sort=False).size().unstack(fill_value=0)
     good = {"holds": 0, "holds as corrected": 5, "fails as expected": 3, "caught": 2}

@@ -73,7 +73,8 @@ class Judgement(NamedTuple):
         predicted, lowest, highest = self.finding.predicted, self.finding.lowest, self.finding.highest
         if self.fails or self.coarser == 1:
             return lowest, highest
-        return predicted + self.coarser * (lowest - predicted), predicted + self.coarser * (highest - predicted)
+        more = self.coarser - 1
+        return lowest - more * max(predicted - lowest, 0), highest + more * max(highest - predicted, 0)
 
     @property
     def excess(self) -> float:

@@ -8,6 +8,9 @@ import pandas as pd
 
 from gamp.internal import as_html
 
+# How the id of a shifted control begins.
+SHIFTED = "control.shifted."
+
 
 @dataclass(frozen=True, repr=False)
 class Results:
@@ -59,12 +62,14 @@ class Results:
 
     def __repr__(self) -> str:
         lines = [f"{title}: {_tally(claims)}." for title, claims in by_scope(self).items()]
-        if controls := self.data["controls"]:
-            lines.append(f"Negative controls: {sum(c['caught'] for c in controls)} of {len(controls)} caught.")
+        for title, controls in by_kind(self).items():
+            lines.append(f"{title}: {sum(c['caught'] for c in controls)} of {len(controls)} caught.")
         if self.surprises:
             lines.append(f"UNEXPECTED: {', '.join(self.surprises)}.")
         elif self.inconclusive:
             lines.append("Nothing is unexpected. Run without --quick to decide the inconclusive claims.")
+        elif any(map(margin_text, self.data["claims"])):
+            lines.append("Nothing is unexpected. Run without --quick to hold every claim to its own margin.")
         else:
             lines.append("Every result is as expected.")
         return "\n".join(lines)
@@ -84,6 +89,16 @@ def by_scope(report: Results) -> dict[str, list[dict[str, Any]]]:
     return {title: claims for title, claims in parts.items() if claims}
 
 
+def by_kind(report: Results) -> dict[str, list[dict[str, Any]]]:
+    """The controls that test whether a claim sees wrong code, and apart from them those that test the statistics."""
+    kinds = {"Faults planted in the code": False, "Shifted numbers, which test the statistics": True}
+    parts = {
+        title: [c for c in report.data["controls"] if c["id"].startswith(SHIFTED) == is_shift]
+        for title, is_shift in kinds.items()
+    }
+    return {title: controls for title, controls in parts.items() if controls}
+
+
 def error_rates(report: Results) -> str:
     """What chance alone can do to this report's statistical verdicts, in words. Empty if it has none."""
     if not report.data["false_alarm"]:
@@ -99,10 +114,18 @@ def verdict_text(claim: dict[str, Any]) -> str:
     return "fails as expected" if claim["verdict"] == claim["expected"] == "fails" else str(claim["verdict"])
 
 
+def margin_text(claim: dict[str, Any]) -> str:
+    """What must follow the verdict, if it rests on a coarser margin than the claim's own."""
+    coarser = claim.get("coarser", 1)
+    return f" at {coarser:g} times the margin" if coarser != 1 else ""
+
+
 def _tally(claims: list[dict[str, Any]]) -> str:
     counts = Counter(map(verdict_text, claims)).most_common()
     plurals = ((count, verdict.replace("holds", "hold").replace("fails", "fail"), verdict) for verdict, count in counts)
-    return ", ".join(f"{count} {plural if count > 1 else singular}" for count, plural, singular in plurals)
+    tally = ", ".join(f"{count} {plural if count > 1 else singular}" for count, plural, singular in plurals)
+    coarse = sum(bool(margin_text(claim)) for claim in claims)
+    return f"{tally}; {coarse} of these at a coarser margin" if coarse else tally
 
 
 def _by_id(records: list[dict[str, Any]]) -> pd.DataFrame:

@@ -2,6 +2,7 @@
 
 import hashlib
 import threading
+import time
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass, field
@@ -13,9 +14,11 @@ from distributed import Client
 
 from gamp.internal import Array
 from validation._ledger.subject import Subject
+from validation._trials.batch import timed
 from validation._trials.experiment import Experiment, Measure
 from validation._trials.metrics import by_column
 from validation._trials.problem import Estimator, Problem
+from validation._trials.silence import silence_of
 from validation._trials.simulate import run_trials
 from validation._trials.threads import single_threaded
 
@@ -42,6 +45,7 @@ class Run:
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     _shared: dict[Any, Future[Any]] = field(default_factory=dict)
     _lock: threading.Lock = field(default_factory=threading.Lock)
+    _work: threading.local = field(default_factory=threading.local)
 
     def size(self, quick: _T, full: _T) -> _T:
         return quick if self.profile == "quick" else full
@@ -49,6 +53,13 @@ class Run:
     def seed_for(self, label: str) -> int:
         """A seed that depends on the run's and on `label`, and not on which other claims run."""
         return int.from_bytes(hashlib.sha256(f"{self.seed} {label}".encode()).digest()[:7])
+
+    def seconds(self) -> float:
+        """A clock of CPU time: that of this thread, and of what workers have done for it."""
+        return time.thread_time() + float(getattr(self._work, "seconds", 0))
+
+    def _charge(self, seconds: float) -> None:
+        self._work.seconds = getattr(self._work, "seconds", 0) + seconds
 
     def shared(self, experiment: Callable[..., _T], *arguments: Any) -> _T:
         """experiment(run, *arguments), computed once however many claims ask for it."""
@@ -68,8 +79,13 @@ class Run:
         """function(*call) for each call, on the cluster if there is one."""
         if self.client is None:
             return [function(*call) for call in calls]
-        futures = [self.client.submit(function, *call, pure=False) for call in calls]
-        return [future.result() for future in futures]
+        futures = [self.client.submit(timed, function, *call, pure=False) for call in calls]
+        silence = silence_of(self.client)
+        for future in futures:
+            future.add_done_callback(lambda _: silence.end())
+        outcomes = [future.result() for future in futures]
+        self._charge(sum(seconds for _, seconds in outcomes))
+        return [result for result, _ in outcomes]
 
     def call(self, function: Callable[..., _T], *arguments: Any) -> _T:
         return self.map(function, [arguments])[0]
@@ -97,7 +113,7 @@ class Run:
         experiment = Experiment(
             problem, tested, iterations, self.seed_for(label), measure=measure, metrics=by_column(metrics)
         )
-        return run_trials(experiment, numbers, self.client, self.on_trials)
+        return run_trials(experiment, numbers, self.client, self.on_trials, self._charge)
 
     def repeat(self, label: str, trial: Callable[[np.random.Generator], Any], numbers: range) -> Array:
         """A row of trial(rng) for each number, for trials that do not run GAMP."""

@@ -7,8 +7,8 @@ from validation._ledger.claim import Evidence
 from validation._ledger.finding import Finding, Judgement
 from validation._ledger.run import Run
 
-# The last look has 17 times the trials of the first; in the quick profile, 3.4 times.
-_LOOKS, _QUICK_LOOKS, _GROWTH = 8, 4, 1.5
+# The last look has 38 times the trials of the first; in the quick profile, 3.4 times.
+_LOOKS, _QUICK_LOOKS, _GROWTH = 10, 4, 1.5
 
 
 class Look(NamedTuple):
@@ -34,7 +34,7 @@ def decide(run: Run, tried: str, *experiments: Experiment, coarser: float = 1) -
     however many others there are, so each end may be wrong at the look's whole rate (an intersection-union test).
     A false "fails" can come from any quantity, so there the rate is split among the experiments and their findings.
 
-    In the quick profile, findings hold within margins that are so many times `coarser`, and the verdict says so.
+    In the quick profile, findings may hold within margins so many times `coarser`, and the verdict then says so.
     """
     looks = _QUICK_LOOKS if run.profile == "quick" and not run.is_control else _LOOKS
     coarser = run.size(coarser, 1)
@@ -56,6 +56,8 @@ def decide(run: Run, tried: str, *experiments: Experiment, coarser: float = 1) -
         if holds or fails:
             break
 
+    if fails or all(one._replace(coarser=1).holds for one in judged):
+        coarser, judged = 1, tuple(one._replace(coarser=1) for one in judged)
     worst = max(judged, key=lambda one: (one.fails, one.excess))
     counts = sorted({one.finding.trials for one in judged if one.finding.trials})
     trials = f"{counts[0]:,}" + f" to {counts[-1]:,}" * (len(counts) > 1)
@@ -63,4 +65,4 @@ def decide(run: Run, tried: str, *experiments: Experiment, coarser: float = 1) -
     numbers = {"excess": worst.excess, "comparisons": len(judged), "trials": counts[-1], "looks": number + 1}
     counterexample = "" if holds else "{}; the claim allows {:.6g} to {:.6g}".format(worst, *worst.bounds)
     tried = f"{trials} trials; {tried}"
-    return Evidence(holds, measured, tried, numbers, counterexample, holds or fails, judged, 1 if fails else coarser)
+    return Evidence(holds, measured, tried, numbers, counterexample, holds or fails, judged, coarser)

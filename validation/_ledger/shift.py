@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from validation._ledger.claim import Claim, Evidence
+from validation._ledger.results import SHIFTED
 
 _MARGINS = 2
 
@@ -20,7 +21,7 @@ class Shift:
 
     @classmethod
     def of(cls, claim: Claim) -> "Shift":
-        return cls(f"control.shifted.{claim.id}", claim.id)
+        return cls(SHIFTED + claim.id, claim.id)
 
     def outcome(self, evidence: Evidence) -> tuple[bool, str]:
         """Whether no shifted quantity holds, and the one that comes nearest."""

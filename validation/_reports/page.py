@@ -7,7 +7,7 @@ import jinja2
 
 from validation._figures.section_vii import figure_3, figure_4
 from validation._files.disk import write_atomically
-from validation._ledger.results import Results, by_scope, error_rates, verdict_text
+from validation._ledger.results import Results, by_kind, by_scope, error_rates, margin_text, verdict_text
 
 
 def write_page(report: Results, folder: Path) -> None:
@@ -25,9 +25,11 @@ def write_page(report: Results, folder: Path) -> None:
         report.data,
         summary=repr(report).splitlines(),
         scopes=by_scope(report),
+        kinds=by_kind(report),
         surprises=report.surprises,
         error_rates=error_rates(report),
         verdict_text=verdict_text,
+        margin_text=margin_text,
         images=images,
     )
     write_atomically(folder / "report.html", page.encode())

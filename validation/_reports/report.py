@@ -11,7 +11,7 @@ import numpy as np
 from validation._files.disk import make_folder, read_text, write_atomically
 from validation._ledger.results import Results
 
-FORMAT, VERSION = "gamp-validation-report", 2
+FORMAT, VERSION = "gamp-validation-report", 3
 
 
 @dataclass(frozen=True, repr=False)

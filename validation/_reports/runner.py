@@ -68,7 +68,7 @@ def validate(
     run = Run(profile, argument.integer("seed", seed), SHARE, client=client, on_trials=lambda k: advance(0, k))
 
     def attempt(item: Claim | Control | Shift) -> Record:
-        record = judge(item, run) if isinstance(item, Claim) else _try_control(item, run)
+        record = judge(item, run) if isinstance(item, Claim) else _try_control(item, run, chosen)
         advance(1)
         return record
 
@@ -134,15 +134,16 @@ def judge(claim: Claim, run: Run) -> Record:
     record: Record = {name: getattr(claim, name) for name in ("id", "place", "statement", "sides", "tolerance")}
     record |= {"expected": claim.expected, "statistical": claim.statistical, "replay": f"gamp validate {flags}"}
     record |= {"printed": claim.printed, "printed_evidence": None}
+    began = run.seconds()
     try:
         evidence = run.shared(claim.check)
         printed = None if claim.check_printed is None else claim.check_printed(run)
     except Exception as error:
         crash = Evidence(False, f"{type(error).__name__}: {error}", "", {}, traceback.format_exc(), decided=False)
-        return record | {"verdict": "crashed"} | _stored(crash)
+        return record | {"verdict": "crashed", "seconds": run.seconds() - began} | _stored(crash)
     if printed is not None:
         record["printed_evidence"] = _stored(printed)
-    return record | {"verdict": _verdict(evidence, printed)} | _stored(evidence)
+    return record | {"verdict": _verdict(evidence, printed), "seconds": run.seconds() - began} | _stored(evidence)
 
 
 def _verdict(evidence: Evidence, printed: Evidence | None) -> Verdict:
@@ -150,7 +151,8 @@ def _verdict(evidence: Evidence, printed: Evidence | None) -> Verdict:
         return "fails"
     if printed is None:
         return "holds" if evidence.holds else "inconclusive"
-    if printed.holds:
+    # A coarser margin may be too wide to tell the printed form from the corrected one.
+    if printed.holds and printed.coarser == 1:
         return "holds"
     return "holds as corrected" if evidence.holds and printed.fails else "inconclusive"
 
@@ -159,21 +161,37 @@ def _stored(evidence: Evidence) -> Record:
     return {name: value for name, value in vars(evidence).items() if name != "judgements"}
 
 
-def _try_control(control: Control | Shift, run: Run) -> Record:
+def _try_control(control: Control | Shift, run: Run, chosen: Sequence[object] = ()) -> Record:
+    """Those of the `chosen` controls that plant the same fault run together, and so share their trials."""
     try:
         if isinstance(control, Shift):
             caught, measured = control.outcome(run.shared(_BY_ID[control.caught_by].check))
         else:
-            caught, measured = run.call(_judge_control, control.id, run.seed)
+            alike = [item.id for item in chosen if isinstance(item, Control) and item.subject is control.subject]
+            caught, measured = run.shared(Run.call, _judge_controls, tuple(alike or [control.id]), run.seed)[control.id]
     except Exception as error:
-        caught, measured = False, f"{type(error).__name__}: {error}"
+        caught, measured = _missed(error)
     record = {"id": control.id, "fault": control.fault, "claim": control.caught_by}
     return record | {"caught": caught, "measured": measured}
 
 
-def _judge_control(control_id: str, seed: int) -> tuple[bool, str]:
-    """The claim with the faulty code as its subject: trials until it is decided, or examples until one fails."""
-    control = next(control for control in CONTROLS if control.id == control_id)
-    evidence = _BY_ID[control.caught_by].check(Run("quick", seed, SHARE, control.subject, is_control=True))
-    # An error is no detection: the two sides must differ.
-    return evidence.fails and not evidence.numbers.get("crashed"), evidence.measured
+def _judge_controls(ids: Sequence[str], seed: int) -> dict[str, tuple[bool, str]]:
+    controls = [control for control in CONTROLS if control.id in ids]
+    run = Run("quick", seed, SHARE, controls[0].subject, is_control=True)
+    return {control.id: _catches(_BY_ID[control.caught_by], run) for control in controls}
+
+
+def _catches(claim: Claim, run: Run) -> tuple[bool, str]:
+    """Whether faulty code reverses the claim's verdict: trials until it is decided, or examples until one fails."""
+    try:
+        evidence = claim.check(run)
+    except Exception as error:
+        return _missed(error)
+    return (evidence.holds if claim.outside else evidence.fails) and not evidence.numbers.get(
+        "crashed"
+    ), evidence.measured
+
+
+def _missed(error: Exception) -> tuple[bool, str]:
+    """An error is no detection: the two sides must differ."""
+    return False, f"{type(error).__name__}: {error}"

@@ -10,7 +10,7 @@ from rich.text import Text
 
 from validation._claims.controls import Control
 from validation._ledger.claim import Claim
-from validation._ledger.results import Results, by_scope, error_rates, verdict_text
+from validation._ledger.results import Results, by_scope, error_rates, margin_text, verdict_text
 from validation._ledger.shift import Shift
 
 
@@ -26,7 +26,7 @@ def show(report: Results) -> None:
     """The tables, then each surprise in full, then the summary."""
     console, surprises = _console(), report.surprises
     for title, claims in by_scope(report).items():
-        _print(console, (title, "verdict", "measured"), [_row(claim, claim["id"] in surprises) for claim in claims])
+        _print(console, (title, "verdict", "measured", "CPU s"), [_row(c, c["id"] in surprises) for c in claims])
     columns = ("model", "quantity", "computed", "published")
     literature = report.data["tables"].get("literature", [])
     _print(console, columns, [[_cell(row[column]) for column in columns] for row in literature])
@@ -45,10 +45,10 @@ def show(report: Results) -> None:
     console.print(Text(repr(report), "bold"), soft_wrap=True)
 
 
-def _row(claim: dict[str, Any], is_surprise: bool) -> tuple[str, str, str]:
-    verdict = verdict_text(claim) + (f" (EXPECTED: {claim['expected']})" if is_surprise else "")
+def _row(claim: dict[str, Any], is_surprise: bool) -> tuple[str, ...]:
+    verdict = verdict_text(claim) + margin_text(claim) + (f" (EXPECTED: {claim['expected']})" if is_surprise else "")
     printed = f"\nas printed: {claim['printed_evidence']['measured']}" if claim["printed_evidence"] else ""
-    return claim["id"], verdict, claim["measured"] + printed
+    return claim["id"], verdict, claim["measured"] + printed, f"{claim['seconds']:.1f}" if "seconds" in claim else ""
 
 
 def _console() -> Console:

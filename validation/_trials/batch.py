@@ -1,7 +1,8 @@
 """Trials by number. A batch carries a seed, never a matrix, and gives the same rows wherever it runs."""
 
 import time
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from validation._provenance import package_files
 from validation._trials.experiment import Experiment
 from validation._trials.threads import single_threaded
 from validation._trials.trial import Columns, concatenate, failed_columns, trial_columns
+
+_T = TypeVar("_T")
 
 # Long enough to hide the cost of scheduling, short enough to lose little and to end together.
 BATCH_SECONDS = 0.5
@@ -50,6 +53,12 @@ def run_batch(
                 break
     each = np.diff(times)
     return Finished(concatenate(tables), len(tables), float(np.mean(each[1:] if each.size > 1 else each)))
+
+
+def timed(function: Callable[..., _T], *arguments: Any) -> tuple[_T, float]:
+    """A call's result, and the CPU seconds that it took."""
+    began = time.thread_time()
+    return function(*arguments), time.thread_time() - began
 
 
 class Pace:

@@ -12,6 +12,7 @@ from typing import Any, Generic, Self, TypeVar
 from distributed import Client, Future
 
 from validation._trials.batch import BATCH_SECONDS
+from validation._trials.silence import silence_of
 from validation._trials.threads import single_threaded
 from validation._trials.workers import Workers
 
@@ -45,9 +46,9 @@ class Dispatcher(Generic[_Label]):
         self._client, self._supplier, self._cleanup = client, supplier or Supplier(), ExitStack()
         self._flying: dict[Future[Any], _Label] = {}
         self._done: queue.SimpleQueue[tuple[Future[Any], Any]] = queue.SimpleQueue()
-        self._began = self._moved = self._tended = time.monotonic()
+        self._began = self._changed = self._tended = time.monotonic()
         self._waited, self._results = 0.0, 0
-        self._obstacle, self._notices = "", 0
+        self._obstacle, self._silence = "", silence_of(client)
 
     def __enter__(self) -> Self:
         self._require_connection()
@@ -104,7 +105,8 @@ class Dispatcher(Generic[_Label]):
             self._require_connection()
         label = self._flying.pop(future)
         future.release()
-        self._results, self._moved, self._notices = self._results + 1, time.monotonic(), 0
+        self._results += 1
+        self._silence.end()
         yield label, outcome
 
     async def _fetch(self, future: "Future[Any]") -> None:
@@ -122,10 +124,8 @@ class Dispatcher(Generic[_Label]):
         self._tended, self.threads = time.monotonic(), sum(self.workers.threads.values())
         self._supplier.tend(self.workers, self._results)
         if (obstacle := self.workers.obstacle()) != self._obstacle:
-            self._obstacle, self._moved, self._notices = obstacle, self._tended, 0
-        waited = self._tended - self._moved
-        if waited > (_OBSTACLE_SECONDS if obstacle else _SILENCE_SECONDS) * (2 ** (self._notices + 1) - 1):
-            self._notices += 1
+            self._obstacle, self._changed = obstacle, self._tended
+        if waited := self._silence.notice(obstacle, self._changed, _OBSTACLE_SECONDS if obstacle else _SILENCE_SECONDS):
             state = f"{len(self):,} batches are out on {len(self.workers.threads):,} workers"
             state = state if self.workers.threads else self._supplier.prospect()
             logging.getLogger("gamp").warning("%s for %d s; %s", obstacle or "no result", waited, state)
