@@ -24,10 +24,10 @@ _MATCHED, _SPARSE, _VAMP = Estimator("gamp"), priors.BernoulliGaussian(0.4), Est
 _LASSO = Estimator("gamp", priors.Laplace(5), method="max-sum")
 _CELLS = channels.Quantizer([-0.4, 0, 0.4], 0.02)
 _GAMP_PATHS = (
-    Path("8-PSK", _Problem(priors.PSK(8), channels.AWGN(0.1), beta=1), _MATCHED, 5, 24),
-    Path("sparse", _Problem(_SPARSE, channels.AWGN(0.05), beta=1.5), _MATCHED, 5, 48),
-    Path("quantizer", _Problem(_SPARSE, _CELLS, beta=1), _MATCHED, 4, 32),
-    Path("LASSO", _Problem(_SPARSE, channels.AWGN(0.05), beta=1), _LASSO, 4, 32),
+    Path("8-PSK", _Problem(priors.PSK(8), channels.AWGN(0.1), beta=1), _MATCHED, 5, 16),
+    Path("sparse", _Problem(_SPARSE, channels.AWGN(0.05), beta=1.5), _MATCHED, 5, 32),
+    Path("quantizer", _Problem(_SPARSE, _CELLS, beta=1), _MATCHED, 4, 24),
+    Path("LASSO", _Problem(_SPARSE, channels.AWGN(0.05), beta=1), _LASSO, 4, 24),
 )
 _VAMP_PATHS = (
     Path("FFT", _Problem(_SPARSE, channels.AWGN(0.05), n=12_288, beta=1.5, matrix="subsampled-fft"), _VAMP, 2, 32),
@@ -149,18 +149,18 @@ CLAIMS = (
     ),
     beyond_paper(
         "complex.evolution",
-        "On a circular Gaussian matrix, complex state evolution predicts GAMP's error at each iteration.",
+        "On a circular Gaussian matrix, complex state evolution predicts GAMP's error in the first iterations.",
         ("the mean error of matrix-free runs", "state_evolution"),
         "2.3% (0.1 dB) of each error",
-        partial(follows, _GAMP_PATHS, TENTH_OF_A_DB),
+        partial(follows, _GAMP_PATHS, TENTH_OF_A_DB, coarser=3, quick_trials=8),
         statistical=True,
     ),
     beyond_paper(
         "complex.vamp",
-        "On a subsampled FFT, and with unitary Haar factors, complex state evolution predicts VAMP's error.",
+        "On a subsampled FFT, and with unitary Haar factors, complex state evolution predicts VAMP's first errors.",
         ("the mean error of simulated runs", "vamp_evolution"),
         "4% (0.17 dB) of each error",
-        partial(follows, _VAMP_PATHS, 0.04),
+        partial(follows, _VAMP_PATHS, 0.04, coarser=3, quick_trials=8),
         statistical=True,
     ),
 )

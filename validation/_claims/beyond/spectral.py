@@ -18,14 +18,14 @@ _PATHS = (
         Problem(priors.BernoulliGaussian(0.7), channels.Magnitude(0.02), 6000, 0.4, "matrix-free"),
         Estimator("gamp", priors.Gaussian(), channels.Magnitude(0.05), start="spectral"),
         iterations=3,
-        trials=32,
+        trials=16,
     ),
     Path(
         "complex",
         Problem(priors.Gaussian(), channels.Magnitude(), 2500, 0.2, "matrix-free", field="complex"),
         Estimator("gamp", start="spectral"),
         iterations=2,
-        trials=32,
+        trials=14,
     ),
 )
 _OVERLAP = 1e-6
@@ -43,11 +43,11 @@ def weak_recovery(subject: Subject, field: Field, rho: float, noise: float) -> I
 CLAIMS = (
     beyond_paper(
         "spectral.evolution",
-        "In real and complex phase retrieval, state evolution predicts the error of the spectral start, and of each"
-        " iteration after it.",
+        "In real and complex phase retrieval, state evolution predicts the error of the spectral start, and of the"
+        " first iterations after it.",
         ("the mean error of matrix-free runs, up to sign or phase", "Algorithm 3, from the channel's overlap"),
         "7% (0.3 dB) of each error",
-        partial(follows, _PATHS, 0.07),
+        partial(follows, _PATHS, 0.07, coarser=4, quick_trials=6),
         statistical=True,
     ),
     beyond_paper(

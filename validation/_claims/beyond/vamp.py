@@ -113,8 +113,8 @@ def convex(subject: Subject, kind: str, n: int, more: int, condition: float, see
 CLAIMS = (
     beyond_paper(
         "vamp.evolution",
-        "On a rotation-invariant matrix of condition number 100, VAMP's r̂ − α^r x and z − p̂ are Gaussian, the first is"
-        " independent of x, and their variances and the MSE follow its state evolution.",
+        "On a rotation-invariant matrix of condition number 100, VAMP's variances and MSE follow its state evolution."
+        " Statistics of r̂ − α^r x and z − p̂ are those of Gaussians, of which the first is independent of x.",
         ("means over the components of simulated runs", "vamp_evolution"),
         "4% (0.17 dB) of each variance and error, and 0.04 in a standardised statistic",
         partial(agree, _COLUMNS, _SCENARIOS, matrix=INVARIANT),

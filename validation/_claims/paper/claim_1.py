@@ -22,6 +22,8 @@ from validation._statistics import mean_interval
 
 _SIGN, _LASSO = ({name: SCENARIOS[name]} for name in ("sign", "lasso"))
 _MARGINS: dict[str, float] = {"matrix-free": 0.02, "gaussian": 0.1, INVARIANT: 0.04}
+# For each matrix: the first look's trials in the quick and the full profile, and the quick one's coarser margin.
+_PLANS = {"matrix-free": (14, 32, 3), "gaussian": (20, 64, 3), INVARIANT: (12, 32, 2)}
 GAUSSIAN = ("alpha_r", "xi_r", "v", "cos v", "cos 2v", "sin v")
 INDEPENDENT = ("v tanh x", "v² tanh² x", "v² q")
 _METRICS = ("squared", "absolute", "capped")
@@ -47,21 +49,26 @@ def agree(
     instead: pd.DataFrame | None = None,
     matrix: str = "matrix-free",
 ) -> Evidence:
+    quick, full, coarser = _PLANS[matrix]
+    sources = "gamp.solve", "state evolution" if instead is None else "the printed form"
+
     def experiment(name: str, look: Look) -> list[Finding]:
         expected = run.shared(expected_for, scenarios[name])
         predicted = expected if instead is None else instead
-        trials = look.trials(run.size(12, 128 if matrix == "gaussian" else 64))
+        trials = look.trials(run.size(quick, full))
         values, findings = run.sample(observe, scenarios[name], matrix, trials=trials), []
         places = [(column, t) for column in columns for t in np.flatnonzero(predicted[column].notna()).tolist()]
         for column, t in places:
             mean = partial(mean_interval, values[:, t, list(expected).index(column)])
             margin, label = _MARGINS[matrix] * _scale(column, expected, t), _NAMES.get(column, f"mean of {column}")
-            where = f"{name}, t = {t}"
-            findings.append(Finding.within(label, mean, predicted[column][t], margin, where=where, trials=trials))
+            # Iteration t ends with x̂(t + 1).
+            labels = {"where": f"{name}, t = {t + (column in _METRICS)}", "trials": trials, "sources": sources}
+            findings.append(Finding.within(label, mean, predicted[column][t], margin, **labels))
         return findings
 
-    tried = f"{matrix} at n = {size(matrix):,}; {', '.join(scenarios)}; t < {ITERATIONS}; means of {', '.join(columns)}"
-    return decide(run, tried, *(partial(experiment, name) for name in scenarios))
+    tried = f"{matrix} at n = {size(matrix):,}; {', '.join(scenarios)}; {ITERATIONS} iterations"
+    tried += f"; means of {', '.join(columns)}"
+    return decide(run, tried, *(partial(experiment, name) for name in scenarios), coarser=coarser)
 
 
 def _beta_inverted(run: Run) -> Evidence:
@@ -106,14 +113,19 @@ def _claim(name: str, place: tuple[str, ...], statement: str, *columns: str) -> 
 
 
 CLAIMS = (
-    _claim("variances", ("(55)",), "(a) τ^r and τ^p approach the values of Algorithm 3.", "tau_r", "tau_p"),
+    _claim("variances", ("(55)",), "(a) At a large n, τ^r and τ^p have the values of Algorithm 3.", "tau_r", "tau_p"),
     _claim(
         "gaussian",
         ("(49)", "(56)", "(98)", "Figure 2"),
-        "(b) r̂ − α^r x is Gaussian, with mean 0 and variance ξ^r.",
+        "(b) r̂ − α^r x has mean 0 and variance ξ^r, and three of its sines and cosines have a Gaussian's means.",
         *GAUSSIAN,
     ),
-    _claim("independent", ("(56)",), "(b) r̂ − α^r x is independent of x and q.", *INDEPENDENT),
+    _claim(
+        "independent",
+        ("(56)",),
+        "(b) As independence requires, r̂ − α^r x is uncorrelated with tanh x, and its square with tanh² x and q.",
+        *INDEPENDENT,
+    ),
     _claim(
         "metrics",
         ("(56)", "Figure 2"),
@@ -123,13 +135,13 @@ CLAIMS = (
     _claim(
         "outputs",
         ("(51)", "(57)"),
-        "(c) (z, p̂) is Gaussian with covariance K^p, and y depends on it through z alone.",
+        "(c) (z, p̂) has the second moments K^p, cos(z − p̂) has a Gaussian's mean, and ẑ has the predicted error.",
         *_OUTPUTS,
     ),
     Claim(
         "claim-1.drawn",
         ("Claim 1",),
-        "Parts (a) to (c) are nearly true already at n = 1,000, for a matrix that is drawn entry by entry.",
+        "The statistics of (a) to (c) are near their limits at n = 1,000, for a matrix that is drawn entry by entry.",
         _SIDES,
         "10% (0.4 dB) of each variance and error, 10% of the largest entry of K^p, and 0.1 in a standardised statistic",
         partial(agree, ["tau_r", "tau_p", *GAUSSIAN, *INDEPENDENT, *_METRICS, *_OUTPUTS], SCENARIOS, matrix="gaussian"),
@@ -138,7 +150,7 @@ CLAIMS = (
     _simulated(
         "claim-1.beta",
         ("Algorithm 3", "(45)"),
-        "Algorithm 3 predicts GAMP with β = n/m.",
+        "Algorithm 3 predicts GAMP's τ^p and error with β = n/m.",
         check=partial(agree, ["tau_p", "squared"], _SIGN),
         printed="It does so with β = m/n, as its heading says.",
         check_printed=_beta_inverted,
@@ -162,7 +174,7 @@ CLAIMS = (
     _simulated(
         "claim-1.singular",
         ("(50)",),
-        "Algorithm 3 holds from x̂(0) = 0, although K^p(0) is then singular.",
+        "Algorithm 3 predicts ξ^r and the power of p̂ from x̂(0) = 0, although K^p(0) is then singular.",
         check=partial(agree, ["p²", "xi_r"], _LASSO),
         printed="K^p is positive definite.",
         check_printed=_is_definite,

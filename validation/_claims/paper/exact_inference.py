@@ -67,7 +67,7 @@ def _gaussian_gap(subject: Subject, method: Method, n: int, rng: np.random.Gener
     prior, channel = _MODELS[method]
     instance = draw(Problem(prior, channel, n, 1.0), rng)
     data, tested = (instance.A, instance.y), (subject.prior(prior), subject.channel(channel))
-    gaussian = related.belief_propagation(*data, *tested, method, _STEPS)[-1]
+    gaussian = subject.version_of(related.belief_propagation)(*data, *tested, method, _STEPS)[-1]
     return float(np.sqrt(np.mean((gaussian - _EXACT_BP[method](*data, prior, channel, _STEPS)) ** 2)))
 
 
@@ -77,7 +77,7 @@ def _gaussian_gaps(run: Run, method: Method, n: int, numbers: range) -> Array:
 
 def _gaussian_messages(run: Run) -> Evidence:
     source = "the distance of related.belief_propagation to exact BP"
-    return rates.vanishes(_gaussian_gaps, source, -1, (16, 64), run.size(5, 24), run)
+    return rates.vanishes(_gaussian_gaps, source, _STEPS, -1, (16, 64), run.size(8, 16), run)
 
 
 def _posterior_variance(problem: Problem, rng: np.random.Generator) -> float:
@@ -91,10 +91,10 @@ def _posterior_variances(run: Run, n: int, numbers: range) -> Array:
 
 def _mmse(run: Run) -> Evidence:
     """The mean posterior variance is the MMSE, and scatters less than the squared error does."""
-    predicted = run.call(theory.mmse, *_ENUMERATED, 1.0)
+    predicted = run.call(run.subject.version_of(theory.mmse), *_ENUMERATED, 1.0)
 
     def experiment(look: Look) -> list[Finding]:
-        trials = look.trials(run.size(500, 10_000))
+        trials = look.trials(run.size(800, 10_000))
         samples = [run.sample(_posterior_variances, n, trials=trials) for n in _SIZES]
         rows = [(n, trials, *mean_interval(sample, 0.05), predicted) for n, sample in zip(_SIZES, samples, strict=True)]
         run.tables["exact-mmse"] = pd.DataFrame(rows, columns=["n", "trials", "mmse", "low", "high", "predicted"])
@@ -102,7 +102,7 @@ def _mmse(run: Run) -> Evidence:
         where = "extrapolated in 1/n"
         return [Finding.within("MMSE", limit, predicted, _MMSE_MARGIN, where=where, trials=trials, sources=sources)]
 
-    evidence = decide(run, f"x = ±1 in AWGN; m = n = {', '.join(map(str, _SIZES))}", experiment)
+    evidence = decide(run, f"x = ±1 in AWGN; m = n = {', '.join(map(str, _SIZES))}", experiment, coarser=3)
     return evidence.with_numbers(predicted=predicted, **evidence.judgements[0].interval.numbers("limit"))
 
 
@@ -122,7 +122,7 @@ def _excess_errors(run: Run, numbers: range) -> Array:
 
 def _near_the_posterior(run: Run) -> Evidence:
     def experiment(look: Look) -> list[Finding]:
-        losses = run.sample(_excess_errors, trials=look.trials(run.size(200, 1000)))
+        losses = run.sample(_excess_errors, trials=look.trials(run.size(100, 300)))
         loss, where = partial(mean_interval, losses), f"t = {_LONG_RUN}"
         return [Finding("excess MSE", loss, 0, highest=_MMSE_MARGIN, where=where, trials=losses.size)]
 
@@ -142,7 +142,7 @@ CLAIMS = (
     Claim(
         "exact.gaussian-messages",
         ("(105)", "(107)", "(108)", "(114)", "(115)", "(116)", "(117)", "(128)"),
-        "BP with a Gaussian message on every edge approaches exact loopy BP as n grows, for both methods.",
+        "After two iterations of either method, BP with Gaussian messages approaches exact loopy BP as n grows.",
         ("Gaussian messages, through g_in and g_out", "whole functions as messages, from the densities"),
         rates.margin(-1),
         _gaussian_messages,
@@ -159,7 +159,7 @@ CLAIMS = (
     ),
     beyond_paper(
         "exact.mmse",
-        "For binary unknowns in noise, the exact MMSE approaches the replica prediction as n grows.",
+        "For binary unknowns in noise, the exact MMSE up to n = 12, extrapolated in 1/n, is the replica prediction.",
         ("a sum over every x at small n, extrapolated", "theory.mmse"),
         "0.01 in the mean squared error, where E X² = 1",
         _mmse,

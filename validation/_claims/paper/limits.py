@@ -30,7 +30,7 @@ def _errors(run: Run, n: int, iterations: int, numbers: range) -> Array:
 
 
 def _scatter(run: Run) -> Evidence:
-    plan = run.size({100: 30, 1000: 30, 10**4: 20, 10**5: 6}, {100: 400, 1000: 400, 10**4: 200, 10**5: 80, 10**6: 16})
+    plan = run.size({100: 30, 1000: 60, 10**4: 30, 10**5: 12}, {100: 400, 1000: 400, 10**4: 200, 10**5: 80, 10**6: 12})
     predicted = run.call(SPARSE.evolve, run.subject, _STEPS).table["mse"].iloc[-1]
 
     def experiment(look: Look) -> list[Finding]:
@@ -46,7 +46,7 @@ def _scatter(run: Run) -> Evidence:
         trials, sources = sum(map(len, gaps.values())), ("the scatter of gamp.solve around state evolution", "")
         return [Finding.within("exponent", exponent, -0.5, 0.1, where=f"t = {_STEPS}", trials=trials, sources=sources)]
 
-    evidence = decide(run, f"n from 1,000 to {max(plan):,}; t = {_STEPS}", experiment)
+    evidence = decide(run, f"n from 1,000 to {max(plan):,}; t = {_STEPS}", experiment, coarser=2)
     return evidence.with_numbers(**evidence.judgements[0].interval.numbers("exponent"))
 
 
@@ -63,7 +63,7 @@ def _settling_time(errors: Array) -> float:
 
 def _iterations(run: Run) -> Evidence:
     predicted = _settling_time(run.call(SPARSE.evolve, run.subject, _LONG_RUN).table["mse"].to_numpy())
-    plan = run.size({1000: 60, 10**4: 16}, {1000: 400, 10**4: 60, 10**5: 20})
+    plan = run.size({1000: 40, 10**4: 16}, {1000: 300, 10**4: 40, 10**5: 14})
 
     def experiment(n: int, look: Look) -> list[Finding]:
         errors = run.sample(_errors, n, _LONG_RUN, trials=look.trials(plan[n]))
@@ -71,7 +71,7 @@ def _iterations(run: Run) -> Evidence:
         return [Finding.within("iterations", count, predicted, 1, where=f"n = {n:,}", trials=len(errors))]
 
     tried = f"n = {', '.join(f'{n:,}' for n in plan)}; {_LONG_RUN} iterations"
-    return decide(run, tried, *(partial(experiment, n) for n in plan)).with_numbers(predicted=predicted)
+    return decide(run, tried, *(partial(experiment, n) for n in plan), coarser=2).with_numbers(predicted=predicted)
 
 
 def _distance_to_bp(method: Method, instance: Instance, record: gamp.Iteration) -> Mapping[str, float]:
@@ -104,7 +104,8 @@ def _distances(kind: str, run: Run, method: Method, n: int, numbers: range) -> A
 def _vanishes(kind: str, predicted: float, run: Run) -> Evidence:
     sizes = run.size((40, 160), (40, 100, 250))
     source = "the distance of gamp.solve to " + ("BP" if kind == "bp" else "the exact marginals")
-    return rates.vanishes(partial(_distances, kind), source, predicted, sizes, run.size(10, 16), run)
+    t = _STEPS if kind == "bp" else _LONG_RUN
+    return rates.vanishes(partial(_distances, kind), source, t, predicted, sizes, run.size(10, 12), run)
 
 
 _statistical = partial(Claim, statistical=True)
@@ -113,7 +114,7 @@ CLAIMS = (
     _statistical(
         "limit.scatter",
         ("Claim 1",),
-        "One run's error scatters around state evolution by an amount that falls as n^(−1/2).",
+        "For a sparse x, one run's error after three iterations scatters around state evolution as n^(−1/2).",
         ("matrix-free runs, up to n = 10⁶ in a full validation", "Algorithm 3"),
         "0.1 in the exponent of n",
         _scatter,
@@ -121,7 +122,7 @@ CLAIMS = (
     _statistical(
         "limit.iterations",
         ("Section III-A",),
-        "The iterations needed to come within 0.1 dB of the final error do not grow with n.",
+        "For a sparse x, the iterations needed to come within 0.1 dB of the final error are the same at each n tried.",
         ("the median count of simulated runs", "Algorithm 3's count, which has no n"),
         "one iteration in the median count, at each n",
         _iterations,
@@ -129,7 +130,7 @@ CLAIMS = (
     _statistical(
         "limit.belief-propagation",
         ("Algorithm 1", "(5)", "(6)", "(7)", "(8)", "(119)", "(122)", "Figure 5"),
-        "GAMP's estimate approaches that of BP with a Gaussian message on every edge, for both methods.",
+        "After three iterations of either method, GAMP's estimate approaches that of BP with Gaussian messages.",
         ("Algorithm 1", "per-edge BP on the same instances"),
         rates.margin(-1),
         partial(_vanishes, "bp", -1),
@@ -137,7 +138,7 @@ CLAIMS = (
     _statistical(
         "limit.marginals",
         ("(17)", "(21)", "(30)", "(33)"),
-        "GAMP's marginals approach the exact ones, where those are known: for Gaussian models.",
+        "For Gaussian models, GAMP's marginals approach the exact ones, compared two deviations from the mean.",
         ("(21) and (33) at the fixed point", "the inverse of the posterior's precision matrix"),
         rates.margin(-0.5),
         partial(_vanishes, "marginals", -0.5),

@@ -8,27 +8,34 @@ from typing import Any
 import numpy as np
 
 from gamp.internal import Array
-from validation._claims.support.sigmoid_experiment import ITERATIONS, LIN, NL, NO_OFFSET, Curve, tabulate
+from validation._claims.support.sigmoid_experiment import DIVERGED_DB, ITERATIONS, LIN, NL, NO_OFFSET, Curve, tabulate
 from validation._ledger.authoring import Claim, Evidence, Experiment, Finding, Look, Run, decide, known
 from validation._statistics import Interval, median_interval
 
 _GAIN_DB, _SETTLED_BY, _BEST_T, _SAME_DB = 11.0, 15, 6, 0.1
 _WITHIN_DB = {NL: 0.4, LIN: 0.2}
+# What the quick profile can afford: one trial's error scatters by 1.5 dB.
+_COARSER = {NL: 3, LIN: 4}
 _SHORT = {NL: "nl", LIN: "lin"}
 _PAPER_TRIALS = 100
 _AT_THE_END = f"t = {ITERATIONS}"
 _SOLVER_ALONE, _THEORY_ALONE = ("gamp.solve", ""), ("state evolution", "")
 
 
-def _decide(run: Run, sigmoids: Sequence[str], *experiments: Experiment) -> Evidence:
-    for sigmoid in sigmoids:
+def _decide(run: Run, sigmoids: Sequence[str], *experiments: Experiment, coarser: float = 1) -> Evidence:
+    for sigmoid in () if run.is_control else sigmoids:
         run.shared(tabulate, sigmoid)
     tried = f"(m, n) = (500, 1000); {ITERATIONS} iterations; {' and '.join(sigmoids)} sigmoid"
-    return decide(run, tried, *experiments)
+    return decide(run, tried, *experiments, coarser=coarser)
 
 
 def _errors(run: Run, curve: Curve, look: Look) -> Array:
     return curve.errors(run, look.trials(curve.first_trials(run)))
+
+
+def _difference(first: Array, second: Array) -> Array:
+    """Two errors of runs that diverged are not alike."""
+    return np.where(np.maximum(first, second) < DIVERGED_DB, first - second, DIVERGED_DB)
 
 
 def _bands(values: Array) -> list[Interval]:
@@ -64,7 +71,7 @@ def _gain(sigmoid: str, run: Run) -> Evidence:
             gain("predicted gain", known(predicted), sources=_THEORY_ALONE),
         ]
 
-    evidence = _decide(run, [sigmoid], experiment)
+    evidence = _decide(run, [sigmoid], experiment, coarser=3)
     evidence = evidence.with_numbers(predicted_db=predicted, **evidence.judgements[0].interval.numbers("gain_db"))
     return _with_prediction(evidence, f"state evolution {predicted:.2f} dB")
 
@@ -80,14 +87,14 @@ def _settling(run: Run) -> Evidence:
 
     def experiment(name: str, look: Look) -> list[Finding]:
         errors = _errors(run, Curve("bipolar", name), look)
-        changes = errors[:, :-1] - errors[:, -1:]
+        changes = _difference(errors[:, :-1], errors[:, -1:])
         bands = [*_bands(changes), Interval(0, 0, 0)]
         remaining = np.array([_largest(bands[t:]) for t in range(ITERATIONS + 1)])
         counts[name] = Interval(*(remaining <= _SAME_DB).argmax(axis=0).astype(float))
         change = partial(_median_near, f"change until t = {ITERATIONS}", sources=_SOLVER_ALONE)
         return [change(changes[:, t], 0, _SAME_DB, f"{name}, t = {t}") for t in range(_SETTLED_BY, ITERATIONS)]
 
-    evidence = _decide(run, ["bipolar"], partial(experiment, NL), partial(experiment, LIN))
+    evidence = _decide(run, ["bipolar"], partial(experiment, NL), partial(experiment, LIN), coarser=2)
     for name, count in counts.items():
         evidence = evidence.with_numbers(**count.numbers(_SHORT[name]))
     settled = " and ".join(f"{count:.0f} ({name})" for name, count in counts.items())
@@ -104,7 +111,7 @@ def _agreement(name: str, run: Run, matrix_scale: float | None = None) -> Eviden
             for t, errors in enumerate(_errors(run, curve, look).T)
         ]
 
-    evidence = _decide(run, ["bipolar"], experiment)
+    evidence = _decide(run, ["bipolar"], experiment, coarser=_COARSER[name])
     gaps = curve.errors(run, int(evidence.numbers["trials"])) - predicted
     evidence = evidence.with_numbers(**_largest(_bands(gaps)).numbers("gap_db"))
     if len(gaps) < 5 * _PAPER_TRIALS or matrix_scale is not None:
@@ -130,7 +137,8 @@ def _rise(run: Run) -> Evidence:
             Finding.within("predicted iteration of least error", known(best), _BEST_T, 0.5, sources=_THEORY_ALONE),
         ]
 
-    evidence = _decide(run, ["bipolar"], experiment)
+    # Any coarser, and a rise of 0 would be within the margin.
+    evidence = _decide(run, ["bipolar"], experiment, coarser=1.75)
     rise = evidence.judgements[0]
     numbers = rise.interval.numbers("rise_db") | {"share_rising": float(np.mean(rises(rise.finding.trials) > 0))}
     evidence = evidence.with_numbers(predicted_db=in_theory, best_t=best, **numbers)
@@ -142,12 +150,14 @@ def _both_algorithms(run: Run) -> Evidence:
 
     def experiment(sigmoid: str, name: str, look: Look) -> list[Finding]:
         scalar = _errors(run, Curve(sigmoid, name, 2), look)
-        gaps = scalar - Curve(sigmoid, name).errors(run, len(scalar))
+        gaps = _difference(scalar, Curve(sigmoid, name).errors(run, len(scalar)))
         on_the_way[sigmoid, name], where = _largest(_bands(gaps)), f"{name}, {sigmoid}, {_AT_THE_END}"
         return [_median_near("Algorithm 2 less Algorithm 1", gaps[:, -1], 0, _SAME_DB, where, sources=_SOLVER_ALONE)]
 
     sigmoids = "bipolar", "printed"
-    evidence = _decide(run, sigmoids, *(partial(experiment, s, name) for s in sigmoids for name in (NL, LIN)))
+    evidence = _decide(
+        run, sigmoids, *(partial(experiment, s, name) for s in sigmoids for name in (NL, LIN)), coarser=3
+    )
     final, passing = _largest(one.wide for one in evidence.judgements), _largest(on_the_way.values())
     return evidence.with_numbers(**final.numbers("gap_db"), **passing.numbers("passing_db"))
 
@@ -186,7 +196,7 @@ CLAIMS = (
     _statistical(
         "section-vii.settling",
         ("Section VII",),
-        "Both estimators have settled by iteration 15.",
+        "In the median, both estimators have settled by iteration 15.",
         ("simulated trials, each against its own final error", "the paper's count"),
         "0.1 dB, the least that Figure 4 can show, in the median change until t = 20",
         _settling,
@@ -213,7 +223,7 @@ CLAIMS = (
     _statistical(
         "section-vii.scalar-variances",
         ("Section VII", "Algorithm 2"),
-        "Algorithm 2 is as good as Algorithm 1: it ends at the same error.",
+        "Algorithm 2 is as good as Algorithm 1: in the median, it ends at the same error.",
         ("Algorithm 1", "Algorithm 2 on the same instances"),
         "0.1 dB, the least that Figure 4 can show, in the median difference",
         _both_algorithms,

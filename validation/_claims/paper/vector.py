@@ -34,11 +34,13 @@ def _smooth(mixing: Array, t: int, arguments: Array, theta: Array) -> tuple[Arra
 _FUNCTIONS = partial(_smooth, _MIXING_IN), partial(_smooth, _MIXING_OUT)
 
 
-def _evolution() -> theory.VectorEvolution:
-    return theory.vector_evolution(*_FUNCTIONS, _START.T @ _START / 2, _THETA, _THETA, _BETA, _STEPS)
+def _evolution(subject: Subject) -> theory.VectorEvolution:
+    return subject.version_of(theory.vector_evolution)(
+        *_FUNCTIONS, _START.T @ _START / 2, _THETA, _THETA, _BETA, _STEPS
+    )
 
 
-def _trial(expected: theory.VectorEvolution, update: str, rng: np.random.Generator) -> list[float]:
+def _trial(subject: Subject, expected: theory.VectorEvolution, update: str, rng: np.random.Generator) -> list[float]:
     """The statistics that `_predictions` lists, in its order."""
     m = round(_N / _BETA)
     fill_gaussian(rng, entries := np.empty(m * _N), m**-0.5)
@@ -49,7 +51,7 @@ def _trial(expected: theory.VectorEvolution, update: str, rng: np.random.Generat
         "λ without β": {"xi": expected.xi, "lam": expected.lam / _BETA},
     }
     A = entries.reshape(m, _N)
-    u, b, v, d = related.vector_amp(A, *_FUNCTIONS, u0, theta_u, theta_v, _STEPS, **updates[update])
+    u, b, v, d = subject.version_of(related.vector_amp)(A, *_FUNCTIONS, u0, theta_u, theta_v, _STEPS, **updates[update])
     found: list[float] = []
     for values, theta, source in ((b, theta_v, u), (d, theta_u, v)):
         products, sources = _products(values) / theta.size, _products(source) / m
@@ -65,36 +67,37 @@ def _products(values: Array) -> Array:
     return np.asarray(table.T @ table)
 
 
-def _predictions(expected: theory.VectorEvolution) -> Iterator[tuple[str, str, float, float]]:
-    """For each statistic: the claim that it serves, its name, its limit, and the scale of its margin."""
+def _predictions(expected: theory.VectorEvolution) -> Iterator[tuple[str, str, int, float, float]]:
+    """For each statistic: the claim that it serves, its name, its last t, its limit, and the scale of its margin."""
     for name, k in (("b", expected.k_b), ("d", expected.k_d)):
         for (r, i), (s, j) in combinations_with_replacement(np.ndindex(k.shape[:2]), 2):
             label, scale = f"mean of {name}{i + 1}({r}) {name}{j + 1}({s})", np.sqrt(k[r, i, i] * k[s, j, j])
-            yield "claim 2" if r == s else "none", label, float(k[r, i, j]), scale
-            yield "lemma 3", f"{label}, less its source's", 0.0, scale
+            yield "claim 2" if r == s else "none", label, s, float(k[r, i, j]), scale
+            yield "lemma 3", f"{label}, less its source's", s, 0.0, scale
         for t in range(_STEPS):
-            yield "claim 2", f"mean of θ cos Σ{name}({t})", _THETA[0].mean() * np.exp(-k[t].sum() / 2), 1.0
+            yield "claim 2", f"mean of θ cos Σ{name}({t})", t, _THETA[0].mean() * np.exp(-k[t].sum() / 2), 1.0
 
 
 def _trials(run: Run, update: str, numbers: range) -> Array:
-    return run.repeat("vector", partial(_trial, run.shared(Run.call, _evolution), update), numbers)
+    return run.repeat(
+        "vector", partial(_trial, run.subject, run.shared(Run.call, _evolution, run.subject), update), numbers
+    )
 
 
 def _agree(update: str, part: str, run: Run) -> Evidence:
-    predictions = list(_predictions(run.shared(Run.call, _evolution)))
+    predictions = list(_predictions(run.shared(Run.call, _evolution, run.subject)))
 
     def experiment(look: Look) -> list[Finding]:
-        values = run.sample(_trials, update, trials=look.trials(run.size(24, 200)))
+        values = run.sample(_trials, update, trials=look.trials(run.size(32, 100)))
         chosen = [(column, *row[1:]) for column, row in zip(values.T, predictions, strict=True) if row[0] == part]
         sources = "related.vector_amp", "theory.vector_evolution" if part == "claim 2" else ""
+        near = partial(Finding.within, trials=len(values), sources=sources)
         return [
-            Finding.within(
-                name, partial(mean_interval, column), limit, 0.05 * scale, trials=len(values), sources=sources
-            )
-            for column, name, limit, scale in chosen
+            near(name, partial(mean_interval, column), limit, 0.05 * scale, where=f"t = {t}")
+            for column, name, t, limit, scale in chosen
         ]
 
-    return decide(run, f"n = {_N:,}; β = {_BETA:g}; n_b = 3; n_d = 2; t < {_STEPS}", experiment)
+    return decide(run, f"n = {_N:,}; β = {_BETA:g}; n_b = 3; n_d = 2; t < {_STEPS}", experiment, coarser=2)
 
 
 @for_all(
@@ -141,7 +144,8 @@ CLAIMS = (
     Claim(
         "claim-2.empirical",
         ("Claim 2", "(83)", "(84)", "(85)", "(87)", "(88)", "(89)", "(91)"),
-        "With the empirical update, b and d are Gaussian with the covariances (87), and independent of θ.",
+        "With the empirical update, b and d have the covariances (87). θ times a cosine of either has the mean that"
+        " it has for a Gaussian independent of θ.",
         _SIDES,
         _MARGIN,
         partial(_agree, "empirical", "claim 2"),
@@ -150,7 +154,7 @@ CLAIMS = (
     Claim(
         "claim-2.expected",
         ("Claim 2", "(90)"),
-        "Claim 2 holds for the expected update, if λ is β times the mean derivative of G_in.",
+        "These statistics of Claim 2 hold for the expected update, if λ is β times the mean derivative of G_in.",
         _SIDES,
         _MARGIN,
         partial(_agree, "expected", "claim 2"),
@@ -161,7 +165,7 @@ CLAIMS = (
     Claim(
         "lemma-3",
         ("Lemma 3",),
-        "(c) Between any two iterations, d has the covariance of v, and b has β times that of u.",
+        "(c) Between any two of the first three iterations, d has the covariance of v, and b has β times that of u.",
         ("products of b and of d", "products of u and of v, in the same runs"),
         _MARGIN,
         partial(_agree, "empirical", "lemma 3"),

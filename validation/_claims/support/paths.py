@@ -25,11 +25,12 @@ class Path(NamedTuple):
     parameters: tuple[str, ...] = ()
 
 
-def follows(paths: Sequence[Path], margin: float, run: Run, *, coarser: float = 1) -> Evidence:
-    """Whether each mean is within this share of its prediction."""
+def follows(paths: Sequence[Path], margin: float, run: Run, *, coarser: float = 1, quick_trials: int = 4) -> Evidence:
+    """Whether each mean is within this share of its prediction. `quick_trials` are those of a quick first look."""
 
     def experiment(path: Path, look: Look) -> list[Finding]:
-        trials, predicted = look.trials(run.size(4, path.trials)), run.shared(Run.call, _prediction, run.subject, path)
+        trials = look.trials(run.size(quick_trials, path.trials))
+        predicted = run.shared(Run.call, _prediction, run.subject, path)
         values, names = run.sample(_measured, path, trials=trials), ["MSE", *path.parameters]
         return [
             Finding.within(

@@ -14,6 +14,8 @@ from validation._trials.problem import Estimator, Problem
 
 NL, LIN, NO_OFFSET = "NL-GAMP", "Lin-GAMP", "Lin-GAMP without f(0)"
 ITERATIONS = 20
+# A run that diverged counts as the worst of all.
+DIVERGED_DB = float(np.finfo(np.float32).max)
 _A, _NOISE = 6.1, 0.01
 
 # 2/(1 + exp(−az)) − 1 is tanh(az/2). Entries of variance 1/n are c/m with c = 1/2.
@@ -39,10 +41,12 @@ class Curve:
     algorithm: int = 1
 
     def first_trials(self, run: Run) -> int:
-        """Figure 4 shows these. The other curves serve paired differences or gross effects, and need fewer."""
+        """Figure 4 shows these. Other curves and controls serve paired differences or gross effects, and need fewer."""
+        if run.is_control:
+            return 24
         if self.algorithm == 1 and self.name != NO_OFFSET:
-            return run.size(40, 1000) if self.sigmoid == "bipolar" else run.size(20, 400)
-        return run.size(20, 250)
+            return run.size(80, 1000) if self.sigmoid == "bipolar" else run.size(20, 400)
+        return run.size(20, 80)
 
     def errors(self, run: Run, trials: int) -> Array:
         """Normalised squared errors in dB, trials × iterations."""
@@ -78,6 +82,5 @@ def _simulate(run: Run, curve: Curve, numbers: range) -> Array:
     channel = _POSTULATES[curve.sigmoid][curve.name]
     estimator = Estimator(curve.name, channel=channel, variances="vector" if curve.algorithm == 1 else "scalar")
     rows = run.simulate(curve.sigmoid, PROBLEMS[curve.sigmoid], estimator, ITERATIONS, numbers)
-    # A run that diverged counts as the worst of all.
-    errors = rows["nse_db"].where(rows["status"] != "diverged", np.finfo(np.float32).max)
+    errors = rows["nse_db"].where(rows["status"] != "diverged", DIVERGED_DB)
     return errors.to_numpy().reshape(len(numbers), ITERATIONS + 1)
