@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import validation
+from validation._reports import terminal
 
 STORED = Path(__file__).parent / "stored"
 
@@ -31,11 +32,14 @@ def test_a_sweep_of_version_2_opens_and_still_knows_its_code(tmp_path):
     [
         (1, {"stein.weight": "holds as corrected"}),
         (2, {"claim-1.sign": "inconclusive", "equivalence.start": "holds"}),
+        (3, {"claim-1.beta": "holds as corrected", "equivalence.start": "holds"}),
     ],
 )
-def test_a_report_of_each_version_opens_and_renders(version, verdicts, tmp_path):
+def test_a_report_of_each_version_opens_and_renders(version, verdicts, tmp_path, capsys):
     report = validation.load_report(STORED / f"report-{version}.json")
     assert report.claims.verdict.to_dict() == verdicts
     assert report.passed
     report.save(tmp_path)
     assert validation.load_report(tmp_path).data == report.data
+    terminal.show(report)
+    assert repr(report) in capsys.readouterr().out

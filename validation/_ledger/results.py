@@ -91,7 +91,7 @@ def by_scope(report: Results) -> dict[str, list[dict[str, Any]]]:
 
 def by_kind(report: Results) -> dict[str, list[dict[str, Any]]]:
     """The controls that test whether a claim sees wrong code, and apart from them those that test the statistics."""
-    kinds = {"Faults planted in the code": False, "Shifted numbers, which test the statistics": True}
+    kinds = {"Planted faults, which test the claims": False, "Shifted numbers, which test the statistics": True}
     parts = {
         title: [c for c in report.data["controls"] if c["id"].startswith(SHIFTED) == is_shift]
         for title, is_shift in kinds.items()

@@ -18,6 +18,7 @@ from validation._ledger.run import Run
 from validation._reports import runner
 
 RUN = Run("quick", 0, runner.SHARE)
+BY_FAULT = {one.fault: [other for other in CONTROLS if other.fault == one.fault] for one in CONTROLS}
 
 
 @pytest.mark.ledger
@@ -30,9 +31,15 @@ def test_claims_have_their_expected_verdicts(claim):
 
 
 @pytest.mark.ledger
-@pytest.mark.parametrize("control", CONTROLS, ids=lambda control: control.id)
-def test_negative_controls_are_caught(control):
-    assert validation.validate(profile="quick", only=control.id).passed
+@pytest.mark.parametrize("controls", BY_FAULT.values(), ids=lambda controls: controls[0].id)
+def test_negative_controls_are_caught(controls):
+    records = [runner._try_control(control, RUN, controls) for control in controls]
+    assert [record for record in records if not record["caught"]] == []
+
+
+def test_every_claim_has_a_planted_fault_and_not_only_a_shifted_number():
+    assert {control.caught_by for control in CONTROLS} == {claim.id for claim in validation.claims()}
+    assert len({control.id for control in CONTROLS}) == len(CONTROLS)
 
 
 @pytest.mark.ledger
@@ -87,7 +94,7 @@ def test_the_command_writes_a_report_that_loads(tmp_path, capsys):
     assert (report.data["profile"], report.data["complete"]) == ("quick", False)
     assert "stein.weight" in (tmp_path / "report.html").read_text("utf-8")
 
-    (tmp_path / "report.json").write_text(json.dumps(report.data | {"version": 3}))
+    (tmp_path / "report.json").write_text(json.dumps(report.data | {"version": report.data["version"] + 1}))
     with pytest.raises(ValueError, match="upgrade"):
         validation.load_report(tmp_path)
 

@@ -9,14 +9,16 @@ from scipy import special
 
 import theory
 import validation
-from validation._claims.paper import limits
+from validation._claims.controls import Control
+from validation._claims.paper import limits, section_vii
+from validation._claims.support import sigmoid_experiment
 from validation._ledger.claim import Claim
 from validation._ledger.finding import Finding, Judgement
 from validation._ledger.run import Run
 from validation._ledger.sequential import decide
 from validation._ledger.shift import Shift
 from validation._ledger.subject import Subject
-from validation._reports import runner
+from validation._reports import runner, terminal
 from validation._statistics import Interval
 
 CLAIMS = {claim.id: claim for claim in validation.claims()}
@@ -43,6 +45,7 @@ INSIDE, ACROSS, OUTSIDE = fixed(-0.9, 0.9), fixed(0, 1.1), fixed(-3, -1.1)
         (ACROSS, OUTSIDE, "inconclusive"),
         (ACROSS, INSIDE, "holds"),
         (OUTSIDE, ACROSS, "fails"),
+        (INSIDE, fixed(-2, 2, coarser=3), "inconclusive"),
     ],
 )
 @pytest.mark.parametrize("profile", ["quick", "full"])
@@ -102,6 +105,43 @@ def test_a_coarser_margin_is_for_a_quick_holds_alone():
     assert not fixed(-2, 2, coarser=3)(full).decided
     evidence = fixed(1.5, 2, coarser=3)(quick)
     assert (evidence.fails, evidence.coarser) == (True, 1)
+    evidence = fixed(-0.9, 0.9, coarser=3)(quick)
+    assert (evidence.holds, evidence.coarser) == (True, 1)
+
+
+def test_every_view_shows_a_coarser_margin_and_counts_the_shifts_apart(monkeypatch, tmp_path, capsys):
+    def check(run):
+        return (OUTSIDE if run.is_control else fixed(-2, 2, coarser=3))(run)
+
+    claim = Claim("c", (), "", ("", ""), "", check, statistical=True)
+    controls = [Control(f"control.{name}", "", "c", Subject()) for name in "ab"]
+    registries = {"CLAIMS": [claim], "_BY_ID": {"c": claim}, "CONTROLS": controls, "SHIFTS": [Shift.of(claim)]}
+    for name, value in registries.items():
+        monkeypatch.setattr(runner, name, value)
+    validation.validate(profile="quick").save(tmp_path)
+    terminal.show(report := validation.load_report(tmp_path))
+    assert report.claims.coarser["c"] == 3
+    for text in (capsys.readouterr().out, (tmp_path / "report.html").read_text("utf-8")):
+        assert "at 3 times the margin" in text
+        assert "test the claims: 2 of 2 caught" in text
+        assert "test the statistics: 1 of 1 caught" in text
+
+
+@pytest.mark.parametrize(
+    ("check", "outside", "caught"),
+    [
+        (OUTSIDE, False, True),
+        (ACROSS, False, False),
+        (INSIDE, False, False),
+        (lambda run: 1 / 0, False, False),
+        (INSIDE, True, True),
+        (ACROSS, True, False),
+        (OUTSIDE, True, False),
+    ],
+)
+def test_a_fault_is_caught_only_if_it_reverses_the_verdict(check, outside, caught):
+    claim = Claim("c", (), "", ("", ""), "", check, statistical=True, outside=outside)
+    assert runner._catches(claim, Run("quick", 0, 0.01, is_control=True))[0] == caught
 
 
 def test_a_trial_runs_once_and_does_not_depend_on_who_asked_first():
@@ -137,10 +177,19 @@ def raised_by(decibels):
     return Subject(state_evolution=state_evolution)
 
 
-@pytest.mark.parametrize(("claim", "decibels"), [("section-vii.nl-agreement", 1.2), ("claim-1.beta", 0.17)])
-def test_a_shifted_prediction_does_not_hold(claim, decibels):
-    evidence = CLAIMS[claim].check(Run("quick", 0, runner.SHARE, raised_by(decibels)))
-    assert not evidence.holds
+@pytest.mark.parametrize(("claim", "decibels"), [("section-vii.nl-agreement", 2.4), ("claim-1.beta", 0.5)])
+def test_a_prediction_that_is_off_by_twice_the_quick_margin_fails(claim, decibels):
+    evidence = CLAIMS[claim].check(Run("quick", 0, runner.SHARE, raised_by(decibels), is_control=True))
+    assert evidence.fails
+
+
+@pytest.mark.parametrize("claim", ["section-vii.settling", "section-vii.scalar-variances"])
+def test_runs_that_diverge_have_not_settled_and_do_not_agree(claim, monkeypatch):
+    def diverged(run, curve, numbers):
+        return np.full((len(numbers), section_vii.ITERATIONS + 1), sigmoid_experiment.DIVERGED_DB)
+
+    monkeypatch.setattr(sigmoid_experiment, "_simulate", diverged)
+    assert CLAIMS[claim].check(Run("quick", 0, runner.SHARE, is_control=True)).fails
 
 
 def test_iterations_do_not_hold_if_few_trials_settle(monkeypatch):
