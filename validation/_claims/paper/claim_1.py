@@ -123,7 +123,7 @@ CLAIMS = (
     _claim(
         "independent",
         ("(56)",),
-        "(b) As independence requires, r̂ − α^r x is uncorrelated with tanh x, and its square with tanh² x and q.",
+        "(b) As if independent, r̂ − α^r x is uncorrelated with tanh x, and its square with q and a function of x.",
         *INDEPENDENT,
     ),
     _claim(
