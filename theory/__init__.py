@@ -8,6 +8,7 @@ from theory._evolution.result import StateEvolution
 from theory._replica.queries import fixed_points, free_energy, mmse
 from theory._replica.transitions import CriticalPoint, critical_point, threshold
 from theory._scalar.model import ScalarModel
+from theory._scope import JumpWarning, NoPredictionError
 from theory._special.additive import amp_evolution, guo_verdu, replica_map, tse_hanly
 from theory._special.fisher import fisher_evolution
 from theory._special.lasso import Lasso, donoho_tanner, lasso
@@ -16,8 +17,10 @@ from theory._vamp.spectrum import marchenko_pastur
 
 __all__ = [
     "CriticalPoint",
+    "JumpWarning",
     "Lasso",
     "Legendre",
+    "NoPredictionError",
     "ScalarModel",
     "StateEvolution",
     "VectorEvolution",

@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+from functools import lru_cache
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -25,6 +26,8 @@ class Model:
     _learned_fields: ClassVar[tuple[str, ...]] = ()
     # Parameters that may be arrays with one entry for each component.
     _component_fields: ClassVar[tuple[str, ...]] = ()
+    # Whether the density or the likelihood is log-concave, so that the maximiser of max-sum moves continuously.
+    _is_log_concave: ClassVar[bool] = False
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and type(self) is type(other) and self._key() == other._key()
@@ -48,6 +51,11 @@ class Model:
     @property
     def _is_built_in(self) -> bool:
         return type(self).__module__.startswith("gamp.")
+
+    @property
+    def _is_standard(self) -> bool:
+        """Whether g_in or g_out is this package's own computation of Table I, for whatever density it is given."""
+        return not _replaces_estimation(type(self))
 
     def check_learnable(self) -> None:
         """Raise unless `learned` can estimate this model's parameters."""
@@ -124,3 +132,9 @@ class Model:
         function = getattr(self, name)
         if not callable(function) and not (optional and function is None):
             raise ValueError(f"{name} must be a function, but {name} = {function!r:.80}")
+
+
+@lru_cache(256)
+def _replaces_estimation(kind: type) -> bool:
+    names = {"g_in", "g_out", "posterior", "mode", "integrate", "maximize", "_tilt"}
+    return any(names & vars(base).keys() for base in kind.__mro__ if not base.__module__.startswith("gamp."))

@@ -5,7 +5,7 @@ The fast rules of state evolution trust only a built-in model, since a user's su
 
 import numpy as np
 
-from gamp._types import Array
+from gamp._types import Array, Method
 from gamp.channels import Channel
 from gamp.channels._channel import LinearGaussian
 from gamp.priors import Prior
@@ -13,6 +13,16 @@ from gamp.priors import Prior
 
 def is_built_in(model: Prior | Channel) -> bool:
     return model._is_built_in
+
+
+def is_standard(model: Prior | Channel) -> bool:
+    """Whether this package computes its g_in or g_out, which is then componentwise, and the same at every t."""
+    return model._is_standard
+
+
+def is_continuous(model: Prior | Channel, method: Method) -> bool:
+    """Whether g_in or g_out is known to have no jump for any τ > 0. A posterior mean never has one."""
+    return model._is_standard and (method == "sum-product" or (model._is_built_in and model._is_log_concave))
 
 
 def has_own_learning(model: Prior | Channel) -> bool:

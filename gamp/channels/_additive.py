@@ -24,6 +24,14 @@ class _Additive(Channel):
     def _noise(self) -> Prior:
         raise NotImplementedError
 
+    @property
+    def _is_log_concave(self) -> bool:  # type: ignore[override]
+        return self._noise._is_built_in and self._noise._is_log_concave
+
+    @property
+    def _is_standard(self) -> bool:
+        return super()._is_standard and self._noise._is_standard
+
     def signal(self, z: Array) -> Array:
         return z
 

@@ -70,6 +70,8 @@ class FromEstimator(Channel):
 
     g: Callable[[int, Array, Array, Array], tuple[ArrayLike, ArrayLike]]
 
+    _is_standard = False
+
     def __post_init__(self) -> None:
         self._keep_function("g")
 

@@ -19,6 +19,7 @@ class Logistic(Channel):
     a: float = 1.0
 
     _class_labels = (0.0, 1.0)
+    _is_log_concave = True
 
     def __post_init__(self) -> None:
         self._keep_number("a", "positive")

@@ -26,6 +26,8 @@ class Poisson(Channel):
     gain: float = 1.0
     offset: float = 0.0
 
+    _is_log_concave = True
+
     def __post_init__(self) -> None:
         self._keep_number("gain", "positive")
         self._keep_number("offset")

@@ -31,7 +31,7 @@ class _Cells(Channel):
 
     var: float
 
-    supports_complex = True
+    supports_complex = _is_log_concave = True
     _learned_fields = _component_fields = ("var",)
 
     def _edges(self) -> Array:

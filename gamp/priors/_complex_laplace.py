@@ -22,7 +22,7 @@ class ComplexLaplace(Prior):
 
     rate: PerComponent
 
-    supports_complex = _normalised = True
+    supports_complex = _normalised = _is_log_concave = True
     _component_fields = _learned_fields = ("rate",)
 
     def __post_init__(self) -> None:

@@ -42,6 +42,7 @@ class FromEstimator(_Bare):
     tau0: PerComponent = 1.0
 
     _component_fields = ("x0", "tau0")
+    _is_standard = False
 
     def __post_init__(self) -> None:
         self._keep_function("g")
@@ -61,7 +62,7 @@ class SoftThreshold(_Bare):
     alpha: float
     tau0: float = 1.0
 
-    supports_complex = _is_circular = True
+    supports_complex = _is_circular = _is_log_concave = True
 
     def __post_init__(self) -> None:
         self._keep_number("alpha", "non-negative")

@@ -22,7 +22,7 @@ class Flat(Prior):
     lower: float = -np.inf
     upper: float = np.inf
 
-    _normalised = _is_circular = True
+    _normalised = _is_circular = _is_log_concave = True
 
     def __post_init__(self) -> None:
         self._keep_number("lower", "a number")

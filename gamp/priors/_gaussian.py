@@ -19,7 +19,7 @@ class Gaussian(Mixture):
     mean: PerComponent = 0.0
     var: PerComponent = 1.0
 
-    supports_complex = True
+    supports_complex = _is_log_concave = True
     _component_fields = _learned_fields = ("mean", "var")
     _location = "mean"
 

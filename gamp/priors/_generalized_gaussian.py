@@ -30,6 +30,10 @@ class GeneralizedGaussian(Prior):
         self._keep_number("shape", "positive")
         self._keep_components(scale="positive")
 
+    @property
+    def _is_log_concave(self) -> bool:  # type: ignore[override]
+        return self.shape >= 1
+
     def log_density(self, x: Array) -> Array:
         normaliser = np.log(2 * self.scale) + special.gammaln(1 + 1 / self.shape)
         return np.asarray(-(np.abs(x / self.scale) ** self.shape) - normaliser)

@@ -23,7 +23,7 @@ class Laplace(Prior):
 
     rate: PerComponent
 
-    _normalised = True
+    _normalised = _is_log_concave = True
     _component_fields = _learned_fields = ("rate",)
 
     def __post_init__(self) -> None:

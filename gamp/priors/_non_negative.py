@@ -32,6 +32,10 @@ class NonNegative(Prior):
     def __post_init__(self) -> None:
         self._keep_components(mean="finite", var="positive", rho="in (0, 1]")
 
+    @property
+    def _is_log_concave(self) -> bool:  # type: ignore[override]
+        return bool(np.all(self.rho == 1))
+
     def log_density(self, x: Array) -> Array:
         """The log-density, and on the atom at 0 the log of its probability."""
         density = np.where(x >= 0, log_normal(x - self.mean, self.var) + self._log_weight(), -np.inf)

@@ -39,6 +39,14 @@ class Scaled(Prior):
     def _is_circular(self) -> bool:  # type: ignore[override]
         return self.base._is_circular and not np.any(self.shift)
 
+    @property
+    def _is_log_concave(self) -> bool:  # type: ignore[override]
+        return self.base._is_built_in and self.base._is_log_concave
+
+    @property
+    def _is_standard(self) -> bool:
+        return super()._is_standard and self.base._is_standard
+
     def as_complex(self) -> Prior:
         return replace(self, base=self.base.as_complex())
 

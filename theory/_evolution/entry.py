@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from gamp.channels import Channel
 from gamp.internal import METHODS, Field, Method, argument, checked_start, default_start, require_models
 from gamp.priors import Prior
+from theory._evolution.assumptions import Assumptions, OnJump
 from theory._evolution.complex_inputs import input_side
 from theory._evolution.inputs import InputMoments, InputSide, start_moments
 from theory._evolution.learning import Learn, what_to_learn
@@ -40,6 +41,7 @@ def state_evolution(
     start: Start | None = None,
     field: Field | None = None,
     learn: Learn = False,
+    on_jump: OnJump = "warn",
 ) -> StateEvolution:
     """Algorithm 3: what GAMP does as n → ∞ with n/m = beta and Gaussian entries of variance matrix_scale/m.
 
@@ -50,9 +52,11 @@ def state_evolution(
         X̂(0) explains; or "informed", which is an overlap of 1 − 1e-10; or "spectral", as the solver has it.
     field: "real", or "complex" for a circular A and the models' complex forms. By default real, unless a model is not.
     learn: which of the postulated models only start an EM estimate of their parameters, as in the solver.
+    on_jump: where g_in or g_out jumps, or reports a wrong slope, the result describes no run. "warn" then issues a
+        JumpWarning, "raise" raises NoPredictionError, and "ignore" does not look.
     """
     models = prior, channel, postulated_prior, postulated_channel
-    return evolve(checked_recursion(models, beta, matrix_scale, method, field, learn), start, iterations, tol)
+    return evolve(checked_recursion(models, beta, matrix_scale, method, field, learn), start, iterations, tol, on_jump)
 
 
 def checked_recursion(
@@ -69,13 +73,18 @@ def checked_recursion(
     return replace(recursion, learns=what_to_learn(learn, inputs.given[1], assumed_channel, method))
 
 
-def evolve(recursion: Recursion, start: Start | None, iterations: int | None, tol: float) -> StateEvolution:
+def evolve(
+    recursion: Recursion, start: Start | None, iterations: int | None, tol: float, on_jump: OnJump
+) -> StateEvolution:
     tol = argument.number("tol", tol, "non-negative")
     iterations = argument.integer("iterations", (10_000 if tol else 20) if iterations is None else iterations)
-    return tabulated(recursion, *follow(recursion, _first_state(recursion, start), iterations, tol))
+    assumptions = Assumptions(on_jump)
+    steps, ending = follow(recursion, _first_state(recursion, start, assumptions), iterations, tol, assumptions)
+    assumptions.report(has_diverged=ending.status == "diverged", stacklevel=3)
+    return tabulated(recursion, steps, ending)
 
 
-def _first_state(recursion: Recursion, start: Start | None) -> InputMoments:
+def _first_state(recursion: Recursion, start: Start | None, assumptions: Assumptions) -> InputMoments:
     """Equation (52)."""
     inputs, (prior, assumed) = recursion.inputs, recursion.inputs.given
     own = default_start(assumed, recursion.postulated_channel, recursion.method)
@@ -87,6 +96,7 @@ def _first_state(recursion: Recursion, start: Start | None) -> InputMoments:
         if start == "informed":
             return inputs.matched(_INFORMED_ERROR * inputs.variance)
         if scalar := spectral_channel(recursion, float(np.mean(np.abs(own[0]) ** 2 + own[1])) or 1.0):
+            assumptions.at_input(inputs, 0, scalar, recursion.method, recursion.beta)
             return recursion.input_step(0, scalar)
     elif start is not None:
         return _from_overlap(inputs, start)

@@ -19,6 +19,7 @@ from gamp.priors import Prior
 from theory._evolution.inputs import InputMoments
 from theory._evolution.outputs import ScalarChannel, expect
 from theory._resolution import FLOOR
+from theory._scope import NoPredictionError
 
 if TYPE_CHECKING:
     from theory._evolution.recursion import Recursion, Row
@@ -38,7 +39,7 @@ def what_to_learn(learn: Learn, prior: Prior, channel: Channel, method: Method) 
     models = {name: model for name, model in (("prior", prior), ("channel", channel)) if learn in (True, name)}
     for model in models.values():
         if traits.has_own_learning(model):
-            raise ValueError(f"{model!r:.80} has its own `learned`, of which state evolution knows nothing")
+            raise NoPredictionError(f"{model!r:.80} has its own `learned`, of which state evolution knows nothing")
         model.check_learnable()
     return tuple(models)
 

@@ -71,7 +71,17 @@ class Ending(NamedTuple):
     is_at_rest: bool = False
 
 
-def follow(recursion: _Recursion, state: Any, iterations: int, tol: float) -> tuple[list[Step[_Recursion]], Ending]:
+class Watch(Protocol):
+    """Is shown each half-step before it is computed."""
+
+    def before_row(self, recursion: Any, t: int, state: Any, previous: Any) -> None: ...
+
+    def before_following(self, recursion: Any, t: int, row: Any) -> None: ...
+
+
+def follow(
+    recursion: _Recursion, state: Any, iterations: int, tol: float, watch: Watch | None = None
+) -> tuple[list[Step[_Recursion]], Ending]:
     """The steps from this state, and how they end. Without a `tol`, only a divergence leaves rows out."""
     steps: list[Step[_Recursion]] = []
     bound, ending = np.inf, None
@@ -79,12 +89,16 @@ def follow(recursion: _Recursion, state: Any, iterations: int, tol: float) -> tu
         while ending is None:
             try:
                 if t := len(steps):
+                    if watch:
+                        watch.before_following(recursion, t - 1, steps[-1].row)
                     state = recursion.following(t - 1, steps[-1].row)
                     recursion = recursion.learned(t - 1, steps[-1].row)
                 if exact := recursion.exact(t, state):
                     steps.append(exact)
                     ending = Ending("recovered", f"the error is 0, to rounding, from iteration {t}", True)
                 elif recursion.size(state) < bound:
+                    if watch:
+                        watch.before_row(recursion, t, state, steps[-1].row if t else None)
                     steps.append(Step(recursion, recursion.row(t, state, steps[-1].row if t else None)))
                     if not t:
                         bound = _MAX_GROWTH * max(recursion.signal_power, recursion.summary(steps[0].row).mse)

@@ -12,13 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gamp import NumericalError, Tilted
+from gamp import NumericalError, Tilted, UndefinedError
 from gamp.channels import Channel
 from gamp.internal import Array, Method, log_normal, output_posterior, traits
 from theory._evolution.fast.choice import fast_moments
 from theory._evolution.predictions import LEAST_POWER, PREDICTION_SPREAD, Predictions
 from theory._evolution.quadrature import TOLERANCE, integrate, with_tails, within
 from theory._resolution import FINEST, FLOOR, ResolutionError
+from theory._scope import NoPredictionError
 
 # Where its terms cancel, the mean of τ^s may be off by this share of their typical size. A judgement: TOLERANCE/100.
 _CANCELLATION_ERROR = 1e-10
@@ -63,11 +64,14 @@ def real_pairs(truth: Channel, postulate: Channel, dimensions: int) -> list[tupl
     traits.require_complex(truth)
     traits.require_complex(postulate)
     if traits.is_radial(truth) != traits.is_radial(postulate):
-        raise ValueError(
+        raise NoPredictionError(
             "of a complex z, both channels must see the magnitude or both the two parts, but they are"
             f" {truth!r:.80} and {postulate!r:.80}"
         )
-    return list(dict.fromkeys(zip(traits.real_forms(truth), traits.real_forms(postulate), strict=True)))
+    try:
+        return list(dict.fromkeys(zip(traits.real_forms(truth), traits.real_forms(postulate), strict=True)))
+    except UndefinedError as error:
+        raise NoPredictionError(str(error)) from None
 
 
 def output_moments(

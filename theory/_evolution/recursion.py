@@ -18,6 +18,7 @@ from theory._evolution.outputs import ScalarChannel, output_moments, real_pairs
 from theory._evolution.predictions import Predictions
 from theory._evolution.recovery import UNDERFLOW, tends_to_zero
 from theory._resolution import FLOOR
+from theory._scope import NoPredictionError
 
 # The phase of E X̂* X, and the relative distance from a matched state, that count as 0: ten times quadrature's error.
 _NO_TURN = _MATCHED = 1e-7
@@ -71,6 +72,10 @@ class Recursion:
         """K^p of (53a)."""
         return Predictions.of(self.gain * k_x.mse, self.gain * k_x.cross, self.gain * k_x.power)
 
+    def at_channel(self, k_x: InputMoments, previous: Row | None) -> InputMoments:
+        """The `k_z` of the row that would follow."""
+        return k_x
+
     def row(self, t: int, k_x: InputMoments, previous: Row | None) -> Row:
         return Row(k_x, self.output_step(t, k_x), k_x)
 
@@ -121,7 +126,7 @@ class Recursion:
     def _integrated(self, t: int, k_x: InputMoments, truth: Channel, postulate: Channel) -> ScalarChannel:
         # To a part of z, the other part of P̂ is mere noise. A magnitude would pass the turn on, as a complex α^r.
         if traits.is_radial(truth) and abs(k_x.turn) > _NO_TURN * (k_x.power * self.inputs.second_moment) ** 0.5:
-            raise ValueError(
+            raise NoPredictionError(
                 "x_hat is turned in phase against x, and state evolution does not follow that through a magnitude;"
                 " give a start and a postulated prior that are in phase with the true one"
             )

@@ -19,6 +19,7 @@ from theory._evolution.inputs import InputSide
 from theory._evolution.outputs import ScalarChannel, expect
 from theory._evolution.predictions import Predictions
 from theory._evolution.recursion import Recursion
+from theory._scope import NoPredictionError
 
 # Two turns whose merits differ by less than this, for each unknown, are tied: it is ten times quadrature's error.
 _TIE = 1e-7
@@ -29,7 +30,7 @@ _PHASES, _NEAR = 12, 0.02
 def spectral_channel(recursion: Recursion, assumed_power: float) -> ScalarChannel | None:
     """R̂(−1), or None if the eigenvector holds nothing of x. `assumed_power` is the estimator's first E X²."""
     if recursion.inputs.dimensions == 2 and not traits.is_radial(recursion.channel):
-        raise ValueError(
+        raise NoPredictionError(
             f'for a complex z, the theory of start="spectral" is for magnitudes, not {recursion.channel!r:.80}'
         )
     beta, (truth, postulate) = recursion.beta, recursion.pairs[0]
@@ -56,7 +57,9 @@ def spectral_channel(recursion: Recursion, assumed_power: float) -> ScalarChanne
     top, given = 1.0, recursion.postulated_channel
     while moments(top)[1] < 1:
         if (top := 2 * top) > 1e8:
-            raise ValueError(f'start="spectral" needs a y that depends on |z|, but under {given!r:.80} it does not')
+            raise NoPredictionError(
+                f'start="spectral" needs a y that depends on |z|, but under {given!r:.80} it does not'
+            )
     edge = optimize.brentq(lambda b: moments(b)[1] - 1, 0, top, rtol=1e-10)
     if moments(edge)[0] <= 1:
         return None
@@ -87,12 +90,14 @@ def _likeliest_sign(recursion: Recursion, scalar: ScalarChannel, pull: float, pu
     merits = _log_evidence(inputs, scalar, turns) + pull * turns.real
     best, second = np.argsort(-merits)[:2]
     if merits[best] - merits[second] <= _TIE * (1 + pull_size):
-        raise ValueError("the postulates find no sign or phase of the spectral start likeliest, so chance picks one")
+        raise NoPredictionError(
+            "the postulates find no sign or phase of the spectral start likeliest, so chance picks one"
+        )
     if is_complex:
         before, at, after = _log_evidence(inputs, scalar, turns[best] * np.exp(1j * _NEAR * np.arange(-1, 2)))
         is_peak = abs(after - before) <= 0.1 * (2 * at - before - after)
         if not (is_peak and (best == 0 or (order == 1 and 2 * best == _PHASES))):
-            raise ValueError(
+            raise NoPredictionError(
                 "the postulated prior turns the spectral start in phase against x, and state evolution does not follow"
                 " that through a magnitude"
             )

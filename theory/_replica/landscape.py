@@ -16,6 +16,7 @@ from scipy import optimize, special
 from gamp.channels import Channel
 from gamp.internal import Array, Field, argument, require_models, traits
 from gamp.priors import Prior
+from theory._evolution.assumptions import require_componentwise
 from theory._evolution.complex_inputs import input_side
 from theory._evolution.inputs import InputSide
 from theory._evolution.limit import SmallErrorLimit
@@ -56,6 +57,7 @@ class Landscape:
             traits.require_complex(channel)
         if inputs.variance == 0:
             raise ValueError(f"{prior!r} has no variance, so there is nothing to estimate")
+        require_componentwise(inputs)
         scale = argument.number("matrix_scale", matrix_scale, "positive")
         return cls(inputs, channel, argument.number("beta", beta, "positive"), scale)
 

@@ -1,6 +1,6 @@
 """Sections VI-A to VI-C: y = z + w, read as if w were Gaussian. Only the variance of w enters.
 
-Each function returns a table whose row t has the same meaning as in `state_evolution`.
+Each function returns a table whose row t has the same meaning as in `state_evolution`, and so has `on_jump`.
 """
 
 from collections.abc import Callable
@@ -11,7 +11,9 @@ from numpy.typing import ArrayLike
 
 from gamp.internal import Array, Method, argument, require_models
 from gamp.priors import FromEstimator, Prior
+from theory._evolution.assumptions import Assumptions, OnJump
 from theory._evolution.inputs import InputSide
+from theory._evolution.outputs import ScalarChannel
 from theory._resolution import FLOOR, vanishes
 from theory._roots import positive_root
 from theory._scalar.expectation import over_channel
@@ -36,9 +38,11 @@ def amp_evolution(
         return argument.array("the denoiser's result", denoiser(t, r, float(xi.flat[0]))), 0.0
 
     inputs = InputSide.of(prior, FromEstimator(g_in))
-    errors = [inputs.second_moment]
+    # The denoiser reports no slope, and (63) takes its Onsager term to be right.
+    errors, assumptions = [inputs.second_moment], Assumptions("ignore")
     for t in range(argument.integer("iterations", iterations)):
         xi = noise_var + beta * errors[-1]
+        assumptions.at_input(inputs, t, ScalarChannel(xi, xi, 1.0), "sum-product", beta)
         errors.append(_step(inputs, "sum-product", t, xi, xi, 0.0 if noise_var else beta)[0])
     return pd.DataFrame({"mse": errors, "xi_r": noise_var + beta * np.array(errors)}).rename_axis("t")
 
@@ -50,9 +54,13 @@ def guo_verdu(
     postulated_prior: Prior | None = None,
     postulated_noise_var: float | None = None,
     iterations: int = 20,
+    *,
+    on_jump: OnJump = "warn",
 ) -> pd.DataFrame:
     """Guo and Verdú's equations (67) and (68) for the posterior mean under postulated models, iterated."""
-    return _two_variances("sum-product", prior, beta, noise_var, postulated_prior, postulated_noise_var, iterations)
+    return _two_variances(
+        "sum-product", prior, beta, noise_var, postulated_prior, postulated_noise_var, iterations, on_jump
+    )
 
 
 def replica_map(
@@ -62,9 +70,13 @@ def replica_map(
     postulated_prior: Prior | None = None,
     postulated_noise_var: float | None = None,
     iterations: int = 20,
+    *,
+    on_jump: OnJump = "warn",
 ) -> pd.DataFrame:
     """The replica equations (71) for the MAP estimate under postulated models, iterated."""
-    return _two_variances("max-sum", prior, beta, noise_var, postulated_prior, postulated_noise_var, iterations)
+    return _two_variances(
+        "max-sum", prior, beta, noise_var, postulated_prior, postulated_noise_var, iterations, on_jump
+    )
 
 
 def tse_hanly(var: ArrayLike, beta: float, noise_var: float) -> float:
@@ -92,6 +104,7 @@ def _two_variances(
     postulate: Prior | None,
     assumed_var: float | None,
     iterations: int,
+    on_jump: OnJump,
 ) -> pd.DataFrame:
     postulate = prior if postulate is None else postulate
     require_models(prior=prior, postulated_prior=postulate)
@@ -100,9 +113,12 @@ def _two_variances(
     inputs, (x_hat, tau_x), (mean, var) = InputSide.of(prior, postulate), postulate.start(method), prior.moments()
     # With no noise assumed, a start at τ^x = 0 would give τ^r = 0.
     rows = [(float(np.mean(var + (mean - x_hat) ** 2)), float(np.mean(tau_x) or assumed == 0))]
+    assumptions = Assumptions(on_jump)
     for t in range(argument.integer("iterations", iterations)):
         xi, tau = noise_var + beta * rows[-1][0], assumed + beta * rows[-1][1]
+        assumptions.at_input(inputs, t, ScalarChannel(tau, xi, 1.0), method, beta)
         rows.append(_step(inputs, method, t, xi, tau, 0.0 if noise_var or assumed else beta))
+    assumptions.report(stacklevel=3)
     table = pd.DataFrame(rows, columns=["mse", "tau_x"]).rename_axis("t")
     return table.assign(tau_r=assumed + beta * table["tau_x"], xi_r=noise_var + beta * table["mse"])
 

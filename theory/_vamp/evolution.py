@@ -15,6 +15,7 @@ from gamp import NumericalError
 from gamp.channels import Channel
 from gamp.internal import MIN_VARIANCE_RATIO, Array, Field, Method, traits
 from gamp.priors import Prior
+from theory._evolution.assumptions import OnJump
 from theory._evolution.entry import Start, checked_recursion, evolve
 from theory._evolution.inputs import InputMoments
 from theory._evolution.learning import Learn
@@ -43,6 +44,9 @@ class _Output(NamedTuple):
 @dataclass(frozen=True)
 class VampRecursion(Recursion):
     spectrum: Spectrum
+
+    def at_channel(self, k_x: InputMoments, previous: Row | None) -> InputMoments:
+        return self._on_z(self._from_prior(k_x, previous.scalar), previous.memory.message) if previous else k_x
 
     def row(self, t: int, k_x: InputMoments, previous: Row | None) -> Row:
         """Its `memory` is the output step, and the message that the channel makes of it."""
@@ -142,6 +146,7 @@ def vamp_evolution(
     start: Start | None = None,
     field: Field | None = None,
     learn: Learn = False,
+    on_jump: OnJump = "warn",
 ) -> StateEvolution:
     """What VAMP does as n → ∞ with n/m = beta, where A has Haar singular vectors.
 
@@ -156,4 +161,4 @@ def vamp_evolution(
     spectrum = Spectrum.of(singular_values, plain.beta, plain.matrix_scale)
     sides = plain.inputs, plain.channel, plain.postulated_channel
     recursion = VampRecursion(*sides, plain.beta, spectrum.matrix_scale, method, spectrum, learns=plain.learns)
-    return evolve(recursion, start, iterations, tol)
+    return evolve(recursion, start, iterations, tol, on_jump)

@@ -32,7 +32,7 @@ def run(arguments: argparse.Namespace) -> int:
     from gamp.internal import field_of
     from validation._sweeps.plan import plan
     from validation._sweeps.spec import read_spec
-    from validation._trials.prediction import STATE, predicted_columns
+    from validation._trials.prediction import NO_PREDICTION, STATE, predicted_columns
 
     (point,) = plan(read_spec(spec := _spec(arguments)))
     truth, estimator = point.experiment.problem, point.experiment.estimators[0]
@@ -41,7 +41,10 @@ def run(arguments: argparse.Namespace) -> int:
     experiment = replace(point.experiment, isolates=False)
     problem, table = experiment.problem, pd.DataFrame(predicted_columns(experiment))
     print(f"State evolution at beta = {problem.beta:g}; status: {(status := table['status'].iloc[-1])}")
-    _print(table[["t", "mse", "nse_db", *STATE[1:], *experiment.metrics]])
+    if status == "no-prediction":
+        print(f"No prediction: {table[NO_PREDICTION].iloc[-1]}")
+    else:
+        _print(table[["t", "mse", "nse_db", *STATE[1:], *experiment.metrics]])
     _print_landscape(problem, is_matched=experiment.solvers[0].is_matched)
     return int(status == "diverged")
 

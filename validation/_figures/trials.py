@@ -1,10 +1,12 @@
 """Simulated runs against state evolution."""
 
+import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from scipy import stats
 
@@ -16,7 +18,7 @@ from validation._ledger.results import Results
 from validation._statistics import mean_interval, median_interval
 from validation._trials import damping
 from validation._trials.instance import Instance
-from validation._trials.prediction import STATE, predict
+from validation._trials.prediction import NO_PREDICTION, STATE, predict
 from validation._trials.problem import MATCHED, Estimator, Problem
 from validation._trials.simulate import simulate
 from validation._trials.solvers import solver_of
@@ -41,6 +43,7 @@ def error_curves(
     axes.set_title(_key([problem], trials), fontsize="small")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.legend()
+    _say_why_not(figure, data)
     return Plot(figure, data)
 
 
@@ -110,6 +113,7 @@ def final_errors(
     right.set(xlabel=label, ylabel="Share of runs that end above 0 dB")
     right.legend()
     figure.suptitle(_key(problems.values(), trials), fontsize="small")
+    _say_why_not(figure, data)
     return Plot(figure, data)
 
 
@@ -187,6 +191,14 @@ def _key(problems: Iterable[Problem], trials: int) -> str:
     return f"Lines: {lines}.{chr(10) if is_other else ' '}Points: median of {trials} trials, with 95% interval"
 
 
+def _say_why_not(figure: Figure, data: pd.DataFrame) -> None:
+    """Below the figure, the reason for each estimator whose line is missing or has gaps."""
+    if NO_PREDICTION in data:
+        reasons = data[data[NO_PREDICTION].fillna("") != ""].groupby("estimator", sort=False)[NO_PREDICTION].first()
+        lines = [textwrap.fill(literal(f"No prediction for {name}: {why}"), 100) for name, why in reasons.items()]
+        figure.supxlabel("\n".join(lines), fontsize="x-small")
+
+
 def _medians(
     problem: Problem, estimators: Sequence[Estimator], trials: int, iterations: int, seed: int
 ) -> pd.DataFrame:
@@ -198,4 +210,6 @@ def _medians(
     measured = pd.DataFrame(rows, columns=["estimator", "t", "median_db", "low_db", "high_db", "failed"])
     # These figures hold every ensemble against the Gaussian one.
     predicted = predict(replace(problem, matrix="gaussian"), estimators, iterations)
-    return measured.merge(predicted[["estimator", "t", "nse_db"]].rename(columns={"nse_db": "predicted_db"}))
+    return measured.merge(
+        predicted.filter(["estimator", "t", "nse_db", NO_PREDICTION]).rename(columns={"nse_db": "predicted_db"})
+    )

@@ -20,6 +20,11 @@ def _unchanged(model: _T) -> _T:
     return model
 
 
+def quiet_state_evolution(*models: Any, **options: Any) -> theory.StateEvolution:
+    """Claims compare formulas also where a function jumps, and one shows what the jump does."""
+    return theory.state_evolution(*models, **{"on_jump": "ignore", **options})
+
+
 def in_subclass(target: _T, **methods: Any) -> _T:
     """A copy whose class counts as a user's, so that no fast rule is taken for it. It may have other methods."""
     own, parent = copy.copy(target), type(target)
@@ -33,7 +38,7 @@ class Subject:
 
     prior: Callable[[Prior], Prior] = _unchanged
     channel: Callable[[Channel], Channel] = _unchanged
-    state_evolution: Callable[..., theory.StateEvolution] = theory.state_evolution
+    state_evolution: Callable[..., theory.StateEvolution] = quiet_state_evolution
     vamp_evolution: Callable[..., theory.StateEvolution] = theory.vamp_evolution
     solver: Callable[..., gamp.Result] = gamp.solve
     # Pairs of any other function and its stand-in.

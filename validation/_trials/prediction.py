@@ -14,7 +14,7 @@ from validation._trials.metric import Limit, Metric
 from validation._trials.metrics import by_column
 from validation._trials.parts import describe
 from validation._trials.problem import MATCHED, Estimator, Problem, signal_power
-from validation._trials.solver import NoPredictionError, Solver
+from validation._trials.solver import Solver
 from validation._trials.trial import FAILURE, Columns, concatenate, decibels
 
 STATE = ("mse", "tau_x", "tau_p", "tau_r", "xi_r", "alpha_r")
@@ -48,7 +48,7 @@ def _predicted(experiment: Experiment, solver: Solver, only_last: bool) -> Colum
     is_withheld = np.zeros(rows, bool)
     try:
         evolution = solver.evolve()
-    except NoPredictionError as reason:
+    except theory.NoPredictionError as reason:
         texts = {"status": "no-prediction", NO_PREDICTION: str(reason)}
     except Exception as error:
         experiment.raise_unless_isolated(error)

@@ -13,6 +13,7 @@ import theory
 from gamp.channels import Channel
 from gamp.internal import Array
 from gamp.priors import Prior
+from theory import NoPredictionError
 from validation._trials.instance import Instance
 from validation._trials.parts import OwnFunction
 from validation._trials.problem import Estimator, Problem
@@ -20,10 +21,6 @@ from validation._trials.problem import Estimator, Problem
 Models: TypeAlias = tuple[Prior, Channel]
 # Told of t and of x̂(t); and if there are any, of the iteration that made it and of the models that it left.
 Observer: TypeAlias = Callable[[int, Array, gamp.Iteration | None, Models | None], None]
-
-
-class NoPredictionError(ValueError):
-    """No state evolution describes this run. The message says why."""
 
 
 class Solver(ABC):

@@ -22,12 +22,14 @@ from gamp.internal import (
     traits,
     turns_of,
 )
+from theory import NoPredictionError
 from theory.internal import first_models, linearized
 from validation._trials.instance import Instance
+from validation._trials.lengths import require_any_length
 from validation._trials.matrix_free import as_operator
 from validation._trials.parts import is_own
 from validation._trials.problem import Estimator, Problem, Start, z_power
-from validation._trials.solver import Models, NoPredictionError, Observer, OwnSolver, Solver
+from validation._trials.solver import Models, Observer, OwnSolver, Solver
 from validation._trials.symmetry import hides_the_sign
 
 
@@ -78,6 +80,15 @@ class Gamp(Solver):
         return result.status
 
     def evolve(self) -> theory.StateEvolution:
+        try:
+            return self._evolution()
+        except (ValueError, IndexError) as error:
+            # The theory does not know n, so it cannot tell a function of whole vectors from a broken one.
+            if not isinstance(error, NoPredictionError):
+                require_any_length(self.problem, self._prior, self._channel, self.estimator.method)
+            raise
+
+    def _evolution(self) -> theory.StateEvolution:
         given, problem = self.estimator, self.problem
         truth: tuple[Any, ...] = problem.prior, problem.channel, problem.beta
         evolve: Callable[..., theory.StateEvolution] = theory.state_evolution
@@ -95,6 +106,7 @@ class Gamp(Solver):
             start="spectral" if self._is_spectral else given.start,
             field=problem.field,
             learn=given.learn,
+            on_jump="raise",
         )
 
     def _first_models(self) -> Models:

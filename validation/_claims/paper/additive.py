@@ -59,7 +59,7 @@ def _reduces(
     prior, equations = with_power(prior, 1.0), theory.guo_verdu if method == "sum-product" else theory.replica_map
     models = prior, channels.AWGN(noise), beta, 1, postulated_prior, channels.AWGN(assumed), method
     found = subject.state_evolution(*models, iterations=2)
-    expected = equations(prior, beta, noise, postulated_prior, assumed, 2)
+    expected = equations(prior, beta, noise, postulated_prior, assumed, 2, on_jump="ignore")
     if found.status == "diverged":
         raise ArithmeticError(found.message)
     yield close("tau_r", found.table["tau_r"], expected["tau_r"], ACCURACY)

@@ -1,0 +1,109 @@
+"""An estimation function at a few typical arguments, which show whether it is componentwise."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from gamp.channels import Channel
+from gamp.internal import Array, Method, components
+from theory._evolution.inputs import InputSide
+from theory._evolution.outputs import ScalarChannel
+from theory._evolution.predictions import Predictions
+from theory._scope import NoPredictionError
+
+# As many points as a small image has, since a denoiser may take the signal for one. They are in no order, and no two
+# sizes are alike. In deviations they reach ±4.
+_COUNT = 64
+_POINTS = 8 * (np.arange(1, _COUNT + 1) * (5**0.5 - 1) / 2 % 1) - 4
+# Two parts of them: one with other neighbours, and one with another mean and spread.
+_PARTS = np.arange(_COUNT)[::-3], np.argsort(_POINTS)[-7:]
+# Results are the same if they agree to this share: ten times the accuracy of a numerical max-sum variance.
+_SAME = 1e-4
+# The step of a finite difference, in deviations of the noise; and how far a right slope may then be off.
+_STEP, _SLOPE_ERROR = 1e-4, 1e-3
+
+
+class Probe(NamedTuple):
+    """`function(first, second, tau)` gives the value, and its slope in `first`. `second` is y, or the group of x."""
+
+    name: str
+    function: Callable[[Array, Array, float], tuple[Array, Array]]
+    first: Array
+    second: Array
+    tau: float
+    noise_sd: float
+
+    @classmethod
+    def of_input(cls, inputs: InputSide, t: int, scalar: ScalarChannel, method: Method) -> "Probe":
+        def function(r: Array, group: Array, tau: float) -> tuple[Array, Array]:
+            x_hat, tau_x = components(inputs.postulate, group).g_in(t, r, tau, method)
+            return x_hat, tau_x / tau
+
+        (tau_r, xi, alpha), group = scalar, np.arange(_COUNT) % inputs.shares.size
+        points = _POINTS if inputs.dimensions == 1 else _POINTS * np.exp(1j * np.arange(_COUNT))
+        r = alpha * inputs.mean[group] + np.sqrt(alpha**2 * inputs.var[group] + xi) * points
+        return cls("g_in", function, r, group, tau_r, xi**0.5)
+
+    @classmethod
+    def of_output(
+        cls, t: int, truth: Channel, postulate: Channel, k_p: Predictions, tau_p: float, method: Method
+    ) -> "Probe":
+        def function(p: Array, y: Array, tau: float) -> tuple[Array, Array]:
+            s_hat, tau_s = postulate.g_out(t, p, y, tau, method)
+            return s_hat, -tau_s
+
+        p, rows = k_p.power**0.5 * _POINTS, np.arange(_COUNT)
+        atoms, edges, *_ = truth.outputs((1 + k_p.bias) * p, k_p.var)
+        if atoms is None:
+            ends = np.sort(np.asarray(edges), axis=1)
+            # Between two of the inner edges, since an edge itself is often a kink.
+            line, k = rows % len(ends), (ends.shape[1] - 1) // 4 + rows % max(ends.shape[1] // 2, 1)
+            y = ends[line, k] + (ends[line, k + 1] - ends[line, k]) * (0.5 + _POINTS[::-1] / 9)
+        else:
+            y = atoms[rows % atoms.size]
+        return cls("g_out", function, p, y, tau_p, k_p.var**0.5)
+
+    def results(self, index: Array | slice = slice(None), shift: complex = 0) -> Array:
+        """A row of values and one of slopes."""
+        first = self.first[index] + shift
+        with np.errstate(all="ignore"):
+            return np.array(np.broadcast_arrays(*self.function(first, self.second[index].copy(), self.tau), first)[:2])
+
+    def agrees_with(self, other: "Probe") -> bool:
+        """Whether its function is the other's, at the other's arguments."""
+        return _same(other._replace(function=self.function).results(), other.results(), slice(None))
+
+    def require_componentwise(self, model: object) -> None:
+        """Raise if a component's result changes with its place, or with the others."""
+        try:
+            whole = self.results()
+        except (ValueError, ArithmeticError):
+            # Then it fails in the integrals too, whose errors say more.
+            return
+        for index in _PARTS:
+            try:
+                is_same = _same(self.results(index), whole, index)
+            except (ValueError, IndexError):
+                is_same = False
+            if not is_same:
+                raise NoPredictionError(
+                    f"the {self.name} of {model!r:.80} is not componentwise: its result for one component depends on"
+                    " the others, and state evolution is only for separable models"
+                )
+
+    def has_wrong_slope(self) -> bool:
+        """Whether the reported slope differs from a finite difference at more points than a kink could explain."""
+        steps = _STEP * self.noise_sd * np.array([1, 1j] if np.iscomplexobj(self.first) else [1])
+        slopes = [(self.results(shift=h)[0] - self.results(shift=-h)[0]) / (2 * h) for h in steps]
+        found, reported = np.mean(slopes, axis=0).real, self.results()[1].real
+        return np.count_nonzero(np.abs(found - reported) > _SLOPE_ERROR * np.abs(reported).max()) > 2
+
+
+def _same(found: Array, whole: Array, index: Array | slice) -> bool:
+    finite = np.where(np.isfinite(whole), whole, 0)
+    sizes = np.abs(finite).max(axis=1, keepdims=True)
+    # Values count beside their range, so that an offset hides nothing.
+    sizes[0] = np.abs(finite[0] - finite[0, 0]).max() + 1e-8 * sizes[0]
+    with np.errstate(invalid="ignore"):
+        return not (np.abs(found - whole[:, index]) > _SAME * sizes).any()
