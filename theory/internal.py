@@ -4,6 +4,7 @@ from theory._evolution.entry import rerun
 from theory._evolution.first_models import first_models
 from theory._evolution.inputs import InputMoments, is_discrete
 from theory._evolution.outputs import ScalarChannel
+from theory._evolution.probe import Probe
 from theory._evolution.quadrature import integrate
 from theory._evolution.recursion import Recursion
 from theory._scalar.generalization import generalization_error, labels_of

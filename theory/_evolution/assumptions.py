@@ -117,6 +117,8 @@ class Assumptions:
         self._last[side] = state, probe
         if not is_standard:
             probe.require_componentwise(model)
+            if not last:
+                probe.lengthened().require_componentwise(model)
         return is_open
 
     def _judge(self, share: Callable[[], float], probe: Probe, model: Prior | Channel, t: int) -> None:

@@ -16,8 +16,6 @@ from theory._scope import NoPredictionError
 # sizes are alike. In deviations they reach ±4.
 _COUNT = 64
 _POINTS = 8 * (np.arange(1, _COUNT + 1) * (5**0.5 - 1) / 2 % 1) - 4
-# Two parts of them: one with other neighbours, and one with another mean and spread.
-_PARTS = np.arange(_COUNT)[::-3], np.argsort(_POINTS)[-7:]
 # Results are the same if they agree to this share: ten times the accuracy of a numerical max-sum variance.
 _SAME = 1e-4
 # The step of a finite difference, in deviations of the noise; and how far a right slope may then be off.
@@ -32,7 +30,7 @@ class Probe(NamedTuple):
     first: Array
     second: Array
     tau: float
-    noise_sd: float
+    noise_sd: float = 1.0
 
     @classmethod
     def of_input(cls, inputs: InputSide, t: int, scalar: ScalarChannel, method: Method) -> "Probe":
@@ -70,6 +68,10 @@ class Probe(NamedTuple):
         with np.errstate(all="ignore"):
             return np.array(np.broadcast_arrays(*self.function(first, self.second[index].copy(), self.tau), first)[:2])
 
+    def lengthened(self) -> "Probe":
+        """With its points many times over, since a function that keeps the k largest entries keeps all of a few."""
+        return self._replace(first=np.tile(self.first, _COUNT // 2), second=np.tile(self.second, _COUNT // 2))
+
     def agrees_with(self, other: "Probe") -> bool:
         """Whether its function is the other's, at the other's arguments."""
         return _same(other._replace(function=self.function).results(), other.results(), slice(None))
@@ -78,10 +80,11 @@ class Probe(NamedTuple):
         """Raise if a component's result changes with its place, or with the others."""
         try:
             whole = self.results()
-        except (ValueError, ArithmeticError):
+        except (ValueError, IndexError, ArithmeticError):
             # Then it fails in the integrals too, whose errors say more.
             return
-        for index in _PARTS:
+        # One part has other neighbours, and one has another mean and spread.
+        for index in (np.arange(self.first.size)[:-_COUNT:-3], np.argsort(np.abs(self.first))[:7]):
             try:
                 is_same = _same(self.results(index), whole, index)
             except (ValueError, IndexError):

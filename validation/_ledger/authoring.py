@@ -6,4 +6,4 @@ from validation._ledger.finding import Finding
 from validation._ledger.properties import for_all
 from validation._ledger.run import Run
 from validation._ledger.sequential import Experiment, Look, decide
-from validation._ledger.subject import Subject, in_subclass
+from validation._ledger.subject import Subject, in_subclass, quiet_state_evolution

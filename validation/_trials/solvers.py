@@ -24,8 +24,8 @@ from gamp.internal import (
 )
 from theory import NoPredictionError
 from theory.internal import first_models, linearized
+from validation._trials.coupling import require_componentwise
 from validation._trials.instance import Instance
-from validation._trials.lengths import require_any_length
 from validation._trials.matrix_free import as_operator
 from validation._trials.parts import is_own
 from validation._trials.problem import Estimator, Problem, Start, z_power
@@ -80,15 +80,6 @@ class Gamp(Solver):
         return result.status
 
     def evolve(self) -> theory.StateEvolution:
-        try:
-            return self._evolution()
-        except (ValueError, IndexError) as error:
-            # The theory does not know n, so it cannot tell a function of whole vectors from a broken one.
-            if not isinstance(error, NoPredictionError):
-                require_any_length(self.problem, self._prior, self._channel, self.estimator.method)
-            raise
-
-    def _evolution(self) -> theory.StateEvolution:
         given, problem = self.estimator, self.problem
         truth: tuple[Any, ...] = problem.prior, problem.channel, problem.beta
         evolve: Callable[..., theory.StateEvolution] = theory.state_evolution
@@ -100,6 +91,7 @@ class Gamp(Solver):
             raise NoPredictionError(departure + ", and each run chooses its algorithm" * (self._algorithm == "auto"))
         if self._is_complex and problem.field == "real":
             raise NoPredictionError('a model is complex and A is real; field = "complex" has a prediction')
+        require_componentwise(problem, self._prior, self._channel, given.method)
         return evolve(
             *(*truth, problem.matrix_scale, *self._first_models(), given.method),
             min(given.max_iter or self.iterations, self.iterations),

@@ -16,7 +16,7 @@ NOISE = channels.AWGN(0.1)
 def scripted(errors, **options):
     """A run whose estimate is a constant at each step, so that its MSE is 1 + errors(t)."""
     postulate = priors.FromEstimator(lambda t, r, tau: (np.sqrt(errors(t + 1)), 1.0), np.sqrt(errors(0)))
-    return theory.state_evolution(NORMAL, NOISE, 1, postulated_prior=postulate, **options)
+    return theory.state_evolution(NORMAL, NOISE, 1, postulated_prior=postulate, on_jump="ignore", **options)
 
 
 @pytest.mark.parametrize(

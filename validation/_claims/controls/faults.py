@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import theory
 from gamp.internal import Array
 from theory.internal import rerun
-from validation._ledger.authoring import Subject, in_subclass
+from validation._ledger.authoring import Subject, in_subclass, quiet_state_evolution
 
 _T = TypeVar("_T")
 # (the true method, its arguments) to the faulty result.
@@ -74,7 +74,7 @@ def onsager(factor: float) -> Subject:
 
 def in_recursion(name: str, fault: Fault) -> Subject:
     def state_evolution(*models: Any, iterations: int = 1000, tol: float = 0, **more: Any) -> theory.StateEvolution:
-        sound = partial(theory.state_evolution, iterations=0)(*models, **more)
+        sound = partial(quiet_state_evolution, iterations=0)(*models, **more)
         return rerun(sound, lambda recursion: patched(recursion, name, fault), iterations, tol)
 
     return Subject(state_evolution=state_evolution)
@@ -82,7 +82,7 @@ def in_recursion(name: str, fault: Fault) -> Subject:
 
 def with_arguments(change: Callable[..., tuple[Any, ...]]) -> Subject:
     """State evolution for other values of (prior, channel, beta, matrix_scale)."""
-    return Subject(state_evolution=lambda *a, **options: theory.state_evolution(*change(*a[:4]), *a[4:], **options))
+    return Subject(state_evolution=lambda *a, **options: quiet_state_evolution(*change(*a[:4]), *a[4:], **options))
 
 
 def with_spectrum(change: Callable[[Array], Array]) -> Subject:
