@@ -22,12 +22,14 @@ from gamp.internal import (
     traits,
     turns_of,
 )
+from theory import NoPredictionError
 from theory.internal import first_models, linearized
+from validation._trials.coupling import require_componentwise
 from validation._trials.instance import Instance
 from validation._trials.matrix_free import as_operator
 from validation._trials.parts import is_own
 from validation._trials.problem import Estimator, Problem, Start, z_power
-from validation._trials.solver import Models, NoPredictionError, Observer, OwnSolver, Solver
+from validation._trials.solver import Models, Observer, OwnSolver, Solver
 from validation._trials.symmetry import hides_the_sign
 
 
@@ -89,12 +91,14 @@ class Gamp(Solver):
             raise NoPredictionError(departure + ", and each run chooses its algorithm" * (self._algorithm == "auto"))
         if self._is_complex and problem.field == "real":
             raise NoPredictionError('a model is complex and A is real; field = "complex" has a prediction')
+        require_componentwise(problem, self._prior, self._channel, given.method)
         return evolve(
             *(*truth, problem.matrix_scale, *self._first_models(), given.method),
             min(given.max_iter or self.iterations, self.iterations),
             start="spectral" if self._is_spectral else given.start,
             field=problem.field,
             learn=given.learn,
+            on_jump="raise",
         )
 
     def _first_models(self) -> Models:
