@@ -20,6 +20,8 @@ _FILTERING = threading.RLock()
 _CHOICE_BYTES = 8192
 # After so many examples in a row that are rejected or not new, the strategy has no more to give.
 _MOST_REJECTIONS = 200
+# The plainest example has every number at 0 or 1, where most faults hide. It may be at most one in so many.
+_ONE_PLAINEST_IN = 20
 
 
 @dataclass(frozen=True)
@@ -109,9 +111,9 @@ def drive(attempt: Callable[[Any], None], strategy: Strategy, seed: int, example
 
 
 def _feed(test: Any, seed: int, examples: int, accepted: Sized) -> None:
-    """Zeros give the plainest example. It is the same on every seed, so it is never the only one."""
+    """Zeros give the plainest example. It is the same on every seed, so only a long series starts with it."""
     rng, rejections = np.random.default_rng(seed), 0
-    choices = bytes(_CHOICE_BYTES) if examples > 1 else rng.bytes(_CHOICE_BYTES)
+    choices = bytes(_CHOICE_BYTES) if examples >= _ONE_PLAINEST_IN else rng.bytes(_CHOICE_BYTES)
     while (before := len(accepted)) < examples and rejections < _MOST_REJECTIONS:
         test.hypothesis.fuzz_one_input(choices)
         choices, rejections = rng.bytes(_CHOICE_BYTES), 0 if len(accepted) > before else rejections + 1
