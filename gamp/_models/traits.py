@@ -20,9 +20,9 @@ def has_own_learning(model: Prior | Channel) -> bool:
     return type(model).learned not in (Prior.learned, Channel.learned)
 
 
-def may_vary(prior: Prior | type[Prior]) -> tuple[str, ...]:
+def may_vary(model: Prior | Channel | type[Prior]) -> tuple[str, ...]:
     """The parameters that may have one value for each component."""
-    return prior._component_fields
+    return model._component_fields
 
 
 def varying_parameters(prior: Prior) -> list[Array]:

@@ -5,10 +5,14 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 
 class Comparison(NamedTuple):
-    """`where` says at which arguments the two sides were taken.
+    """`left` is the product's number and `right` the reference's. `where` says at which arguments they were taken.
+
+    Claims pick their comparisons by `name`. A message shows the `quantity` instead, if there is one, and says what the
+    `reference` is.
 
     A relative tolerance is `rtol` times a scale: the quantity's natural size, plus the floor below which
     rounding or the check's own error hides it. With rtol = 0 the tolerance is absolute.
@@ -20,6 +24,8 @@ class Comparison(NamedTuple):
     tolerance: float
     where: str = ""
     rtol: float = 0.0
+    quantity: str = ""
+    reference: str = "the reference"
 
     @property
     def excess(self) -> float:
@@ -36,23 +42,47 @@ class Comparison(NamedTuple):
 
     def __str__(self) -> str:
         where = f" at {self.where}" if self.where else ""
-        return f"{self.name}{where}: {self.left:.10g} against {self.right:.10g}, with tolerance {self.tolerance:.2g}"
+        sides = f"{self.left:.10g} from the product against {self.right:.10g} from {self.reference}"
+        return f"{self.quantity or self.name}{where}: {sides}, with tolerance {self.tolerance:.2g}"
 
 
-def compare(name: str, left: Any, right: Any, tolerance: Any, where: str = "", *, rtol: float = 0.0) -> Comparison:
-    """The worst entry of arrays that broadcast."""
+def compare(
+    name: str, left: Any, right: Any, tolerance: Any, where: str = "", *, rtol: float = 0.0, **labels: str
+) -> Comparison:
+    """The worst entry of arrays that broadcast. `labels` may give the `quantity` and the `reference`.
+
+    If `left` is a table or one of its columns, that names the quantity and the iteration.
+    """
     sides = np.broadcast_arrays(left, right, tolerance)
-    entries = []
-    for index in np.ndindex(sides[0].shape):
-        place = ", ".join(filter(None, [where, f"index {list(index)}" if sides[0].size > 1 else ""]))
-        a, b, allowed = (float(side[index]) for side in sides)
-        entries.append(Comparison(name, a, b, allowed, place, rtol))
-    return worst(entries)
+    is_complex = any(map(np.iscomplexobj, sides))
+    parts = {"real part": np.real, "imaginary part": np.imag} if is_complex else {"": np.real}
+    index, part, found = max(
+        (
+            (index, part, Comparison(name, *(float(take(side[index])) for side in sides[:2]), float(sides[2][index])))
+            for index in np.ndindex(sides[0].shape)
+            for part, take in parts.items()
+        ),
+        key=lambda entry: entry[2].excess,
+    )
+    column, place = _position(left, index, sides[0].shape)
+    where = ", ".join(filter(None, [where, place, part]))
+    quantity = labels.pop("quantity", "" if column in name else column)
+    return Comparison(*found[:4], where, rtol, quantity, **labels)
 
 
-def close(name: str, left: Any, right: Any, rtol: float, floor: Any = 0.0, where: str = "") -> Comparison:
+def _position(values: Any, index: tuple[int, ...], shape: tuple[int, ...]) -> tuple[str, str]:
+    """The column of an entry if it has one, and its row or else its index."""
+    if not isinstance(values, pd.Series | pd.DataFrame) or values.shape != shape:
+        return "", f"index {list(index)}" if math.prod(shape) > 1 else ""
+    column = values.name if isinstance(values, pd.Series) else values.columns[index[1]]
+    return str(column or ""), f"{values.index.name or 'row'} = {values.index[index[0]]}"
+
+
+def close(
+    name: str, left: Any, right: Any, rtol: float, floor: Any = 0.0, where: str = "", **labels: str
+) -> Comparison:
     """As `compare`, with a tolerance of rtol (|right| + floor)."""
-    return compare(name, left, right, rtol * (np.abs(right) + floor), where, rtol=rtol)
+    return compare(name, left, right, rtol * (np.abs(right) + floor), where, rtol=rtol, **labels)
 
 
 def worst(comparisons: Iterable[Comparison]) -> Comparison:

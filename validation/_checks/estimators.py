@@ -63,7 +63,7 @@ class Point:
     def log_f(self, x: Array) -> Array:
         if isinstance(self.model, Prior):
             return self.model.log_density(x)
-        return self.model.log_likelihood(self._observed(x), x)
+        return np.reshape(self.model.log_likelihood(self._observed(x), x), np.shape(x))
 
     def objective(self, x: Array, centre: Array | float | None = None) -> Array:
         """F_in of (19), or F_out of (26)."""

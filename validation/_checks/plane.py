@@ -170,7 +170,7 @@ def _half_slopes(
 def _either_side(name: str, sides: Array, claimed: Any, allowed: Array, point: Point, rtol: float) -> Comparison:
     """On a kink or a jump, the derivative from either side is right."""
     found = (
-        compare(name, side, claimed, bound, str(point), rtol=rtol) for side, bound in zip(sides, allowed, strict=True)
+        compare(name, claimed, side, bound, str(point), rtol=rtol) for side, bound in zip(sides, allowed, strict=True)
     )
     return min(found, key=lambda side: side.excess)
 

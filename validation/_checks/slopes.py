@@ -47,13 +47,13 @@ class Ladder:
     def compare(
         self, name: str, values: Array, noise: float, claimed: float, allowed: float, where: str, rtol: float = 0.0
     ) -> Comparison:
-        """The derivative against `claimed`. On a kink, the derivative from either side is right.
+        """What the product has `claimed` against the derivative. On a kink, the derivative from either side is right.
 
         `rtol` is the relative error that `allowed` stands for, if any.
         """
         slopes, errors = self.slopes(values, noise)
         sides = [
-            Comparison(name, float(slope), float(claimed), float(allowed + error), where, rtol)
+            Comparison(name, float(claimed), float(slope), float(allowed + error), where, rtol)
             for slope, error in zip(slopes, errors, strict=True)
         ]
         return min(sides, key=lambda side: side.excess)
@@ -66,7 +66,7 @@ class Ladder:
     def compare_mean(
         self, name: str, values: Array, noise: Array, claimed: Array, allowed: Array, where: str, rtol: float
     ) -> Comparison:
-        """The slope of the chord over the near points, against the mean of the derivatives `claimed` at them.
+        """The mean of the derivatives `claimed` at the near points, against the slope of the chord over them.
 
         That holds across a kink too. The mean is the trapezoid rule's, which errs by at most half the gap between
         the upper and the lower sum.
@@ -81,7 +81,7 @@ class Ladder:
             margin += (weights * np.abs(np.diff(claimed))).sum(axis=1) / 2
             margin += 2 * (noise.max(axis=1) + rounding) / np.abs(length)
         where = f"{where}, as a mean across the kink"
-        sides = [Comparison(name, float(chord[k]), float(mean[k]), float(margin[k]), where, rtol) for k in range(2)]
+        sides = [Comparison(name, float(mean[k]), float(chord[k]), float(margin[k]), where, rtol) for k in range(2)]
         return min(sides, key=lambda side: side.excess)
 
 

@@ -6,8 +6,9 @@ from validation._ledger.claim import Claim
 
 # The modules of each folder, in the ledger's order.
 _EXPERIMENTS = ("section_vii", "claim_1", "limits", "exact_inference")
-_IDENTITIES = ("algorithms", "table_i", "legendre", "stein", "matched", "additive", "fixed_points", "vector")
-_CONSISTENCY = ("definitions", "equivalences", "fast_rules", "real_form", "metrics")
+_ESTIMATORS = ("algorithms", "table_i", "marginals", "legendre")
+_IDENTITIES = (*_ESTIMATORS, "stein", "matched", "additive", "fixed_points", "vector")
+_CONSISTENCY = ("definitions", "samplers", "per_measurement", "equivalences", "fast_rules", "real_form", "metrics")
 _EXTENSIONS = ("literature", "spectral", "vamp", "complex_signals", "learning")
 _FOLDERS = {"paper": (*_EXPERIMENTS, *_IDENTITIES), "beyond": (*_CONSISTENCY, *_EXTENSIONS)}
 

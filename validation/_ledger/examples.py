@@ -42,6 +42,9 @@ class Each:
 
         return Each(chosen)
 
+    def joined(self, other: "Each") -> "Each":
+        return Each(lambda: {**self.cases(), **other.cases()})
+
     def apply(self, change: Callable[[Strategy], Strategy]) -> "Each":
         """The same cases, each with its strategy changed."""
         return Each(lambda: {name: change(strategy) for name, strategy in self.cases().items()})

@@ -116,12 +116,15 @@ class Property:
         return run.subject, run.seed_for(self.sides.__name__), examples
 
     def _compare(self, subject: Subject, example: Example) -> list[Comparison]:
+        """An error does not hide the comparisons before it, which may show its cause."""
+        made: list[Comparison] = []
         try:
-            return list(self.sides(subject, **example))
+            made.extend(self.sides(subject, **example))
         except hypothesis.errors.UnsatisfiedAssumption:
             raise
         except Exception as error:
-            return [Comparison(_CRASH, math.nan, math.nan, 0.0, f"{type(error).__name__}: {error}")]
+            made.append(Comparison(_CRASH, math.nan, math.nan, 0.0, f"{type(error).__name__}: {error}"))
+        return made
 
 
 def for_all(share: float = 1.0, **strategies: Strategy | Each) -> Callable[[Sides], Property]:

@@ -1,5 +1,6 @@
 """The strategies spread as they say, when drawn as the claims draw them."""
 
+import hypothesis
 import numpy as np
 import pytest
 from hypothesis import strategies as st
@@ -39,6 +40,18 @@ def test_each_sixth_of_a_range_gets_its_share(name):
 @pytest.mark.parametrize("strategy", [VARIANCES, BETAS], ids=["variances", "betas"])
 def test_few_values_are_so_near_1_that_a_power_or_an_inverse_would_pass(strategy, examples):
     assert 0.01 < np.mean(np.abs(np.log(drawn(strategy, examples))) < 1e-4) < 0.13
+
+
+def test_they_also_spread_under_the_search_of_hypothesis_itself():
+    values = []
+
+    @hypothesis.settings(max_examples=300, derandomize=True, database=None, deadline=None)
+    @hypothesis.given(VARIANCES)
+    def draw(value):
+        values.append(value)
+
+    draw()
+    assert np.mean(np.abs(np.log(values)) < 1e-2) < 0.13
 
 
 def test_one_in_ten_is_an_end_or_a_breaking_value():

@@ -58,7 +58,9 @@ def small_numbers(subject, k):
 def test_a_failing_property_is_shrunk_and_says_how_to_replay():
     record = runner.judge(Claim("small", (), "", ("", ""), "", small_numbers.check("k")), RUN)
     assert record["verdict"] == "fails"
-    assert record["counterexample"] == "k: 99 against 100, with tolerance 0\nfor k=100"
+    assert (
+        record["counterexample"] == "k: 99 from the product against 100 from the reference, with tolerance 0\nfor k=100"
+    )
     assert record["replay"] == "gamp validate --only small --seed 0 --quick"
 
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import theory
 from gamp import channels, priors, related
 from gamp.internal import METHODS, Array, Method
-from validation._checks.comparison import Comparison, close
+from validation._checks.comparison import Comparison, close, worst
 from validation._checks.estimators import ACCURACY
 from validation._claims.paper.matched import RESOLVED
 from validation._claims.support.built_ins import POSTULATES, TRUE_PRIORS, is_distribution, runs, with_power
@@ -42,9 +42,9 @@ def any_noise(
 
     expected = theory.amp_evolution(prior, denoiser, beta, noise, 2)
     yield close("(63)", table["xi_r"], expected["xi_r"], ACCURACY)
-    errors = table["mse"].to_numpy()[1:]
+    errors = table["mse"][1:]
     yield close("(62)", errors, expected["mse"][1:], ACCURACY, RESOLVED)
-    yield close("(62) printed", errors, expected["mse"][:-1], ACCURACY, RESOLVED)
+    yield close("(62) printed", errors, expected["mse"].to_numpy()[:-1], ACCURACY, RESOLVED)
 
 
 def _reduces(
@@ -92,7 +92,11 @@ def iterates(subject: Subject, prior: priors.Prior, m: int, n: int, assumed: flo
         expected = related.amp(A, y, prior, noise, method, 4)[1:]
         options = {"method": method, "variances": "scalar", "max_iter": 4, "tol": 0, "history": True}
         found = [record.x_hat for record in subject.solve(A, y, prior, channels.AWGN(noise), **options).history]
-        yield close("x_hat", found, expected, 1e-8, np.abs(expected).max(), method)
+        size = np.abs(expected).max()
+        yield worst(
+            close("x_hat", *sides, 1e-8, size, f"t = {t}, {method}")
+            for t, sides in enumerate(zip(found, expected, strict=True), 1)
+        )
 
 
 @for_all(
@@ -105,7 +109,7 @@ def iterates(subject: Subject, prior: priors.Prior, m: int, n: int, assumed: flo
 def linear(subject: Subject, levels: list[float], beta: float, noise: float, scale: float) -> Iterator[Comparison]:
     result = subject.state_evolution(priors.Gaussian(0, np.array(levels)), channels.AWGN(noise), beta, scale, tol=1e-10)
     expected = theory.tse_hanly(levels, beta, noise / scale)
-    yield close("tau_r", result.table["tau_r"].iloc[-1], expected, ACCURACY)
+    yield close("tau_r", result.table["tau_r"].iloc[-1], expected, ACCURACY, where="the fixed point")
 
 
 _TOLERANCE = "1e-6 relative, state evolution's accuracy"
@@ -114,7 +118,7 @@ CLAIMS = (
     Claim(
         "awgn.alpha",
         ("(58)", "(59)"),
-        "For Gaussian, uniform, Laplace or outlier noise, read as AWGN, α^r = 1 and τ^r = τ^w_post + β τ^x.",
+        "For Gaussian, uniform, Laplace or outlier noise, read as AWGN, α^r = 1 and τ^r = τ^w_post + β τ^x, for t ≤ 2.",
         ("Algorithm 3", "the formulas"),
         _TOLERANCE,
         any_noise.check("alpha_r", "(59)"),
@@ -122,7 +126,7 @@ CLAIMS = (
     Claim(
         "awgn.amp-iterates",
         ("Algorithm 2", "(9)", "(10)", "(11)", "(12)"),
-        "With the AWGN output function, Algorithm 2's first four iterates are AMP's, for every built-in prior.",
+        "With the AWGN output function, Algorithm 2's first four iterates are AMP's, for every real named prior.",
         ("gamp.solve", "the classic AMP iteration, with the same g_in"),
         "1e-8 of the largest entry: rounding, magnified by four steps on a tiny matrix",
         iterates.check("x_hat"),
@@ -130,7 +134,7 @@ CLAIMS = (
     Claim(
         "awgn.amp-evolution",
         ("Algorithm 3", "(60)", "(61)", "(63)", "(64)"),
-        "For a soft threshold and noise of four laws, Algorithm 3 is Bayati and Montanari's recursion.",
+        "For a soft threshold and noise of four laws, two steps of Algorithm 3 are Bayati and Montanari's.",
         ("Algorithm 3", "their scalar equation, from the prior's density"),
         _TOLERANCE,
         any_noise.check("(63)"),
@@ -138,7 +142,7 @@ CLAIMS = (
     Claim(
         "awgn.error-index",
         ("(62)",),
-        "ξ^x(t + 1) is the error of X̂(t + 1).",
+        "ξ^x(t + 1) is the error of X̂(t + 1), here for a soft threshold and t ≤ 1.",
         ("Algorithm 3", "AMP's scalar equation: the same comparison as awgn.amp-evolution, and counted only there"),
         _TOLERANCE,
         any_noise.check(repeated=["(62)"]),

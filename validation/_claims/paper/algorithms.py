@@ -71,7 +71,7 @@ def iterates(
         for record, right in zip(found, expected, strict=True):
             for name, values in right._asdict().items():
                 floor = 0.0 if name.startswith("tau") else np.abs(values).max()
-                yield close(variances, getattr(record, name), values, 1e-10, floor, f"{name}, t = {record.t}")
+                yield close(variances, getattr(record, name), values, 1e-10, floor, f"t = {record.t}", quantity=name)
 
 
 # For a noise variance: the channel, and its law as the reference takes it.
@@ -100,7 +100,7 @@ def recursion(
     )
     for row in expected:
         for name in found.columns:
-            yield close("rows", found[name][row.t], getattr(row, name), ACCURACY, where=f"{name}, t = {row.t}")
+            yield close("rows", found[name][row.t], getattr(row, name), ACCURACY, where=f"t = {row.t}", quantity=name)
 
 
 CLAIMS = (

@@ -3,11 +3,12 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
+from itertools import product
 
 import numpy as np
 import pandas as pd
 from hypothesis import strategies as st
-from scipy import optimize
+from scipy import optimize, special
 
 import gamp
 import theory
@@ -50,17 +51,20 @@ def on_a_tree(subject: Subject, rows: list[int], seed: int) -> Iterator[Comparis
         row[[rng.integers(first), *range(first, last)]] = rng.uniform(-1, 1, 1 + last - first)
     for method, (prior, channel) in _MODELS.items():
         y = channel.sample(rng, A @ prior.sample(rng, ends[-1]))
-        found = _EXACT_BP[method](A, y, prior, channel, len(rows))
+        found = _EXACT_BP[method](A, y, subject.prior(prior), subject.channel(channel), len(rows))
         if method == "sum-product":
-            yield compare("means", found, exact.posterior_moments(A, y, prior, channel)[0], 1e-8)
+            x = np.array(list(product((-1, 1), repeat=ends[-1])))
+            log_weights = np.log(np.where(x > 0, 0.7, 0.3)).sum(axis=1) - ((y - x @ A.T) ** 2).sum(axis=1) / 2
+            yield compare("means", found, special.softmax(log_weights) @ x, 1e-8)
         else:
             best = optimize.minimize(_cost, np.zeros(ends[-1]), (A, y), tol=1e-7).x
             yield compare("modes", found, best, 5e-3)
 
 
 def _cost(x: Array, A: Array, y: Array) -> float:
-    prior, channel = _MODELS["max-sum"]
-    return -float(prior.log_density(x).sum() + channel.log_likelihood(y, A @ x).sum())
+    """Of max-sum's models, written out."""
+    density = 0.4 * np.exp(-((x + 0.8) ** 2) / 2) + 0.6 * np.exp(-((x - 0.9) ** 2) / 2)
+    return -float(np.log(density).sum() + special.log_ndtr(y * (A @ x) / 0.5**0.5).sum())
 
 
 def _gaussian_gap(subject: Subject, method: Method, n: int, rng: np.random.Generator) -> float:
@@ -131,8 +135,9 @@ CLAIMS = (
     Claim(
         "exact.tree",
         ("(99)", "(100)", "(101)", "(124)", "(125)"),
-        "On a tree, BP with whole functions as messages gives the exact posterior means, and the exact mode.",
-        ("exact BP", "a sum over every x, and a general optimiser"),
+        "On a tree, BP with whole functions as messages gives the exact posterior means of binary unknowns in AWGN,"
+        " and the exact mode for a log-concave prior and a probit channel.",
+        ("exact BP, from the models' densities", "a sum over every x and a general optimiser, from their formulas"),
         "1e-8 for the means; 5e-3 for the mode, whose messages are tables with a step of 0.05",
         on_a_tree.check("means", "modes"),
     ),

@@ -11,7 +11,7 @@ import theory
 from gamp import channels, priors
 from gamp.internal import METHODS, ScalarVariances
 from theory.internal import ScalarChannel
-from validation._checks.comparison import Comparison, close
+from validation._checks.comparison import Comparison, close, compare
 from validation._checks.estimators import ACCURACY
 from validation._claims.support.built_ins import FAST_PRIORS, with_power
 from validation._claims.support.strategies import BETAS, SEEDS, between, decades
@@ -21,6 +21,7 @@ _LINEAR: dict[str, Any] = {"m": st.integers(1, 40), "n": st.integers(1, 40), "no
 _AWGN, _PROBIT = st.builds(channels.AWGN, decades(-4, 0)), st.builds(channels.Probit, st.just(0.0) | decades(-3, 0))
 FAST_CHANNELS = Each(lambda: {"awgn": _AWGN, "probit": _PROBIT})
 _STEP = 1e-3
+_SLOPE = "the slope of the free energy in log mse"
 _ONE_SIDED = np.array([-11 / 6, 3, -3 / 2, 1 / 3])
 
 
@@ -33,11 +34,12 @@ def _linear_estimate(subject: Subject, m: int, n: int, noise: float, seed: int, 
     size = np.abs(exact).max()
     for method, variances in product(METHODS, ("vector", "scalar")):
         result = subject.solve(A, *models, method=method, variances=variances, damping="auto", tol=1e-11)
-        yield close("corrected", np.abs(result.x - exact).max(), 0.0, 1e-7, size, f"{method}, {variances} variances")
+        where = f"the fixed point of {method} with {variances} variances"
+        yield compare("corrected", result.x, exact, 1e-7 * size, where, rtol=1e-7, quantity="x_hat")
     if unit:
         plain = ScalarVariances((m, n), A.dot, A.T.dot, float(np.vdot(A, A).real))
         result = subject.solve(plain, *models, damping=0.5, max_iter=300)
-        yield close("printed", np.abs(result.x - exact).max(), 0.0, 1e-3, size)
+        yield compare("printed", result.x, exact, 1e-3 * size, "the last iteration", rtol=1e-3, quantity="x_hat")
 
 
 @for_all(share=0.25, **_LINEAR)
@@ -69,13 +71,14 @@ def stationary(
     # An error of 0 is the edge of the landscape, where Φ need not be flat.
     for mse in subject.version_of(theory.fixed_points)(prior, channel, beta).query("mse > 0")["mse"]:
         following = recursion.input_step(0, recursion.output_step(0, recursion.inputs.matched(mse)))
-        yield close("fixed", following.mse, mse, ACCURACY)
-        yield close("flat", slope(mse), 0.0, ACCURACY, 1.0, f"mse = {mse!r}")
+        yield close("fixed", following.mse, mse, ACCURACY, quantity="the next mse", reference="the fixed point")
+        yield close("flat", slope(mse), 0.0, ACCURACY, 1.0, f"mse = {mse!r}", quantity=_SLOPE)
     # Elsewhere, Φ′ = λ′ (mmse − E)/2: it vanishes nowhere else.
     mse = share_left * var
     tables = [step(mse * (1 - _STEP * k)) for k in range(4)]
     rate = -_ONE_SIDED @ [1 / table["tau_r"][0] for table in tables] / _STEP
-    yield close("flat", slope(mse), rate * (tables[0]["mse"][1] - mse) / 2, ACCURACY, 1.0, f"mse = {mse!r}")
+    expected = rate * (tables[0]["mse"][1] - mse) / 2
+    yield close("flat", slope(mse), expected, ACCURACY, 1.0, f"mse = {mse!r}", quantity=_SLOPE)
 
 
 @for_all(share=0.1, prior=FAST_PRIORS, beta=BETAS, snr=decades(-1, 4))
@@ -83,15 +86,15 @@ def information(subject: Subject, prior: priors.Prior, beta: float, snr: float) 
     prior, channel = with_power(prior, 1.0), channels.AWGN(1 / snr)
 
     def mutual(snr: float) -> float:
-        least = theory.fixed_points(prior, channels.AWGN(1 / snr), beta)["free_energy"].min()
+        least = subject.version_of(theory.fixed_points)(prior, channels.AWGN(1 / snr), beta)["free_energy"].min()
         return float(least - (1 + np.log(2 * np.pi / snr)) / (2 * beta))
 
-    tau_p = beta * theory.mmse(prior, channel, beta)
+    tau_p = beta * subject.version_of(theory.mmse)(prior, channel, beta)
     expected = snr * channel.posterior(0.0, 0.0, tau_p)[1] / (2 * beta)
     # At a transition the slope jumps, and either side's is right.
     sides = (side * _ONE_SIDED @ [mutual(snr * (1 + side * 1e-4 * k)) for k in range(4)] / 1e-4 for side in (1, -1))
     for slope in sides:
-        if (found := close("I-MMSE", slope, expected, ACCURACY, 1.0)).excess <= 1:
+        if (found := close("I-MMSE", slope, expected, ACCURACY, 1.0, quantity="∂I/∂log SNR")).excess <= 1:
             break
     yield found
 
@@ -106,9 +109,12 @@ def calibration(
     recursion = subject.state_evolution(prior, channels.AWGN(noise), beta, 1, *estimator, iterations=0)._recursion
     found = theory.lasso(prior, beta, noise, penalty)
     k_x = recursion.input_step(0, scalar := ScalarChannel(found.threshold / penalty, found.xi_r, 1.0))
-    yield close("risk", [k_x.mse, *recursion.output_step(1, k_x)], [found.mse, *scalar], ACCURACY)
+    following = {"mse": k_x.mse, **recursion.output_step(1, k_x)._asdict()}
+    for (name, value), before in zip(following.items(), (found.mse, *scalar), strict=True):
+        yield close("risk", value, before, ACCURACY, where="the next step", quantity=name, reference="theory.lasso")
     by_threshold = theory.lasso(prior, beta, noise, alpha=found.alpha)
-    yield close("by threshold", [by_threshold.penalty, by_threshold.mse], [penalty, k_x.mse], ACCURACY)
+    yield close("by threshold", by_threshold.penalty, penalty, ACCURACY, quantity="the threshold's penalty")
+    yield close("by threshold", by_threshold.mse, k_x.mse, ACCURACY, quantity="the threshold's mse")
 
 
 _LINEAR_SIDES = ("GAMP's fixed point, by each method with each of Algorithms 1 and 2", "a linear solve")
@@ -126,7 +132,7 @@ CLAIMS = (
     Claim(
         "fixed-point.complex",
         ("(7b)", "(11b)"),
-        "For complex Gaussian data, a fixed point is the linear MMSE estimate if the input step conjugates A.",
+        "For complex Gaussian data, damped GAMP ends at the linear MMSE estimate if the input step conjugates A.",
         _LINEAR_SIDES,
         _LINEAR_TOLERANCE,
         complex_estimate.check("corrected"),
@@ -135,22 +141,24 @@ CLAIMS = (
     ),
     beyond_paper(
         "fixed-point.free-energy",
-        "For AWGN and probit channels, the stationary points of the replica free energy, stable or not, are the"
-        " fixed points of state evolution that have a positive error.",
+        "For six families of prior and AWGN or probit, the stationary points of the replica free energy, stable or not,"
+        " are the fixed points of state evolution that have a positive error.",
         ("finite differences of the free energy", "steps of Algorithm 3"),
         "1e-6 nats, the quadrature's jitter over the differences' step",
         stationary.check("fixed", "flat"),
     ),
     beyond_paper(
         "fixed-point.i-mmse",
-        "In AWGN, the replica mutual information grows with the SNR by half the MMSE of z, for each measurement.",
+        "For six families of prior in AWGN, the replica mutual information grows with the SNR by half the MMSE of z,"
+        " for each measurement.",
         ("finite differences of the least free energy", "the error of z at the best fixed point"),
         "1e-6 nats, the quadrature's jitter over the differences' step",
         information.check("I-MMSE"),
     ),
     beyond_paper(
         "fixed-point.lasso",
-        "The LASSO's risk and calibrated threshold are a fixed point of max-sum with a Laplace prior.",
+        "For six families of true prior, the LASSO's risk and calibrated threshold are a fixed point of max-sum with a"
+        " Laplace prior.",
         ("a step of Algorithm 3", "roots of the calibration equations"),
         "1e-6 relative, state evolution's accuracy",
         calibration.check("risk", repeated=["by threshold"]),

@@ -6,6 +6,7 @@ import numpy as np
 from hypothesis import strategies as st
 
 import theory
+from gamp import channels, priors
 from gamp.internal import Array
 from validation._checks import brute_force
 from validation._checks.comparison import Comparison, close, compare
@@ -21,7 +22,7 @@ _SHAPES = {
     "r": SIGMAS,
     "tau": VARIANCES,
 }
-_NAMES = ("(102b)", "(102c)", "(103a)", "(103b)", "(103c)")
+_NAMES = _HEIGHT, _VALUE, _FIRST, _SECOND, _SLOPE = "the height at x̂", "Λf", "Λ′f", "Λ″f", "∂x̂/∂r"
 
 
 def _lemma_1(
@@ -41,22 +42,22 @@ def _lemma_1(
     candidates = brute_force.peaks(objective, np.array([0.0, r]), min(np.sqrt(tau), 1.0))
     rounding = 64 * EPS * (size + abs(value) + abs(r * first))
     reached, best = objective(np.array(x_hat)), objective(np.append(candidates, x_hat)).max()
-    yield compare("(102b)", reached, best, 1e-9 + rounding, rtol=1e-9)
-    yield compare("(102c)", value, reached, rounding, rtol=64 * EPS)
+    yield compare(_HEIGHT, reached, best, 1e-9 + rounding, rtol=1e-9)
+    yield compare(_VALUE, value, reached, rounding, rtol=64 * EPS)
 
     ladder = Ladder(r, np.sqrt(tau / min(slope, 1.0)), abs(x_hat))
     near, sd = subject.version_of(theory.legendre)(f, ladder.points, tau), np.sqrt(tau * slope)
     allowed = ACCURACY * (abs(first) + sd / tau)
-    yield ladder.compare("(103a)", near.value, rounding, first, allowed, "differences", ACCURACY)
-    yield compare("(103a)", first, (x_hat - r) / tau, allowed + 8 * EPS * abs(r) / tau, rtol=ACCURACY)
+    yield ladder.compare(_FIRST, near.value, rounding, first, allowed, "differences", ACCURACY)
+    yield compare(_FIRST, first, (x_hat - r) / tau, allowed + 8 * EPS * abs(r) / tau, rtol=ACCURACY)
 
     rtol, noise = 10 * ACCURACY, 1e-10 * (abs(first) + size + sd / tau)
     stiffness = rtol * (abs(bend) + ripple * pitch**2 + 1e-3 * size) * slope**2
-    yield ladder.compare("(103b)", near.first, noise, second, stiffness + ACCURACY * abs(second), "differences", rtol)
-    yield compare("(103b)", second, bend / (1 - tau * bend), stiffness, rtol=rtol)
+    yield ladder.compare(_SECOND, near.first, noise, second, stiffness + ACCURACY * abs(second), "differences", rtol)
+    yield compare(_SECOND, second, bend / (1 - tau * bend), stiffness, rtol=rtol)
     allowed = tau * stiffness + ACCURACY * slope
-    yield ladder.compare("(103c)", near.gamma, 1e-10 * sd * size, slope, allowed, "differences", rtol)
-    yield compare("(103c)", slope, 1 / (1 - tau * bend), tau * stiffness + 8 * EPS, rtol=rtol)
+    yield ladder.compare(_SLOPE, near.gamma, 1e-10 * sd * size, slope, allowed, "differences", rtol)
+    yield compare(_SLOPE, slope, 1 / (1 - tau * bend), tau * stiffness + 8 * EPS, rtol=rtol)
 
 
 @for_all(share=0.5, **_SHAPES)
@@ -77,9 +78,15 @@ def constrained_minimum(
     a, x_hat, tau = (row + np.copysign(0.01, row))[:count], centres[:count], 10.0 ** log_taus[:count]
     # In units of its deviation, the cheapest move is the shortest one that meets the constraint.
     move = np.linalg.lstsq((a * np.sqrt(tau))[None], [target - a @ x_hat])[0]
-    formula = (target - a @ x_hat) ** 2 / (2 * a**2 @ tau)
-    yield close("corrected", move @ move / 2, formula, 1e-12, 1e-200)
-    yield close("printed", move @ move / 2, count * formula / 2, 1e-12, 1e-200)
+    # The solver's first output step on that row alone has the p̂ and τ^p of the formula.
+    start = priors.FromEstimator(lambda t, r, tau: (r, tau), x_hat, tau)
+    options = {"variances": "vector", "max_iter": 1, "history": True}
+    (step,) = subject.solve(a[None], [target], start, channels.AWGN(1), **options).history
+    formula = (target - step.p_hat) ** 2 / (2 * step.tau_p)
+    # The rounding of p̂ remains where it cancels the target.
+    floor = 1e-2 * (np.abs(a) @ np.abs(x_hat)) ** 2 / (a**2 @ tau) + 1e-200
+    yield close("corrected", formula, move @ move / 2, 1e-12, floor, quantity="the minimum")
+    yield close("printed", count * formula / 2, move @ move / 2, 1e-12, floor, quantity="the minimum")
 
 
 _SIDES = ("the transforms, computed numerically", "finite differences, a brute-force search, and f″ in closed form")
@@ -106,7 +113,7 @@ CLAIMS = (
         "max-sum.minimum",
         ("(106)",),
         "The minimum (106) is (z − p̂ − a x)²/2τ^p.",
-        ("a least-squares solve", "the formula"),
+        ("the formula, with the solver's p̂ and τ^p", "a least-squares solve"),
         "1e-12 relative, for rounding",
         constrained_minimum.check("corrected"),
         "It is half the sum of that term over the other unknowns.",

@@ -9,9 +9,12 @@ from scipy import special
 import theory
 from gamp import channels, priors
 from gamp.internal import Array
-from validation._checks.comparison import Comparison, close, compare
+from validation._checks.comparison import Comparison, close, compare, worst
 from validation._checks.estimators import ACCURACY
+from validation._claims.support import direct_sums
 from validation._claims.support.built_ins import EVOLVING_CHANNELS, TRUE_PRIORS, with_power
+from validation._claims.support.direct_sums import MODERATE_CHANNELS, SIZES
+from validation._claims.support.ranges import Spec
 from validation._claims.support.strategies import BETAS, between, decades
 from validation._ledger.authoring import Claim, Subject, for_all
 
@@ -38,23 +41,30 @@ def matched(
         raise ArithmeticError(result.message)
     for t, row in enumerate(result.table.to_dict("records")):
         where = f"t = {t}"
-        yield close("(80)", row["tau_x"], row["mse"], ACCURACY, RESOLVED * signal, where)
+        yield close(
+            "(80)", row["tau_x"], row["mse"], ACCURACY, RESOLVED * signal, where, quantity="tau_x", reference="its mse"
+        )
         # K^p is a multiple of K^x, so (72) and (73) make one comparison.
-        found = [result.k_x[t] / signal, result.k_p[t] / z_power]
         for name, power in (("(72)", signal), ("(72) printed", var)):
-            forms = [_form(power, row["tau_x"]) / signal, _form(z_power, row["tau_p"]) / z_power]
-            yield compare(name, found, forms, ACCURACY, where, rtol=ACCURACY)
+            forms = (
+                compare(name, k[t], form, ACCURACY * size, where, rtol=ACCURACY, quantity=quantity)
+                for quantity, k, form, size in (
+                    ("K^x", result.k_x, _form(power, row["tau_x"]), signal),
+                    ("K^p", result.k_p, _form(z_power, row["tau_p"]), z_power),
+                )
+            )
+            yield worst(forms)
         # (76) is (77) over (τ^r)², and (78) is (79) over τ^r. Stein's form gives (53d) the integrand of (53c),
         # so all four are one identity; two columns of the table carry it.
         xi, tau = _finite(row["xi_r"], row["tau_r"])
-        for name, left, right in (("(77)", xi, tau), ("(79)", row["alpha_r"], 1.0)):
-            yield close(name, left, right, ACCURACY, where=where)
-        yield close("(76) printed", xi, -tau, ACCURACY, where=where)
-        yield close("(78) printed", row["alpha_r"], -1.0, ACCURACY, where=where)
+        yield close("(77)", xi, tau, ACCURACY, where=where, quantity="xi_r", reference="its tau_r")
+        yield close("(79)", row["alpha_r"], 1.0, ACCURACY, where=where, quantity="alpha_r")
     # Algorithm 3's own error is a mean of the same posterior variance; this one comes from the density.
     is_blind = result.table["tau_r"][0] == np.inf
     error = (1 - (overlap or 0)) * var if is_blind else result.scalar_model(1).mse()
-    yield close("(80) by density", result.table["tau_x"][1], error, ACCURACY, RESOLVED * signal)
+    yield close(
+        "(80) by density", result.table["tau_x"][1], error, ACCURACY, RESOLVED * signal, "t = 1", quantity="tau_x"
+    )
 
 
 def _form(power: float, tau: float) -> Array:
@@ -81,7 +91,21 @@ def derivatives(subject: Subject, p: float, tau: float, gain: float, noise: floa
     g, tau_s = np.reshape(channel.g_out(0, np.full(around.size, p), around, tau), (2, 5, y.size))
     slope_in_y = np.array([1, -8, 0, 8, -1]) @ g / (12 * step)
     in_p, in_z = -tau_s[2] @ weights.sum(axis=1), slope_in_y @ weights @ (gain * (1 - signal**2))
-    yield close("(78)", in_p, -in_z, ACCURACY)
+    yield close("(78)", in_p, -in_z, ACCURACY, quantity="the mean of ∂g_out/∂p̂")
+
+
+@for_all(share=0.05, channel=MODERATE_CHANNELS, z_power=SIZES, overlap=between(0.3, 0.7))
+def information(subject: Subject, channel: Spec, z_power: float, overlap: float) -> Iterator[Comparison]:
+    """In Algorithm 3 both sides of (76) and of (78) come from one quadrature. Here the right ones are plain sums."""
+    truth = channels.from_spec(channel)
+    models = priors.Gaussian(0, z_power), truth, 1.0, 1, None, subject.channel(truth)
+    in_p = -1 / subject.state_evolution(*models, iterations=0, start=overlap).table["tau_r"][0]
+    tau_p = (1 - overlap) * z_power
+    grid = direct_sums.grid(truth, _form(z_power, tau_p), tau_p)
+    in_z = grid.slope @ truth.g_out(0, grid.p, grid.y, tau_p)[0]
+    for name, other in (("(76)", grid.information), ("(78)", in_z)):
+        yield close(name, in_p, -other, ACCURACY, where="t = 0", quantity="the mean of ∂g_out/∂p̂")
+        yield close(f"{name} printed", in_p, other, ACCURACY, where="t = 0", quantity="the mean of ∂g_out/∂p̂")
 
 
 @for_all(share=0.2, channel=EVOLVING_CHANNELS, prior=TRUE_PRIORS, beta=BETAS, z_power=decades(-2, 0.5))
@@ -89,14 +113,14 @@ def fisher(
     subject: Subject, prior: priors.Prior, channel: channels.Channel, beta: float, z_power: float
 ) -> Iterator[Comparison]:
     prior = with_power(prior, z_power / beta)
-    found = subject.state_evolution(prior, channel, beta, iterations=1)
+    found = subject.state_evolution(prior, channel, beta, 1, iterations=1)
     expected = theory.fisher_evolution(prior, channel, beta, 1)
     yield close("tau_x", found.table["tau_x"], expected["tau_x"], ACCURACY, RESOLVED * z_power / beta)
     for t, (tau_r, fisher) in enumerate(zip(found.table["tau_r"], expected["fisher"], strict=True)):
         if tau_r == 0 or fisher == np.inf:
-            yield close("F", tau_r, 1 / fisher, ACCURACY, where=f"t = {t}")
+            yield close("F", tau_r, 1 / fisher, ACCURACY, where=f"t = {t}", quantity="tau_r")
         else:
-            yield close("F", 1 / tau_r, fisher, ACCURACY, 1e-3 / z_power, f"t = {t}")
+            yield close("F", 1 / tau_r, fisher, ACCURACY, 1e-3 / z_power, f"t = {t}", quantity="1/tau_r")
 
 
 @for_all(share=0.5, z_var=decades(-4, 4), noise=st.just(0.0) | decades(-4, 4), excess=decades(-2, 2), beta=BETAS)
@@ -109,13 +133,13 @@ def mismatched_probit(subject: Subject, z_var: float, noise: float, excess: floa
 
 
 _TOLERANCE = "1e-6 relative, state evolution's accuracy"
-_SAME = "the same comparison as matched.alpha, and counted only there"
 
 CLAIMS = (
     Claim(
         "matched.alpha",
         ("(79)",),
-        "With matched models, α^r = 1 for t ≤ 2, for every built-in channel and distribution.",
+        "With matched models, α^r = 1 for t ≤ 2, for each real built-in distribution and each channel that state"
+        " evolution takes.",
         ("Algorithm 3's quadrature of τ^s, (53b)", "its quadrature of (53d), in Stein's form the squared score"),
         _TOLERANCE,
         matched.check("(79)"),
@@ -144,22 +168,23 @@ CLAIMS = (
     Claim(
         "matched.information",
         ("(75)", "(76)"),
-        "The Fisher information is minus the mean second derivative of log p(y | p̂).",
-        ("quadrature of the squared score", f"quadrature of the second derivative: {_SAME}"),
+        "The Fisher information is minus the mean second derivative of log p(y | p̂), for every named channel at a"
+        " moderate noise.",
+        ("Algorithm 3's quadrature of τ^s", "a sum of squared scores, from the likelihood alone"),
         _TOLERANCE,
-        matched.check(repeated=["(77)"]),
+        information.check("(76)"),
         "The same without the minus sign.",
-        matched.check_printed("(76) printed"),
+        information.check_printed("(76) printed"),
     ),
     Claim(
         "matched.derivatives",
         ("(78)",),
-        "With matched models, E ∂g_out/∂p̂ = −E ∂g_out/∂z.",
-        ("quadrature of τ^s", f"quadrature of the derivative in z, in Stein's form: {_SAME}"),
+        "With matched models, E ∂g_out/∂p̂ = −E ∂g_out/∂z, for every named channel at a moderate noise.",
+        ("Algorithm 3's quadrature of τ^s", "a sum over g_out, with finite differences in a shift of z"),
         _TOLERANCE,
-        matched.check(repeated=["(79)"]),
+        information.check("(78)"),
         "The same without the minus sign.",
-        matched.check_printed("(78) printed"),
+        information.check_printed("(78) printed"),
     ),
     Claim(
         "matched.derivatives-direct",
@@ -172,7 +197,8 @@ CLAIMS = (
     Claim(
         "matched.fisher-recursion",
         ("Algorithm 3", "(75)", "(77)", "(80)"),
-        "A step of Algorithm 3 is one of Guo and Wang's recursion τ^r = 1/F, τ^x = E Var(X | R̂).",
+        "With matched models, the first step of Algorithm 3 is one"
+        " of Guo and Wang's recursion τ^r = 1/F, τ^x = E Var(X | R̂).",
         ("Algorithm 3", "that recursion, from the prior's density; its F repeats matched.alpha and is not counted"),
         _TOLERANCE,
         fisher.check("tau_x", repeated=["F"]),

@@ -110,11 +110,14 @@ def embedded(
     nodes, weights = special.roots_hermitenorm(3)
     noises = np.sqrt(noise) * nodes, weights / weights.sum()
     found = theory.vector_evolution(*functions, evolution.k_x[0], law, noises, beta, 3)
-    yield compare("(97)", found.k_b, evolution.k_p[:3], ACCURACY * beta, "K^b")
-    yield close("(97)", tau_r[:3] ** 2 * found.k_d.ravel(), xi[:3], ACCURACY, where="K^d")
-    yield close("(97)", found.xi[:, 0], np.array([alpha / tau_r, -1 / tau_r]).T[:3], ACCURACY, where="ξ")
-    yield close("(95)", found.lam[:, 1, 0], tau_p[1:], ACCURACY)
-    yield close("(95) printed", found.lam[:, 1, 0] / beta, tau_p[1:], ACCURACY)
+    for t in range(3):
+        where = f"t = {t}"
+        yield compare("(97)", evolution.k_p[t], found.k_b[t], ACCURACY * beta, where, quantity="K^p")
+        yield close("(97)", xi[t], tau_r[t] ** 2 * found.k_d[t], ACCURACY, where=where, quantity="xi_r")
+        slopes = [alpha[t] / tau_r[t], -1 / tau_r[t]]
+        yield close("(97)", slopes, found.xi[t, 0], ACCURACY, where=where, quantity="(alpha_r, −1)/tau_r")
+        for name, total in (("(95)", found.lam[t, 1, 0]), ("(95) printed", found.lam[t, 1, 0] / beta)):
+            yield close(name, tau_p[t + 1], total, ACCURACY, where=f"t = {t + 1}", quantity="tau_p")
 
     # Section V-D's Algorithm 2, with its variances and ‖A‖²_F set to their limits.
     rng, n = np.random.default_rng(seed), 30
@@ -124,12 +127,13 @@ def embedded(
     fixed = priors.FromEstimator(
         lambda t, r, tau: (prior.g_in(t, r, tau)[0], limits[t + 1]), prior.moments()[0], limits[0]
     )
-    expected = subject.solve(A, np.tanh(A @ x) + w, fixed, linear, variances="scalar", max_iter=2, tol=0).x
+    steps = subject.solve(A, np.tanh(A @ x) + w, fixed, linear, variances="scalar", max_iter=2, tol=0, history=True)
     u0 = np.column_stack([x, np.full(n, fixed.x0)])
     for name, memory in (("(92)", tau_p[1:]), ("(92) printed", tau_p[:-1])):
-        lam, slopes = np.multiply.outer(memory, [[0], [1]]), np.array([alpha / tau_r, -1 / tau_r]).T[:, None]
-        iterates = related.vector_amp(A, *functions, u0, x, w, 3, xi=slopes, lam=lam)
-        yield compare(name, iterates.u[2, :, 1], expected, 1e-10)
+        lam, xis = np.multiply.outer(memory, [[0], [1]]), np.array([alpha / tau_r, -1 / tau_r]).T[:, None]
+        iterates = related.vector_amp(A, *functions, u0, x, w, 3, xi=xis, lam=lam)
+        for t, step in enumerate(steps.history, 1):
+            yield compare(name, step.x_hat, iterates.u[t, :, 1], 1e-10, f"t = {t}", quantity="x_hat")
 
 
 _SIDES = ("means over the components of simulated runs", "(87), by quadrature")
@@ -168,8 +172,9 @@ CLAIMS = (
     Claim(
         "embedding.iterates",
         ("(92)", "(93)"),
-        "With λ(t + 1) = (0, τ^p(t + 1)), the vector-valued recursion gives GAMP's iterates.",
-        ("that recursion, with the functions (93)", "gamp.solve, with its variances set to their limits"),
+        "With λ(t + 1) = (0, τ^p(t + 1)), the vector-valued recursion gives GAMP's first two iterates, here for a"
+        " binary x and a tanh channel that is read as AWGN.",
+        ("gamp.solve, with its variances set to their limits", "that recursion, with the functions (93)"),
         "1e-10, for rounding",
         embedded.check("(92)"),
         "The same with τ^p(t), as in (92e).",
@@ -178,16 +183,17 @@ CLAIMS = (
     Claim(
         "embedding.evolution",
         ("(96)", "(97)"),
-        "For the functions (93), the state evolution (87) is Algorithm 3.",
-        ("(87), by Gauss–Hermite rules", "Algorithm 3"),
+        "For the functions (93) of a binary x and a tanh channel that is read as AWGN, three steps of the state"
+        " evolution (87) are those of Algorithm 3.",
+        ("Algorithm 3", "(87), by Gauss–Hermite rules"),
         "1e-6 relative, state evolution's accuracy",
         embedded.check("(97)"),
     ),
     Claim(
         "embedding.memory",
         ("(94)", "(95)"),
-        "τ^p(t + 1) is the sum of G_in's derivatives, divided by m.",
-        ("the limit of that sum", "Algorithm 3"),
+        "τ^p(t + 1) is the sum of G_in's derivatives, divided by m, here for a binary x and t ≤ 2.",
+        ("Algorithm 3", "the limit of that sum"),
         "1e-6 relative, state evolution's accuracy",
         embedded.check("(95)"),
         "It is their sum, divided by n.",

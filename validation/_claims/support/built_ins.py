@@ -1,16 +1,21 @@
-"""Every built-in prior and channel by name, from the registries. What one can do is asked of the model."""
+"""Every built-in prior and channel by name: those of the registries, and those that are built around something else.
+
+What one can do is asked of the model.
+"""
 
 from collections.abc import Callable, Mapping
 from functools import cache, partial
 from typing import Any
 
 import numpy as np
+from hypothesis import strategies as st
+from scipy import stats
 
-from gamp import channels, priors
-from gamp.internal import CHANNEL_REGISTRY, PRIOR_REGISTRY, Method, Registry
+from gamp import UndefinedError, channels, priors
+from gamp.internal import CHANNEL_REGISTRY, PRIOR_REGISTRY, Array, Method, Registry
 from validation._checks.battery import refusal_of
 from validation._claims.support.ranges import Spec, channel_specs, prior_specs
-from validation._claims.support.strategies import decades
+from validation._claims.support.strategies import FACTORS, OFFSETS, between, decades
 from validation._ledger.authoring import Each, Strategy, drive
 
 Ability = Callable[[Any], bool]
@@ -101,8 +106,70 @@ POSTULATES = {method: each_prior(partial(runs, method)) for method in ("sum-prod
 FAST_PRIORS = TRUE_PRIORS.only(
     "gaussian", "bernoulli-gaussian", "gaussian-mixture", "discrete", "laplace", "non-negative"
 )
-CHANNELS = each_channel()
-EVOLVING_CHANNELS = each_channel(noise=decades(-4, 1))
+
+
+def _any_of(each: Each) -> Strategy:
+    return st.one_of(list(each.cases().values()))
+
+
+def has_noise(channel: channels.Channel) -> bool:
+    """Whether its likelihood is more than the indicator of an equation, whose solutions rounding would lose."""
+    z = np.array([0.3, 0.3 + 1e-12])
+    return bool(np.isfinite(channel.log_likelihood(channel.sample(np.random.default_rng(0), z[:1]), z)).all())
+
+
+def _is_noise(prior: priors.Prior) -> bool:
+    return is_distribution(prior) and not prior.atoms().size
+
+
+def _skewed(rate: float, lower: float) -> priors.Prior:
+    """Not normalised, and with an edge."""
+    return priors.FromLogDensity(lambda x: -rate * x - x**2 / 2, (lower, np.inf))
+
+
+def _student(scale: float) -> channels.Channel:
+    """Noise with five degrees of freedom, whose likelihood is not log-concave."""
+    return channels.FromLogLikelihood(
+        lambda y, z: np.log(8 / (3 * np.pi * 5**0.5 * scale)) - 3 * np.log1p(((y - z) / scale) ** 2 / 5),
+        lambda rng, z: z + scale * rng.standard_t(5, z.shape),
+    )
+
+
+def _other_priors() -> dict[str, Strategy]:
+    return {
+        "from-log-density": st.builds(_skewed, between(-2, 2), OFFSETS),
+        "from-scipy": st.builds(stats.logistic, OFFSETS, FACTORS).map(priors.from_scipy),
+    }
+
+
+@cache
+def _other_channels() -> dict[str, Strategy]:
+    """A vector of one entry stands for all measurements."""
+    bases = _any_of(each_channel(has_noise))
+    return {
+        "shifted": st.builds(channels.Shifted, bases, st.tuples(OFFSETS)),
+        "weighted": st.builds(channels.Weighted, bases, st.tuples(FACTORS)),
+        "from-noise": _any_of(each_prior(_is_noise)).map(channels.FromNoise),
+        "from-log-likelihood": decades(-2, 1).map(_student),
+    }
+
+
+def with_other_priors(each: Each) -> Each:
+    """Also the distributions that have no name in the registry."""
+    return each.joined(Each(_other_priors))
+
+
+CHANNELS = each_channel().joined(Each(_other_channels))
+# State evolution refuses a channel that has a parameter for each measurement.
+EVOLVING_CHANNELS = each_channel(noise=decades(-4, 1)).joined(CHANNELS.only("from-noise"))
+
+
+def observe(channel: channels.Channel, rng: np.random.Generator, z: Array) -> Array:
+    """A y for each z. A weighted channel has no sampler, and gets that of its base."""
+    try:
+        return channel.sample(rng, z)
+    except UndefinedError:
+        return observe(vars(channel)["base"], rng, z)
 
 
 def with_power(prior: priors.Prior, power: float) -> priors.Prior:

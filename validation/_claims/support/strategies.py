@@ -7,24 +7,23 @@ from gamp.internal import Array
 
 # Sizes at which formulas tend to break.
 _SPECIAL = (0.0, 2.0**-52, 1e-7, 1e-5, 1 / 3, 0.5, 1 - 1e-5, 1.0, 1.5, 2.0)
-_ONE_SPECIAL_IN = 10
-_PLACES = 2**32
+# Hypothesis draws integers below 2²⁴ evenly. It favours the small ones among larger integers, and among floats.
+_EVEN_PLACES, _PLACES = 9 * 10**6, 10**7
 
 
 def between(low: float, high: float) -> st.SearchStrategy[float]:
-    """Nine in ten are spread evenly. The others are an end of the range, or a value at which formulas tend to break.
-
-    The even ones are made from integers, because Hypothesis's floats crowd around 0.
-    """
+    """Nine in ten are spread evenly. The others are an end of the range, or a value at which formulas tend to break."""
     plainest, width = min(max(0.0, low), high), high - low
     special = sorted({low, high, *(value for size in _SPECIAL for value in (size, -size) if low < value < high)})
 
-    def value(kind: int, place: int, rare: float) -> float:
+    def value(place: int) -> float:
+        if place >= _EVEN_PLACES:
+            return float(special[place % len(special)])
         # Upwards from the plainest value, and then on from the lower end.
-        even = plainest + width * place / _PLACES
-        return float(rare if kind == _ONE_SPECIAL_IN - 1 else even if even <= high else max(even - width, low))
+        even = plainest + width * place / _EVEN_PLACES
+        return float(even if even <= high else max(even - width, low))
 
-    return st.builds(value, st.integers(0, _ONE_SPECIAL_IN - 1), st.integers(0, _PLACES - 1), st.sampled_from(special))
+    return st.integers(0, _PLACES - 1).map(value)
 
 
 def decades(low: float, high: float) -> st.SearchStrategy[float]:
