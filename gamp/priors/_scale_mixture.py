@@ -50,6 +50,14 @@ class ScaleMixture(Mixture):
         weights = np.append(1 - self.rho, self.rho * _SHARES)
         return weights[None], np.zeros((1, weights.size)), np.append(0.0, self._variances())[None]
 
+    def landmarks(self, tau: float) -> Array:
+        # The Gaussians share a centre, so one geometric series serves all. A double integral costs its length squared.
+        deviations = np.sqrt(self._variances() + tau)
+        # The deviations span at most exp(3.5 spread), so neighbours are about a factor 2 apart, or closer.
+        sizes = np.geomspace(deviations.min(), 9 * deviations.max(), 6 + int(5 * self.spread))
+        around_atom = super().landmarks(tau).reshape(_PLACES.size + 1, -1)[0]
+        return np.concatenate([-sizes, around_atom, sizes])[None]
+
     def _variances(self) -> Array:
         return np.asarray(self.var * np.exp(self.spread * _PLACES))
 
