@@ -1,8 +1,10 @@
 """A claim about every model runs each one by name, through the code that `solve` uses."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import strategies as st
 from scipy import stats
@@ -12,6 +14,7 @@ from gamp import channels, priors
 from gamp.channels import _nonlinear
 from gamp.priors import _gaussian
 from validation._checks.comparison import close, compare, summary
+from validation._claims.controls.faults import in_g_in, scaled
 from validation._claims.support import built_ins, ranges
 from validation._ledger.claim import Claim
 from validation._ledger.examples import Each, drive, plan
@@ -48,11 +51,34 @@ class Fussy(channels.AWGN):
 
 def test_the_lists_are_the_registries_less_what_a_model_refuses():
     every = set(priors._REGISTRY.models)
-    assert set(built_ins.EVOLVING_CHANNELS.cases()) == set(channels._REGISTRY.models)
+    assert set(built_ins.EVOLVING_CHANNELS.cases()) == {*channels._REGISTRY.models, "from-noise"}
     every -= (only_complex := {"psk", "qam", "complex-laplace"})
     assert only_complex == set(ranges.COMPLEX_PRIORS)
     assert set(built_ins.TRUE_PRIORS.cases()) == every - {"soft-threshold"}
     assert all(set(each.cases()) == every for each in built_ins.POSTULATES.values())
+
+
+@pytest.mark.parametrize(
+    ("module", "base", "every"),
+    [
+        (channels, channels.Channel, [built_ins.CHANNELS]),
+        (
+            priors,
+            priors.Prior,
+            [built_ins.with_other_priors(built_ins.each_prior()), built_ins.each_complex_prior_spec()],
+        ),
+    ],
+    ids=["channels", "priors"],
+)
+def test_no_public_model_is_left_out_of_every_model(module, base, every):
+    drawn = []
+    for each in every:
+        for strategy in each.cases().values():
+            drive(drawn.append, strategy, 0, 1)
+    tried = {type(module.from_spec(model) if isinstance(model, dict) else model) for model in drawn}
+    public = {value for name in module.__all__ if isinstance(value := getattr(module, name), type)}
+    # A bare estimator has no density to be held against. The claims on Algorithms 1 and 2 run it.
+    assert {model for model in public if issubclass(model, base)} - tried == {base, module.FromEstimator}
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -123,6 +149,21 @@ def test_a_lattice_that_is_right_only_alone_is_found(monkeypatch):
     sound = _nonlinear.lattice_moments
     monkeypatch.setattr(_nonlinear, "lattice_moments", lambda f, var, y, p, tau: sound(f, var, y, 0 * p + p[0], tau))
     assert not validation.check_channel(channels.Nonlinear(np.tanh, 0.1), draws=1000).passed
+
+
+def test_a_failure_names_the_quantity_the_iteration_and_the_product():
+    table = pd.DataFrame({"mse": [1.0, 0.5], "tau_x": [1.0, 0.75]}).rename_axis("t")
+    expected = "tau_x at t = 1: 0.75 from the product against 0.5 from the reference, with tolerance 0.05"
+    assert str(close("same", table, [[1, 1], [0.5, 0.5]], 0.1)) == expected
+    assert str(close("same", table["tau_x"], table["mse"], 0.1)) == expected
+    found = compare("same", [1, 2 + 3j], [1, 2], 0.1, "t = 4", quantity="x_hat", reference="AMP")
+    assert str(found).startswith("x_hat at t = 4, index [1], imaginary part: 3 from the product against 0 from AMP")
+
+
+def test_a_slope_that_fails_has_the_product_first():
+    record = judged("sum-product.input-slope", is_control=True, subject=in_g_in(scaled(1, 2)))
+    found, expected = re.search(r": (\S+) from the product against (\S+) from", record["measured"]).groups()
+    assert float(found) == pytest.approx(2 * float(expected))
 
 
 def test_the_summary_shows_the_errors_themselves():

@@ -7,8 +7,8 @@ from gamp.internal import Array
 
 # Sizes at which formulas tend to break.
 _SPECIAL = (0.0, 2.0**-52, 1e-7, 1e-5, 1 / 3, 0.5, 1 - 1e-5, 1.0, 1.5, 2.0)
-# Hypothesis draws integers below 2²⁴ evenly. It favours the small ones among larger integers, and among floats.
-_EVEN_PLACES, _PLACES = 9 * 10**6, 10**7
+# Hypothesis favours small numbers. A stride of the golden ratio, prime to the number of places, scatters them evenly.
+_EVEN_PLACES, _PLACES, _STRIDE = 9 * 10**6, 10**7, 6_180_339
 
 
 def between(low: float, high: float) -> st.SearchStrategy[float]:
@@ -16,8 +16,8 @@ def between(low: float, high: float) -> st.SearchStrategy[float]:
     plainest, width = min(max(0.0, low), high), high - low
     special = sorted({low, high, *(value for size in _SPECIAL for value in (size, -size) if low < value < high)})
 
-    def value(place: int) -> float:
-        if place >= _EVEN_PLACES:
+    def value(drawn: int) -> float:
+        if (place := drawn * _STRIDE % _PLACES) >= _EVEN_PLACES:
             return float(special[place % len(special)])
         # Upwards from the plainest value, and then on from the lower end.
         even = plainest + width * place / _EVEN_PLACES
