@@ -8,7 +8,8 @@ from validation._ledger.claim import Claim
 _EXPERIMENTS = ("section_vii", "claim_1", "limits", "exact_inference")
 _ESTIMATORS = ("algorithms", "table_i", "marginals", "legendre")
 _IDENTITIES = (*_ESTIMATORS, "stein", "matched", "additive", "fixed_points", "vector")
-_CONSISTENCY = ("definitions", "samplers", "per_measurement", "equivalences", "fast_rules", "real_form", "metrics")
+_DEFINITIONS = ("definitions", "samplers", "per_measurement", "conveniences")
+_CONSISTENCY = (*_DEFINITIONS, "equivalences", "fast_rules", "real_form", "metrics")
 _EXTENSIONS = ("literature", "spectral", "vamp", "complex_signals", "learning")
 _FOLDERS = {"paper": (*_EXPERIMENTS, *_IDENTITIES), "beyond": (*_CONSISTENCY, *_EXTENSIONS)}
 

@@ -1,4 +1,4 @@
-"""Faults that the paper's exact claims must catch."""
+"""Faults that the paper's exact claims must catch, and those on the models' samplers and wrappers."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -8,7 +8,7 @@ import numpy as np
 
 import gamp
 import theory
-from gamp.channels import Channel
+from gamp.channels import Channel, Quantizer
 from gamp.internal import Array, ScalarVariances, component
 from theory.internal import InputMoments, Recursion
 from validation._claims.controls.faults import (
@@ -53,8 +53,8 @@ def _first_tau(g: Any, t: int, r: Array, tau: Array, *method: Any) -> Any:
     return g(t, r, np.ravel(tau)[0], *method)
 
 
-def _second_moment(posterior: Any, *arguments: Any) -> tuple[Array, Array]:
-    mean, var = posterior(*arguments)
+def _second_moment(moments: Any, *arguments: Any) -> tuple[Array, Array]:
+    mean, var = moments(*arguments)
     return mean, var + mean**2
 
 
@@ -231,6 +231,24 @@ CONTROLS = (
         "A threshold is added to z",
         Subject(channel=_with_threshold_added),
         "definition.per-measurement",
+    ),
+    *planted(
+        "moments-uncentred",
+        "A prior's variance is not centred",
+        in_prior("moments", _second_moment),
+        "definition.from-scipy",
+    ),
+    *planted(
+        "step-by-variance",
+        "A quantizer's step grows with the variance of z, not its deviation",
+        Subject.replacing(Quantizer.uniform, lambda bits, z_var=1, *a, **k: Quantizer.uniform(bits, z_var**2, *a, **k)),
+        "definition.uniform-quantizer",
+    ),
+    *planted(
+        "marginal-tau",
+        "A marginal is given twice its τ^r",
+        in_prior("log_marginal", lambda log_marginal, x, r, tau, *method: log_marginal(x, r, 2 * tau, *method)),
+        "definition.inclusion",
     ),
     *planted(
         "likelihood-half",

@@ -144,11 +144,13 @@ def _other_priors() -> dict[str, Strategy]:
 
 @cache
 def _other_channels() -> dict[str, Strategy]:
-    """A vector of one entry stands for all measurements."""
+    """The wrappers, and two cases that the registry's ranges lack. A vector of one entry serves all measurements."""
     bases = _any_of(each_channel(has_noise))
     return {
         "shifted": st.builds(channels.Shifted, bases, st.tuples(OFFSETS)),
         "weighted": st.builds(channels.Weighted, bases, st.tuples(FACTORS)),
+        "falling-awgn": st.builds(channels.AWGN, decades(-6, 2), FACTORS.map(np.negative), OFFSETS),
+        "square": st.builds(channels.Nonlinear, st.just("square"), decades(-4, 1), FACTORS),
         "from-noise": _any_of(each_prior(_is_noise)).map(channels.FromNoise),
         "from-log-likelihood": decades(-2, 1).map(_student),
     }
@@ -161,7 +163,7 @@ def with_other_priors(each: Each) -> Each:
 
 CHANNELS = each_channel().joined(Each(_other_channels))
 # State evolution refuses a channel that has a parameter for each measurement.
-EVOLVING_CHANNELS = each_channel(noise=decades(-4, 1)).joined(CHANNELS.only("from-noise"))
+EVOLVING_CHANNELS = each_channel(noise=decades(-4, 1)).joined(CHANNELS.only("from-noise", "from-log-likelihood"))
 
 
 def observe(channel: channels.Channel, rng: np.random.Generator, z: Array) -> Array:
