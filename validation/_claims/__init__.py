@@ -6,7 +6,7 @@ from validation._ledger.claim import Claim
 
 # The modules of each folder, in the ledger's order.
 _EXPERIMENTS = ("section_vii", "claim_1", "limits", "exact_inference")
-_ESTIMATORS = ("algorithms", "table_i", "marginals", "legendre")
+_ESTIMATORS = ("algorithms", "table_i", "bulk", "marginals", "legendre")
 _IDENTITIES = (*_ESTIMATORS, "stein", "matched", "additive", "fixed_points", "vector")
 _DEFINITIONS = ("definitions", "samplers", "per_measurement", "conveniences")
 _CONSISTENCY = (*_DEFINITIONS, "equivalences", "fast_rules", "real_form", "metrics")

@@ -51,7 +51,10 @@ def _identities(point: ComplexPoint) -> Iterator[Comparison]:
                 yield from (comparison._replace(name="plane") for comparison in identity(point))
 
 
-@for_all(share=0.15, prior=built_ins.each_complex_prior_spec(), sigmas=between(0, 4), angle=_ANGLES, tau=_TAUS)
+_PRIORS = built_ins.each_complex_prior_spec(partial(built_ins.runs, "sum-product"))
+
+
+@for_all(share=0.15, prior=_PRIORS, sigmas=between(0, 4), angle=_ANGLES, tau=_TAUS)
 def prior_in_plane(subject: Subject, prior: Spec, sigmas: float, angle: float, tau: float) -> Iterator[Comparison]:
     model = subject.prior(priors.from_spec(prior).as_complex())
     mean, var = model.moments() if built_ins.is_distribution(model) else (0, 1)
@@ -59,7 +62,10 @@ def prior_in_plane(subject: Subject, prior: Spec, sigmas: float, angle: float, t
     yield from _identities(ComplexPoint(model, centre.item(), float(tau * var)))
 
 
-@for_all(share=0.1, channel=built_ins.each_channel(built_ins.has_complex_form), angle=_ANGLES, tau=_TAUS, seed=SEEDS)
+_CHANNELS = built_ins.with_and_without_noise(built_ins.each_channel(built_ins.has_complex_form))
+
+
+@for_all(share=0.1, channel=_CHANNELS, angle=_ANGLES, tau=_TAUS, seed=SEEDS)
 def channel_in_plane(
     subject: Subject, channel: channels.Channel, angle: float, tau: float, seed: int
 ) -> Iterator[Comparison]:

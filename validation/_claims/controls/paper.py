@@ -112,7 +112,7 @@ CONTROLS = (
         "mean-for-input-mode",
         "Max-sum uses the posterior mean of x",
         in_g_in(lambda g, t, r, tau, *_: g(t, r, tau, "sum-product")),
-        "max-sum.start",
+        *("max-sum.start", "table-i.input"),
     ),
     *planted(
         "tau-p-ignored",
@@ -249,6 +249,12 @@ CONTROLS = (
         "A marginal is given twice its τ^r",
         in_prior("log_marginal", lambda log_marginal, x, r, tau, *method: log_marginal(x, r, 2 * tau, *method)),
         "definition.inclusion",
+    ),
+    *planted(
+        "mode-by-mean",
+        "A channel's mode is its posterior mean",
+        in_channel("maximize", lambda maximize, *at: maximize.__self__.integrate(*at)),
+        "table-i.output",
     ),
     *planted(
         "likelihood-half",

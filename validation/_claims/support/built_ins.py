@@ -14,7 +14,7 @@ from scipy import stats
 from gamp import UndefinedError, channels, priors
 from gamp.internal import CHANNEL_REGISTRY, PRIOR_REGISTRY, Array, Method, Registry
 from validation._checks.battery import refusal_of
-from validation._claims.support.ranges import Spec, channel_specs, prior_specs
+from validation._claims.support.ranges import Spec, channel_specs, defaults, prior_specs
 from validation._claims.support.strategies import FACTORS, OFFSETS, between, decades
 from validation._ledger.authoring import Each, Strategy, drive
 
@@ -100,6 +100,20 @@ def each_channel(*abilities: Ability, noise: Strategy | None = None) -> Each:
     return each_channel_spec(*abilities, noise=noise).apply(lambda specs: specs.map(channels.from_spec))
 
 
+def with_and_without_noise(each: Each) -> Each:
+    """A channel that may have no noise has other code for that, and so makes two cases."""
+
+    def cases() -> dict[str, Strategy]:
+        found = dict(each.cases())
+        for name, strategy in each.cases().items():
+            if defaults(CHANNEL_REGISTRY.models[name]).get("var") == 0:
+                found[name] = strategy.filter(lambda channel: channel.var > 0)
+                found[f"noiseless {name}"] = strategy.map(lambda channel: channel.with_noise(0))
+        return found
+
+    return Each(cases)
+
+
 TRUE_PRIORS = each_prior(is_distribution)
 POSTULATES = {method: each_prior(partial(runs, method)) for method in ("sum-product", "max-sum")}
 # For the checks that take hundreds of steps of state evolution.
@@ -137,6 +151,7 @@ def _student(scale: float) -> channels.Channel:
 
 def _other_priors() -> dict[str, Strategy]:
     return {
+        "cusped": st.builds(priors.GeneralizedGaussian, between(0.5, 0.95), FACTORS),
         "from-log-density": st.builds(_skewed, between(-2, 2), OFFSETS),
         "from-scipy": st.builds(stats.logistic, OFFSETS, FACTORS).map(priors.from_scipy),
     }
@@ -157,11 +172,11 @@ def _other_channels() -> dict[str, Strategy]:
 
 
 def with_other_priors(each: Each) -> Each:
-    """Also the distributions that have no name in the registry."""
+    """Also the distributions that have no name in the registry, and one whose mode jumps, which few draws give."""
     return each.joined(Each(_other_priors))
 
 
-CHANNELS = each_channel().joined(Each(_other_channels))
+CHANNELS = with_and_without_noise(each_channel()).joined(Each(_other_channels))
 # State evolution refuses a channel that has a parameter for each measurement.
 EVOLVING_CHANNELS = each_channel(noise=decades(-4, 1)).joined(CHANNELS.only("from-noise", "from-log-likelihood"))
 
