@@ -5,14 +5,25 @@ from hypothesis import strategies as st
 
 from gamp.internal import Array
 
+# Sizes at which formulas tend to break.
 _SPECIAL = (0.0, 2.0**-52, 1e-7, 1e-5, 1 / 3, 0.5, 1 - 1e-5, 1.0, 1.5, 2.0)
+# Hypothesis favours small numbers. A stride of the golden ratio, prime to the number of places, scatters them evenly.
+_EVEN_PLACES, _PLACES, _STRIDE = 9 * 10**6, 10**7, 6_180_339
 
 
 def between(low: float, high: float) -> st.SearchStrategy[float]:
-    """One in five is an end of the range, or a value at which formulas tend to break."""
-    special = [low, high, *(value for size in _SPECIAL for value in (size, -size) if low < value < high)]
-    choices = st.tuples(st.integers(0, 4), st.floats(low, high, allow_subnormal=False), st.sampled_from(special))
-    return choices.map(lambda drawn: float(drawn[2] if drawn[0] == 4 else drawn[1]))
+    """Nine in ten are spread evenly. The others are an end of the range, or a value at which formulas tend to break."""
+    plainest, width = min(max(0.0, low), high), high - low
+    special = sorted({low, high, *(value for size in _SPECIAL for value in (size, -size) if low < value < high)})
+
+    def value(drawn: int) -> float:
+        if (place := drawn * _STRIDE % _PLACES) >= _EVEN_PLACES:
+            return float(special[place % len(special)])
+        # Upwards from the plainest value, and then on from the lower end.
+        even = plainest + width * place / _EVEN_PLACES
+        return float(even if even <= high else max(even - width, low))
+
+    return st.integers(0, _PLACES - 1).map(value)
 
 
 def decades(low: float, high: float) -> st.SearchStrategy[float]:
