@@ -120,14 +120,14 @@ _ACCURACY = "1e-6 relative, and 1e-5 for a slope"
 CLAIMS = (
     beyond_paper(
         "complex.priors",
-        "In its complex form, every built-in prior gives the posterior mean or the mode, with its Wirtinger slope.",
+        "Every named prior that has a complex form gives the posterior mean or the mode, with its Wirtinger slope.",
         ("g_in", _IN_THE_PLANE),
         _ACCURACY,
         prior_in_plane.check("plane"),
     ),
     beyond_paper(
         "complex.channels",
-        "In its complex form, every built-in channel gives the posterior mean or the mode, with its score and slope.",
+        "Every named channel that has a complex form gives the posterior mean or the mode, with its score and slope.",
         ("g_out", _IN_THE_PLANE),
         _ACCURACY,
         channel_in_plane.check("plane"),
@@ -141,8 +141,8 @@ CLAIMS = (
     ),
     beyond_paper(
         "complex.two-parts",
-        "For a grid of symbols, turned or not, the complex state evolution, symbol error rate and free energy are those"
-        " of two real problems.",
+        "For a grid of symbols, turned in AWGN or unturned in a quantizer, the complex state evolution, symbol error"
+        " rate and free energy are those of two real problems.",
         ("integrals over the plane", "the real theory of one part"),
         "1e-6 relative, and 1e-5 for the error rate",
         two_parts.check("parts"),

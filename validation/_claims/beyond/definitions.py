@@ -79,15 +79,15 @@ _TOLERANCE = "1e-9 relative: rounding, in an exponent of up to 600"
 CLAIMS = (
     beyond_paper(
         "definition.priors",
-        "Every built-in prior is its documented formula, with all parameters off their defaults, and with all on them.",
+        "Every named real prior is its documented formula, with all parameters off their defaults, and with all on"
+        " them.",
         ("the prior's density, or its g_in if it has none", "the formula, written with scipy.stats"),
         _TOLERANCE,
         prior_formula.check("formula"),
     ),
     beyond_paper(
         "definition.channels",
-        "Every built-in channel is its documented formula, with all parameters off their defaults, and with all on"
-        " them.",
+        "Every named channel is its documented formula, with all parameters off their defaults, and with all on them.",
         ("the channel's likelihood", "the formula, written with scipy.stats"),
         _TOLERANCE,
         channel_formula.check("formula"),

@@ -42,18 +42,23 @@ def _same_energy(found: float, expected: float) -> Comparison:
     return close("same", found, expected, ACCURACY, 1.0, "free_energy")
 
 
+_LINEAR = channels.AWGN(0.1, 1.5)
+
+
 @for_all(share=0.1, prior=TRUE_PRIORS, channel=FAST_CHANNELS, beta=BETAS, scale=FACTORS, overrated=FACTORS)
 def scaled_evolution(
     subject: Subject, prior: priors.Prior, channel: channels.Channel, beta: float, scale: float, overrated: float
 ) -> Iterator[Comparison]:
-    """√scale A times x is A times √scale x. The postulates are wrong, so that α^r, ξ^r and τ^r all differ."""
+    """√scale A times x is A times √scale x. Under wrong postulates α^r, ξ^r and τ^r all differ."""
 
-    def table(power: float, matrix_scale: float) -> Any:
-        postulates = priors.Gaussian(0, overrated * power), channels.AWGN(0.1, 1.5)
-        models = with_power(prior, power), channel, beta, matrix_scale, *postulates
-        return subject.state_evolution(*models, iterations=1).table
+    def tables(power: float, matrix_scale: float) -> Iterator[Any]:
+        truth, wrong = (with_power(prior, power), channel, beta), (priors.Gaussian(0, overrated * power), _LINEAR)
+        yield subject.state_evolution(*truth, matrix_scale, *wrong, iterations=1).table
+        yield subject.state_evolution(*truth, matrix_scale, iterations=0).table
+        yield subject.vamp_evolution(*truth, [0.5, 1.5], matrix_scale, *wrong, iterations=1).table
 
-    yield from _same_tables(table(1 / scale, scale), table(1.0, 1.0), scale)
+    for found, expected in zip(tables(1 / scale, scale), tables(1.0, 1.0), strict=True):
+        yield from _same_tables(found, expected, scale)
 
 
 @for_all(share=0.1, prior=FAST_PRIORS, channel=FAST_CHANNELS, beta=BETAS, scale=FACTORS, share_left=between(0.01, 1))
@@ -114,6 +119,10 @@ def starts(
     bare = priors.FromEstimator(prior.g_in, x_hat, tau_x)
     yield from _same_tables(evolve(start=(x_hat, tau_x)).table, evolve(bare).table)
     yield from _same_tables(evolve(start="informed").table, evolve(start=1 - 1e-10).table)
+    # Both sides of those share the code that makes a first row.
+    mean, var = prior.moments()
+    errors = [evolve(start=start).table.loc[0, ["mse", "tau_x"]] for start in ((x_hat, tau_x), 0.3)]
+    yield close("same", errors, [[var + (x_hat - mean) ** 2, tau_x], [0.7 * var] * 2], ACCURACY, where="the first row")
 
 
 _GROUPS = np.array([0, 1, 0])
@@ -166,14 +175,15 @@ _TOLERANCE = "1e-6 relative, state evolution's accuracy"
 CLAIMS = (
     beyond_paper(
         "equivalence.matrix-scale",
-        "In state evolution, a matrix_scale of s is a prior scaled by √s, also under mismatch.",
+        "In state evolution for AWGN and probit, a matrix_scale of s is a prior scaled by √s. That holds under mismatch"
+        " too, for GAMP and for VAMP.",
         ("state_evolution with matrix_scale", "the same without it, for the rescaled priors"),
         _TOLERANCE,
         scaled_evolution.check("same"),
     ),
     beyond_paper(
         "equivalence.matrix-scale-replica",
-        "In free_energy, fixed_points and mmse, a matrix_scale of s is a prior scaled by √s.",
+        "In free_energy, fixed_points and mmse for AWGN and probit, a matrix_scale of s is a prior scaled by √s.",
         ("those functions with matrix_scale", "the landscape without it, for the rescaled prior"),
         _TOLERANCE,
         scaled_landscape.check("same"),
@@ -188,7 +198,7 @@ CLAIMS = (
     beyond_paper(
         "equivalence.start",
         'A start given as a pair acts as a g_in that starts there does, and "informed" is an overlap of 1 − 1e-10.',
-        ("state_evolution with one form of the start", "the same with the other"),
+        ("state_evolution with one form of the start", "the same with the other, and the first errors in closed form"),
         _TOLERANCE,
         starts.check("same"),
     ),

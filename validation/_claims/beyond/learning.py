@@ -1,4 +1,4 @@
-"""Runs that learn their parameters: the predicted path, and the fixed point at the truth."""
+"""Runs that learn their parameters: the predicted path, one step, and the fixed point at the truth."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -6,18 +6,20 @@ from functools import partial
 import numpy as np
 
 from gamp import channels, priors
-from gamp.internal import Field, traits
+from gamp.internal import FIELDS, Field, traits
 from validation._checks.comparison import Comparison, close
+from validation._claims.beyond.learning_steps import channel_step, prior_step
 from validation._claims.support.built_ins import (
-    each_channel,
+    each_channel_spec,
     each_complex_prior_spec,
-    each_prior,
+    each_prior_spec,
     has_complex_form,
     is_learnable,
 )
 from validation._claims.support.paths import TENTH_OF_A_DB, Path, follows
-from validation._claims.support.strategies import decades
-from validation._ledger.authoring import Each, Subject, beyond_paper, for_all
+from validation._claims.support.ranges import Spec
+from validation._claims.support.strategies import SEEDS, decades
+from validation._ledger.authoring import Subject, beyond_paper, for_all
 from validation._trials.problem import Estimator, Problem
 
 _PATHS = (
@@ -59,24 +61,30 @@ def _is_within_reach(prior: priors.Prior) -> bool:
     return not (is_truncated and "mean" in found) or found["mean"] >= -10 * found["var"] ** 0.5
 
 
-@for_all(share=0.2, prior=each_prior(is_learnable, _is_within_reach), noise=_NOISES, beta=decades(-0.5, 0.5))
-def real_prior(subject: Subject, prior: priors.Prior, noise: float, beta: float) -> Iterator[Comparison]:
-    return _stays(subject, prior, channels.AWGN(noise), "prior", "real", beta)
+_SHARED = {"noise": _NOISES, "beta": decades(-0.5, 0.5), "seed": SEEDS}
 
 
-@for_all(share=0.08, prior=each_complex_prior_spec(is_learnable), noise=_NOISES, beta=decades(-0.5, 0.5))
-def complex_prior(subject: Subject, prior: dict[str, object], noise: float, beta: float) -> Iterator[Comparison]:
-    return _stays(subject, priors.from_spec(prior), channels.AWGN(noise), "prior", "complex", beta)
+@for_all(share=0.15, prior=each_prior_spec(is_learnable, _is_within_reach), **_SHARED)
+def real_prior(subject: Subject, prior: Spec, noise: float, beta: float, seed: int) -> Iterator[Comparison]:
+    yield from prior_step(subject, prior["name"], seed, is_complex=False)
+    yield from _stays(subject, priors.from_spec(prior), channels.AWGN(noise), "prior", "real", beta)
 
 
-@for_all(share=0.1, channel=each_channel(is_learnable, noise=_NOISES), field=Each.of("real", "complex"))
-def noise_of_channel(subject: Subject, channel: channels.Channel, field: str) -> Iterator[Comparison]:
-    is_complex = field == "complex" and has_complex_form(channel)
-    return _stays(subject, priors.Gaussian(), channel, "channel", "complex" if is_complex else "real", 0.5)
+@for_all(share=0.08, prior=each_complex_prior_spec(is_learnable), **_SHARED)
+def complex_prior(subject: Subject, prior: Spec, noise: float, beta: float, seed: int) -> Iterator[Comparison]:
+    yield from prior_step(subject, prior["name"], seed, is_complex=True)
+    yield from _stays(subject, priors.from_spec(prior), channels.AWGN(noise), "prior", "complex", beta)
 
 
-_SIDES = "a step of EM as n → ∞", "the true parameters"
-_TOLERANCE = "1e-5 relative, for quadrature"
+@for_all(share=0.05, channel=each_channel_spec(is_learnable, noise=_NOISES), seed=SEEDS)
+def noise_of_channel(subject: Subject, channel: Spec, seed: int) -> Iterator[Comparison]:
+    model = channels.from_spec(channel)
+    for field in FIELDS[: 1 + has_complex_form(model)]:
+        yield from channel_step(subject, channel["name"], seed, is_complex=field == "complex")
+        yield from _stays(subject, priors.Gaussian(), model, "channel", field, 0.5)
+
+
+_SIDES = "a step of learning", "the peak of the expected log-density, on a grid; and the true parameters"
 
 CLAIMS = (
     beyond_paper(
@@ -88,14 +96,33 @@ CLAIMS = (
         partial(follows, _PATHS, TENTH_OF_A_DB),
         statistical=True,
     ),
-    *(
-        beyond_paper(
-            f"learning.{name}", f"The truth is a fixed point of learning, for {what}.", _SIDES, _TOLERANCE, check
-        )
-        for name, what, check in (
-            ("priors", "every real prior that can learn", real_prior.check("stays")),
-            ("complex-priors", "every complex prior that can learn", complex_prior.check("stays")),
-            ("channels", "the noise of every channel that can learn", noise_of_channel.check("stays")),
-        )
+    beyond_paper(
+        "learning.priors",
+        "For every real prior that can learn, a step from wrong parameters maximises EM's objective, on a sample and in"
+        " state evolution; a scale mixture takes Newton's step instead. The truth is a fixed point, if it is within the"
+        " bounds of learning.",
+        _SIDES,
+        "1e-5 relative, for quadrature; 1e-3 for Newton's step by finite differences",
+        real_prior.check("step", "stays"),
+    ),
+    beyond_paper(
+        "learning.complex-priors",
+        "For every complex prior that can learn, a step on a sample, from wrong parameters, maximises EM's objective."
+        " In state evolution the truth is a fixed point.",
+        _SIDES,
+        "1e-5 relative, for quadrature",
+        complex_prior.check("step", "stays"),
+    ),
+    beyond_paper(
+        "learning.channels",
+        "For every named channel that can learn, real or complex, a step multiplies a noise variance by the squared"
+        " score over the curvature, and stays where the evidence is largest. In state evolution the truth is a fixed"
+        " point.",
+        (
+            "a step of learning, also with a variance, weight or threshold for each row",
+            "finite differences and a direct maximisation of the evidence; and the true parameters",
+        ),
+        "1e-5 relative, for quadrature and differences",
+        noise_of_channel.check("step", "stays"),
     ),
 )

@@ -110,21 +110,22 @@ _TOLERANCE = "1e-8 relative, for rounding"
 CLAIMS = (
     beyond_paper(
         "equivalence.complex-priors",
-        "The complex form of every built-in mixture is a law of two real parts, each with half of every variance.",
+        "For every named mixture that has both forms, the complex one is two real parts with half of every variance.",
         ("its g_in", "Bayes' rule on the two parts, written with scipy.stats"),
         _TOLERANCE,
         complex_prior.check("same"),
     ),
     beyond_paper(
         "equivalence.complex-channels",
-        "The complex form of every built-in channel but the magnitude is two real ones, each with half the noise.",
+        "The complex form of a named channel is two real ones, each with half the noise, except for the magnitude.",
         ("its g_out, posterior and evidence", "those of the two real channels"),
         _TOLERANCE,
         complex_channel.check("same"),
     ),
     beyond_paper(
         "equivalence.complex-iterates",
-        "For Gaussian models, three steps of either algorithm on a complex problem are those on its real form.",
+        "For Gaussian models, three steps of Algorithms 1 and 2 on a complex problem end where they do on its"
+        " real form.",
         ("gamp.solve on A", "gamp.solve on [[Re A, −Im A], [Im A, Re A]]"),
         _TOLERANCE,
         complex_iterates.check("same"),

@@ -3,12 +3,16 @@
 from collections.abc import Iterator
 from functools import partial
 
+import numpy as np
+from scipy import optimize
+
 import theory
 from gamp import channels, priors
-from gamp.internal import FIELDS, Field
-from validation._checks.comparison import Comparison, close
+from gamp.internal import FIELDS, Array, Field
+from validation._checks.comparison import Comparison, close, compare
+from validation._claims.support.instances import normal
 from validation._claims.support.paths import Path, follows
-from validation._claims.support.strategies import decades
+from validation._claims.support.strategies import SEEDS, between, decades
 from validation._ledger.authoring import Each, Subject, beyond_paper, for_all
 from validation._trials.problem import Estimator, Problem
 
@@ -34,10 +38,48 @@ _OVERLAP = 1e-6
 @for_all(share=0.03, field=Each.of(*FIELDS), rho=decades(-1, 0), noise=decades(-3, -0.5))
 def weak_recovery(subject: Subject, field: Field, rho: float, noise: float) -> Iterator[Comparison]:
     models = priors.BernoulliGaussian(rho, 0, 1 / rho), channels.Magnitude(noise)
-    beta = theory.threshold(*models, (0.4, 3), kind="weak-recovery", field=field)
+    beta = subject.version_of(theory.threshold)(*models, (0.4, 3), kind="weak-recovery", field=field)
     for factor in (0.9, 1, 1.1):
         k_x = subject.state_evolution(*models, factor * beta, 1 / factor, iterations=1, start=_OVERLAP, field=field).k_x
         yield close("growth", k_x[1, 1, 1].real / _OVERLAP, 1 / factor, 1e-4)
+
+
+@for_all(share=0.05, field=Each.of(*FIELDS), beta=between(0.08, 0.2), noise=decades(-3, -1.5), seed=SEEDS)
+def eigenvector(subject: Subject, field: Field, beta: float, noise: float, seed: int) -> Iterator[Comparison]:
+    """The rows and columns are unequal, and the prior overrates the power of x, so each has to be scaled."""
+    rng, (m, n), is_complex = np.random.default_rng(seed), (round(30 / beta), 30), field == "complex"
+    A = normal(rng, m, n, is_complex=is_complex) * np.outer(rng.uniform(0.7, 1.4, m), rng.uniform(0.7, 1.4, n)) / n**0.5
+    channel = channels.Magnitude(noise)
+    y = channel.sample(rng, A @ normal(rng, n, is_complex=is_complex))
+    start = subject.solve(A, y, priors.Gaussian(0, 3), channel, max_iter=0).last
+    assert start is not None
+
+    def ratios(powers: Array) -> Array:
+        mean, var = channel.posterior(np.zeros(m, A.dtype), y, powers)
+        return np.asarray((np.abs(mean) ** 2 + var) / powers)
+
+    powers = np.sum(np.abs(A) ** 2, axis=1)
+    powers *= optimize.brentq(lambda scale: ratios(scale * powers).mean() - 1, 0.05, 20, rtol=1e-7)
+    weights = (ratios(powers) - 1) / (ratios(powers) + 0.3 * (n / m) ** 2)
+    lengths = np.linalg.norm(rows := A / np.sqrt(powers)[:, None], axis=0)
+    B = rows / lengths
+    values, vectors = np.linalg.eigh(B.conj().T * weights @ B)
+    v = start.r_hat * lengths / (size := np.linalg.norm(start.r_hat * lengths))
+    # The search ends at a residual of 1e-3, which allows an angle of that over the gap.
+    sine = np.linalg.norm(v @ vectors[:, :-1].conj())
+    yield compare("start", sine * (values[-1] - values[-2]), 0.0, 1.2e-3, "the angle to the eigenvector, times the gap")
+    # r̂ is x plus noise of variance τ^r, and its ŝ makes it a fixed point of the linear steps.
+    signal = size**2 - start.tau_r @ lengths**2
+    yield compare("start", signal / m, 1.0, 1e-3, "the power of z that r_hat and tau_r imply")
+    scores = weights * (A @ start.r_hat) / powers
+    memory = (
+        np.vdot(scores, start.s_hat * np.mean(start.tau_r * lengths**2)).real / np.vdot(scores, scores).real * n / m
+    )
+    yield compare(
+        "start", n / m / memory + np.mean(weights / (1 - memory * weights)), values[-1], 1e-3, "the eigenvalue"
+    )
+    share = 1 - m / n * memory**2 * np.sum(np.abs(weights * (B @ v)) ** 2)
+    yield compare("start", signal / size**2, np.maximum(share, (n + 1) ** (-1 / 3)), 1e-3, "the share of signal")
 
 
 CLAIMS = (
@@ -51,9 +93,17 @@ CLAIMS = (
         statistical=True,
     ),
     beyond_paper(
+        "spectral.eigenvector",
+        "In real and complex phase retrieval, the spectral start is the top eigenvector of the documented matrix, with"
+        " the memory and the variance that its eigenvalue implies.",
+        ("the start of gamp.solve", "a dense eigendecomposition"),
+        "1e-3, the residual at which the search ends, and 2e-4 more for the fitted power of z",
+        eigenvector.check("start"),
+    ),
+    beyond_paper(
         "spectral.weak-recovery",
-        "A tiny overlap neither grows nor shrinks at the weak-recovery threshold. At the same power of z, a step"
-        " multiplies it by the threshold's β over the problem's.",
+        "In sparse phase retrieval, a tiny overlap neither grows nor shrinks at the weak-recovery threshold. At the"
+        " same power of z, a step multiplies it by the threshold's β over the problem's.",
         ("a step of Algorithm 3", "threshold, from the landscape"),
         "1e-4 relative, for a first overlap of 1e-6",
         weak_recovery.check("growth"),

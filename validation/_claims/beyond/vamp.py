@@ -10,13 +10,13 @@ from scipy import linalg, optimize, special
 
 import theory
 from gamp import channels, priors
-from gamp.internal import METHODS, Array
+from gamp.internal import METHODS, Array, Method
 from validation._checks.comparison import Comparison, close
 from validation._claims.paper.claim_1 import GAUSSIAN, INDEPENDENT, agree
 from validation._claims.paper.fixed_points import FAST_CHANNELS
 from validation._claims.support.built_ins import FAST_PRIORS, with_power
 from validation._claims.support.scenarios import INVARIANT, Scenario
-from validation._claims.support.strategies import BETAS, SEEDS, decades
+from validation._claims.support.strategies import BETAS, FACTORS, SEEDS, between, decades
 from validation._ledger.authoring import Each, Subject, beyond_paper, for_all
 from validation._trials.ensembles import RotationInvariant
 from validation._trials.problem import Estimator
@@ -45,6 +45,17 @@ def marchenko_pastur(
     yield close("fixed", found[0], last["tau_r"], 1e-5)
     # The MSE of a discrete x falls exponentially, and so magnifies any error in τ^r.
     yield close("fixed", found[1], last["mse"], 1e-5, last["tau_r"])
+
+
+@for_all(share=0.04, method=Each.of(*METHODS), beta=decades(-0.6, 0.1), scale=FACTORS, wrong=between(1.3, 3))
+def mismatched(subject: Subject, method: Method, beta: float, scale: float, wrong: float) -> Iterator[Comparison]:
+    """The postulates are log-concave, so that the fixed point is unique."""
+    truth = priors.BernoulliGaussian(0.5, 0.7 / scale**0.5, 1 / scale), channels.Probit(0.2), beta
+    channel = channels.AWGN(0.5 * wrong, 0.8, 0.1) if method == "max-sum" else channels.Probit(0.3 * wrong)
+    rest = scale, priors.Gaussian(-0.2 / scale**0.5, wrong / scale), channel, method
+    found = subject.vamp_evolution(*truth, theory.marchenko_pastur(beta), *rest, tol=1e-8).table.iloc[-1]
+    for name, value in subject.state_evolution(*truth, *rest, tol=1e-8).table.iloc[-1].items():
+        yield close("fixed", found[str(name)], value, 1e-5, where=str(name))
 
 
 @for_all(
@@ -122,14 +133,23 @@ CLAIMS = (
     ),
     beyond_paper(
         "vamp.marchenko-pastur",
-        "With the Marchenko–Pastur law, the fixed point that VAMP's state evolution reaches is one of Algorithm 3.",
+        "With the Marchenko–Pastur law and matched AWGN or probit, the fixed point that VAMP's state evolution reaches"
+        " is one of Algorithm 3.",
         ("a step of Algorithm 3", "vamp_evolution, run until it converges"),
         "1e-5 of τ^r, and of τ^r plus the MSE: the error of 20,000 quantiles of the law",
         marchenko_pastur.check("fixed"),
     ),
     beyond_paper(
+        "vamp.mismatch",
+        "With that law, a probit channel and wrong log-concave postulates, the two state evolutions end at the same"
+        " errors and variances, by either method.",
+        ("vamp_evolution", "Algorithm 3"),
+        "1e-5 relative: the error of 20,000 quantiles of the law",
+        mismatched.check("fixed"),
+    ),
+    beyond_paper(
         "vamp.linear",
-        "With Gaussian models, VAMP ends at the exact posterior mean, up to a condition number of 1e6. Its variances"
+        "With real Gaussian models, VAMP ends at the exact posterior mean, up to a condition number of 1e6. Its variances"
         " are the exact ones, or their mean if they are scalar.",
         ("VAMP's fixed point, by each method", "the inverse of the posterior's precision"),
         "1e-7 of the largest entry, and of each variance",
@@ -137,8 +157,8 @@ CLAIMS = (
     ),
     beyond_paper(
         "vamp.convex",
-        "For the LASSO, non-negative least squares and logistic ridge regression, max-sum VAMP ends at the optimum,"
-        " which is a fixed point with scalar variances too.",
+        "For the LASSO, non-negative least squares and logistic ridge regression on a tall matrix, max-sum VAMP ends"
+        " at the optimum, which is a fixed point with scalar variances too.",
         ("VAMP's fixed point", "SciPy's active-set solvers, and Newton's method"),
         "1e-6 of one plus the largest entry",
         convex.check("optimum"),

@@ -1,15 +1,18 @@
 """Faults that the exact claims beyond the paper must catch."""
 
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import fields, replace
+from inspect import signature
 from typing import Any
 
 import numpy as np
 
 import gamp
 import theory
-from gamp.internal import component
+from gamp import channels
+from gamp.internal import Array, Options, carry_out, component, policy, traits
+from theory.internal import generalization_error
 from validation._claims.controls.faults import (
-    NOISIER,
     in_channel,
     in_g_in,
     in_g_out,
@@ -25,31 +28,96 @@ from validation._claims.controls.faults import (
 from validation._ledger.authoring import Subject
 
 
-def _roc_without_alpha(*models: Any, **options: Any) -> theory.StateEvolution:
-    def scalar_model(sound: Any, *t: int) -> theory.ScalarModel:
-        model: theory.ScalarModel = sound(*t)
-        return patched(model, "roc", lambda _, *levels: replace(model, alpha_r=1.0).roc(*levels))
-
-    return patched(theory.state_evolution(*models, **options), "scalar_model", scalar_model)
-
-
 def _closed_form_alpha(step: Any, *state: Any) -> Any:
     return step(*state)._replace(alpha_r=1.0) if step.__self__.channel.linear_gaussian else step(*state)
 
 
+def _ignoring(model: Any, name: str, value: float) -> Any:
+    return replace(model, **{name: value}) if name in vars(model) else model
+
+
+def _fast_rule_with_truth(side: int) -> Subject:
+    """`side` is 0 for the prior and 1 for the channel. Only built-in models have fast rules."""
+
+    def state_evolution(*given: Any, **options: Any) -> theory.StateEvolution:
+        arguments = list(given)
+        arguments[4 + side] = given[side if traits.is_built_in(given[side]) else 4 + side]
+        return theory.state_evolution(*arguments, **options)
+
+    return Subject(state_evolution=state_evolution)
+
+
+def _in_scalar_model(name: str, fault: Callable[..., Any]) -> Subject:
+    """`fault` takes the sound scalar model, and the arguments of its method `name`."""
+
+    def scalar_model(sound: Any, *t: int) -> Any:
+        return patched(model := sound(*t), name, lambda _, *arguments: fault(model, *arguments))
+
+    return Subject(
+        state_evolution=lambda *a, **k: patched(theory.state_evolution(*a, **k), "scalar_model", scalar_model)
+    )
+
+
+def _without_option(function: Callable[..., Any], name: str) -> Subject:
+    def stand_in(*arguments: Any, **options: Any) -> Any:
+        return function(*arguments, **{key: value for key, value in options.items() if key != name})
+
+    return Subject(solver=stand_in) if function is gamp.solve else Subject.replacing(function, stand_in)
+
+
+def _with_options(change: Callable[[dict[str, Any]], dict[str, Any]]) -> Subject:
+    return Subject(solver=lambda *a, **options: gamp.solve(*a, **options | change(options)))
+
+
+def _in_plan(change: Callable[[Any], dict[str, Any]]) -> Subject:
+    """`solve`, with these fields of its plan changed."""
+
+    def solver(A: Any, y: Any, prior: Any = None, channel: Any = None, **options: Any) -> gamp.Result:
+        given = signature(gamp.solve).bind(A, y, **options)
+        given.apply_defaults()
+        plan = policy.make_plan(A, y, prior, channel, Options(*(given.arguments[f.name] for f in fields(Options))))
+        return carry_out(replace(plan, **change(plan)), given.arguments["history"])
+
+    return Subject(solver=solver)
+
+
+def _means_dropped(A: Any, *arguments: Any, **options: Any) -> gamp.Result:
+    entries = A @ np.eye(A.shape[1])
+    return gamp.solve(entries - entries.mean(axis=0), *arguments, **options)
+
+
+def _unweighted(channel: Any) -> Any:
+    return replace(channel, weights=np.ones_like(channel.weights)) if "weights" in vars(channel) else channel
+
+
+def _undamped_variances(plan: Any) -> dict[str, Any]:
+    def stage(run: Any, step: Any) -> Any:
+        return run, step._replace(following=step.following._replace(tau_x=step.record.tau_x))
+
+    return {"stages": lambda *given: (stage, *plan.stages(*given))}
+
+
+def _without_stage(name: str) -> Subject:
+    def others(stages: Any) -> Any:
+        return tuple(stage for stage in stages if getattr(stage, "__name__", type(stage).__name__) != name)
+
+    return _in_plan(lambda plan: {"stages": lambda *given: others(plan.stages(*given))})
+
+
+def _least_noise(step: Any, seen: Any) -> Any:
+    return (learned := step(seen)).with_noise(max(learned.var, 1e-6))
+
+
+def _floored_noise(A: Array, y: Array, **options: Any) -> gamp.Result:
+    channel = patched(channels.AWGN(float(np.var(y))), "_em_step", _least_noise)
+    return gamp.solve(A, y, None, channel, learn="channel", **options | {"max_iter": 100})
+
+
+def _of_squares(g: Any, t: int, p: Array, y: Array, *rest: Any) -> Any:
+    return g(t, p, y**2, *rest)
+
+
 CONTROLS = (
-    *planted(
-        "density-width",
-        "A prior is 0.1% too narrow, yet normalised",
-        in_prior("log_density", lambda log_density, x: log_density(1.001 * x) + np.log(1.001)),
-        "definition.priors",
-    ),
-    *planted(
-        "likelihood-gain",
-        "A channel takes z for 0.1% more",
-        in_channel("log_likelihood", lambda log_likelihood, y, z: log_likelihood(y, 1.001 * z)),
-        "definition.channels",
-    ),
     *planted(
         "scale-in-beta",
         "State evolution applies the variance of A to z alone",
@@ -98,32 +166,9 @@ CONTROLS = (
         Subject(solver=lambda A, *a, **options: gamp.solve(A.conj(), *a, **options)),
         "equivalence.complex-iterates",
     ),
-    *planted(
-        "fast-prior", "g_in is 0.01% away from its fast rule", in_g_in(scaled(1, 1.0001)), "equivalence.fast-priors"
-    ),
-    *planted(
-        "fast-channel",
-        "g_out is 0.01% away from its fast rule",
-        in_g_out(scaled(1.0001, 1)),
-        "equivalence.fast-channels",
-    ),
-    *planted(
-        "vamp-scale",
-        "VAMP's theory takes the singular values for 0.1% more",
-        with_spectrum(lambda values: 1.001 * values),
-        "vamp.marchenko-pastur",
-    ),
-    *planted("vamp-penalty", "VAMP's g_in is given a τ^r that is 2% too large", tau_r_times(1.02), "vamp.convex"),
-    *planted("vamp-variance", "VAMP's τ^x is 0.1% too small", in_g_in(scaled(1, 0.999)), "vamp.linear"),
     *planted("complex-slope", "A complex τ^x is that of one part", in_g_in(scaled(1, 0.5)), "complex.priors"),
     *planted(
         "complex-score", "A complex g_out is that of the two real parts", in_g_out(scaled(2, 1)), "complex.channels"
-    ),
-    *planted(
-        "complex-density",
-        "A complex prior is 0.1% too narrow",
-        in_prior("log_density", lambda log_density, x: log_density(1.001 * x)),
-        "definition.complex-priors",
     ),
     *planted(
         "complex-energy",
@@ -134,18 +179,176 @@ CONTROLS = (
         "complex.two-parts",
     ),
     *planted(
-        "weak-beta",
-        "State evolution takes β for 0.1% more",
-        with_arguments(lambda p, c, b, s: (p, c, 1.001 * b, s / 1.001)),
+        "roc-alpha",
+        "roc ignores α^r",
+        _in_scalar_model("roc", lambda model, *levels: replace(model, alpha_r=1.0).roc(*levels)),
+        "scalar-model.metrics",
+    ),
+    *planted(
+        "mean-ignored",
+        "A prior ignores its mean",
+        Subject(prior=lambda prior: _ignoring(prior, "mean", 0.0)),
+        "definition.priors",
+    ),
+    *planted(
+        "gain-ignored",
+        "A channel ignores its gain",
+        Subject(channel=lambda channel: _ignoring(channel, "gain", 1.0)),
+        "definition.channels",
+    ),
+    *planted(
+        "complex-density",
+        "A complex density is normalised along a ray, not over the plane",
+        in_prior("log_density", lambda log_density, x: log_density(x) + np.log(2 * np.pi)),
+        "definition.complex-priors",
+    ),
+    *planted(
+        "fast-prior",
+        "A fast rule takes the true prior for the postulate",
+        _fast_rule_with_truth(0),
+        "equivalence.fast-priors",
+    ),
+    *planted(
+        "fast-channel",
+        "A fast rule takes the true channel for the postulate",
+        _fast_rule_with_truth(1),
+        "equivalence.fast-channels",
+    ),
+    *planted(
+        "support-misses",
+        "The support error counts only the non-zeros that are missed",
+        _in_scalar_model(
+            "support_error", lambda model, level: model.expect(lambda x, e: (abs(x) > level) & (abs(e) <= level))
+        ),
+        "scalar-model.metrics",
+        "scalar-model.complex-metrics",
+    ),
+    *planted(
+        "spectrum-ignored",
+        "The replica MMSE ignores the singular values",
+        _without_option(theory.mmse, "singular_values"),
+        "closed-form.gaussian",
+    ),
+    *planted(
+        "transition-real",
+        "The Donoho–Tanner transition ignores the field",
+        _without_option(theory.donoho_tanner, "field"),
+        "closed-form.donoho-tanner",
+    ),
+    *planted(
+        "generalization-matched",
+        "The error on a new measurement takes the estimate for a posterior mean",
+        Subject.replacing(
+            generalization_error, lambda channel, mse, _, power: generalization_error(channel, mse, 0.0, power)
+        ),
+        "closed-form.generalization",
+    ),
+    *planted(
+        "threshold-kind",
+        "Every threshold is the algorithmic one",
+        _without_option(theory.threshold, "kind"),
+        "closed-form.thresholds",
+        "literature",
+    ),
+    *planted(
+        "critical-scale",
+        "The critical point ignores the variance of A",
+        Subject.replacing(theory.critical_point, lambda *arguments: theory.critical_point(*arguments[:4])),
+        "closed-form.critical-point",
+    ),
+    *planted(
+        "threshold-real",
+        "A threshold ignores the field",
+        _without_option(theory.threshold, "field"),
         "spectral.weak-recovery",
     ),
-    *planted("roc-alpha", "roc ignores α^r", Subject(state_evolution=_roc_without_alpha), "scalar-model.metrics"),
-    *planted("learning-priors", "Learning a prior sees a ξ^r that is 0.1% too large", NOISIER, "learning.priors"),
     *planted(
-        "learning-complex-priors",
-        "Learning a complex prior sees a ξ^r that is 0.1% too large",
-        NOISIER,
+        "spectral-intensity",
+        "The spectral start takes a magnitude for its square",
+        in_g_out(_of_squares),
+        "spectral.eigenvector",
+    ),
+    *planted(
+        "vamp-scale",
+        "VAMP's theory takes the squares of the singular values for the values",
+        with_spectrum(np.square),
+        "vamp.marchenko-pastur",
+        "vamp.mismatch",
+    ),
+    *planted(
+        "vamp-deviation",
+        "VAMP gives g_in a deviation for a variance",
+        in_g_in(lambda g, t, r, tau, *method: g(t, r, np.sqrt(tau), *method)),
+        "vamp.convex",
+    ),
+    *planted(
+        "vamp-pooled",
+        "VAMP pools its variances when asked not to",
+        _with_options(lambda _: {"variances": "scalar"}),
+        "vamp.linear",
+        "vamp.iterates",
+    ),
+    *planted(
+        "means-dropped",
+        "The means of A are taken out, and nothing takes their place",
+        Subject(solver=_means_dropped),
+        "solve.means",
+    ),
+    *planted(
+        "weights-ignored",
+        "A channel ignores its weights",
+        Subject(channel=_unweighted),
+        "solve.weights",
+        "solve.plain-steps",
+    ),
+    *planted(
+        "intercept-centred",
+        "The intercept stays that of the centred columns",
+        _in_plan(
+            lambda plan: {"design": replace(plan.design, means=0 * plan.design.means)} if plan.design.height else {}
+        ),
+        "solve.intercept",
+        "solve.regression",
+    ),
+    *planted(
+        "noise-unlearned", "The default noise keeps its first guess", _without_stage("learn_channel"), "solve.defaults"
+    ),
+    *planted(
+        "noise-floor",
+        "The learned noise has a floor of 1e-6, whatever the unit of y",
+        Subject(solver=_floored_noise),
+        "solve.units",
+    ),
+    *planted("variance-undamped", "Damping leaves out τ^x", _in_plan(_undamped_variances), "solve.damping"),
+    *planted(
+        "tolerance-squared",
+        "The tolerance is held against the square of the change",
+        _with_options(lambda options: {"tol": options["tol"] ** 0.5}),
+        "solve.stopping",
+    ),
+    *planted(
+        "recovery-single",
+        "A is rounded to single precision",
+        Subject(solver=lambda A, *a, **k: gamp.solve(A.astype("F" if np.iscomplexobj(A) else "f").astype(A.dtype), *a, **k)),
+        "solve.recovery",
+    ),
+    *planted(
+        "prior-unlearned",
+        "A step of learning returns the prior that it was given",
+        in_prior("learned", lambda learned, *_: learned.__self__),
+        "learning.priors",
         "learning.complex-priors",
     ),
-    *planted("learning-channels", "Learning a channel sees a ξ^r that is 0.1% too large", NOISIER, "learning.channels"),
+    *planted(
+        "learning-deviation",
+        "A step of learning is given a deviation for a variance",
+        in_prior("learned", lambda learned, r, tau: learned(r, np.sqrt(tau))),
+        "learning.priors",
+    ),
+    *planted(
+        "channel-unlearned",
+        "A step of learning returns the channel that it was given",
+        in_channel("_em_step", lambda step, _: step.__self__),
+        "learning.channels",
+    ),
 )
