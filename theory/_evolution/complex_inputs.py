@@ -11,7 +11,7 @@ from gamp.channels import Channel
 from gamp.internal import Array, Field, Method, field_of, log_normal, rotations, traits
 from gamp.priors import GaussianMixture, Prior
 from theory._evolution.inputs import InputSide, error_floor, error_terms
-from theory._evolution.plane import FAR, Floor, PlaneFunctions, over_plane
+from theory._evolution.plane import FAR, Border, Floor, PlaneFunctions, over_plane
 
 # Stands in for a noise of 0. Its circular density, 1/(π variance), stays far from overflow.
 _LEAST_VARIANCE = 1e-290
@@ -91,10 +91,24 @@ class Plane:
     xi: float
     is_blind: bool
 
-    def integrate(self, functions: PlaneFunctions, floor: Floor | None = None, radii: Array | None = None) -> Array:
-        """`radii` mark circles in R̂."""
+    def integrate(
+        self,
+        functions: PlaneFunctions,
+        floor: Floor | None = None,
+        radii: Array | None = None,
+        border: Border | None = None,
+    ) -> Array:
+        """`radii` mark circles in R̂, and the zeros of `border` any other curve."""
         radii = None if radii is None else radii / self.unit
-        return over_plane(functions, self.centres, self._sds, self.order, floor, radii)
+        return over_plane(
+            functions,
+            self.centres,
+            self._sds,
+            self.order,
+            floor,
+            radii,
+            border and (lambda point: border(self.unit * point)),
+        )
 
     def errors(self, t: int, tau_r: float, method: Method) -> Array:
         """The means of `error_terms`."""

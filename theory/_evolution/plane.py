@@ -10,11 +10,14 @@ from typing import TypeAlias
 import numpy as np
 
 from gamp.internal import Array
+from theory._evolution.borders import crossings
 from theory._evolution.quadrature import integrate, within
 
 # Maps sites, and offsets from them, to a density and to one row for each function.
 PlaneFunctions: TypeAlias = Callable[[Array, Array], tuple[Array, Array]]
 Floor: TypeAlias = Callable[[Array], Array]
+# Maps points to a real height.
+Border: TypeAlias = Callable[[Array], Array]
 
 # In deviations of a circular Gaussian, whose density exp(−ρ²) is 4e-19 at the first, and subnormal at the second.
 BULK_SDS, FAR = 6.5, 27.0
@@ -25,6 +28,8 @@ _FINE_EDGE_SDS, _EDGE_SDS = np.array([0.8, 1.6, 2.2, 2.8, 3.4, 4.0, 5.0, BULK_SD
 _TOLERANCE_FACTOR = 30.0
 # A bump within so many of its deviations of a site needs no cell of its own. A judgement: less makes more cells.
 _MERGE_SDS = 2.0
+# Where a ray looks for a border. A judgement: it must not wind between three of these.
+_BORDER_SDS = np.append(0, np.arange(0.01, BULK_SDS, 0.25))
 
 
 def over_plane(
@@ -34,10 +39,12 @@ def over_plane(
     order: int,
     floor: Floor | None = None,
     radii: Array | None = None,
+    border: Border | None = None,
 ) -> Array:
     """∫ density · functions. Both stay as they are under `order` rotations about 0, or under all if that is 0.
 
     The density is a sum of bumps at `centres`. `floor` is that of `integrate`. `radii` mark circles about 0.
+    The functions may jump where `border` changes its sign.
     """
     scales = _distinct_scales(sds)
     if order == 0:
@@ -77,6 +84,10 @@ def over_plane(
         layer = ends[:, None] - np.outer(scales[0] ** 2 * nearness, [0.0, 2.0])
         layer = np.where(layer > ends[:, None] / 3, layer, ends[:, None])
         inner = np.where(steps < layer.min(axis=1, keepdims=True) - scales[0] / 2, steps, 0.0)
+        if border:
+            tried = np.minimum(np.unique(np.outer(scales, _BORDER_SDS)), ends[:, None])
+            jumps = crossings(lambda radius, ray: border(sites[cell[ray]] + radius * direction[ray]), tried)
+            inner = np.column_stack([inner, jumps])
         return integrate(integrand, np.column_stack([inner, layer]), inner_floor)
 
     # The cell about 0 is its own image, so a sector of it is enough.

@@ -59,7 +59,7 @@ class ComplexScalarModel(ScalarModel):
         def differs(mean: Array, var: Array, x_hat: Array) -> Array:
             return _rice_tail(np.abs(mean), var, level, np.abs(x_hat) <= level)
 
-        return self._over_terms(differs)
+        return self._over_terms(differs, level=level)
 
     def _detections(self, levels: Array) -> tuple[Array, Array]:
         def row(plane: Plane) -> Array:
@@ -71,7 +71,9 @@ class ComplexScalarModel(ScalarModel):
         false_positive = _rice_tail(np.zeros(1), np.array([self.xi_r]), levels[:, 0])
         return false_positive, self._recursion.inputs.shares @ [row(plane) for plane in self._planes()]
 
-    def _over_terms(self, metric: OfTerms, least: float = 0.0) -> float:
+    def _over_terms(self, metric: OfTerms, least: float = 0.0, level: float | None = None) -> float:
+        """The metric may jump where |X̂| passes the level."""
+
         def mean(plane: Plane) -> float:
             weights, means, variances = (values[:, None] for values in plane.terms)
             total = plane.alpha**2 * variances + plane.xi
@@ -84,7 +86,8 @@ class ComplexScalarModel(ScalarModel):
                 values = metric(*given, self._x_hat(plane)(plane.r(site, u)))
                 return np.ones(u.size), (densities * values).sum(axis=0)[None]
 
-            return float(plane.integrate(functions, lambda sizes: sizes + least)[0])
+            border = None if level is None else lambda r: np.abs(self._x_hat(plane)(r)) - level
+            return float(plane.integrate(functions, lambda sizes: sizes + least, border=border)[0])
 
         return self._over_planes(lambda plane: 0.0 if self._is_exact else mean(plane))
 

@@ -38,10 +38,18 @@ _OVERLAP = 1e-6
 @for_all(share=0.03, field=Each.of(*FIELDS), rho=decades(-1, 0), noise=decades(-3, -0.5))
 def weak_recovery(subject: Subject, field: Field, rho: float, noise: float) -> Iterator[Comparison]:
     models = priors.BernoulliGaussian(rho, 0, 1 / rho), channels.Magnitude(noise)
-    beta = subject.version_of(theory.threshold)(*models, (0.4, 3), kind="weak-recovery", field=field)
+
+    def growth(beta: float, scale: float) -> float:
+        k_x = subject.state_evolution(*models, beta, scale, iterations=1, start=_OVERLAP, field=field).k_x
+        return float(k_x[1, 1, 1].real / _OVERLAP)
+
+    # The power of z falls with β, so under much noise there may be no threshold. This scale has one, near a power of 1.
+    scale = 1.1 / growth(1, 1)
+    beta = subject.version_of(theory.threshold)(
+        *models, (0.2, 6), kind="weak-recovery", matrix_scale=scale, field=field
+    )
     for factor in (0.9, 1, 1.1):
-        k_x = subject.state_evolution(*models, factor * beta, 1 / factor, iterations=1, start=_OVERLAP, field=field).k_x
-        yield close("growth", k_x[1, 1, 1].real / _OVERLAP, 1 / factor, 1e-4)
+        yield close("growth", growth(factor * beta, scale / factor), 1 / factor, 1e-4)
 
 
 @for_all(share=0.05, field=Each.of(*FIELDS), beta=between(0.08, 0.2), noise=decades(-3, -1.5), seed=SEEDS)

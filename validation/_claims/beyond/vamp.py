@@ -149,8 +149,8 @@ CLAIMS = (
     ),
     beyond_paper(
         "vamp.linear",
-        "With real Gaussian models, VAMP ends at the exact posterior mean, up to a condition number of 1e6. Its variances"
-        " are the exact ones, or their mean if they are scalar.",
+        "With real Gaussian models, VAMP ends at the exact posterior mean, up to a condition number of 1e6. Its"
+        " variances are the exact ones, or their mean if they are scalar.",
         ("VAMP's fixed point, by each method", "the inverse of the posterior's precision"),
         "1e-7 of the largest entry, and of each variance",
         linear.check("mean", "variance"),

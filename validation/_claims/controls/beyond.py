@@ -329,7 +329,9 @@ CONTROLS = (
     *planted(
         "recovery-single",
         "A is rounded to single precision",
-        Subject(solver=lambda A, *a, **k: gamp.solve(A.astype("F" if np.iscomplexobj(A) else "f").astype(A.dtype), *a, **k)),
+        Subject(
+            solver=lambda A, *a, **k: gamp.solve(A.astype("F" if np.iscomplexobj(A) else "f").astype(A.dtype), *a, **k)
+        ),
         "solve.recovery",
     ),
     *planted(
