@@ -7,10 +7,10 @@ from validation._ledger.claim import Claim
 # The modules of each folder, in the ledger's order.
 _EXPERIMENTS = ("section_vii", "claim_1", "limits", "exact_inference")
 _IDENTITIES = ("algorithms", "table_i", "legendre", "stein", "matched", "additive", "fixed_points", "vector")
-_CONSISTENCY = ("definitions", "equivalences", "fast_rules", "real_form", "metrics", "closed_forms")
+_CONSISTENCY = ("definitions", "equivalences", "fast_rules", "real_form", "metrics")
 _EXTENSIONS = ("literature", "spectral", "vamp", "complex_signals", "learning")
 _SOLVER = ("transforms", "defaults", "iterates")
-_FOLDERS = {"paper": (*_EXPERIMENTS, *_IDENTITIES), "beyond": (*_CONSISTENCY, *_SOLVER, *_EXTENSIONS)}
+_FOLDERS = {"paper": (*_EXPERIMENTS, *_IDENTITIES), "beyond": (*_CONSISTENCY, *_SOLVER, "closed_forms", *_EXTENSIONS)}
 
 _MODULES = [import_module(f"{__name__}.{folder}.{name}") for folder, names in _FOLDERS.items() for name in names]
 CLAIMS: tuple[Claim, ...] = tuple(claim for module in _MODULES for claim in module.CLAIMS)

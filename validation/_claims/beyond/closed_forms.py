@@ -24,12 +24,12 @@ def gaussian_signal(
     """Each singular direction is a scalar problem of its own, and a null direction keeps the prior."""
     values = 10 ** np.random.default_rng(seed).uniform(-1, 0.5, 5)
     squares, rank, parts = scale * values**2, min(1, 1 / beta), 1 + (field == "complex")
-    truth, options = (priors.Gaussian(0, var), channels.AWGN(noise), beta), {"singular_values": values, "field": field}
+    truth = priors.Gaussian(0, var), channels.AWGN(noise), beta
+    options: dict[str, Any] = {"singular_values": values, "field": field}
     least = var * (1 - rank + rank * np.mean(noise / (noise + var * squares)))
     yield close("closed", subject.version_of(theory.mmse)(*truth, scale, **options), least, ACCURACY, where="mmse")
-    entropy = (
-        parts / 2 * (rank * np.log1p(var * squares / noise).mean() + np.log(2 * np.pi * np.e * noise / parts) / beta)
-    )
+    information = rank * np.log1p(var * squares / noise).mean()
+    entropy = parts / 2 * (information + (1 + np.log(2 * np.pi * noise / parts)) / beta)
     energy = subject.version_of(theory.free_energy)(*truth, least, scale, **options)
     yield close("closed", energy, entropy, ACCURACY, 1.0, "free_energy")
 

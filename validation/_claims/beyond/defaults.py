@@ -42,7 +42,7 @@ def _data(rng: np.random.Generator, A: Array, rho: float, snr: float) -> Array:
     return np.asarray(A @ x + np.linalg.norm(x) / np.sqrt(snr) * normal(rng, m, is_complex=is_complex))
 
 
-def _posterior(prior: Any, r: Array, tau: Array) -> tuple[Array, Array, Array]:
+def _posterior(prior: Any, r: Array, tau: Any) -> tuple[Array, Array, Array]:
     """For each term of a mixture a row: its probability, and the mean and the variance of x in it."""
     weights, means, variances = (values.T for values in prior.terms())
     total, half = variances + tau, 1 if np.iscomplexobj(r) else 0.5

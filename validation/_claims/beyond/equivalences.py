@@ -77,7 +77,7 @@ def scaled_landscape(
         yield close("same", scale * point["tau_r"], twin["tau_r"], ACCURACY, where="tau_r")
         yield _same_energy(point["free_energy"], twin["free_energy"])
     stable = expected.query("stable")
-    best = stable["mse"][stable["free_energy"].idxmin()]
+    best = stable["mse"].to_numpy()[stable["free_energy"].argmin()]
     yield close("same", scale * theory.mmse(*small, scale), best, ACCURACY, RESOLVED, "mmse")
     mse = share_left * float(plain[0].moments()[1])
     energies = theory.free_energy(*small, mse / scale, scale), theory.free_energy(*plain, mse)

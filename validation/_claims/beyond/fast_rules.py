@@ -34,8 +34,10 @@ def inputs(
 
 def _mistaken(spec: Spec, wrong: float) -> channels.Channel:
     """Of the same family. With more noise, it allows every y that the truth does."""
-    changes = {"var": lambda var: wrong * (var or 0.05), "a": lambda a: wrong * a, "offset": lambda b: b + wrong - 1}
-    return channels.from_spec(spec | {key: change(spec[key]) for key, change in changes.items() if key in spec})
+    changed = {key: wrong * (spec.get(key) or 0.05) for key in ("var", "a")} | {
+        "offset": spec.get("offset", 0) + wrong - 1
+    }
+    return channels.from_spec({key: changed.get(key, value) for key, value in spec.items()})
 
 
 @for_all(

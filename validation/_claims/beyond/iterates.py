@@ -107,10 +107,12 @@ def damped_gamp(
     rng = np.random.default_rng(seed)
     A = normal(rng, m, n, is_complex=field == "complex") * rng.uniform(0.5, 1.5, n) / np.sqrt(m)
     for kind in ("AWGN", "probit"):
-        y, *models = _problem(rng, A, _SPARSE, kind)
+        y, prior, channel = _problem(rng, A, _SPARSE, kind)
         for variances in ("scalar", "vector")[: 1 if storage == "operator" else 2]:
-            solve = partial(subject.solve, STORAGE[storage](A), y, *models, variances=variances, tol=0, history=True)
-            expected = partial(_gamp, A, y, *models, pool=_POOLS[variances])
+            solve = partial(
+                subject.solve, STORAGE[storage](A), y, prior, channel, variances=variances, tol=0, history=True
+            )
+            expected = partial(_gamp, A, y, prior, channel, pool=_POOLS[variances])
             where = f"{kind}, {variances} variances"
             yield from _same_steps("damped", solve(damping=damping, max_iter=_STEPS).history, expected(damping), where)
             first = solve(max_iter=1)
@@ -147,17 +149,17 @@ def vamp_steps(
         prior = _SPARSE if len(left) >= len(right) else _CONCAVE
         # A result does not keep the variance that would replace a negative one.
         pause = 2 if prior is _CONCAVE and not share else _STEPS
-        y, *models = _problem(rng, A, prior, channel)
+        y, prior, postulate = _problem(rng, A, prior, channel)
         given = STORAGE.get(form, np.asarray)(A)
         given = Factored(_products(left), values, _products(right)) if form == "factored" else given
         given = sparse.block_diag([A] * copies, "csr") if copies > 1 else given
-        options = {"algorithm": "vamp", "damping": share, "tol": 0, "history": True}
+        options: dict[str, Any] = {"algorithm": "vamp", "damping": share, "tol": 0, "history": True}
         has_entries = form not in ("operator", "factored", "large and sparse")
         for variances in ("scalar", "vector")[: 1 + has_entries]:
-            solve = partial(subject.solve, given, np.tile(y, copies), *models, variances=variances, **options)
+            solve = partial(subject.solve, given, np.tile(y, copies), prior, postulate, variances=variances, **options)
             history = (first := solve(max_iter=pause)).history
             history += solve(max_iter=_STEPS - pause, start=first).history if pause < _STEPS else ()
-            steps = _vamp(A, y, *models, share, _POOLS[variances])
+            steps = _vamp(A, y, prior, postulate, share, _POOLS[variances])
             tiled = ({k: np.tile(v, copies) if np.ndim(v) else v for k, v in row.items()} for row in steps)
             yield from _same_steps("steps", history, tiled, f"{variances} variances, A is {A.shape}")
 
@@ -173,8 +175,9 @@ def restated(
     pool = _POOLS["vector" if algorithm == "gamp" else "scalar"]
     y, prior, channel = _problem(rng, A, _CONCAVE, "AWGN")
 
-    def inputs(*problem: Any, pool: Pool = pool) -> Iterator[Row]:
-        return ({k: row[k] for k in ("r_hat", "tau_r", "x_hat")} for row in reference(*problem, damping, pool))
+    def inputs(A: Array, y: Array, prior: Any, channel: Any, pool: Pool = pool) -> Iterator[Row]:
+        rows = reference(A, y, prior, channel, damping, pool)
+        return ({name: row[name] for name in ("r_hat", "tau_r", "x_hat")} for row in rows)
 
     roots = rng.uniform(0.5, 2, m)
     history = solve(A, y, prior, channels.Weighted(channel, roots**2)).history

@@ -127,7 +127,7 @@ _UNEVEN = np.resize([0.5, 1.0, 2.0], _M)
 _TRUTHS: dict[str, list[channels.Channel]] = {
     "awgn": [
         channels.AWGN(1.0, 1.3, 0.4),
-        channels.AWGN(_UNEVEN),
+        channels.AWGN(_UNEVEN),  # type: ignore[arg-type]
         channels.Weighted(channels.AWGN(20.0, 1.3), 2 * _UNEVEN),
     ],
     "magnitude": [channels.Magnitude(1.0)],
@@ -194,7 +194,7 @@ def channel_step(subject: Subject, name: str, seed: int, *, is_complex: bool) ->
         return -float(_displaced(truth, steps).log_evidence(p, y, tau).mean())
 
     for truth in _TRUTHS[name]:
-        y, kind = (truth.base if "weights" in vars(truth) else truth).sample(rng, z), type(truth).__name__
+        y, kind = (vars(truth)["base"] if "weights" in vars(truth) else truth).sample(rng, z), type(truth).__name__
         start = _displaced(truth, rng.choice([-1, 1], count) * rng.uniform(0.4, 1, count))
         if count > 1:
             expected = _outlier_step(start, y - p, tau)

@@ -78,7 +78,9 @@ def in_the_plane(
 ) -> Iterator[Comparison]:
     """The same for a complex X. Given X, the magnitudes of R̂, X̂ and X̂ − X follow Rice's law."""
     truth = priors.Discrete(_PLANE.tolist(), _PLANE_PROBS.tolist()), channels.AWGN(noise, gain)
-    result = subject.state_evolution(*truth, beta, 1, priors.Gaussian(1j * mean, var), channels.AWGN(0.5), iterations=1)
+    result = subject.state_evolution(
+        *truth, beta, 1, priors.Gaussian(np.array(1j * mean), var), channels.AWGN(0.5), iterations=1
+    )
     model, (tau_r, xi, alpha) = result.scalar_model(), result.table[["tau_r", "xi_r", "alpha_r"]].to_numpy()[0]
     slope = var / (var + tau_r)
     centre, spread = 1j * mean + slope * (alpha * _PLANE - 1j * mean), slope**2 * xi

@@ -67,7 +67,7 @@ def _lasso(rng: np.random.Generator, plain: _Plain) -> _Solved:
 
 
 def _non_negative(rng: np.random.Generator, plain: _Plain) -> _Solved:
-    best, is_used = rng.uniform(0.1, 2, plain.B.shape[1]), np.arange(plain.n) % 3 != 1
+    best, is_used = np.asarray(rng.uniform(0.1, 2, plain.B.shape[1])), np.arange(plain.n) % 3 != 1
     best[: plain.n] *= is_used
     y = _with_optimum(rng, plain, best, -rng.uniform(0.1, 2, plain.n) * ~is_used)
     return _Solved(y, priors.Flat(0), channels.AWGN(_NOISE), "max-sum", best)
@@ -117,7 +117,8 @@ def _optimum(
     # An operator hides the lengths of its columns, and a constant column beside an intercept has no estimate.
     storage = "by rows" if storage == "operator" and "standardize" in design else storage
     means = "columns" if means == "a constant column" and "intercept" in design else means
-    A, options = _matrix(rng, m, n, means, is_complex=is_complex), {k: k in design for k in _DESIGNS[::2]}
+    A = _matrix(rng, m, n, means, is_complex=is_complex)
+    options: dict[str, Any] = {name: name in design for name in ("intercept", "standardize")}
     counts = rng.integers(1, 5, m) if weights else np.ones(m)
     shift = ("thresholds" in weights) * normal(rng, m, is_complex=is_complex)
     centred = A - options["intercept"] * np.average(A, 0, counts)
@@ -125,7 +126,7 @@ def _optimum(
     B = np.column_stack([A / scales, *[np.ones(m)] * options["intercept"]])
     y, prior, channel, method, best = _MODELS[model](rng, _Plain(B, n, counts, shift))
     if weights == "variances" and channel.linear_gaussian:
-        channel = channels.AWGN(_NOISE / counts)
+        channel = channels.AWGN(_NOISE / counts)  # type: ignore[arg-type]
     elif weights:
         channel = channels.Weighted(channels.Shifted(channel, -shift) if shift.any() else channel, counts)
 
@@ -158,17 +159,17 @@ _SHARED: dict[str, Any] = {
 
 
 @for_all(share=0.1, **_SHARED, means=Each.of(*_MEANS), beside=_crossed(weights=_WEIGHTS, design=_DESIGNS))
-def with_means(subject: Subject, beside: dict[str, str], **example: Any) -> Iterator[Comparison]:
+def with_means(subject: Subject, beside: dict[str, Any], **example: Any) -> Iterator[Comparison]:
     return _optimum(subject, **example, **beside)
 
 
 @for_all(share=0.1, **_SHARED, weights=Each.of(*_WEIGHTS), beside=_crossed(means=_MEANS, design=_DESIGNS))
-def with_weights(subject: Subject, beside: dict[str, str], **example: Any) -> Iterator[Comparison]:
+def with_weights(subject: Subject, beside: dict[str, Any], **example: Any) -> Iterator[Comparison]:
     return _optimum(subject, **example, **beside)
 
 
 @for_all(share=0.1, **_SHARED, design=Each.of(*_DESIGNS), beside=_crossed(means=_MEANS, weights=_WEIGHTS))
-def with_intercept(subject: Subject, beside: dict[str, str], **example: Any) -> Iterator[Comparison]:
+def with_intercept(subject: Subject, beside: dict[str, Any], **example: Any) -> Iterator[Comparison]:
     return _optimum(subject, **example, **beside)
 
 

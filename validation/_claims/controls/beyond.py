@@ -110,7 +110,7 @@ def _least_noise(step: Any, seen: Any) -> Any:
 
 def _floored_noise(A: Array, y: Array, **options: Any) -> gamp.Result:
     channel = patched(channels.AWGN(float(np.var(y))), "_em_step", _least_noise)
-    return gamp.solve(A, y, None, channel, learn="channel", **options | {"max_iter": 100})
+    return gamp.solve(A, y, None, channel, learn="channel", max_iter=100, **options)
 
 
 def _of_squares(g: Any, t: int, p: Array, y: Array, *rest: Any) -> Any:
