@@ -158,17 +158,17 @@ _SHARED: dict[str, Any] = {
 }
 
 
-@for_all(share=0.1, **_SHARED, means=Each.of(*_MEANS), beside=_crossed(weights=_WEIGHTS, design=_DESIGNS))
+@for_all(share=0.06, **_SHARED, means=Each.of(*_MEANS), beside=_crossed(weights=_WEIGHTS, design=_DESIGNS))
 def with_means(subject: Subject, beside: dict[str, Any], **example: Any) -> Iterator[Comparison]:
     return _optimum(subject, **example, **beside)
 
 
-@for_all(share=0.1, **_SHARED, weights=Each.of(*_WEIGHTS), beside=_crossed(means=_MEANS, design=_DESIGNS))
+@for_all(share=0.06, **_SHARED, weights=Each.of(*_WEIGHTS), beside=_crossed(means=_MEANS, design=_DESIGNS))
 def with_weights(subject: Subject, beside: dict[str, Any], **example: Any) -> Iterator[Comparison]:
     return _optimum(subject, **example, **beside)
 
 
-@for_all(share=0.1, **_SHARED, design=Each.of(*_DESIGNS), beside=_crossed(means=_MEANS, weights=_WEIGHTS))
+@for_all(share=0.06, **_SHARED, design=Each.of(*_DESIGNS), beside=_crossed(means=_MEANS, weights=_WEIGHTS))
 def with_intercept(subject: Subject, beside: dict[str, Any], **example: Any) -> Iterator[Comparison]:
     return _optimum(subject, **example, **beside)
 

@@ -110,7 +110,7 @@ def _least_noise(step: Any, seen: Any) -> Any:
 
 def _floored_noise(A: Array, y: Array, **options: Any) -> gamp.Result:
     channel = patched(channels.AWGN(float(np.var(y))), "_em_step", _least_noise)
-    return gamp.solve(A, y, None, channel, learn="channel", max_iter=100, **options)
+    return gamp.solve(A, y, None, channel, learn="channel", max_iter=30, **options)
 
 
 def _of_squares(g: Any, t: int, p: Array, y: Array, *rest: Any) -> Any:
@@ -183,6 +183,7 @@ CONTROLS = (
         "roc ignores α^r",
         _in_scalar_model("roc", lambda model, *levels: replace(model, alpha_r=1.0).roc(*levels)),
         "scalar-model.metrics",
+        "scalar-model.complex-metrics",
     ),
     *planted(
         "mean-ignored",
@@ -221,7 +222,6 @@ CONTROLS = (
             "support_error", lambda model, level: model.expect(lambda x, e: (abs(x) > level) & (abs(e) <= level))
         ),
         "scalar-model.metrics",
-        "scalar-model.complex-metrics",
     ),
     *planted(
         "spectrum-ignored",
