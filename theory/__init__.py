@@ -12,7 +12,7 @@ from theory._special.additive import amp_evolution, guo_verdu, replica_map, tse_
 from theory._special.fisher import fisher_evolution
 from theory._special.lasso import Lasso, donoho_tanner, lasso
 from theory._vamp.evolution import vamp_evolution
-from theory._vamp.spectrum import marchenko_pastur
+from theory._vamp.laws import marchenko_pastur
 
 __all__ = [
     "CriticalPoint",

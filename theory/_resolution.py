@@ -15,6 +15,10 @@ class ResolutionError(NumericalError):
     """The result exists, but double precision cannot give it."""
 
 
+class DivergenceError(NumericalError):
+    """The step does not exist, for the algorithm itself. No other error may be reported as a divergence."""
+
+
 def vanishes(step: Callable[[float], float], error: float) -> bool:
     """Whether `step`, from one error to the next, also shrinks errors far below this one."""
     for depth in (1e-4, 1e-10, 1e-16):

@@ -8,3 +8,4 @@ from theory._evolution.quadrature import integrate
 from theory._evolution.recursion import Recursion
 from theory._scalar.generalization import generalization_error, labels_of
 from theory._special.linearized import linearized
+from theory._vamp.laws import Law, gaussian_law, geometric_law

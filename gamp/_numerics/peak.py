@@ -128,7 +128,9 @@ def _newton(factor: Factor, centre: Array, tau: Array, owner: Array, x: Array, l
             slope, stiffness = tau * first - (x - centre), 1 - tau * second
             left, right = np.where(slope > 0, x, left), np.where(slope < 0, x, right)
             step, sd = slope / stiffness, np.sqrt(tau)
-            newton = (stiffness > 0) & (x + step >= left) & (x + step <= right) & (2 * np.abs(step) <= last_step)
+            newton = (x + step >= left) & (x + step <= right) & (2 * np.abs(step) <= last_step)
+            # Where f″ alone has overflowed, the step is 0 however far the peak is.
+            newton &= (stiffness > 0) & (stiffness < np.inf)
             # Halving on a logarithmic scale closes even an astronomically wide bracket.
             wide = centre + sd * np.sinh((np.arcsinh((left - centre) / sd) + np.arcsinh((right - centre) / sd)) / 2)
             is_wide = (right - left > 1e3 * sd) & (wide > left) & (wide < right)

@@ -2,9 +2,9 @@
 
 from typing import TypeAlias
 
-from gamp import NumericalError
 from theory._evolution.outputs import ScalarChannel
 from theory._evolution.predictions import Predictions
+from theory._resolution import DivergenceError
 
 # The offset, the gain and the noise variance.
 Linear: TypeAlias = tuple[float, float, float]
@@ -17,9 +17,9 @@ def linear_channel(truth: Linear, postulate: Linear, k_p: Predictions, tau_p: fl
     residual = abs(offset - assumed_offset) ** 2 + k_p.power_of(misfit) + gain**2 * k_p.var + noise
     total = assumed_noise + assumed_gain**2 * tau_p
     if total == 0 and residual:
-        raise NumericalError("g_out is undefined when the noise variance and tau_p are both 0")
+        raise DivergenceError("g_out is undefined when the noise variance and tau_p are both 0")
     if total < 0:
-        raise NumericalError(f"tau_r is not positive, since tau_p = {tau_p:g}")
+        raise DivergenceError(f"tau_r is not positive, since tau_p = {tau_p:g}")
     return ScalarChannel(total / assumed_gain**2, residual / assumed_gain**2, gain / assumed_gain)
 
 

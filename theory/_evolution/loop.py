@@ -8,12 +8,14 @@ from typing import Any, Generic, Literal, NamedTuple, Protocol, Self, TypeAlias,
 import numpy as np
 
 from gamp import NumericalError
-from theory._resolution import FLOOR, ResolutionError
+from theory._resolution import FLOOR, DivergenceError
 
 Status: TypeAlias = Literal["max-iter", "converged", "recovered", "uninformative", "oscillating", "diverged"]
 
 # The growth of the error at which a run has diverged. Far from any sound run, and long before its square overflows.
 _MAX_GROWTH = 1e30
+# If the numerics give out beyond this growth, it has diverged too. The solver stops there, at 1e8 times the estimate.
+_SOLVER_GROWTH = 1e16
 # A relative change below this is rounding: some thousands of EPS.
 _ROUNDING = 1e-12
 # A run with a tolerance is tested for oscillation after every so many steps. A round number, for slow decays to show.
@@ -26,6 +28,7 @@ class Summary(NamedTuple):
     mse: float  # their mean
     is_negligible: bool  # whether all are nothing beside the noise in R̂, as they can be for a discrete X
     is_blind: bool  # whether y tells nothing at all
+    noise: float = 0.0  # the variance that R̂ has or claims, which an estimate may pass on
 
 
 class AnyRecursion(Protocol):
@@ -72,9 +75,12 @@ class Ending(NamedTuple):
 
 
 def follow(recursion: _Recursion, state: Any, iterations: int, tol: float) -> tuple[list[Step[_Recursion]], Ending]:
-    """The steps from this state, and how they end. Without a `tol`, only a divergence leaves rows out."""
+    """The steps from this state, and how they end. Without a `tol`, only a divergence leaves rows out.
+
+    A failure of the numerics is no ending: it raises.
+    """
     steps: list[Step[_Recursion]] = []
-    bound, ending = np.inf, None
+    usual, size, ending = np.inf, 0.0, None
     with np.errstate(all="ignore"):
         while ending is None:
             try:
@@ -84,17 +90,22 @@ def follow(recursion: _Recursion, state: Any, iterations: int, tol: float) -> tu
                 if exact := recursion.exact(t, state):
                     steps.append(exact)
                     ending = Ending("recovered", f"the error is 0, to rounding, from iteration {t}", True)
-                elif recursion.size(state) < bound:
+                elif np.isnan(size := recursion.size(state)):
+                    raise NumericalError("the error or its variance is not a number")
+                elif size < _MAX_GROWTH * usual:
                     steps.append(Step(recursion, recursion.row(t, state, steps[-1].row if t else None)))
                     if not t:
-                        bound = _MAX_GROWTH * max(recursion.signal_power, recursion.summary(steps[0].row).mse)
+                        usual = max(recursion.signal_power, size, recursion.summary(steps[0].row).noise)
                     ending = _judged(steps, iterations, tol)
                 else:
-                    raise NumericalError("the error grows without bound")
-            except ResolutionError:
-                raise
-            except NumericalError as error:
+                    raise DivergenceError("the error grows without bound")
+            except DivergenceError as error:
                 ending = Ending("diverged", f"at iteration {t}, {error}")
+            except NumericalError as error:
+                if not size > _SOLVER_GROWTH * usual:
+                    error.args = (f"state evolution cannot be computed at iteration {t}: {error}",)
+                    raise
+                ending = Ending("diverged", f"at iteration {t}, the error has grown {size / usual:.0e} times")
     return steps + steps[-1:] * (iterations + 1 - len(steps) if ending.is_at_rest and not tol else 0), ending
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from gamp import NumericalError
 from gamp.internal import Array, panels
 from theory._evolution import cuts
-from theory._resolution import ResolutionError
+from theory._resolution import DivergenceError, ResolutionError
 
 TOLERANCE = cuts.TOLERANCE
 # An integral fails after more halvings than a double has bits, or at a round number of nodes: 32 MB for each function.
@@ -58,15 +58,20 @@ def with_tails(integrand: Integrand, edges: Array) -> Array:
     values = np.abs(integrand(middles.ravel(), np.repeat(rows, middles.shape[1])))
     size, centre = values @ np.diff(edges).ravel(), np.median(edges, axis=1)
     for end in (edges[:, 0], edges[:, -1]):
+        tails = []
         for _ in range(_MAX_TAIL_PANELS):
-            if (np.abs(integrand(end, rows)) @ np.abs(end - centre) <= TOLERANCE / 10 * size).all():
+            tails.append(np.abs(integrand(end, rows)) @ np.abs(end - centre))
+            if not np.isfinite(tails[-1]).all():
+                raise NumericalError(f"an expectation of state evolution is not finite in a tail, at {end[0]:g}")
+            if (tails[-1] <= TOLERANCE / 10 * size).all():
                 break
             end = centre + 6 * (end - centre)
             edges = np.column_stack([edges, end])
         else:
-            raise NumericalError(
-                "an expectation of state evolution is infinite, or nearly: the tails of y are too heavy"
-            )
+            # Each panel holds about as much as its entry of `tails`. Only if those do not fall is the sum infinite.
+            if ((tails[-1] >= (1 - 1e-6) * tails[-2]) & (tails[-1] > TOLERANCE / 10 * size)).any():
+                raise DivergenceError("an expectation of state evolution is infinite: the tails of y are too heavy")
+            raise ResolutionError("an expectation of state evolution converges too slowly: the tails of y are too heavy")
     return edges
 
 

@@ -94,8 +94,9 @@ class Recursion:
         return max(k_x.mse, k_x.tau_x)
 
     def summary(self, row: Row) -> Summary:
-        noise = min(self.inputs.variance, max(row.scalar.xi_r, row.scalar.tau_r))
-        return Summary(row.k_x.mse, self.size(row.k_x) <= FLOOR * noise, row.scalar.tau_r == np.inf)
+        noise = max(row.scalar.xi_r, row.scalar.tau_r)
+        is_negligible = self.size(row.k_x) <= FLOOR * min(self.inputs.variance, noise)
+        return Summary(row.k_x.mse, is_negligible, row.scalar.tau_r == np.inf, noise)
 
     def change(self, steps: list[Step[Self]]) -> tuple[float, bool]:
         (before, old), (_, new) = steps[-2:]

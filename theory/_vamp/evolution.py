@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gamp import NumericalError
 from gamp.channels import Channel
 from gamp.internal import MIN_VARIANCE_RATIO, Array, Field, Method, traits
 from gamp.priors import Prior
@@ -21,6 +20,7 @@ from theory._evolution.learning import Learn
 from theory._evolution.outputs import ScalarChannel
 from theory._evolution.recursion import Recursion, Row
 from theory._evolution.result import StateEvolution
+from theory._resolution import DivergenceError
 from theory._vamp.spectrum import Spectrum, Values
 
 # Quadrature can carry a share of τ this far beyond 1: it is its tolerance.
@@ -61,7 +61,7 @@ class VampRecursion(Recursion):
         """R = (X̂ − α R̂)/(1 − α), with α = E ∂X̂/∂R̂. By Stein's lemma it is uncorrelated with the noise in R̂."""
         (tau_r, xi, a), signal = scalar, self.inputs.second_moment
         if (alpha := k_x.tau_x / tau_r) > 1 + _ROUNDING:
-            raise NumericalError(f"the prior's precision is negative: tau_x is {alpha:.3g} times tau_r")
+            raise DivergenceError(f"the prior's precision is negative: tau_x is {alpha:.3g} times tau_r")
         rest, along = max(1 - alpha, MIN_VARIANCE_RATIO), k_x.mse + k_x.cross
         mse = k_x.mse - alpha * ((1 - a) * (2 * along - alpha * (1 - a) * signal) + alpha * xi)
         power = k_x.power - alpha * (a * (2 * (k_x.power + k_x.cross) - alpha * a * signal) + alpha * xi)

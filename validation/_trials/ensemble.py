@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from gamp.internal import FIELDS, Array, Field
+from theory.internal import Law
 from validation._trials.parts import OwnFunction
 
 
@@ -35,8 +36,8 @@ class Ensemble(ABC):
     def departure(self) -> str:
         """Why state evolution does not describe GAMP on these matrices; empty if it does."""
 
-    def singular_values(self, beta: float) -> Array | None:
-        """A sample of their law as n → ∞ at scale 1, if VAMP's state evolution applies."""
+    def singular_values(self, beta: float) -> Law | Array | None:
+        """Their law as n → ∞ at scale 1, or a sample of it, if VAMP's state evolution applies."""
         return None
 
 

@@ -8,16 +8,13 @@ import numpy as np
 from scipy import fft, sparse
 from scipy.sparse.linalg import LinearOperator
 
-import theory
 from gamp.internal import Array, argument
+from theory.internal import Law, gaussian_law, geometric_law
 from validation._trials.ensemble import Ensemble, OwnEnsemble
 from validation._trials.gaussian import gaussian
 from validation._trials.haar import MatrixFreeInvariant
 from validation._trials.matrix_free import MatrixFreeGaussian
 from validation._trials.parts import Parts
-
-# Quantiles that stand for a continuous law.
-_QUANTILES = 4096
 
 
 @dataclass(frozen=True)
@@ -40,8 +37,8 @@ class Gaussian(Ensemble):
     def departure(self) -> str:
         return "the entries of A have a mean" if self.mean else ""
 
-    def singular_values(self, beta: float) -> Array | None:
-        return None if self.mean else theory.marchenko_pastur(beta, _QUANTILES)
+    def singular_values(self, beta: float) -> Law | None:
+        return None if self.mean else gaussian_law(beta)
 
 
 @dataclass(frozen=True)
@@ -62,8 +59,8 @@ class Rademacher(Ensemble):
     def departure(self) -> str:
         return ""
 
-    def singular_values(self, beta: float) -> Array:
-        return theory.marchenko_pastur(beta, _QUANTILES)
+    def singular_values(self, beta: float) -> Law:
+        return gaussian_law(beta)
 
 
 @dataclass(frozen=True)
@@ -104,9 +101,8 @@ class RotationInvariant(Ensemble):
     def departure(self) -> str:
         return "the entries of A are not independent"
 
-    def singular_values(self, beta: float) -> Array:
-        values = self.condition ** -((np.arange(_QUANTILES) + 0.5) / _QUANTILES)
-        return np.asarray(values * np.sqrt(max(beta, 1) / np.mean(values**2)))
+    def singular_values(self, beta: float) -> Law:
+        return geometric_law(beta, self.condition)
 
     def _values(self, m: int, n: int, scale: float) -> Array:
         values = np.geomspace(1, 1 / self.condition, min(m, n))

@@ -22,7 +22,7 @@ from gamp.internal import (
     traits,
     turns_of,
 )
-from theory.internal import first_models, linearized
+from theory.internal import Law, first_models, linearized
 from validation._trials.instance import Instance
 from validation._trials.matrix_free import as_operator
 from validation._trials.parts import is_own
@@ -108,7 +108,7 @@ class Gamp(Solver):
         sizes = power, problem.beta, problem.matrix_scale
         return first_models(problem.channel, self._prior, self._channel, *sizes, problem.field)
 
-    def _law_for_vamp(self) -> Array:
+    def _law_for_vamp(self) -> Law | Array:
         if (values := self.problem.ensemble.singular_values(self.problem.beta)) is None:
             raise NoPredictionError(self.problem.ensemble.departure() or "its singular values are not known")
         if self._is_spectral:
