@@ -15,6 +15,11 @@ def is_built_in(model: Prior | Channel) -> bool:
     return model._is_built_in
 
 
+def has_own_function(channel: Channel) -> bool:
+    """Whether its likelihood may be a user's, in a subclass or as a parameter."""
+    return not channel._is_built_in or any(map(callable, vars(channel).values()))
+
+
 def has_own_learning(model: Prior | Channel) -> bool:
     """Whether a subclass has replaced `learned`, so that nothing is known of it."""
     return type(model).learned not in (Prior.learned, Channel.learned)

@@ -17,7 +17,7 @@ from gamp.channels import Channel
 from gamp.internal import Array, Method, argument, em_step, traits
 from gamp.priors import Prior
 from theory._evolution.inputs import InputMoments
-from theory._evolution.outputs import ScalarChannel, expect
+from theory._evolution.outputs import Postulate, ScalarChannel, expect
 from theory._resolution import FLOOR
 
 if TYPE_CHECKING:
@@ -120,6 +120,5 @@ class _Measurements:
         tau_p = recursion.gain * max(self.k_z.tau_x, least)
         return expect(
             lambda p, y, _: rows(p.astype(kind), y, np.full(p.size, tau_p)),
-            *(truth, k_p, postulate.landmarks(tau_p)),
-            lambda p: postulate.corners(p, tau_p, "sum-product"),
+            *(truth, k_p, Postulate(postulate, tau_p, "sum-product")),
         )

@@ -14,7 +14,7 @@ import numpy as np
 from gamp import Tilted
 from gamp.channels import Channel
 from gamp.internal import Array, Method
-from theory._evolution.outputs import OutputMoments, ScalarChannel, expect, output_moments
+from theory._evolution.outputs import OutputMoments, Postulate, ScalarChannel, expect, output_moments
 from theory._evolution.predictions import Predictions
 from theory._resolution import ResolutionError
 
@@ -108,9 +108,6 @@ class SmallErrorLimit:
             squares = s_hat**2 + true.score**2
             return np.array([curvature, s_hat**2, s_hat * true.score, squares, squares**2])
 
-        def corners(p: Array) -> Array:
-            return self.postulate.corners(p, tau_p, self.method)
-
-        marks = self.postulate.landmarks(tau_p)
-        *moments, second, fourth = map(float, expect(functions, self.truth, k_p, marks, corners, scores=True))
+        assumed = Postulate(self.postulate, tau_p, self.method)
+        *moments, second, fourth = map(float, expect(functions, self.truth, k_p, assumed, scores=True))
         return OutputMoments(*moments).channel(), fourth / second if second else 0.0

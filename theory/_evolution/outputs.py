@@ -16,9 +16,11 @@ from gamp import NumericalError, Tilted
 from gamp.channels import Channel
 from gamp.internal import Array, Method, log_normal, output_posterior, traits
 from theory._evolution.fast.choice import fast_moments
+from theory._evolution.landmarks import VISIBLE_SHARE, landmarks
+from theory._evolution.many_cells import MANY_EDGES, Terms, over_cells
 from theory._evolution.predictions import LEAST_POWER, PREDICTION_SPREAD, Predictions
 from theory._evolution.quadrature import TOLERANCE, integrate, with_tails, within
-from theory._resolution import FINEST, FLOOR, ResolutionError
+from theory._resolution import FINEST, FLOOR, DivergenceError, ResolutionError
 
 # Where its terms cancel, the mean of τ^s may be off by this share of their typical size. A judgement: TOLERANCE/100.
 _CANCELLATION_ERROR = 1e-10
@@ -26,9 +28,21 @@ _CANCELLATION_ERROR = 1e-10
 _MAX_PREDICTIONS = 10_000
 # Panels in the magnitude of a complex p̂ start at these deviations. The mass beyond is exp(−6.2²) = 2e-17.
 _MAGNITUDE_SDS = np.array([0.0, 1.5, 3.0, 6.2])
+# The range of p̂ grows by these factors while its ends count, as under an exponential. At the last, its density is 1e-295.
+_WIDENINGS = (1.0, 1.3, 1.7, 2.3, 3.2, 4.33)
+# Pairs of p̂ and a discrete y that are taken at once, and at most. Round numbers, which bound memory and time.
+_BATCH_PAIRS, _MAX_PAIRS = 500_000, 200_000_000
 
 # Maps p̂, y and the true posterior of Z given both to one row for each function to be averaged.
 OutputFunctions = Callable[[Array, Array, Tilted], Array]
+
+
+class Postulate(NamedTuple):
+    """The g_out that the averaged functions hold, which tells where they change fast."""
+
+    channel: Channel
+    tau_p: float
+    method: Method
 
 
 class ScalarChannel(NamedTuple):
@@ -50,8 +64,10 @@ class OutputMoments(NamedTuple):
         """Equations (53b) to (53d), for matrix_scale = 1."""
         if not any(self):
             return ScalarChannel(np.inf, np.inf, 1.0)
-        if not 0 < self.curvature < np.inf:
-            raise NumericalError(f"tau_r is not positive and finite: the mean of tau_s is {self.curvature:g}")
+        if self.curvature <= 0:
+            raise DivergenceError(f"tau_r is not positive and finite: the mean of tau_s is {self.curvature:g}")
+        if not np.isfinite(sum(self)):
+            raise NumericalError(f"the expectations of the output step are not finite: {self}")
         tau_r = 1 / self.curvature
         return ScalarChannel(tau_r, tau_r * self.power * tau_r, tau_r * self.sensitivity)
 
@@ -80,7 +96,16 @@ def output_moments(
         k_p = Predictions(0.0, 0.0, k_p.var + k_p.power_of(k_p.bias))
     elif found := fast_moments(t, truth, postulate, k_p, tau_p, method):
         return OutputMoments(*found)
-    return general_moments(t, truth, postulate, k_p, tau_p, method)
+    moments = general_moments(t, truth, postulate, k_p, tau_p, method)
+    if not any(moments) and 0 < k_p.var < (visible := VISIBLE_SHARE * k_p.power):
+        # Either y tells nothing, or it does so only in layers that no node has met. A wider error shows which.
+        wider = general_moments(t, truth, postulate, k_p._replace(var=visible), max(tau_p, visible), method)
+        if wider.power * visible > FLOOR:
+            raise ResolutionError(
+                f"g_out is 0 at every node, though not at a larger error: {truth!r:.80} changes only in places too"
+                " narrow or too rare to find. Name them as `points`, or as a subclass's `landmarks`"
+            )
+    return moments
 
 
 def general_moments(
@@ -93,17 +118,16 @@ def general_moments(
 
     def functions(p: Array, y: Array, true: Tilted) -> Array:
         s_hat, tau_s = (true.score, true.curvature) if is_same else postulate.g_out(t, p, y, tau_p, method)
+        if not np.isfinite(s_hat + tau_s).any() and traits.has_own_function(postulate):
+            raise DivergenceError("g_out is not finite")
         return np.array([tau_s, s_hat**2, s_hat * true.score])
 
-    def corners(p: Array) -> Array:
-        return postulate.corners(p, tau_p, method)
-
-    landmarks = postulate.landmarks(tau_p)
-    moments = OutputMoments(*map(float, expect(functions, truth, k_p, landmarks, corners, scores=True)))
+    assumed = Postulate(postulate, tau_p, method)
+    moments = OutputMoments(*map(float, expect(functions, truth, k_p, assumed, scores=True)))
     gap = abs(moments.curvature - moments.power)
     if gap <= TOLERANCE * moments.power or gap * k_p.var >= 100 * _CANCELLATION_ERROR:
         return moments
-    typical = expect(lambda *at: functions(*at)[:1] ** 2, truth, k_p, landmarks, corners)[0] ** 0.5
+    typical = expect(lambda *at: functions(*at)[:1] ** 2, truth, k_p, assumed)[0] ** 0.5
     rounding = _CANCELLATION_ERROR * typical
     return moments if gap >= rounding else _after_cancelling(moments, rounding, k_p)
 
@@ -124,43 +148,57 @@ def expect(
     functions: OutputFunctions,
     truth: Channel,
     k_p: Predictions,
-    landmarks: Array | None = None,
-    corners: Callable[[Array], Array] | None = None,
+    postulate: Postulate | None = None,
     *,
     scores: bool = False,
 ) -> Array:
-    """E functions(P̂, Y, ·). `landmarks` in p̂, and `corners(p)` in y, mark where they change fast.
-
-    `scores` says that they are products of scores, which symmetry can cancel to mere rounding.
-    """
-    slope = 1 + k_p.bias
+    """E functions(P̂, Y, ·). `scores` says that they are products of scores, which symmetry can cancel to rounding."""
     least = 1e-14 / (k_p.power + k_p.var) if scores and k_p.power + k_p.var else 0.0
+
+    def terms(p: Array, y: Array, weight: Array) -> Array:
+        """The functions, and in a last row 1, times weight · p(y | p̂)."""
+        at = (1 + k_p.bias) * p, y, np.full(y.size, k_p.var)
+        true = truth.integrate(*at) if k_p.var else output_posterior(truth, *at)
+        density = np.exp(true.log_evidence) * weight
+        return np.concatenate([functions(p, y, true) * density, density[None]])
+
+    if (cells := traits.cells_of(truth)) and cells[0].size > MANY_EDGES:
+        totals = over_cells(terms, truth, k_p, postulate and postulate.channel, least)
+    else:
+        totals = _over_predictions(terms, truth, k_p, postulate, least)
+    if not abs((mass := totals[-1]) - 1) <= 1e-6:
+        if not traits.has_own_function(truth):
+            raise NumericalError(f"the quadrature over the outputs of {truth!r:.80} covers a probability of {mass:.9g}")
+        raise ValueError(
+            f"the outputs of the true channel have a total probability of {mass:.9g}, not 1: its likelihood"
+            " must be normalised over y, and a discrete y must be listed as `values`"
+        )
+    return np.asarray(totals[:-1])
+
+
+def _over_predictions(
+    terms: Terms, truth: Channel, k_p: Predictions, postulate: Postulate | None, least: float
+) -> Array:
+    """The integral over p̂ of that over y. Sizes below `least` do not matter."""
+    slope = 1 + k_p.bias
     # The mean absolute value of each function. Where the mean over y cancels, its error is still on this scale.
     uncancelled: Array | None = None
 
     def given_prediction(p: Array, weight: Array) -> Array:
-        """weight · E[functions | P̂ = p], and in a last row the probability that was covered."""
-
-        def integrand(y: Array, row: Array) -> Array:
-            at = slope * p[row], y, np.full(y.size, k_p.var)
-            true = truth.integrate(*at) if k_p.var else output_posterior(truth, *at)
-            density = np.exp(true.log_evidence) * weight[row]
-            return np.concatenate([functions(p[row], y, true) * density, density[None]])
-
         atoms, edges, atom_share, open_ended = truth.outputs(slope * p, k_p.var)
-        total: Array = np.zeros(1)
-        if atoms is not None:
-            values = integrand(np.tile(atoms, p.size), np.repeat(np.arange(p.size), atoms.size))
-            total = values.reshape(-1, p.size, atoms.size) @ (atom_share or np.ones_like)(atoms)
+        total = np.zeros(1) if atoms is None else _over_atoms(terms, p, weight, atoms, atom_share or np.ones_like)
         if edges is None:
             return total
+        if not np.isfinite(edges).all():
+            raise ResolutionError(f"the outputs of {truth!r:.80} are too large for double precision")
         if (np.ptp(edges, axis=1) < FINEST * np.abs(edges).max(axis=1)).any():
             raise ResolutionError(f"the noise of {truth!r:.80} and the error are too small for double precision")
         if p.size > _MAX_PREDICTIONS:
             raise NumericalError("an expectation of state evolution does not converge in p_hat")
 
         def rest(y: Array, row: Array) -> Array:
-            return integrand(y, row) if atom_share is None else integrand(y, row) * (1 - atom_share(y))
+            values = terms(p[row], y, weight[row])
+            return values if atom_share is None else values * (1 - atom_share(y))
 
         def floor(sizes: Array) -> Array:
             # Improbable predictions need few digits: their error is judged against the average row.
@@ -169,32 +207,51 @@ def expect(
             uncancelled = average / weight.mean() if uncancelled is None else uncancelled
             return np.asarray(average + least * weight.mean())
 
-        edges = with_tails(rest, edges) if open_ended else edges
-        return total + integrate(rest, edges if corners is None else within(edges, corners(p)), floor)
+        edges = with_tails(rest, edges, np.abs(total).sum(axis=-1)) if open_ended else edges
+        if postulate:
+            edges = within(edges, postulate.channel.corners(p, postulate.tau_p, postulate.method))
+        return total + integrate(rest, edges, floor)
 
     if k_p.power < LEAST_POWER:
-        totals = given_prediction(np.zeros(1), np.ones(1))
-    else:
-        on_ray = traits.is_on_ray(truth)
-        marks = [truth.landmarks(k_p.var) / (abs(slope) if on_ray else slope)] if slope else []
-        marks += [] if landmarks is None else [landmarks]
-        spread = _MAGNITUDE_SDS if on_ray else PREDICTION_SPREAD
-        edges = within(np.sqrt(k_p.power) * spread[None], np.concatenate([[], *marks])[None])
-        edges = _thin(edges, np.sqrt(k_p.var))
+        return given_prediction(np.zeros(1), np.ones(1))[:, 0]
+    on_ray, sd = traits.is_on_ray(truth), np.sqrt(k_p.power)
+    marks = [landmarks(truth, k_p.var, truth, k_p) / (abs(slope) if on_ray else slope)] if slope else []
+    marks += [landmarks(postulate.channel, postulate.tau_p, truth, k_p)] if postulate else []
+    # Of the latest integral: the functions at its outer ends, and the sizes that its errors are judged against.
+    ends: list[Array] = []
+    scale = np.zeros((1, 1))
 
-        def outer_floor(sizes: Array) -> Array:
-            return np.asarray(least + 1e-3 * (0 * sizes if uncancelled is None else uncancelled))
+    def integrand(p: Array, _: Array) -> Array:
+        weight = 2 * p / k_p.power * np.exp(-p / k_p.power * p) if on_ray else np.exp(log_normal(p, k_p.power))
+        values = given_prediction(p, weight)
+        ends[:] = ends or [values[:, -1], values[:, -1 if on_ray else 0]]
+        return values
 
-        def weight(p: Array) -> Array:
-            return 2 * p / k_p.power * np.exp(-p / k_p.power * p) if on_ray else np.exp(log_normal(p, k_p.power))
+    def outer_floor(sizes: Array) -> Array:
+        nonlocal scale
+        scale = np.maximum(sizes, least + 1e-3 * (0 * sizes if uncancelled is None else uncancelled))
+        return scale
 
-        totals = integrate(lambda p, _: given_prediction(p, weight(p)), edges, outer_floor)
-    if abs((mass := totals[-1, 0]) - 1) > 1e-6:
-        raise ValueError(
-            f"the outputs of the true channel have a total probability of {mass:.9g}, not 1: its likelihood"
-            " must be normalised over y, and a discrete y must be listed as `values`"
-        )
-    return np.asarray(totals[:-1, 0])
+    for widening in _WIDENINGS:
+        ends.clear()
+        spread = widening * sd * (_MAGNITUDE_SDS if on_ray else PREDICTION_SPREAD)
+        edges = _thin(within(spread[None], np.concatenate([[], *marks])[None]), np.sqrt(k_p.var))
+        totals = integrate(integrand, edges, outer_floor)
+        if (sd * np.abs(ends) <= TOLERANCE * scale[:, 0]).all():
+            return totals[:, 0]
+    raise ResolutionError("an expectation of state evolution rests on values of p_hat too rare for double precision")
+
+
+def _over_atoms(terms: Terms, p: Array, weight: Array, atoms: Array, share: Callable[[Array], Array]) -> Array:
+    """The sum over a discrete y, for each p̂."""
+    if p.size * atoms.size > _MAX_PAIRS:
+        raise NumericalError(f"a sum over {atoms.size:,} values of y at {p.size:,} values of p_hat would take too long")
+    sums, step = [], max(_BATCH_PAIRS // atoms.size, 1)
+    for start in range(0, p.size, step):
+        own, weights = p[start : start + step], weight[start : start + step]
+        values = terms(own.repeat(atoms.size), np.tile(atoms, own.size), weights.repeat(atoms.size))
+        sums.append(values.reshape(-1, own.size, atoms.size) @ share(atoms))
+    return np.hstack(sums)
 
 
 def _thin(edges: Array, sd: float) -> Array:

@@ -51,12 +51,12 @@ def integrate(integrand: Integrand, edges: Array, floor: Callable[[Array], Array
     raise NumericalError(f"an expectation of state evolution does not converge near {ends[0, 0]:g}")
 
 
-def with_tails(integrand: Integrand, edges: Array) -> Array:
-    """`edges`, with ever longer panels on each side until the integrand beyond them is negligible."""
+def with_tails(integrand: Integrand, edges: Array, rest: Array | float = 0.0) -> Array:
+    """`edges`, with ever longer panels on each side until what lies beyond is negligible, also beside the `rest`."""
     edges, rows = np.sort(edges, axis=1), np.arange(len(edges))
     middles = (edges[:, 1:] + edges[:, :-1]) / 2
     values = np.abs(integrand(middles.ravel(), np.repeat(rows, middles.shape[1])))
-    size, centre = values @ np.diff(edges).ravel(), np.median(edges, axis=1)
+    size, centre = rest + values @ np.diff(edges).ravel(), np.median(edges, axis=1)
     for end in (edges[:, 0], edges[:, -1]):
         tails = []
         for _ in range(_MAX_TAIL_PANELS):

@@ -140,6 +140,13 @@ def find_places(
     )
 
 
+def features_on_lines(function: Line, lines: int, grid: Array) -> Array:
+    """The middle of each feature of `function(u, line)`, whose size is about 1. Of several lines, two must have it."""
+    found = _search(function, grid, lines, _Rounding(np.spacing(np.ptp(grid) / 100), 1e-13))
+    found = found.where(found.recurs() | (lines == 1)).narrowest(on_each_line=False)
+    return np.asarray((found.lower + found.upper) / 2)
+
+
 def _narrowest_band(found: _Features, moves: Array) -> float:
     """The least distance between two jumps or kinks on one line, of which one moves with x̂."""
     order = np.lexsort((found.lower, found.line))

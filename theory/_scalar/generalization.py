@@ -6,9 +6,15 @@ import numpy as np
 
 from gamp.channels import Channel
 from gamp.internal import SPREAD, Array, log_normal, traits
+from theory._evolution.landmarks import landmarks
 from theory._evolution.outputs import expect
 from theory._evolution.predictions import Predictions
 from theory._evolution.quadrature import integrate, within
+
+# The work grows as the square of the number of labels. A round number, at which it takes seconds.
+_MAX_LABELS = 256
+# Pairs of a label and a prediction that are taken at once. A round number, which bounds memory.
+_BATCH_PAIRS = 500_000
 
 
 # A run that has settled asks for the same value at every iteration.
@@ -43,9 +49,13 @@ def labels_of(channel: Channel) -> Array | None:
 
 
 def _wrong_label(channel: Channel, labels: Array, k_p: Predictions) -> float:
+    if labels.size > _MAX_LABELS:
+        raise ValueError(f"a generalization error is predicted for at most {_MAX_LABELS} labels, not {labels.size:,}")
     slope = 1 + k_p.bias
 
     def given(z_hat: Array) -> Array:
+        if z_hat.size * labels.size > _BATCH_PAIRS:
+            return np.concatenate([given(half) for half in np.array_split(z_hat, 2)])
         y, z_hat = np.broadcast_arrays(labels[:, None], z_hat)
         logs = channel.log_evidence(slope * z_hat, y, k_p.var) if k_p.var else channel.log_likelihood(y, slope * z_hat)
         is_wrong = y != labels[channel.log_likelihood(y, z_hat).argmax(axis=0)]
@@ -53,7 +63,7 @@ def _wrong_label(channel: Channel, labels: Array, k_p: Predictions) -> float:
 
     if not k_p.power:
         return float(given(np.zeros(1))[0])
-    marks = np.append(channel.landmarks(0.0), channel.landmarks(k_p.var) / (slope or 1.0))
+    marks = np.append(landmarks(channel, 0.0, channel, k_p), landmarks(channel, k_p.var, channel, k_p) / (slope or 1.0))
     edges = within(np.sqrt(k_p.power) * SPREAD[None], marks[None])
     # Beside an edge between two labels, double precision places no error below the floor.
     total = integrate(lambda z, _: given(z)[None] * np.exp(log_normal(z, k_p.power)), edges, lambda size: size + 1e-6)

@@ -140,8 +140,7 @@ class ScalarModel:
             z_hat = p + tau_p * channel.g_out(self.t, p, y, tau_p, method)[0]
             return np.asarray(true.var + (true.mean - z_hat) ** 2)[None]
 
-        marks = channel.landmarks(tau_p)
-        return float(outputs.expect(functions, truth, k_p, marks, lambda p: channel.corners(p, tau_p, method))[0])
+        return float(outputs.expect(functions, truth, k_p, outputs.Postulate(channel, tau_p, method))[0])
 
     def _small_z_error(self, k_p: Predictions, tau_p: float) -> float:
         """Where Z − P̂ has no digits left: the square expanded, with each term from (53) by Stein's lemma."""

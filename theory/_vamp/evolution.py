@@ -11,13 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gamp import Tilted
 from gamp.channels import Channel
 from gamp.internal import MIN_VARIANCE_RATIO, Array, Field, Method, traits
 from gamp.priors import Prior
 from theory._evolution.entry import Start, checked_recursion, evolve
 from theory._evolution.inputs import InputMoments
 from theory._evolution.learning import Learn
-from theory._evolution.outputs import ScalarChannel
+from theory._evolution.outputs import Postulate, ScalarChannel, expect
+from theory._evolution.predictions import Predictions
 from theory._evolution.recursion import Recursion, Row
 from theory._evolution.result import StateEvolution
 from theory._resolution import DivergenceError
@@ -25,6 +27,10 @@ from theory._vamp.spectrum import Spectrum, Values
 
 # Quadrature can carry a share of τ this far beyond 1: it is its tolerance.
 _ROUNDING = 1e-8
+# A message's variance is a difference of two integrals. Below this share of τ^p that has too few digits. A judgement.
+_LEAST_DIFFERENCE = 1e-4
+# Added to a share of τ^p while it is integrated, so that quadrature stops at 1e-14 and does not chase its rounding.
+_CUSHION = 1e-6
 
 
 class ChannelMessage(NamedTuple):
@@ -50,7 +56,7 @@ class VampRecursion(Recursion):
         k_z = k_x if previous is None else self._on_z(message, previous.memory.message)
         if (scalar := self.output_step(t, k_z)).tau_r == np.inf:
             return Row(k_x, scalar, k_z)
-        z_message = self._from_channel(k_z, scalar)
+        z_message = self._from_channel(t, k_z, scalar)
         return Row(k_x, self._on_x(message, z_message), k_z, _Output(scalar, z_message))
 
     def output_of(self, row: Row) -> ScalarChannel:
@@ -71,7 +77,7 @@ class VampRecursion(Recursion):
         bound = np.sqrt(mse * power)
         return InputMoments(k_x.tau_x / rest, mse, float(np.clip(cross, -bound, bound)), power, k_x.turn / rest)
 
-    def _from_channel(self, k_z: InputMoments, scalar: ScalarChannel) -> ChannelMessage:
+    def _from_channel(self, t: int, k_z: InputMoments, scalar: ScalarChannel) -> ChannelMessage:
         """P̂ + Ŝ/E τ^s, whose moments are in the R̂ that GAMP would make of Ŝ."""
         truth, postulate = traits.linear_form(self.channel), traits.linear_form(self.postulated_channel)
         tau_p, gain = self.gain * k_z.tau_x, scalar.alpha_r
@@ -81,6 +87,10 @@ class VampRecursion(Recursion):
         else:
             claimed = self.matrix_scale * scalar.tau_r - tau_p
             noise = self.matrix_scale * scalar.xi_r - self.gain * _square(k_z, gain - 1, gain)
+            if min(claimed, noise) < _LEAST_DIFFERENCE * tau_p and k_z.mse >= self.inputs.least_error:
+                unit = ScalarChannel(self.matrix_scale * scalar.tau_r, self.matrix_scale * scalar.xi_r, gain)
+                given = self.predictions(k_z), tau_p, self.method, unit
+                claimed, noise = np.mean([_precise_message(t, *pair, *given) for pair in self.pairs], axis=0)
         return ChannelMessage(float(max(claimed, MIN_VARIANCE_RATIO * tau_p)), float(max(noise, 0.0)), gain)
 
     def _on_x(self, message: InputMoments, z_message: ChannelMessage) -> ScalarChannel:
@@ -115,6 +125,23 @@ class VampRecursion(Recursion):
         taken = message.tau_x / z_message.claimed * self.spectrum.squares if message.tau_x else 0 * shares
         kept = 1 / (1 + taken)
         return kept, kept - shares @ kept if shares @ kept < 0.5 else shares @ (taken * kept) - taken * kept
+
+
+def _precise_message(
+    t: int, truth: Channel, postulate: Channel, k_p: Predictions, tau_p: float, method: Method, unit: ScalarChannel
+) -> tuple[float, float]:
+    """The claimed and the true variance of the message, each as a mean of small terms."""
+    tau_r, _, gain = unit
+    if traits.is_additive(truth) and traits.is_additive(postulate):
+        k_p = Predictions(0.0, 0.0, k_p.var + k_p.power_of(k_p.bias))
+
+    def functions(p: Array, y: Array, true: Tilted) -> Array:
+        s_hat, tau_s = postulate.g_out(t, p, y, tau_p, method)
+        miss = (1 - gain - gain * k_p.bias) * p + tau_r * s_hat - gain * k_p.var * true.score
+        return np.array([1 - tau_p * tau_s, (miss**2 + gain**2 * true.var) / tau_p]) + _CUSHION
+
+    kept, noise = expect(functions, truth, k_p, Postulate(postulate, tau_p, method)) - _CUSHION
+    return kept * tau_r, noise * tau_p
 
 
 def _product(k: InputMoments, first: tuple[Array, Array], second: tuple[Array, Array]) -> Array:

@@ -10,6 +10,9 @@ from theory._evolution.fast.magnitude import magnitude_moments
 from theory._evolution.fast.table import table_moments
 from theory._evolution.predictions import Predictions
 
+# With more edges than this the general rule is faster, since it need not visit every cell. Measured.
+_MAX_EDGES = 1023
+
 
 def fast_moments(
     t: int, truth: Channel, postulate: Channel, k_p: Predictions, tau_p: float, method: Method
@@ -28,6 +31,8 @@ def _by_a_rule(
 ) -> Array | None:
     if method == "sum-product":
         cells = traits.cells_of(truth)
+        if cells and cells[0].size > _MAX_EDGES:
+            return None
         if cells and (assumed := cells if postulate is truth else traits.cells_of(postulate)):
             has_same_edges = assumed is cells or np.array_equal(assumed[0], cells[0])
             is_alike = has_same_edges and traits.class_labels(postulate) == traits.class_labels(truth)

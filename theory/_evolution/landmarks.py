@@ -1,0 +1,61 @@
+"""The predictions near which a channel's posterior changes fast.
+
+At a small error, all that y tells may come from a thin layer about an edge of the likelihood, which quadrature cannot
+see from afar. A built-in channel names its edges. Those of a user's function are sought in the function itself.
+"""
+
+from contextlib import suppress
+
+import numpy as np
+from scipy import special
+
+from gamp import UndefinedError
+from gamp.channels import Channel
+from gamp.internal import Array, traits
+from theory._evolution.predictions import Predictions
+from theory._resolution import ResolutionError
+from theory._scalar.features import Axis, features_on_lines
+
+# The first nodes in p̂ lie up to 0.35 deviations apart. They see any layer whose variance is this share of P̂'s.
+VISIBLE_SHARE = 1e-2
+# The search covers so many deviations of z, with so many panels to each. Their nodes lie 1/130 of a deviation apart.
+_SEARCH_SDS, _FINENESS = 10.0, 10
+# A continuous y is tried at what these deviations of z give. No two are mirror images.
+_OUTPUT_SDS = np.array([-2.3, -1.1, -0.4, 0.2, 0.7, 1.6, 2.9])
+# Panels start at these deviations from an edge. The mass beyond is 2e-19.
+_EDGE_SDS = np.array([-9.0, -3.0, 0.0, 3.0, 9.0])
+
+
+def landmarks(channel: Channel, tau: float, truth: Channel, k_p: Predictions) -> Array:
+    """Those of `channel` for Z ~ N(p̂, τ), if y comes from `truth`."""
+    named = channel.landmarks(tau)
+    if traits.has_own_function(channel) and tau < VISIBLE_SHARE * k_p.power:
+        # A bare g_out has no likelihood to search.
+        with suppress(UndefinedError):
+            sd = (k_p.var + max(k_p.power, k_p.power_of(1 + k_p.bias))) ** 0.5
+            return np.append(named, np.add.outer(_edges(channel, truth, sd), tau**0.5 * _EDGE_SDS))
+    return named
+
+
+def _edges(channel: Channel, truth: Channel, sd: float) -> Array:
+    """The z at which the likelihood jumps or bends sharply, whatever y is."""
+    atoms, edges, *_ = truth.outputs(np.zeros(1), sd**2)
+    is_discrete = atoms is not None and edges is None
+    y = atoms if atoms is not None and is_discrete else truth.sample(np.random.default_rng(0), sd * _OUTPUT_SDS)
+
+    def blend(z: Array, _: Array) -> Array:
+        """Of all likelihoods, with weights so uneven that no two jumps cancel."""
+        parts = (special.expit(channel.log_likelihood(np.full(z.size, value), z)) for value in y)
+        return np.asarray(sum((1 + np.sqrt(k + 2) % 1 + k / y.size) * part for k, part in enumerate(parts)))
+
+    def logs(z: Array, line: Array) -> Array:
+        values = channel.log_likelihood(y[line], z)
+        # The log of a subnormal density is a staircase.
+        return np.where(np.isfinite(values) & (np.abs(values + 725) > 25), values, -700.0)
+
+    axis = Axis(_SEARCH_SDS * sd * np.array([-1.0, 1.0]), 0.0, sd)
+    grid = axis.grid(np.ravel(channel.kinks(y)), _FINENESS)
+    try:
+        return features_on_lines(blend if is_discrete else logs, 1 if is_discrete else y.size, grid)
+    except ResolutionError:
+        raise ResolutionError(f"the likelihood of {channel!r:.80} jumps or bends in too many places to follow") from None
