@@ -21,10 +21,11 @@ class DivergenceError(NumericalError):
 
 def vanishes(step: Callable[[float], float], error: float) -> bool:
     """Whether `step`, from one error to the next, also shrinks errors far below this one."""
-    for depth in (1e-4, 1e-10, 1e-16):
+    for k, depth in enumerate((1e-4, 1e-10, 1e-16)):
         try:
             if step(depth * error) > depth * error:
                 return False
         except ResolutionError:
-            break
+            # If no smaller error can be tried, this one must shrink.
+            return k > 0 or step(error) <= error
     return True

@@ -10,6 +10,9 @@ from gamp import _arguments
 from gamp._types import Array, Method, PerComponent
 from gamp.channels._channel import Channel, Outputs
 
+# Where the support of a value is sought, from 0 outwards, in steps of 1%. The range and the step are round numbers.
+_SCAN = np.outer(np.geomspace(1e-8, 1e8, 3700), [1, -1]).ravel()
+
 
 @dataclass(frozen=True, eq=False)
 class FromLogLikelihood(Channel):
@@ -52,8 +55,18 @@ class FromLogLikelihood(Channel):
 
     def kinks(self, y: Array) -> Array:
         if self.points is None:
-            return super().kinks(y)
+            return super().kinks(y) if self.values is None else self._with_support(y)
         return np.column_stack([np.broadcast_to(z, y.shape) for z in self.points(y)]).astype(float)
+
+    def _with_support(self, y: Array) -> Array:
+        """The default points. Where both rule a value out, one that allows it takes the place of y."""
+        kinks, (values, index) = super().kinks(y), np.unique(y, return_inverse=True)
+        with np.errstate(all="ignore"):
+            is_lost = np.maximum(*(self.log_likelihood(values, z) for z in (values, 0 * values))) == -np.inf
+            for k in np.flatnonzero(is_lost):
+                is_allowed = self.log_likelihood(np.full(_SCAN.size, values[k]), _SCAN) > -np.inf
+                kinks[index == k, 0] = _SCAN[is_allowed.argmax()]
+        return kinks
 
     def outputs(self, p: Array, tau: float) -> Outputs:
         return super().outputs(p, tau) if self.values is None else Outputs(atoms=np.array(self.values))

@@ -55,7 +55,8 @@ class Mixture(Prior):
     def sample(self, rng: np.random.Generator, n: int) -> Array:
         self.check_size(n)
         weights, means, variances = self.terms()
-        term = (rng.random((n, 1)) >= np.cumsum(weights, axis=1)[:, :-1]).sum(axis=1)
+        draws, bounds = rng.random(n), np.cumsum(weights, axis=1)[:, :-1]
+        term = (draws[:, None] >= bounds).sum(axis=1) if len(bounds) > 1 else np.searchsorted(bounds[0], draws, "right")
         row = np.arange(n) if len(weights) > 1 else 0
         noise = rng.standard_normal(n)
         if means.dtype.kind == "c":

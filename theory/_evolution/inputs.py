@@ -33,6 +33,8 @@ from theory._resolution import FINEST, FLOOR, ResolutionError
 _LEAST_VARIANCE = 1e-300
 # Beyond this many deviations from an atom, R̂ comes from the rest of the prior: the atom's density is e^−72 there.
 _ATOM_REACH = 12.0
+# The fast rule's work grows as the square of a mixture's terms. Beyond so many the general rule is faster. A judgement.
+_MAX_TERMS = 64
 
 
 class InputMoments(NamedTuple):
@@ -197,7 +199,9 @@ class InputSide:
     @cached_property
     def _tables(self) -> tuple[Array, Array] | None:
         truth, postulate = traits.mixture_table(self.truth), traits.mixture_table(self.postulate)
-        return None if truth is None or postulate is None or self.dimensions == 2 else (truth, postulate)
+        if truth is None or postulate is None or self.dimensions == 2:
+            return None
+        return (truth, postulate) if max(truth.shape[1], postulate.shape[1]) <= _MAX_TERMS else None
 
     @cached_property
     def _atoms(self) -> Array:

@@ -58,4 +58,6 @@ def _edges(channel: Channel, truth: Channel, sd: float) -> Array:
     try:
         return features_on_lines(blend if is_discrete else logs, 1 if is_discrete else y.size, grid)
     except ResolutionError:
-        raise ResolutionError(f"the likelihood of {channel!r:.80} jumps or bends in too many places to follow") from None
+        raise ResolutionError(
+            f"the likelihood of {channel!r:.80} jumps or bends in too many places to follow"
+        ) from None

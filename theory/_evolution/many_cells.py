@@ -46,7 +46,9 @@ def over_cells(terms: Terms, truth: Channel, k_p: Predictions, postulate: Channe
             return terms(np.zeros(k.size), y, np.ones(k.size))
         # A cell that is far wider than z's range must not hide that range between two nodes.
         lower, upper = np.maximum(bounds[k], np.minimum(bounds[k + 1], 0) - reach), bounds[k + 1]
-        low, high = np.sort(gain * np.array([lower, np.minimum(upper, np.maximum(lower, 0) + reach)]), axis=0)[..., None]
+        low, high = np.sort(gain * np.array([lower, np.minimum(upper, np.maximum(lower, 0) + reach)]), axis=0)[
+            ..., None
+        ]
         inside = _EDGE_SDS[-1] * sd * (high - low > 2 * _EDGE_SDS[-1] * sd)
         places = np.hstack([low - sd * _EDGE_SDS, high + sd * _EDGE_SDS, low + inside, high - inside])
         places = places if postulate is None else within(places, postulate.kinks(y))

@@ -28,7 +28,7 @@ _CANCELLATION_ERROR = 1e-10
 _MAX_PREDICTIONS = 10_000
 # Panels in the magnitude of a complex p̂ start at these deviations. The mass beyond is exp(−6.2²) = 2e-17.
 _MAGNITUDE_SDS = np.array([0.0, 1.5, 3.0, 6.2])
-# The range of p̂ grows by these factors while its ends count, as under an exponential. At the last, its density is 1e-295.
+# The range of p̂ grows by these factors while its ends count, as under an exponential. The last ends at e^−677.
 _WIDENINGS = (1.0, 1.3, 1.7, 2.3, 3.2, 4.33)
 # Pairs of p̂ and a discrete y that are taken at once, and at most. Round numbers, which bound memory and time.
 _BATCH_PAIRS, _MAX_PAIRS = 500_000, 200_000_000

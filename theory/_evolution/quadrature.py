@@ -71,7 +71,9 @@ def with_tails(integrand: Integrand, edges: Array, rest: Array | float = 0.0) ->
             # Each panel holds about as much as its entry of `tails`. Only if those do not fall is the sum infinite.
             if ((tails[-1] >= (1 - 1e-6) * tails[-2]) & (tails[-1] > TOLERANCE / 10 * size)).any():
                 raise DivergenceError("an expectation of state evolution is infinite: the tails of y are too heavy")
-            raise ResolutionError("an expectation of state evolution converges too slowly: the tails of y are too heavy")
+            raise ResolutionError(
+                "an expectation of state evolution converges too slowly: the tails of y are too heavy"
+            )
     return edges
 
 

@@ -1,5 +1,6 @@
 """One step of Algorithm 3, for a state of one error and one variance."""
 
+import math
 import operator
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -7,6 +8,7 @@ from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
 
+from gamp import NumericalError
 from gamp.channels import Channel
 from gamp.internal import Method, traits
 from theory._evolution.inputs import InputMoments, InputSide
@@ -94,6 +96,8 @@ class Recursion:
         return max(k_x.mse, k_x.tau_x)
 
     def summary(self, row: Row) -> Summary:
+        if math.isnan(sum(row.scalar)):
+            raise NumericalError(f"the output step gives {row.scalar}")
         noise = max(row.scalar.xi_r, row.scalar.tau_r)
         is_negligible = self.size(row.k_x) <= FLOOR * min(self.inputs.variance, noise)
         return Summary(row.k_x.mse, is_negligible, row.scalar.tau_r == np.inf, noise)

@@ -97,7 +97,10 @@ class Group:
 
         def given_r(r: Array, _: Array) -> Array:
             if r.size > _MAX_NODES:
-                raise NumericalError(f"an expectation does not converge in r_hat, near {r[0]:g}")
+                raise NumericalError(
+                    f"an expectation needs over {_MAX_NODES:,} values of r_hat at once, from {r[0]:g} on: it does not"
+                    " converge, or the prior has too many atoms"
+                )
             estimates = np.array(self.estimate(r, self.postulate))
 
             def weighted(x: Array, row: Array) -> Array:

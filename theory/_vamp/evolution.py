@@ -87,7 +87,7 @@ class VampRecursion(Recursion):
         else:
             claimed = self.matrix_scale * scalar.tau_r - tau_p
             noise = self.matrix_scale * scalar.xi_r - self.gain * _square(k_z, gain - 1, gain)
-            if min(claimed, noise) < _LEAST_DIFFERENCE * tau_p and k_z.mse >= self.inputs.least_error:
+            if tau_p and min(claimed, noise) < _LEAST_DIFFERENCE * tau_p and k_z.mse >= self.inputs.least_error:
                 unit = ScalarChannel(self.matrix_scale * scalar.tau_r, self.matrix_scale * scalar.xi_r, gain)
                 given = self.predictions(k_z), tau_p, self.method, unit
                 claimed, noise = np.mean([_precise_message(t, *pair, *given) for pair in self.pairs], axis=0)

@@ -63,7 +63,7 @@ def law_of(sample: Array, beta: float) -> Law:
 def marchenko_pastur(beta: float, count: int = 20_000) -> Array:
     """So many evenly spaced quantiles of the singular values, for entries of variance 1/m and n/m = beta.
 
-    As `singular_values` at the same β, 1,000 or more of them stand for the continuous law, which is used in their place.
+    As `singular_values` at the same β, 1,000 or more of them stand for the continuous law itself.
     """
     ratio = min(beta := argument.number("beta", beta, "positive"), 1 / beta)
     count = argument.integer("count", count, 1)

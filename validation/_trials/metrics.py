@@ -50,7 +50,9 @@ class SymbolError(Metric):
 
     def measure(self, estimate: Estimate) -> float:
         symbols = np.sort(estimate.problem.prior.atoms())
-        nearest = symbols[np.abs(estimate.x_hat[:, None] - symbols).argmin(axis=1)]
+        # In blocks, so that a large alphabet needs no table of every distance.
+        blocks = np.array_split(estimate.x_hat, estimate.x_hat.size * symbols.size // 2**20 + 1)
+        nearest = np.concatenate([symbols[np.abs(block[:, None] - symbols).argmin(axis=1)] for block in blocks])
         return float(np.mean(nearest != estimate.instance.x))
 
     def predict(self, limit: Limit) -> float | None:

@@ -89,13 +89,16 @@ class Gamp(Solver):
             raise NoPredictionError(departure + ", and each run chooses its algorithm" * (self._algorithm == "auto"))
         if self._is_complex and problem.field == "real":
             raise NoPredictionError('a model is complex and A is real; field = "complex" has a prediction')
-        return evolve(
+        evolution = evolve(
             *(*truth, problem.matrix_scale, *self._first_models(), given.method),
             min(given.max_iter or self.iterations, self.iterations),
             start="spectral" if self._is_spectral else given.start,
             field=problem.field,
             learn=given.learn,
         )
+        if self._algorithm == "vamp" and evolution.status == "diverged":
+            raise NoPredictionError(f"{evolution.message}; the solver then bounds VAMP's precisions, and goes on")
+        return evolution
 
     def _first_models(self) -> Models:
         """The postulates; for those that are left to `gamp.solve`, what it chooses as n → ∞."""

@@ -5,6 +5,7 @@ import pytest
 
 import theory
 from gamp import channels, priors
+from theory.internal import gaussian_law, geometric_law
 
 SPARSE = priors.BernoulliGaussian(0.1), channels.AWGN(2e-5), 2
 ONE_BIT = priors.BernoulliGaussian(1 / 32), channels.Probit(7.8125e-7), 0.25
@@ -126,3 +127,20 @@ def test_bad_singular_values(values):
 def test_the_moments_of_the_marchenko_pastur_law(beta):
     moments = [min(1, 1 / beta) * np.mean(theory.marchenko_pastur(beta) ** power) for power in (2, 4)]
     assert moments == pytest.approx([1, 1 + beta], rel=1e-6)
+
+
+@pytest.mark.parametrize("var", [1e-6, 1e-12, 1e-18])
+def test_a_square_gaussian_matrix_at_any_snr(var):
+    models, mmse = (priors.Gaussian(), channels.AWGN(var), 1), 2 * var / (var + np.sqrt(var**2 + 4 * var))
+    for values, scale in ((theory.marchenko_pastur, 1), (2 * theory.marchenko_pastur(1), 0.25), (gaussian_law(1), 1)):
+        found = theory.vamp_evolution(*models, values, scale, iterations=5).table.mse[5]
+        assert found == pytest.approx(mmse, rel=1e-6)
+
+
+@pytest.mark.parametrize("condition", [1.5, 1e3, 1e100])
+def test_the_geometric_law_has_one_error_at_any_snr(condition):
+    law, span = geometric_law(2, condition), 2 * np.log(condition)
+    top = 2 * span / -np.expm1(-span)
+    noises = top * np.geomspace(1e-9 / condition**2, 1e3, 50)
+    exact = (np.log1p(noises / top * condition**2) - np.log1p(noises / top)) / span
+    np.testing.assert_allclose(noises[:, None] / (noises[:, None] + law.values**2) @ law.shares, exact, rtol=1e-11)

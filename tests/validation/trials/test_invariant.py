@@ -78,3 +78,10 @@ def test_a_gaussian_matrix_that_is_never_drawn_is_refused_for_vamp():
     spec = {"trials": 0, "beta": 1, "prior": "gaussian", "channel": "awgn var=1", "matrix": "matrix-free"}
     with pytest.raises(ValueError, match="matrix-free-invariant"):
         dry_run(spec | {"estimators": {"a": {"algorithm": "vamp"}}})
+
+
+def test_a_negative_precision_is_no_divergence_of_the_solver():
+    problem = Problem(priors.Gaussian(0, 1e-4), channels.AWGN(1e-4), 500, 1, "matrix-free-invariant")
+    estimators = [Estimator("vamp", priors.Discrete([-1, 1], [0.5, 0.5]), channels.AWGN(0.1), algorithm="vamp")]
+    assert simulate(problem, estimators, trials=1, iterations=3, seed=0).mse.max() < 1
+    assert predict(problem, estimators, 3).no_prediction.str.contains("precision is negative").all()
