@@ -15,12 +15,17 @@ class ResolutionError(NumericalError):
     """The result exists, but double precision cannot give it."""
 
 
+class DivergenceError(NumericalError):
+    """The step does not exist, for the algorithm itself. No other error may be reported as a divergence."""
+
+
 def vanishes(step: Callable[[float], float], error: float) -> bool:
     """Whether `step`, from one error to the next, also shrinks errors far below this one."""
-    for depth in (1e-4, 1e-10, 1e-16):
+    for k, depth in enumerate((1e-4, 1e-10, 1e-16)):
         try:
             if step(depth * error) > depth * error:
                 return False
         except ResolutionError:
-            break
+            # If no smaller error can be tried, this one must shrink.
+            return k > 0 or step(error) <= error
     return True

@@ -25,6 +25,11 @@ def is_continuous(model: Prior | Channel, method: Method) -> bool:
     return model._is_standard and (method == "sum-product" or (model._is_built_in and model._is_log_concave))
 
 
+def has_own_function(channel: Channel) -> bool:
+    """Whether its likelihood may be a user's, in a subclass or as a parameter."""
+    return not channel._is_built_in or any(map(callable, vars(channel).values()))
+
+
 def has_own_learning(model: Prior | Channel) -> bool:
     """Whether a subclass has replaced `learned`, so that nothing is known of it."""
     return type(model).learned not in (Prior.learned, Channel.learned)

@@ -23,7 +23,7 @@ from gamp.internal import (
     turns_of,
 )
 from theory import NoPredictionError
-from theory.internal import first_models, linearized
+from theory.internal import Law, first_models, linearized
 from validation._trials.coupling import require_componentwise
 from validation._trials.instance import Instance
 from validation._trials.matrix_free import as_operator
@@ -92,7 +92,7 @@ class Gamp(Solver):
         if self._is_complex and problem.field == "real":
             raise NoPredictionError('a model is complex and A is real; field = "complex" has a prediction')
         require_componentwise(problem, self._prior, self._channel, given.method)
-        return evolve(
+        evolution = evolve(
             *(*truth, problem.matrix_scale, *self._first_models(), given.method),
             min(given.max_iter or self.iterations, self.iterations),
             start="spectral" if self._is_spectral else given.start,
@@ -100,6 +100,9 @@ class Gamp(Solver):
             learn=given.learn,
             on_jump="raise",
         )
+        if self._algorithm == "vamp" and evolution.status == "diverged":
+            raise NoPredictionError(f"{evolution.message}; the solver then bounds VAMP's precisions, and goes on")
+        return evolution
 
     def _first_models(self) -> Models:
         """The postulates; for those that are left to `gamp.solve`, what it chooses as n → ∞."""
@@ -112,7 +115,7 @@ class Gamp(Solver):
         sizes = power, problem.beta, problem.matrix_scale
         return first_models(problem.channel, self._prior, self._channel, *sizes, problem.field)
 
-    def _law_for_vamp(self) -> Array:
+    def _law_for_vamp(self) -> Law | Array:
         if (values := self.problem.ensemble.singular_values(self.problem.beta)) is None:
             raise NoPredictionError(self.problem.ensemble.departure() or "its singular values are not known")
         if self._is_spectral:
