@@ -2,7 +2,6 @@
 
 import copy
 import dataclasses
-from functools import lru_cache
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -10,6 +9,9 @@ import numpy as np
 from gamp import _arguments
 from gamp._arguments import Domain
 from gamp._types import Array
+
+# The methods through which g_in and g_out follow from a density.
+_ESTIMATION = frozenset({"g_in", "g_out", "posterior", "mode", "integrate", "maximize", "_tilt"})
 
 
 class UndefinedError(ValueError):
@@ -55,7 +57,8 @@ class Model:
     @property
     def _is_standard(self) -> bool:
         """Whether g_in or g_out is this package's own computation of Table I, for whatever density it is given."""
-        return not _replaces_estimation(type(self))
+        own = (base for base in type(self).__mro__ if not base.__module__.startswith("gamp."))
+        return self._is_built_in or all(_ESTIMATION.isdisjoint(vars(base)) for base in own)
 
     def check_learnable(self) -> None:
         """Raise unless `learned` can estimate this model's parameters."""
@@ -132,9 +135,3 @@ class Model:
         function = getattr(self, name)
         if not callable(function) and not (optional and function is None):
             raise ValueError(f"{name} must be a function, but {name} = {function!r:.80}")
-
-
-@lru_cache(256)
-def _replaces_estimation(kind: type) -> bool:
-    names = {"g_in", "g_out", "posterior", "mode", "integrate", "maximize", "_tilt"}
-    return any(names & vars(base).keys() for base in kind.__mro__ if not base.__module__.startswith("gamp."))

@@ -126,7 +126,7 @@ class Assumptions:
         with suppress(NumericalError):
             if not share() > _NEGLIGIBLE:
                 return
-            which = f"at iteration {t} the {probe.name} of {model!r:.80}"
+            which = f"at iteration {t} {probe.title(model)}"
             if not traits.is_standard(model) and probe.has_wrong_slope():
                 self._wrong_slope = f"{which} reports a slope that is not its own, so its Onsager term is wrong"
             else:

@@ -1,5 +1,6 @@
 """An estimation function at a few typical arguments, which show whether it is componentwise."""
 
+import re
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -68,6 +69,10 @@ class Probe(NamedTuple):
         with np.errstate(all="ignore"):
             return np.array(np.broadcast_arrays(*self.function(first, self.second[index].copy(), self.tau), first)[:2])
 
+    def title(self, model: object) -> str:
+        """Without the address of a user's function, so that every process gives the same reason."""
+        return f"the {self.name} of {re.sub(' at 0x[0-9a-fA-F]+', '', repr(model)):.80}"
+
     def lengthened(self) -> "Probe":
         """With its points many times over, since a function that keeps the k largest entries keeps all of a few."""
         return self._replace(first=np.tile(self.first, _COUNT // 2), second=np.tile(self.second, _COUNT // 2))
@@ -91,7 +96,7 @@ class Probe(NamedTuple):
                 is_same = False
             if not is_same:
                 raise NoPredictionError(
-                    f"the {self.name} of {model!r:.80} is not componentwise: its result for one component depends on"
+                    f"{self.title(model)} is not componentwise: its result for one component depends on"
                     " the others, and state evolution is only for separable models"
                 )
 
@@ -100,7 +105,7 @@ class Probe(NamedTuple):
         steps = _STEP * self.noise_sd * np.array([1, 1j] if np.iscomplexobj(self.first) else [1])
         slopes = [(self.results(shift=h)[0] - self.results(shift=-h)[0]) / (2 * h) for h in steps]
         found, reported = np.mean(slopes, axis=0).real, self.results()[1].real
-        return np.count_nonzero(np.abs(found - reported) > _SLOPE_ERROR * np.abs(reported).max()) > 2
+        return bool(np.count_nonzero(np.abs(found - reported) > _SLOPE_ERROR * np.abs(reported).max()) > 2)
 
 
 def _same(found: Array, whole: Array, index: Array | slice) -> bool:

@@ -21,7 +21,10 @@ def show_results(summary: pd.DataFrame, folder: Path) -> None:
     shown = summary.drop(columns=NO_PREDICTION, errors="ignore").dropna(axis=1, how="all")
     print_table(shown.round(dict.fromkeys(shown.filter(regex="(?<!snr)_db$"), 2)))
     if NO_PREDICTION in summary:
-        for name, reason in summary[["estimator", NO_PREDICTION]].drop_duplicates().to_numpy():
+        reasons = summary[["estimator", NO_PREDICTION]]
+        # Of reasons that differ only in their numbers, as along an axis, one is enough.
+        kinds = reasons.replace({NO_PREDICTION: r"[-+.\d]+(e[-+]\d+)?"}, {NO_PREDICTION: ""}, regex=True)
+        for name, reason in reasons[~kinds.duplicated()].to_numpy():
             print(f"No prediction for {name}: {reason}\n" * bool(reason), end="")
     if (times := time_columns(manifest := require_manifest(folder))) and summary["trials"].any():
         last = load_seconds(folder).query(f"t == {manifest['fixed']['iterations']}")

@@ -103,7 +103,8 @@ def test_a_subclass_is_seen_through_its_own_methods():
             return s_hat, 2 * tau_s
 
     def second_row(prior, channel):
-        return theory.state_evolution(priors.Gaussian(), channels.Probit(), 1, 1, prior, channel, iterations=1).table
+        truth = priors.Gaussian(), channels.Probit()
+        return theory.state_evolution(*truth, 1, 1, prior, channel, iterations=1, on_jump="ignore").table
 
     plain = second_row(None, None)
     assert second_row(Halved(), None).tau_x[1] == pytest.approx(plain.tau_x[1] / 2)

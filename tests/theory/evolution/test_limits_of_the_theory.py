@@ -83,7 +83,7 @@ def test_a_g_out_that_ignores_y_leaves_r_hat_without_signal():
 
 def test_a_g_out_of_zero_leaves_r_hat_at_zero():
     postulates = priors.Gaussian(4, 1), channels.FromEstimator(lambda t, p, y, tau: (0 * p, 1))
-    result = theory.state_evolution(NORMAL, NOISE, 2, 1, *postulates, iterations=1)
+    result = theory.state_evolution(NORMAL, NOISE, 2, 1, *postulates, iterations=1, on_jump="ignore")
     assert (result.table.mse[1], result.table.tau_x[1], result.scalar_model().mse()) == pytest.approx((5, 0.5, 5))
     with pytest.raises(ValueError, match="no density"):
         result.scalar_model().density(0)
@@ -112,7 +112,7 @@ def test_symbol_errors_with_uneven_gaps_and_odds():
     """Max-sum decides for the likeliest symbol, so its boundaries are known."""
     values, probs = np.array([-1.0, 1, 4]), np.array([0.2, 0.5, 0.3])
     prior = priors.Discrete(values[::-1], probs[::-1])
-    model = theory.state_evolution(prior, NOISE, 0.2, method="max-sum", iterations=1).scalar_model()
+    model = theory.state_evolution(prior, NOISE, 0.2, method="max-sum", iterations=1, on_jump="ignore").scalar_model()
     inner = (values[1:] + values[:-1]) / 2 - model.tau_r * np.diff(np.log(probs)) / np.diff(values)
     right = np.diff(stats.norm.cdf([[-np.inf, *inner, np.inf]], values[:, None], model.xi_r**0.5)).diagonal()
     assert model.symbol_error_rate() == pytest.approx(1 - probs @ right, rel=1e-6)
