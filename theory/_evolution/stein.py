@@ -13,7 +13,7 @@ from gamp.channels import Channel
 from gamp.internal import Array, Method, components, traits
 from theory._evolution.complex_inputs import ComplexInputSide, Plane
 from theory._evolution.inputs import InputSide
-from theory._evolution.outputs import ScalarChannel, expect
+from theory._evolution.outputs import Postulate, ScalarChannel, expect
 from theory._evolution.predictions import Predictions
 from theory._evolution.quadrature import integrate
 
@@ -76,7 +76,7 @@ def output_slopes(
         score = (1 + k_p.bias) * true.score - p / (k_p.power or 1.0)
         return np.array([s_hat * (score + padding * s_hat), tau_s, s_hat**2])
 
-    marks = postulate.landmarks(tau_p), lambda p: postulate.corners(p, tau_p, method)
-    padded, reported, power = map(float, expect(functions, truth, k_p, *marks, scores=True))
+    assumed = Postulate(postulate, tau_p, method)
+    padded, reported, power = map(float, expect(functions, truth, k_p, assumed, scores=True))
     slope, cancelled = padded - padding * power, abs(padded) + (power / k_p.power if k_p.power else 0.0) ** 0.5
     return slope if abs(slope - reported) > _ACCURACY * cancelled else reported, reported, power

@@ -12,7 +12,11 @@ _DEFINITIONS = ("definitions", "samplers", "per_measurement", "conveniences")
 _CONSISTENCY = (*_DEFINITIONS, "equivalences", "fast_rules", "real_form", "metrics")
 _EXTENSIONS = ("literature", "spectral", "vamp", "complex_signals", "learning")
 _SOLVER = ("transforms", "defaults", "iterates")
-_FOLDERS = {"paper": (*_EXPERIMENTS, *_IDENTITIES), "beyond": (*_CONSISTENCY, *_SOLVER, "closed_forms", *_EXTENSIONS)}
+_FOLDERS = {
+    "paper": (*_EXPERIMENTS, *_IDENTITIES),
+    "beyond": (*_CONSISTENCY, *_SOLVER, "closed_forms", *_EXTENSIONS),
+    "crossings": ("pairs",),
+}
 
 _MODULES = [import_module(f"{__name__}.{folder}.{name}") for folder, names in _FOLDERS.items() for name in names]
 CLAIMS: tuple[Claim, ...] = tuple(claim for module in _MODULES for claim in module.CLAIMS)

@@ -4,7 +4,7 @@ import hashlib
 import threading
 import time
 from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import Future
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -84,6 +84,20 @@ class Run:
         for future in futures:
             future.add_done_callback(lambda _: silence.end())
         outcomes = [future.result() for future in futures]
+        self._charge(sum(seconds for _, seconds in outcomes))
+        return [result for result, _ in outcomes]
+
+    def together(self, function: Callable[[Any], _T], items: Sequence[Any]) -> list[_T]:
+        """function(item) for each, where that mostly waits for the cluster. The waits overlap."""
+
+        def timed_here(item: Any) -> tuple[_T, float]:
+            began = self.seconds()
+            return function(item), self.seconds() - began
+
+        if self.client is None:
+            return [function(item) for item in items]
+        with ThreadPoolExecutor(len(items)) as pool:
+            outcomes = list(pool.map(timed_here, items))
         self._charge(sum(seconds for _, seconds in outcomes))
         return [result for result, _ in outcomes]
 

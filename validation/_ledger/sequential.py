@@ -1,6 +1,7 @@
 """Statistical verdicts by equivalence, from as many trials as they need."""
 
 from collections.abc import Callable, Sequence
+from operator import methodcaller
 from typing import NamedTuple, TypeAlias
 
 from validation._ledger.claim import Evidence
@@ -41,10 +42,11 @@ def decide(run: Run, tried: str, *experiments: Experiment, coarser: float = 1) -
     parts: list[list[Judgement]] = [[] for _ in experiments]
     for number in range(looks):
         rate = run.error_rate / 2 ** (number + 1)
-        for k, experiment in enumerate(experiments):
-            if parts[k] and all(one.holds for one in parts[k]):
-                continue
-            if not (findings := experiment(Look(_GROWTH**number))):
+        undecided = [k for k, part in enumerate(parts) if not (part and all(one.holds for one in part))]
+        measure, chosen = methodcaller("__call__", Look(_GROWTH**number)), [experiments[k] for k in undecided]
+        outcomes = map(measure, chosen) if run.is_control else run.together(measure, chosen)
+        for k, findings in zip(undecided, outcomes, strict=True):
+            if not findings:
                 raise LookupError("an experiment measured nothing")
             share = rate / (len(experiments) * len(findings))
             parts[k] = [Judgement(one, one.interval(2 * rate), one.interval(share), coarser) for one in findings]
