@@ -39,9 +39,9 @@ def landmarks(channel: Channel, tau: float, truth: Channel, k_p: Predictions) ->
 
 def _edges(channel: Channel, truth: Channel, sd: float) -> Array:
     """The z at which the likelihood jumps or bends sharply, whatever y is."""
-    atoms, edges, *_ = truth.outputs(np.zeros(1), sd**2)
-    is_discrete = atoms is not None and edges is None
-    y = atoms if atoms is not None and is_discrete else truth.sample(np.random.default_rng(0), sd * _OUTPUT_SDS)
+    atoms, edges, *_ = truth.outputs(sd * _OUTPUT_SDS, VISIBLE_SHARE * sd**2)
+    is_discrete = edges is None
+    y = np.asarray(atoms) if edges is None else np.unique(np.median(edges, axis=1))
 
     def blend(z: Array, _: Array) -> Array:
         """Of all likelihoods, with weights so uneven that no two jumps cancel."""

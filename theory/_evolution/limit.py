@@ -94,7 +94,9 @@ class SmallErrorLimit:
         if edges is not None and 1e-90 * sd < np.ptp(edges) < 1e3 * sd:
             raise ResolutionError(f"the noise of {self.truth!r:.80} is too weak beside z for double precision")
         probes = [self._integrated(_RATIO**k) for k in range(3)]
-        return [_Law.through(*values) for values in zip(*probes, strict=True)]
+        tau_r, xi_r, alpha_r = (_Law.through(*values) for values in zip(*probes, strict=True))
+        # Quadrature's error in α^r would act as a bias, at which the error stops falling.
+        return [tau_r, xi_r, _Law(1.0, 0.0, 1.0) if abs(alpha_r.limit - 1) < 1e-7 else alpha_r]
 
     @cached_property
     def _smooth_limit(self) -> tuple[ScalarChannel, float]:

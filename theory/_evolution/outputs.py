@@ -230,7 +230,7 @@ def _over_predictions(
     def outer_floor(sizes: Array) -> Array:
         nonlocal scale
         scale = np.maximum(sizes, least + 1e-3 * (0 * sizes if uncancelled is None else uncancelled))
-        return scale
+        return np.asarray(scale)
 
     for widening in _WIDENINGS:
         ends.clear()

@@ -31,6 +31,8 @@ _ROUNDING = 1e-8
 _LEAST_DIFFERENCE = 1e-4
 # Added to a share of τ^p while it is integrated, so that quadrature stops at 1e-14 and does not chase its rounding.
 _CUSHION = 1e-6
+# Below this 1 − α, dividing by its square would magnify quadrature's error too much. A round number.
+_LEAST_REST = 1e-2
 
 
 class ChannelMessage(NamedTuple):
@@ -72,7 +74,12 @@ class VampRecursion(Recursion):
         mse = k_x.mse - alpha * ((1 - a) * (2 * along - alpha * (1 - a) * signal) + alpha * xi)
         power = k_x.power - alpha * (a * (2 * (k_x.power + k_x.cross) - alpha * a * signal) + alpha * xi)
         mse, power = max(mse, 0.0) / rest**2, max(power, 0.0) / rest**2
-        cross = (along - alpha * (1 - a) * signal) / rest - mse
+        along = (along - alpha * (1 - a) * signal) / rest
+        if rest < _LEAST_REST:
+            # `power` is then a difference of order rest². But X = R + (X − R) fixes it, and P̂'s power depends on that.
+            along = np.clip(along, -np.sqrt(signal * mse), np.sqrt(signal * mse))
+            power = max(signal - 2 * along + mse, 0.0)
+        cross = along - mse
         # For a Gaussian prior R is 0, and only rounding is left of these.
         bound = np.sqrt(mse * power)
         return InputMoments(k_x.tau_x / rest, mse, float(np.clip(cross, -bound, bound)), power, k_x.turn / rest)
@@ -89,8 +96,9 @@ class VampRecursion(Recursion):
             noise = self.matrix_scale * scalar.xi_r - self.gain * _square(k_z, gain - 1, gain)
             if tau_p and min(claimed, noise) < _LEAST_DIFFERENCE * tau_p and k_z.mse >= self.inputs.least_error:
                 unit = ScalarChannel(self.matrix_scale * scalar.tau_r, self.matrix_scale * scalar.xi_r, gain)
-                given = self.predictions(k_z), tau_p, self.method, unit
-                claimed, noise = np.mean([_precise_message(t, *pair, *given) for pair in self.pairs], axis=0)
+                k_p = self.predictions(k_z)
+                parts = [_precise_message(t, *pair, k_p, tau_p, self.method, unit) for pair in self.pairs]
+                claimed, noise = np.mean(parts, axis=0)
         return ChannelMessage(float(max(claimed, MIN_VARIANCE_RATIO * tau_p)), float(max(noise, 0.0)), gain)
 
     def _on_x(self, message: InputMoments, z_message: ChannelMessage) -> ScalarChannel:

@@ -144,3 +144,10 @@ def test_the_geometric_law_has_one_error_at_any_snr(condition):
     noises = top * np.geomspace(1e-9 / condition**2, 1e3, 50)
     exact = (np.log1p(noises / top * condition**2) - np.log1p(noises / top)) / span
     np.testing.assert_allclose(noises[:, None] / (noises[:, None] + law.values**2) @ law.shares, exact, rtol=1e-11)
+
+
+def test_p_hat_keeps_its_power_down_to_no_error():
+    """The prior's message says ever less beside R̂, and its moments cancel ever more."""
+    result = theory.vamp_evolution(priors.Gaussian(), channels.Magnitude(), 0.3, [1, 2], start=0.5, iterations=8)
+    assert result.status == "recovered"
+    np.testing.assert_allclose(result.k_p[5:, 1, 1], result.k_p[5:, 0, 0], rtol=1e-6)
