@@ -22,7 +22,12 @@ def is_standard(model: Prior | Channel) -> bool:
 
 def is_continuous(model: Prior | Channel, method: Method) -> bool:
     """Whether g_in or g_out is known to have no jump for any τ > 0. A posterior mean never has one."""
-    return model._is_standard and (method == "sum-product" or (model._is_built_in and model._is_log_concave))
+    return (model._is_standard and method == "sum-product") or is_log_concave(model)
+
+
+def is_log_concave(model: Prior | Channel) -> bool:
+    """Whether it is known to be."""
+    return model._is_standard and model._is_built_in and model._is_log_concave
 
 
 def has_own_function(channel: Channel) -> bool:

@@ -53,9 +53,8 @@ def learning_curves(
 ) -> Plot:
     """The error and each learned parameter at each iteration, for an estimator that learns."""
     evolution = (solver := solver_of(estimator, problem, iterations)).evolve()
-    predicted = evolution.table.drop(columns=list(STATE[1:]))[
-        damping.is_predicted(solver, evolution, len(evolution.table))
-    ]
+    is_predicted = damping.withheld(solver, evolution, len(evolution.table)) == ""
+    predicted = evolution.table.drop(columns=list(STATE[1:]))[is_predicted]
     if not (parameters := list(predicted)[1:]):
         raise ValueError(f"the estimator {estimator.name!r} learns nothing; give it learn=True")
     metrics = [{"name": "learned", "parameter": name, "column": name} for name in parameters]
@@ -123,8 +122,8 @@ def histograms(
 ) -> Plot:
     """The components of r̂(t) in one run, against the scalar model's density."""
     evolution, kept = (solver := solver_of(estimator, problem, max(times) + 1)).evolve(), {}
-    if not damping.is_predicted(solver, evolution, max(times) + 2)[list(times)].all():
-        raise ValueError(f"the estimator {estimator.name!r} has no scalar model at these times: {damping.REASON}")
+    if reason := max(damping.withheld(solver, evolution, max(times) + 2)[list(times)]):
+        raise ValueError(f"the estimator {estimator.name!r} has no scalar model at these times: {reason}")
 
     def keep(_: Instance, record: Iteration) -> dict[str, float]:
         kept[record.t] = record.r_hat

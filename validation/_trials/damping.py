@@ -1,7 +1,7 @@
 """Which rows of state evolution also describe a damped run.
 
 Damping changes the path, and no theory here follows it. But it keeps the fixed points. A damped run lags behind the
-undamped one, so it is predicted wherever that one has been at rest for longer than the lag.
+undamped one, so it is predicted wherever that one has been at rest for longer than the lag, if it can rest there too.
 """
 
 import numpy as np
@@ -9,8 +9,10 @@ import numpy as np
 import theory
 from gamp.internal import Array
 from validation._trials.solver import Solver
+from validation._trials.stability import can_rest
 
-REASON = "damping changes the path, so it is predicted only once it has come to rest"
+LAGS = "damping changes the path, so it is predicted only once it has come to rest"
+SWINGS = "with this damping the fixed point is unstable, so a run keeps swinging about it"
 
 # Rows count as one if they agree to this share, which is 0.04 dB.
 _AT_REST = 0.01
@@ -20,16 +22,26 @@ _AUTO = 0.3
 _LEAST_ERROR = 1e-16
 
 
-def is_predicted(solver: Solver, evolution: theory.StateEvolution, rows: int) -> Array:
-    """For each of so many rows. As in a trial, those beyond the table's end repeat its last."""
-    given = solver.estimator.damping
+def withheld(solver: Solver, evolution: theory.StateEvolution, rows: int) -> Array:
+    """For each of so many rows, why it has no prediction; empty if it has one. Those beyond the table repeat its last."""
+    given, reasons = solver.estimator.damping, np.full(rows, "", object)
     # The steps of Bayes-optimal GAMP are orthogonal, so "auto" sees no swing to damp.
     if not given or (given == "auto" and solver.is_matched):
-        return np.ones(rows, bool)
-    found, damping = np.arange(rows) == 0, _AUTO if given == "auto" else given
+        return reasons
+    damping = _AUTO if isinstance(given, str) else given
+    is_at_rest = _is_at_rest(evolution, damping, rows)
+    reasons[1:] = np.where(is_at_rest[1:], "", LAGS)
+    # "auto" changes a damping that swings, and VAMP damps its messages, which have no Onsager term to lag.
+    is_fixed_gamp = given != "auto" and solver.estimator.algorithm != "vamp"
+    if is_at_rest.any() and is_fixed_gamp and not can_rest(solver, evolution, damping):
+        reasons[is_at_rest] = SWINGS
+    return reasons
+
+
+def _is_at_rest(evolution: theory.StateEvolution, damping: float, rows: int) -> Array:
+    found, table = np.zeros(rows, bool), evolution.table.to_numpy()
     if evolution.status == "diverged":
         return found
-    table = evolution.table.to_numpy()
     for t, row in enumerate(table[1:], 1):
         # The start fades as damping^t. Beyond that, the input and the output step each hold the run back.
         share = max(row[0] / table[0, 0], _LEAST_ERROR) if table[0, 0] else 1.0

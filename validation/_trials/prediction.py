@@ -45,7 +45,7 @@ def _predicted(experiment: Experiment, solver: Solver, only_last: bool) -> Colum
     name, rows, failures = solver.estimator.name, experiment.iterations + 1, []
     numbers = {column: np.full(rows, np.nan) for column in (*STATE, "nse_db")}
     metrics = {column: np.full(rows, np.nan) for column in experiment.metrics}
-    is_withheld = np.zeros(rows, bool)
+    reasons = np.full(rows, "", object)
     try:
         evolution = solver.evolve()
     except theory.NoPredictionError as reason:
@@ -55,7 +55,7 @@ def _predicted(experiment: Experiment, solver: Solver, only_last: bool) -> Colum
         texts = {"status": "failed", NO_PREDICTION: "state evolution failed"}
         failures.append(f"estimator {name!r}: {describe(error)}")
     else:
-        texts, is_withheld = {"status": evolution.status}, ~damping.is_predicted(solver, evolution, rows)
+        texts, reasons = {"status": evolution.status}, damping.withheld(solver, evolution, rows)
         for column in STATE:
             numbers[column] = _filled(evolution.table[column].to_numpy(), rows, evolution, np.inf)
         numbers["nse_db"] = decibels(numbers["mse"], signal_power(experiment.problem.prior))
@@ -68,9 +68,9 @@ def _predicted(experiment: Experiment, solver: Solver, only_last: bool) -> Colum
                 failures.append(f"metric {column!r}: {describe(error)}")
     texts = {"estimator": name} | texts | ({FAILURE: "\n".join(failures)} if failures else {})
     words = {column: np.full(rows, text, object) for column, text in texts.items()}
-    if is_withheld.any():
+    if (is_withheld := reasons != "").any():
         words["status"][is_withheld] = "no-prediction"
-        words[NO_PREDICTION] = np.where(is_withheld, damping.REASON, "").astype(object)
+        words[NO_PREDICTION] = reasons
         for values in (*numbers.values(), *metrics.values()):
             values[is_withheld] = np.nan
     return {"t": np.arange(rows), **numbers} | words | metrics

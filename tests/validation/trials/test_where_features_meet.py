@@ -59,7 +59,7 @@ def test_a_mean_that_is_only_rounding_takes_the_spectral_start(prior, field):
     assert measured.nse_db[0] < -5
 
 
-@pytest.mark.parametrize("damping", [0.1, 0.5, 0.8])
+@pytest.mark.parametrize("damping", [0.1, 0.5])
 @pytest.mark.parametrize("algorithm", ["gamp", "vamp"])
 def test_a_damped_run_is_predicted_only_where_it_agrees_with_the_undamped_one(algorithm, damping):
     problem = Problem(priors.BernoulliGaussian(0.2), channels.AWGN(0.02), 400, 1)
@@ -73,6 +73,28 @@ def test_a_damped_run_is_predicted_only_where_it_agrees_with_the_undamped_one(al
     assert predicted.nse_db.isna().equals(~is_given)
     assert "damping" in predicted.no_prediction[1]
     assert abs(damped - undamped)[is_given].max() < 0.1
+
+
+@pytest.mark.parametrize(
+    ("prior", "noise", "beta", "stable", "unstable"),
+    [
+        (priors.Discrete([-1, 1], [0.5, 0.5]), 0.2, 1, 0.1, 0.5),
+        (priors.BernoulliGaussian(0.2), 0.02, 2, 0.2, 0.7),
+        # Here a few steep components swing, each by itself.
+        (priors.BernoulliGaussian(0.1), 2e-4, 2, 0.3, 0.7),
+    ],
+    ids=["binary", "sparse", "sparse at a high SNR"],
+)
+def test_a_damping_that_keeps_a_run_swinging_has_no_prediction(prior, noise, beta, stable, unstable):
+    problem = Problem(prior, channels.AWGN(noise), 1000, beta)
+    estimators = [Estimator(str(share), damping=share, variances="scalar") for share in (0, stable, unstable)]
+    rows = simulate(problem, estimators, trials=1, iterations=200, seed=0)
+    undamped, *damped = rows.nse_db.to_numpy().reshape(3, -1)[:, -30:].mean(axis=1)
+    assert abs(damped[0] - undamped) < 0.05
+    assert damped[1] - undamped > 0.2
+    reasons = predict(problem, estimators[1:], 200).query("t == 200").no_prediction.tolist()
+    assert reasons[0] == ""
+    assert "unstable" in reasons[1]
 
 
 def test_a_prior_that_max_sum_cannot_use_is_refused_before_any_trial_whatever_the_start():

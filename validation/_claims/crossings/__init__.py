@@ -1,0 +1,1 @@
+"""Every pair of features, held against simulation or refused by name."""

@@ -1,0 +1,137 @@
+"""The table of features, and the experiment that has several of them. A new feature is a line in `_OPTIONS`."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gamp.internal import CHANNEL_REGISTRY, PRIOR_REGISTRY
+from validation._claims.crossings.models import channel_of, prior_of, true_prior_of
+from validation._trials.ensembles import ENSEMBLES
+from validation._trials.experiment import Experiment
+from validation._trials.problem import Estimator, Problem
+from validation._trials.symmetry import hides_the_sign
+
+
+@dataclass(frozen=True, order=True)
+class Feature:
+    """`changes` are to the settings in `_PLAIN`, or arguments of Problem or Estimator. It never comes without `needs`.
+
+    Features of one `kind` are alternatives. An option has none, and goes with any other.
+    One that `hides_the_path` leaves only the last iterates to compare, so its crossings count for its own pairs alone.
+    """
+
+    name: str
+    changes: Mapping[str, Any] = field(compare=False)
+    needs: tuple[str, ...] = field(default=(), compare=False)
+    kind: str = field(default="", compare=False)
+    hides_the_path: bool = field(default=False, compare=False)
+
+    @property
+    def is_slow(self) -> bool:
+        return self.name in _SLOW
+
+
+_WRONG_PRIOR, _WRONG_CHANNEL = "mismatch of the prior", "mismatch of the channel"
+_OPTIONS = (
+    Feature(_WRONG_PRIOR, {"wrong_prior": True}),
+    Feature(_WRONG_CHANNEL, {"wrong_channel": True}),
+    Feature("max-sum", {"method": "max-sum"}),
+    Feature("a mean", {"mean": 0.6}),
+    Feature("matrix scale", {"matrix_scale": 1.7}),
+    Feature("complex", {"field": "complex"}),
+    Feature("VAMP", {"algorithm": "vamp"}),
+    # From the truth, a step of learning that did nothing would pass.
+    Feature("learning of the prior", {"learns_prior": True}, (_WRONG_PRIOR,)),
+    Feature("learning of the channel", {"learns_channel": True}, (_WRONG_CHANNEL,)),
+    Feature("spectral start", {"start": "spectral"}),
+    Feature("Algorithm 2", {"variances": "scalar"}),
+    # It is predicted only once it has come to rest, which is soon if there are many measurements.
+    Feature("damping", {"damping": 0.2, "iterations": 16, "betas": ((0.25, 0.35),)}, hides_the_path=True),
+)
+_PLAIN: dict[str, Any] = {
+    "prior": "gaussian",
+    "channel": "awgn",
+    "matrix": "",
+    "mean": 0,
+    # Ranges of β, on both sides of 1.
+    "betas": ((0.4, 0.75), (1.3, 1.8)),
+    **dict.fromkeys(("wrong_prior", "wrong_channel", "learns_prior", "learns_channel"), False),
+}
+# For the parameters of ensembles. Only a density of 1 has a prediction.
+_OF_ENSEMBLES = {"condition": 5, "density": 1}
+
+# n in each trial; and where a matrix is drawn, or a feature takes ten times as long as the others for each unknown.
+_SIZE, _SMALL_SIZE = 3000, 150
+_SLOW = {
+    *("generalized-gaussian prior", "logistic channel", "magnitude channel", "nonlinear channel"),
+    *("poisson channel", "max-sum", "spectral start", "damping"),
+}
+# The spectral start finds nothing of x in fewer measurements.
+_SPECTRAL_BETAS = ((0.15, 0.22),)
+
+
+def features() -> dict[str, Feature]:
+    """The options, and one feature for each family in the registries."""
+    found = list(_OPTIONS)
+    for name in PRIOR_REGISTRY.models:
+        prior = prior_of(name, 0, is_wrong=False)
+        needs = ("complex",) * prior.is_complex + (_WRONG_PRIOR,) * (prior != true_prior_of(name, 0))
+        found.append(Feature(f"{name} prior", {"prior": name}, needs, "prior"))
+    found += [Feature(f"{name} channel", {"channel": name}, (), "channel") for name in CHANNEL_REGISTRY.models]
+    for name, kind in ENSEMBLES.named.items():
+        keys = {slot.name: _OF_ENSEMBLES[slot.name] for slot in fields(kind) if slot.name in _OF_ENSEMBLES}  # type: ignore[arg-type]
+        ensemble = kind(**keys)
+        needs = ("complex",) * ("real" not in ensemble.fields) + ("VAMP",) * bool(ensemble.departure())
+        found.append(Feature(f"{name} matrix", {"matrix": ensemble}, needs, "matrix"))
+    return {feature.name: feature for feature in found}
+
+
+class Crossing(NamedTuple):
+    """Features that meet in one experiment. `seed` sets its β and its trials."""
+
+    features: tuple[Feature, ...]
+    seed: int
+
+    def __str__(self) -> str:
+        return " + ".join(feature.name for feature in self.features)
+
+    @property
+    def is_small(self) -> bool:
+        return any(
+            one.is_slow or (one.kind == "matrix" and one.changes["matrix"].has_entries) for one in self.features
+        )
+
+    @property
+    def is_costly(self) -> bool:
+        """The times of slow features multiply. So two of them meet only once, alone, and for few iterations."""
+        return sum(feature.is_slow for feature in self.features) > 1
+
+    def experiment(self) -> Experiment:
+        """Raises ValueError, with the product's reason, if they cannot go together."""
+        given = _PLAIN | {"iterations": 2 if self.is_costly else 3}
+        for feature in self.features:
+            given |= feature.changes
+        family, mean, is_wrong = given.pop("prior"), given.pop("mean"), given.pop("wrong_prior")
+        truth, postulate = true_prior_of(family, mean), prior_of(family, mean * (1 - 0.3 * is_wrong), is_wrong=is_wrong)
+        family = given.pop("channel")
+        channel, assumed = (channel_of(family, is_wrong=is_wrong) for is_wrong in (False, given.pop("wrong_channel")))
+        learns = [side for side in ("prior", "channel") if given.pop(f"learns_{side}")]
+        learn = learns[0] if len(learns) == 1 else bool(learns)
+        fastest = "matrix-free-invariant condition=2" if given.get("algorithm") == "vamp" else "matrix-free"
+        ensemble, iterations = ENSEMBLES.build(given.pop("matrix") or fastest), given.pop("iterations")
+
+        rng = np.random.default_rng(self.seed)
+        is_hard = given.get("start") == "spectral" or hides_the_sign(channel, assumed, 100)
+        betas = given.pop("betas")
+        beta = rng.uniform(*rng.choice(_SPECTRAL_BETAS if is_hard else betas))
+        n = _SMALL_SIZE if self.is_small else _SIZE
+        own = _taken(given, [slot.name for slot in fields(Problem)])
+        problem = Problem(truth, channel, n, n / round(n / beta), ensemble, **own)
+        estimator = Estimator("gamp", postulate, assumed, learn=learn, **given)  # type: ignore[arg-type]
+        return Experiment(problem, (estimator,), iterations, self.seed).checked()
+
+
+def _taken(given: dict[str, Any], names: Collection[str]) -> dict[str, Any]:
+    return {name: given.pop(name) for name in names if name in given}
