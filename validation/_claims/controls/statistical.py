@@ -64,7 +64,12 @@ def _evolve_shrinking(prior: Any, channel: Any, beta: float, scale: float, given
 def _without_memory(*arguments: Any, **updates: Any) -> related.VectorIterates:
     *_, u0, _, _, iterations = arguments
     # Each G_out of these claims has two values.
-    return related.vector_amp(*arguments, **updates | {"lam": np.zeros((iterations, u0.shape[1], 2))})
+    updates["lam"] = np.zeros((iterations, u0.shape[1], 2))
+    return related.vector_amp(*arguments, **updates)
+
+
+def _without_offset(channel: Any) -> Any:
+    return replace(channel, offset=0)
 
 
 def _mmse_of_squared_noise(prior: Any, channel: Any, beta: float) -> float:
@@ -101,7 +106,7 @@ CONTROLS = (
     *planted(
         "offset-ignored",
         "AWGN's g_out ignores the offset",
-        Subject(channel=lambda channel: replace(channel, offset=0)),
+        Subject(channel=_without_offset),
         "section-vii.offset",
     ),
     *planted(
