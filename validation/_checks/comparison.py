@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+_REFERENCE = "the reference"
+
 
 class Comparison(NamedTuple):
     """`left` is the product's number and `right` the reference's. `where` says at which arguments they were taken.
@@ -25,7 +27,7 @@ class Comparison(NamedTuple):
     where: str = ""
     rtol: float = 0.0
     quantity: str = ""
-    reference: str = "the reference"
+    reference: str = _REFERENCE
 
     @property
     def excess(self) -> float:
@@ -47,27 +49,36 @@ class Comparison(NamedTuple):
 
 
 def compare(
-    name: str, left: Any, right: Any, tolerance: Any, where: str = "", *, rtol: float = 0.0, **labels: str
+    name: str,
+    left: Any,
+    right: Any,
+    tolerance: Any,
+    where: str = "",
+    *,
+    rtol: float = 0.0,
+    quantity: str = "",
+    reference: str = _REFERENCE,
 ) -> Comparison:
-    """The worst entry of arrays that broadcast. `labels` may give the `quantity` and the `reference`.
+    """The worst entry of arrays that broadcast.
 
     If `left` is a table or one of its columns, that names the quantity and the iteration.
     """
-    sides = np.broadcast_arrays(left, right, tolerance)
-    is_complex = any(map(np.iscomplexobj, sides))
+    found, expected, allowed = np.broadcast_arrays(left, right, tolerance)
+    is_complex = np.iscomplexobj(found) or np.iscomplexobj(expected)
     parts = {"real part": np.real, "imaginary part": np.imag} if is_complex else {"": np.real}
-    index, part, found = max(
-        (
-            (index, part, Comparison(name, *(float(take(side[index])) for side in sides[:2]), float(sides[2][index])))
-            for index in np.ndindex(sides[0].shape)
-            for part, take in parts.items()
-        ),
-        key=lambda entry: entry[2].excess,
+    entries = {
+        (index, part): Comparison(name, float(take(found[index])), float(take(expected[index])), float(allowed[index]))
+        for index in np.ndindex(found.shape)
+        for part, take in parts.items()
+    }
+    (index, part), entry = max(entries.items(), key=lambda item: item[1].excess)
+    column, place = _position(left, index, found.shape)
+    return entry._replace(
+        where=", ".join(filter(None, [where, place, part])),
+        rtol=rtol,
+        quantity=quantity or ("" if column in name else column),
+        reference=reference,
     )
-    column, place = _position(left, index, sides[0].shape)
-    where = ", ".join(filter(None, [where, place, part]))
-    quantity = labels.pop("quantity", "" if column in name else column)
-    return Comparison(*found[:4], where, rtol, quantity, **labels)
 
 
 def _position(values: Any, index: tuple[int, ...], shape: tuple[int, ...]) -> tuple[str, str]:
@@ -81,7 +92,7 @@ def _position(values: Any, index: tuple[int, ...], shape: tuple[int, ...]) -> tu
 def close(
     name: str, left: Any, right: Any, rtol: float, floor: Any = 0.0, where: str = "", **labels: str
 ) -> Comparison:
-    """As `compare`, with a tolerance of rtol (|right| + floor)."""
+    """As `compare`, with a tolerance of rtol (|right| + floor). `labels` are its `quantity` and `reference`."""
     return compare(name, left, right, rtol * (np.abs(right) + floor), where, rtol=rtol, **labels)
 
 

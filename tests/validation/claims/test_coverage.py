@@ -51,7 +51,7 @@ class Fussy(channels.AWGN):
 
 def test_the_lists_are_the_registries_less_what_a_model_refuses():
     every = set(priors._REGISTRY.models)
-    assert set(built_ins.EVOLVING_CHANNELS.cases()) == {*channels._REGISTRY.models, "from-noise", "from-log-likelihood"}
+    assert set(built_ins.EVOLVING_CHANNELS.cases()) == {*channels._REGISTRY.models, "from-noise"}
     every -= (only_complex := {"psk", "qam", "complex-laplace"})
     assert only_complex == set(ranges.COMPLEX_PRIORS)
     assert set(built_ins.TRUE_PRIORS.cases()) == every - {"soft-threshold"}

@@ -44,7 +44,7 @@ def uniform_quantizer(subject: Subject, bits: str, z_var: float, var: float) -> 
         z = lower + width * (1 + nodes) / 2
         return float(np.sum(width * weights * (z - lower - step / 2) ** 2 * np.exp(-(z**2) / (2 * z_var))))
 
-    build = subject.version_of(channels.Quantizer.uniform)
+    build: Any = subject.version_of(channels.Quantizer.uniform)
     best = optimize.minimize_scalar(error, bounds=(0.1 * sd, 2 * sd), options={"xatol": 1e-9}).x
     for where, found, step in (("best", build(int(bits), z_var, var), best), ("given", build(int(bits), step=sd), sd)):
         yield close("same", found.edges, step * places, ACCURACY, step, f"the {where} step", quantity="edges")
@@ -55,7 +55,8 @@ def uniform_quantizer(subject: Subject, bits: str, z_var: float, var: float) -> 
 def inclusion(subject: Subject, rho: float, mean: float, var: float, seed: int) -> Iterator[Comparison]:
     rng = np.random.default_rng(seed)
     A, y = rng.standard_normal((6, 3)), rng.standard_normal(6)
-    for where, shares in {"one rho": rho, "no zeros": 1.0, "a rho for each": np.array([rho, 1, 1 - rho])}.items():
+    cases: dict[str, Any] = {"one rho": rho, "no zeros": 1.0, "a rho for each": np.array([rho, 1, 1 - rho])}
+    for where, shares in cases.items():
         prior = priors.BernoulliGaussian(shares, mean, var)
         result = subject.solve(A, y, prior, channels.AWGN(1), max_iter=1, history=True)
         r, tau = result.history[0].r_hat, result.history[0].tau_r

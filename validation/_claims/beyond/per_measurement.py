@@ -43,7 +43,7 @@ def rows(subject: Subject, base: Spec, seed: int) -> Iterator[Comparison]:
             [_call(one, name, p[[i]] - thresholds[i], y[[i]], tau[[i]], *method) for i, one in enumerate(weighted)]
         )
 
-    answers = {("g_out", method): alone("g_out", method) for method in METHODS}
+    answers: dict[tuple[str, ...], Array] = {("g_out", method): alone("g_out", method) for method in METHODS}
     answers |= {(name,): alone(name) + np.array([thresholds, 0 * z]) for name in ("posterior", "mode")}
     answers |= {("log_evidence",): alone("log_evidence")}
     for where, channel in {

@@ -74,7 +74,8 @@ def _with_threshold_added(channel: Any) -> Any:
 
 def _without_conjugate(A: Array, *arguments: Any, **options: Any) -> gamp.Result:
     operator = ScalarVariances(A.shape, A.dot, A.T.dot, float(np.vdot(A, A).real)) if isinstance(A, np.ndarray) else A
-    return gamp.solve(operator, *arguments, **options | {"variances": "scalar", "damping": 0.5, "max_iter": 50})
+    options.update(variances="scalar", damping=0.5, max_iter=50)
+    return gamp.solve(operator, *arguments, **options)
 
 
 def _error_one_late(*models: Any, **options: Any) -> theory.StateEvolution:

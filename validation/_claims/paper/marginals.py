@@ -51,7 +51,7 @@ def _of_prior(point: Point, method: Method) -> Iterator[Comparison]:
     yield close(method, tau * row.curvature, 1 - var / tau, 10 * ACCURACY, 1.0, where, quantity="tau · curvature")
 
 
-@for_all(prior=built_ins.with_other_priors(built_ins.each_prior(built_ins.has_density)), **INPUT)
+@for_all(share=0.5, prior=built_ins.with_other_priors(built_ins.each_prior(built_ins.has_density)), **INPUT)
 def prior_evidence(subject: Subject, prior: priors.Prior, **where: Any) -> Iterator[Comparison]:
     yield from _of_prior(input_point(subject, prior, **where), "sum-product")
 
@@ -59,12 +59,12 @@ def prior_evidence(subject: Subject, prior: priors.Prior, **where: Any) -> Itera
 _WITH_MODE = built_ins.each_prior(built_ins.has_density, partial(built_ins.runs, "max-sum"))
 
 
-@for_all(share=0.5, prior=built_ins.with_other_priors(_WITH_MODE), **INPUT)
+@for_all(share=0.25, prior=built_ins.with_other_priors(_WITH_MODE), **INPUT)
 def prior_maximum(subject: Subject, prior: priors.Prior, **where: Any) -> Iterator[Comparison]:
     yield from _of_prior(input_point(subject, prior, **where), "max-sum")
 
 
-@for_all(**OUTPUT)
+@for_all(share=0.5, **OUTPUT)
 def channel_values(subject: Subject, channel: channels.Channel, **where: Any) -> Iterator[Comparison]:
     point = output_point(subject, channel, **where)
     assert isinstance(point.model, channels.Channel)

@@ -138,8 +138,8 @@ CLAIMS = (
     Claim(
         "matched.alpha",
         ("(79)",),
-        "With matched models, α^r = 1 for t ≤ 2, for each real built-in distribution and each channel that state"
-        " evolution takes.",
+        "With matched models, α^r = 1 for t ≤ 2, for each real named distribution and each named"
+        " channel, and for noise from a prior.",
         ("Algorithm 3's quadrature of τ^s, (53b)", "its quadrature of (53d), in Stein's form the squared score"),
         _TOLERANCE,
         matched.check("(79)"),

@@ -98,7 +98,7 @@ def sensitivity(
 
 def _mistaken(spec: Spec, error: float) -> channels.Channel:
     """A channel of the same family, all of whose continuous parameters are wrong. A sign without noise gets some."""
-    wrong = {key: error * value for key, value in spec.items() if isinstance(value, float)}
+    wrong: Spec = {key: error * value for key, value in spec.items() if isinstance(value, float)}
     if "edges" in spec:
         wrong["edges"] = [edge + (error - 1) / 2 for edge in spec["edges"]]
     return channels.from_spec(spec | wrong | ({"var": error / 4} if spec.get("var") == 0 else {}))
@@ -140,7 +140,7 @@ def _input_side(
     subject: Subject, method: Method, prior: priors.Prior, beta: float, noise: float, gain: float
 ) -> Iterator[Comparison]:
     """X is a mixture of two Gaussians on the postulate's scale. Within each, E[V | R̂] is linear in R̂."""
-    centre, var = prior.start()
+    centre, var = map(float, prior.start())
     shares, means, variances = [0.3, 0.7], centre + np.sqrt(var) * np.array([-1, 0.5]), var * np.array([0.2, 1])
     truth = priors.GaussianMixture(shares, means.tolist(), variances.tolist()), channels.AWGN(noise * var)
     postulates = subject.prior(prior), channels.AWGN(var / 2, gain)

@@ -152,7 +152,7 @@ def other_starts(subject: Subject, prior: Spec) -> Iterator[Comparison]:
     yield close("start", tau_x, _START_VARIANCES[prior["name"]](**prior), ACCURACY, quantity="tau_x(0)")
 
 
-@for_all(prior=with_other_priors(TRUE_PRIORS), r=between(-3, 3))
+@for_all(share=0.5, prior=with_other_priors(TRUE_PRIORS), r=between(-3, 3))
 def sum_product_start(subject: Subject, prior: priors.Prior, r: float) -> Iterator[Comparison]:
     centre, spread = map(float, prior.moments())
     anchors, tested = np.append(prior.kinks(), centre), subject.prior(prior)

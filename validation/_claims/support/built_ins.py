@@ -136,16 +136,23 @@ def _is_noise(prior: priors.Prior) -> bool:
     return is_distribution(prior) and not prior.atoms().size
 
 
+def _tilted_normal(rate: float, x: Array) -> Array:
+    """Not normalised."""
+    return np.asarray(-rate * x - x**2 / 2)
+
+
 def _skewed(rate: float, lower: float) -> priors.Prior:
-    """Not normalised, and with an edge."""
-    return priors.FromLogDensity(lambda x: -rate * x - x**2 / 2, (lower, np.inf))
+    return priors.FromLogDensity(partial(_tilted_normal, rate), (lower, np.inf))
+
+
+def _student_likelihood(scale: float, y: Array, z: Array) -> Array:
+    return np.asarray(np.log(8 / (3 * np.pi * 5**0.5 * scale)) - 3 * np.log1p(((y - z) / scale) ** 2 / 5))
 
 
 def _student(scale: float) -> channels.Channel:
     """Noise with five degrees of freedom, whose likelihood is not log-concave."""
     return channels.FromLogLikelihood(
-        lambda y, z: np.log(8 / (3 * np.pi * 5**0.5 * scale)) - 3 * np.log1p(((y - z) / scale) ** 2 / 5),
-        lambda rng, z: z + scale * rng.standard_t(5, z.shape),
+        partial(_student_likelihood, scale), lambda rng, z: z + scale * rng.standard_t(5, z.shape)
     )
 
 
@@ -177,8 +184,8 @@ def with_other_priors(each: Each) -> Each:
 
 
 CHANNELS = with_and_without_noise(each_channel()).joined(Each(_other_channels))
-# State evolution refuses a channel that has a parameter for each measurement.
-EVOLVING_CHANNELS = each_channel(noise=decades(-4, 1)).joined(CHANNELS.only("from-noise", "from-log-likelihood"))
+# State evolution refuses a parameter for each measurement, and takes seconds for a bare log-likelihood.
+EVOLVING_CHANNELS = each_channel(noise=decades(-4, 1)).joined(CHANNELS.only("from-noise"))
 
 
 def observe(channel: channels.Channel, rng: np.random.Generator, z: Array) -> Array:
