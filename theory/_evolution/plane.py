@@ -62,6 +62,8 @@ def over_plane(
     reach = (np.abs(centres - sites[:, None]) + FAR * sds).max(axis=1)
     steps, table = np.append(0.0, np.outer(scales, _EDGE_SDS)), _padded(poles)
     least: Array | None = None
+    # Where rays begin to meet a border, the error estimate is no longer cautious.
+    looseness = 1.0 if border else _TOLERANCE_FACTOR
 
     def on_rays(angle: Array, cell: Array) -> Array:
         direction = np.exp(1j * angle)
@@ -77,7 +79,7 @@ def over_plane(
             nonlocal least
             if least is None:
                 least = sites.size * sizes.mean(axis=1, keepdims=True)
-                least = _TOLERANCE_FACTOR * (least if floor is None else np.maximum(least, floor(least)))
+                least = looseness * (least if floor is None else np.maximum(least, floor(least)))
             return least
 
         # A soft decision turns within a layer of depth ξ/distance along a border.

@@ -122,7 +122,7 @@ def _transitions(noise: float) -> dict[str, float]:
 )
 def binary_threshold(subject: Subject, kind: Any, along: str, noise: float, scale: float) -> Iterator[Comparison]:
     beta, threshold = _transitions(noise)[kind], subject.version_of(theory.threshold)
-    where = ((1.4, 3.5),) if along == "beta" else (beta, (0.8 * scale * noise, 1.1 * scale * noise))
+    where = ((1.4, 6),) if along == "beta" else (beta, (0.8 * scale * noise, 1.1 * scale * noise))
     found = threshold(_BINARY, channels.AWGN(scale * noise), *where, kind=kind, matrix_scale=scale)
     yield close("closed", found, beta if along == "beta" else scale * noise, 10 * ACCURACY)
 
