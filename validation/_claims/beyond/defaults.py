@@ -11,7 +11,7 @@ from scipy import special
 import gamp
 from gamp import channels, priors
 from gamp.internal import Array
-from validation._checks.comparison import Comparison, close
+from validation._checks.comparison import Comparison, close, compare
 from validation._claims.support.instances import normal, same_vector
 from validation._claims.support.likelihood import peak_offsets, scale_mixture_merit
 from validation._claims.support.strategies import SEEDS, between, decades
@@ -157,6 +157,15 @@ def table(subject: Subject, n: int, rho: float, snr: float, seed: int, of_y: flo
     yield same_vector("units", other.z / of_y - 50, result.z, _RTOL, "z")
 
 
+@for_all(share=0.03, large=decades(2, 4), seed=SEEDS)
+def two_scales(subject: Subject, large: float, seed: int) -> Iterator[Comparison]:
+    """EM first takes the small unknowns for noise, and has to be restarted."""
+    rng, x = np.random.default_rng(seed), np.zeros(_N)
+    A, x[:3], x[3:13] = normal(rng, _N - 10, _N), large * rng.uniform(0.99, 1.01, 3), normal(rng, 10)
+    result = subject.solver(A, A @ x, warn=False)
+    yield compare("scales", result.x, x, 1e-6, result.message)
+
+
 _TOLERANCE = "1e-4 of the largest entry: the default tolerance, magnified where learning is slow"
 
 CLAIMS = (
@@ -175,6 +184,13 @@ CLAIMS = (
         ("gamp.solve on the changed problem", "its result on the first, converted"),
         _TOLERANCE,
         plain.check("units"),
+    ),
+    beyond_paper(
+        "solve.scales",
+        "From exact measurements and no models, it finds ten small unknowns beside three that are far larger.",
+        ("gamp.solve", "the x that made y"),
+        "1e-6 of a small unknown's size",
+        two_scales.check("scales"),
     ),
     beyond_paper(
         "solve.regression",

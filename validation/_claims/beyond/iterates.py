@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
+import gamp
 from gamp import channels, priors
 from gamp.internal import FIELDS, Array, Factored, ScalarVariances
 from validation._checks.comparison import Comparison, close
@@ -126,7 +127,7 @@ def _products(M: Array) -> Any:
 
 # A sparse matrix with more places than this is not factorised.
 _LARGE = 260_000
-_FORMS = (*STORAGE, "orthogonal", "factored", "large and sparse", "many columns")
+_FORMS = (*STORAGE, "orthogonal", "factored", "large and sparse", "large operator", "many columns")
 
 
 @for_all(share=0.1, form=Each.of(*_FORMS), channel=Each.of("AWGN", "probit"), **_SHARED)
@@ -135,7 +136,7 @@ def vamp_steps(
 ) -> Iterator[Comparison]:
     """Each form has a linear stage of its own. Both the matrix and its transpose run, since wide and tall differ."""
     rng, copies = np.random.default_rng(seed), 1
-    if form == "large and sparse":
+    if "large" in form:
         n += m == n
         copies = math.ceil(math.sqrt(_LARGE / (m * n)))
     block = normal(rng, m, n + 62 * (form == "many columns"), is_complex=field == "complex")
@@ -153,8 +154,9 @@ def vamp_steps(
         given = STORAGE.get(form, np.asarray)(A)
         given = Factored(_products(left), values, _products(right)) if form == "factored" else given
         given = sparse.block_diag([A] * copies, "csr") if copies > 1 else given
+        given = STORAGE["operator"](given) if form == "large operator" else given
         options: dict[str, Any] = {"algorithm": "vamp", "damping": share, "tol": 0, "history": True}
-        has_entries = form not in ("operator", "factored", "large and sparse")
+        has_entries = form not in ("operator", "factored") and copies == 1
         for variances in ("scalar", "vector")[: 1 + has_entries]:
             solve = partial(subject.solve, given, np.tile(y, copies), prior, postulate, variances=variances, **options)
             history = (first := solve(max_iter=pause)).history
@@ -168,7 +170,7 @@ def vamp_steps(
 def restated(
     subject: Subject, algorithm: str, field: str, m: int, n: int, damping: float, seed: int
 ) -> Iterator[Comparison]:
-    """Three problems that are a plain one in disguise, with a prior whose variances matter."""
+    """Problems that are a plain one in disguise, with a prior whose variances matter."""
     rng, reference = np.random.default_rng(seed), _gamp if algorithm == "gamp" else _vamp
     A = normal(rng, m, n, is_complex=field == "complex") / np.sqrt(m)
     solve = partial(subject.solve, algorithm=algorithm, damping=damping, max_iter=_STEPS, tol=0, history=True)
@@ -188,6 +190,12 @@ def restated(
     rest = dict.fromkeys(("r_hat", "tau_r", "x_hat"), lambda values: values[1:])
     yield from _same_steps("restated", result.history, inputs(A, y, prior, channel), "an empty row and column", **rest)
     yield same_vector("restated", [result.x[0], result.x_var[0]], prior.moments(), 1e-6, "the empty column")
+
+    # The runs share one factorisation. Their data are complex, also where A is real.
+    Y, options = np.column_stack([1 - y, y + 1j * y[::-1]]), {"algorithm": algorithm, "damping": damping, "tol": 0}
+    results = subject.version_of(gamp.solve_each)(A, Y, prior, channel, max_iter=_STEPS, history=True, **options)
+    steps = inputs(A, Y[:, 1], prior.as_complex(), channel)
+    yield from _same_steps("restated", results[1].history, steps, "the second of two responses")
 
     A = normal(rng, m, n, is_complex=True) / np.sqrt(m)
     y = channels.AWGN(0.3).sample(rng, A @ _CONCAVE.sample(rng, n))
@@ -223,13 +231,18 @@ def stopping(subject: Subject, field: str, n: int, tol: float, damping: float, s
 
 @for_all(share=0.08, field=Each.of(*FIELDS), algorithm=Each.of("gamp", "vamp"), tol=decades(-7, -2), seed=SEEDS)
 def noiseless(subject: Subject, field: str, algorithm: str, tol: float, seed: int) -> Iterator[Comparison]:
-    """There are eight times as many measurements as non-zeros, which is far from any threshold."""
+    """There are eight times as many measurements as non-zeros, and five signs for each bit: far from any threshold."""
     rng, is_complex = np.random.default_rng(seed), field == "complex"
     A, x = normal(rng, 80, 100, is_complex=is_complex), normal(rng, 100, is_complex=is_complex) * (np.arange(100) < 10)
     models = priors.BernoulliGaussian(0.1), channels.AWGN(0)
     result = subject.solve(A, A @ x, *models, algorithm=algorithm, damping="auto", tol=tol)
     yield same_vector("recovers", result.x, x, 1e-11, result.message)
     yield close("recovers", float(result.status == "converged"), 1.0, 1e-11, where=result.message)
+
+    A, x = normal(rng, 200, 40), rng.choice([-1.0, 1.0], 40)
+    binary = priors.Discrete([-1, 1], [0.5, 0.5]), channels.Probit()
+    result = subject.solve(A, np.sign(A @ x), *binary, algorithm=algorithm, damping="auto", tol=tol)
+    yield same_vector("recovers", result.x, x, 1e-11, f"from signs, {result.message}")
 
 
 _TOLERANCE = "1e-6 of the largest entry: rounding and conjugate gradients, magnified by four steps"
@@ -246,7 +259,7 @@ CLAIMS = (
     beyond_paper(
         "solve.plain-steps",
         "In four steps of GAMP and of VAMP, weights in AWGN act as scaled rows, an empty row and column act as none,"
-        " and a complex measurement of a real x acts as two real ones.",
+        " a complex measurement of a real x acts as two real ones, and a second response as if it were alone.",
         ("gamp.solve", "the recursion for the plain problem, in dense linear algebra"),
         _TOLERANCE,
         restated.check("restated"),
@@ -262,7 +275,7 @@ CLAIMS = (
     beyond_paper(
         "solve.recovery",
         "From enough exact measurements, GAMP and VAMP find a sparse x, real or complex, to rounding, whatever the"
-        " tolerance.",
+        " tolerance. So they do a binary x from signs.",
         ("gamp.solve", "the x that made y"),
         "1e-11 of the largest entry",
         noiseless.check("recovers"),
@@ -271,7 +284,7 @@ CLAIMS = (
         "vamp.iterates",
         "Four steps of VAMP, real or complex, damped or not, with scalar or vector variances, are those of expectation"
         " propagation, whichever way the linear stage is solved. With a log-concave prior, a run can pause and go on.",
-        ("gamp.solve, on tall and wide matrices in eight forms", "quotients of Gaussians, and a dense inverse"),
+        ("gamp.solve, on tall and wide matrices in nine forms", "quotients of Gaussians, and a dense inverse"),
         _TOLERANCE,
         vamp_steps.check("steps"),
     ),

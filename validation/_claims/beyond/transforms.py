@@ -160,7 +160,10 @@ _SHARED: dict[str, Any] = {
 
 @for_all(share=0.06, **_SHARED, means=Each.of(*_MEANS), beside=_crossed(weights=_WEIGHTS, design=_DESIGNS))
 def with_means(subject: Subject, beside: dict[str, Any], **example: Any) -> Iterator[Comparison]:
-    return _optimum(subject, **example, **beside)
+    yield from _optimum(subject, **example, **beside)
+    if example["means"] == "a constant column":
+        # It has a transform of its own, which an operator or an intercept would go without.
+        yield from _optimum(subject, **example | {"storage": "by rows"})
 
 
 @for_all(share=0.06, **_SHARED, weights=Each.of(*_WEIGHTS), beside=_crossed(means=_MEANS, design=_DESIGNS))

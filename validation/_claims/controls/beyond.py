@@ -319,6 +319,7 @@ CONTROLS = (
         Subject(solver=_floored_noise),
         "solve.units",
     ),
+    *planted("no-restart", "Learning is never restarted", _in_plan(lambda _: {"may_restart": False}), "solve.scales"),
     *planted("variance-undamped", "Damping leaves out τ^x", _in_plan(_undamped_variances), "solve.damping"),
     *planted(
         "tolerance-squared",
