@@ -1,6 +1,6 @@
 """All that `validation` may use of this package beyond its public names. Users are promised none of it."""
 
-from theory._evolution.entry import rerun
+from theory._evolution.entry import recursion_of, rerun
 from theory._evolution.first_models import first_models
 from theory._evolution.inputs import InputMoments, is_discrete
 from theory._evolution.outputs import ScalarChannel

@@ -111,6 +111,10 @@ def _from_overlap(inputs: InputSide, overlap: float) -> InputMoments:
     return inputs.matched((1 - overlap) * inputs.variance)._replace(power=power)
 
 
+def recursion_of(evolution: StateEvolution) -> Recursion:
+    return evolution._recursion
+
+
 def rerun(
     evolution: StateEvolution, change: Callable[[Recursion], Recursion], iterations: int, tol: float
 ) -> StateEvolution:

@@ -74,7 +74,9 @@ def spectral_channel(recursion: Recursion, assumed_power: float) -> ScalarChanne
     def pulls(p: Array, y: Array, true: Tilted) -> Array:
         """The first score times A R̂, which is (α Z + noise)/(1 − b T); and the size of that."""
         score = postulate.g_out(0, 0 * p, y, fitted, "sum-product")[0]
-        factor = scalar.alpha_r * score * resolvent(memory, row_weights(power_ratios(postulate, y, fitted), beta)) / beta
+        factor = (
+            scalar.alpha_r * score * resolvent(memory, row_weights(power_ratios(postulate, y, fitted), beta)) / beta
+        )
         return np.array([factor * true.mean, factor**2 * power])
 
     pull, square = (0.0, 0.0) if traits.is_radial(given) else expect(pulls, truth, k_p, scores=True)

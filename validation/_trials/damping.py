@@ -23,7 +23,7 @@ _LEAST_ERROR = 1e-16
 
 
 def withheld(solver: Solver, evolution: theory.StateEvolution, rows: int) -> Array:
-    """For each of so many rows, why it has no prediction; empty if it has one. Those beyond the table repeat its last."""
+    """For each of so many rows, why it has no prediction, or else "". Those beyond the table repeat its last."""
     given, reasons = solver.estimator.damping, np.full(rows, "", object)
     # The steps of Bayes-optimal GAMP are orthogonal, so "auto" sees no swing to damp.
     if not given or (given == "auto" and solver.is_matched):

@@ -65,9 +65,7 @@ def test_a_damped_run_is_predicted_only_where_it_agrees_with_the_undamped_one(al
     problem = Problem(priors.BernoulliGaussian(0.2), channels.AWGN(0.02), 400, 1)
     estimators = [Estimator(str(share), damping=share, algorithm=algorithm) for share in (damping, 0)]
     predicted = predict(problem, estimators[:1], 150)
-    damped, undamped = (
-        simulate(problem, estimators, trials=1, iterations=150, seed=0).nse_db.to_numpy().reshape(2, -1)
-    )
+    damped, undamped = simulate(problem, estimators, trials=1, iterations=150, seed=0).nse_db.to_numpy().reshape(2, -1)
     is_given = predicted.status != "no-prediction"
     assert is_given[0] and is_given[150] and not is_given[1]
     assert predicted.nse_db.isna().equals(~is_given)

@@ -11,6 +11,7 @@ from scipy import linalg, optimize, special
 import theory
 from gamp import channels, priors
 from gamp.internal import METHODS, Array, Method
+from theory.internal import recursion_of
 from validation._checks.comparison import Comparison, close
 from validation._claims.paper.claim_1 import GAUSSIAN, INDEPENDENT, agree
 from validation._claims.paper.fixed_points import FAST_CHANNELS
@@ -39,7 +40,7 @@ def marchenko_pastur(
 ) -> Iterator[Comparison]:
     models = with_power(prior, 1.0), channel, beta
     last = subject.vamp_evolution(*models, theory.marchenko_pastur(beta), tol=1e-8).table.iloc[-1]
-    recursion = subject.state_evolution(*models, iterations=0)._recursion
+    recursion = recursion_of(subject.state_evolution(*models, iterations=0))
     scalar = recursion.output_step(0, recursion.inputs.matched(last["mse"]))
     found = scalar.tau_r, recursion.input_step(0, scalar).mse
     yield close("fixed", found[0], last["tau_r"], 1e-5)

@@ -20,6 +20,9 @@ from validation._claims.controls.faults import (
     with_spectrum,
 )
 from validation._ledger.authoring import Subject
+from validation._trials.experiment import Experiment
+from validation._trials.prediction import predicted_columns
+from validation._trials.trial import Columns
 
 
 def _equal(values: Array) -> Array:
@@ -76,7 +79,19 @@ def _mmse_of_squared_noise(prior: Any, channel: Any, beta: float) -> float:
     return theory.mmse(prior, channel.with_noise(channel.var**2), beta)
 
 
+def _scale_lost(experiment: Experiment) -> Columns:
+    problem = experiment.problem
+    scale = 1 if problem.field == "complex" else problem.matrix_scale
+    return predicted_columns(replace(experiment, problem=replace(problem, matrix_scale=scale)))
+
+
 CONTROLS = (
+    *planted(
+        "complex-scale",
+        "The prediction for a complex matrix ignores its scale",
+        Subject.replacing(predicted_columns, _scale_lost),
+        "crossings.pairs",
+    ),
     *planted(
         "no-onsager",
         "No Onsager term in (5b)",

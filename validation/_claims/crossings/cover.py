@@ -68,7 +68,7 @@ class Cover:
         return pd.DataFrame(rows, columns=["first", "second", "status", "reason", "crossings"])
 
     def _covering(self, pair: Pair) -> Crossing | None:
-        """A full crossing that has the pair and a prediction. If there is none, the pair is closed with its obstacle."""
+        """A full crossing that has the pair and a prediction. Without one, the pair is closed with its obstacle."""
         plain = self._joined(Crossing((), int(self._rng.integers(2**62))), *pair)
         helps = [self.features[_HELPS[one.name]] for one in pair if one.name in _HELPS]
         for base in (plain, *(self._joined(plain, one) for one in helps if _fits(one, plain.features))):

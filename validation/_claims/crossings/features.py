@@ -48,7 +48,7 @@ _OPTIONS = (
     Feature("spectral start", {"start": "spectral"}),
     Feature("Algorithm 2", {"variances": "scalar"}),
     # It is predicted only once it has come to rest, which is soon if there are many measurements.
-    Feature("damping", {"damping": 0.2, "iterations": 16, "betas": ((0.25, 0.35),)}, hides_the_path=True),
+    Feature("damping", {"damping": 0.2, "iterations": 22, "betas": ((0.25, 0.35),)}, hides_the_path=True),
 )
 _PLAIN: dict[str, Any] = {
     "prior": "gaussian",
@@ -99,9 +99,7 @@ class Crossing(NamedTuple):
 
     @property
     def is_small(self) -> bool:
-        return any(
-            one.is_slow or (one.kind == "matrix" and one.changes["matrix"].has_entries) for one in self.features
-        )
+        return any(one.is_slow or (one.kind == "matrix" and one.changes["matrix"].has_entries) for one in self.features)
 
     @property
     def is_costly(self) -> bool:

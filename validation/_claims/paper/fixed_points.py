@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import theory
 from gamp import channels, priors
 from gamp.internal import METHODS, ScalarVariances
-from theory.internal import ScalarChannel
+from theory.internal import ScalarChannel, recursion_of
 from validation._checks.comparison import Comparison, close, compare
 from validation._checks.estimators import ACCURACY
 from validation._claims.support.built_ins import FAST_PRIORS, with_power
@@ -67,7 +67,7 @@ def stationary(
         return -float(_ONE_SIDED @ theory.free_energy(prior, channel, beta, mse * (1 - _STEP * np.arange(4)))) / _STEP
 
     # From the error itself: for a small one, 1 − overlap has too few digits to start from.
-    recursion = subject.state_evolution(prior, channel, beta, iterations=0)._recursion
+    recursion = recursion_of(subject.state_evolution(prior, channel, beta, iterations=0))
     # An error of 0 is the edge of the landscape, where Φ need not be flat.
     for mse in subject.version_of(theory.fixed_points)(prior, channel, beta).query("mse > 0")["mse"]:
         following = recursion.input_step(0, recursion.output_step(0, recursion.inputs.matched(mse)))
@@ -106,7 +106,7 @@ def calibration(
     prior = with_power(prior, 1.0)
     estimator = priors.Laplace(penalty), channels.AWGN(1), "max-sum"
     # One step from the fixed point: from GAMP's start, a large β makes τ^r oscillate for ever.
-    recursion = subject.state_evolution(prior, channels.AWGN(noise), beta, 1, *estimator, iterations=0)._recursion
+    recursion = recursion_of(subject.state_evolution(prior, channels.AWGN(noise), beta, 1, *estimator, iterations=0))
     found = theory.lasso(prior, beta, noise, penalty)
     k_x = recursion.input_step(0, scalar := ScalarChannel(found.threshold / penalty, found.xi_r, 1.0))
     following = {"mse": k_x.mse, **recursion.output_step(1, k_x)._asdict()}
