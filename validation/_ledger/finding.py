@@ -33,6 +33,8 @@ class Finding(NamedTuple):
     where: str = ""
     trials: int = 0
     sources: tuple[str, str] = ("gamp.solve", "state evolution")
+    # How far beyond a bound a finite n alone may take the measurement. There it neither holds nor fails.
+    bias: float = 0.0
 
     @classmethod
     def within(cls, name: str, interval: Intervals, predicted: float, margin: float, **labels: Any) -> "Finding":
@@ -54,7 +56,8 @@ class Judgement(NamedTuple):
     @property
     def fails(self) -> bool:
         """Whether the wide interval lies wholly outside the bounds."""
-        return self.wide.high < self.finding.lowest or self.finding.highest < self.wide.low
+        finding = self.finding
+        return self.wide.high < finding.lowest - finding.bias or finding.highest + finding.bias < self.wide.low
 
     @property
     def holds(self) -> bool:

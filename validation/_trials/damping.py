@@ -42,12 +42,16 @@ def _is_at_rest(evolution: theory.StateEvolution, damping: float, rows: int) -> 
     found, table = np.zeros(rows, bool), evolution.table.to_numpy()
     if evolution.status == "diverged":
         return found
+    # A learned mean may tend to 0, so a parameter is also at rest once it has gone nearly all its way.
+    floors = np.full(table.shape[1], _LEAST_ERROR * table[0, 0])
+    is_learned = evolution.table.columns.str.contains(".", regex=False)
+    floors[is_learned] = _AT_REST / 10 * np.ptp(table[:, is_learned], axis=0) + (_LEAST_ERROR * table[0, 0]) ** 0.5
     for t, row in enumerate(table[1:], 1):
         # The start fades as damping^t. Beyond that, the input and the output step each hold the run back.
         share = max(row[0] / table[0, 0], _LEAST_ERROR) if table[0, 0] else 1.0
         delay = np.log(_AT_REST * min(share, 1)) / np.log(damping)
         if t >= delay:
             earliest = int((t - delay) * (1 - damping) / (1 + damping))
-            found[t] = np.allclose(table[earliest:t], row, _AT_REST, _LEAST_ERROR * table[0, 0])
+            found[t] = np.allclose(table[earliest:t], row, _AT_REST, floors)
     found[len(table) :] = found[len(table) - 1]
     return found

@@ -101,7 +101,7 @@ CONTROLS = (
     ),
     *planted("onsager-sign", "The Onsager term is added", onsager(-1), "limit.belief-propagation"),
     *planted(
-        "beta-inverted",
+        "beta-upside-down",
         "State evolution takes m/n for β",
         with_arguments(lambda p, c, b, s: (p, c, 1 / b, s)),
         *("claim-1.beta", "claim-1.variances", "claim-1.metrics", "limit.scatter", "limit.iterations"),

@@ -1,7 +1,7 @@
 """A covering set: few experiments that between them have every pair of features for which there is a prediction."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cache
 from itertools import combinations
 from typing import NamedTuple, TypeAlias, TypeVar, cast
@@ -49,14 +49,10 @@ class Cover:
         self._pairs = pairs_of(one for one in self.features.values() if not (only_options and one.kind))
         self._open = set(self._pairs)
         self._outcome = cache(self._judged)
-
-    def crossings(self) -> Iterator[Crossing]:
-        """Those that cover what is open. Each has its prediction once it is yielded."""
         # Options come first, since the many pairs of families can still join their crossings.
         for pair in sorted(self._shuffled(self._pairs), key=lambda pair: sum(bool(feature.kind) for feature in pair)):
             if pair in self._open and (crossing := self._covering(pair)):
                 self._open -= _checked_by(crossing)
-                yield crossing
 
     def table(self) -> pd.DataFrame:
         """A row for each pair: how many crossings have it, or why none can."""

@@ -1,6 +1,6 @@
 """The table of features, and the experiment that has several of them. A new feature is a line in `_OPTIONS`."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
@@ -55,6 +55,7 @@ _PLAIN: dict[str, Any] = {
     "channel": "awgn",
     "matrix": "",
     "mean": 0,
+    "matrix_scale": 1,
     # Ranges of β, on both sides of 1.
     "betas": ((0.4, 0.75), (1.3, 1.8)),
     **dict.fromkeys(("wrong_prior", "wrong_channel", "learns_prior", "learns_channel"), False),
@@ -68,8 +69,9 @@ _SLOW = {
     *("generalized-gaussian prior", "logistic channel", "magnitude channel", "nonlinear channel"),
     *("poisson channel", "max-sum", "spectral start", "damping"),
 }
-# The spectral start finds nothing of x in fewer measurements.
-_SPECTRAL_BETAS = ((0.15, 0.22),)
+# The spectral start and phase retrieval need many measurements, a z that still stands above the noise, and a mean
+# that is a fair start.
+_HARD_BETAS, _HARD_FACTORS = ((0.15, 0.22),), {"matrix_scale": 6, "mean": 2.5}
 
 
 def features() -> dict[str, Feature]:
@@ -104,32 +106,32 @@ class Crossing(NamedTuple):
     @property
     def is_costly(self) -> bool:
         """The times of slow features multiply. So two of them meet only once, alone, and for few iterations."""
-        return sum(feature.is_slow for feature in self.features) > 1
+        return self._is_fragile or sum(feature.is_slow for feature in self.features) > 1
+
+    @property
+    def _is_fragile(self) -> bool:
+        """Little holds the phase of a complex x that is seen through magnitudes, so it needs a larger n."""
+        return {"complex", "magnitude channel"} <= {feature.name for feature in self.features}
 
     def experiment(self) -> Experiment:
         """Raises ValueError, with the product's reason, if they cannot go together."""
         given = _PLAIN | {"iterations": 2 if self.is_costly else 3}
         for feature in self.features:
             given |= feature.changes
+        family, is_wrong = given.pop("channel"), given.pop("wrong_channel")
+        channel, assumed = channel_of(family, is_wrong=False), channel_of(family, is_wrong=is_wrong)
+        if given.get("start") == "spectral" or hides_the_sign(channel, assumed, 100):
+            given |= {key: given[key] * factor for key, factor in _HARD_FACTORS.items()} | {"betas": _HARD_BETAS}
         family, mean, is_wrong = given.pop("prior"), given.pop("mean"), given.pop("wrong_prior")
-        truth, postulate = true_prior_of(family, mean), prior_of(family, mean * (1 - 0.3 * is_wrong), is_wrong=is_wrong)
-        family = given.pop("channel")
-        channel, assumed = (channel_of(family, is_wrong=is_wrong) for is_wrong in (False, given.pop("wrong_channel")))
+        truth, postulate = true_prior_of(family, mean), prior_of(family, mean * (1 - 0.2 * is_wrong), is_wrong=is_wrong)
         learns = [side for side in ("prior", "channel") if given.pop(f"learns_{side}")]
-        learn = learns[0] if len(learns) == 1 else bool(learns)
+        given["learn"] = learns[0] if len(learns) == 1 else bool(learns)
         fastest = "matrix-free-invariant condition=2" if given.get("algorithm") == "vamp" else "matrix-free"
         ensemble, iterations = ENSEMBLES.build(given.pop("matrix") or fastest), given.pop("iterations")
 
         rng = np.random.default_rng(self.seed)
-        is_hard = given.get("start") == "spectral" or hides_the_sign(channel, assumed, 100)
-        betas = given.pop("betas")
-        beta = rng.uniform(*rng.choice(_SPECTRAL_BETAS if is_hard else betas))
-        n = _SMALL_SIZE if self.is_small else _SIZE
-        own = _taken(given, [slot.name for slot in fields(Problem)])
-        problem = Problem(truth, channel, n, n / round(n / beta), ensemble, **own)
-        estimator = Estimator("gamp", postulate, assumed, learn=learn, **given)  # type: ignore[arg-type]
-        return Experiment(problem, (estimator,), iterations, self.seed).checked()
-
-
-def _taken(given: dict[str, Any], names: Collection[str]) -> dict[str, Any]:
-    return {name: given.pop(name) for name in names if name in given}
+        n = _SMALL_SIZE * (3 if self._is_fragile else 1) if self.is_small else _SIZE
+        m = round(n / rng.uniform(*rng.choice(given.pop("betas"))))
+        own = {slot.name: given.pop(slot.name) for slot in fields(Problem) if slot.name in given}
+        problem = Problem(truth, channel, n, n / m, ensemble, **own)
+        return Experiment(problem, (Estimator("gamp", postulate, assumed, **given),), iterations, self.seed).checked()

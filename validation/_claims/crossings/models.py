@@ -14,11 +14,11 @@ from validation._claims.support.built_ins import is_distribution
 
 # For each parameter, by its name or by its family and name: the truth, and the wrong postulate.
 _OF_PRIORS: dict[str, tuple[Any, Any]] = {
-    "alpha": (1.0, 1.0),
+    "alpha": (1.5, 1.5),
     "base": ("laplace rate=2", "laplace rate=2"),
     "lower": (-1.5, -2.0),
     "means": ([-0.6, 0.6], [-0.3, 0.3]),
-    "order": (4, 9),
+    "order": (9, 16),
     "probs": ([0.25, 0.5, 0.25], [0.35, 0.3, 0.35]),
     "rate": (1.7, 1.1),
     "rho": (0.5, 0.75),
@@ -36,13 +36,13 @@ _OF_PRIORS: dict[str, tuple[Any, Any]] = {
     "psk.order": (5, 10),
 }
 _OF_CHANNELS: dict[str, tuple[Any, Any]] = {
-    "a": (1.5, 1.0),
+    "a": (3.0, 2.0),
     "edges": ([-0.6, 0.1, 0.7], [-0.7, 0.0, 0.9]),
     "f": ("tanh", "tanh"),
     "outlier_var": (2.0, 3.0),
     "rho": (0.15, 0.1),
     "var": (0.12, 0.3),
-    "magnitude.var": (0.06, 0.12),
+    "magnitude.var": (0.35, 0.5),
     "nonlinear.gain": (0.5, 0.6),
     "nonlinear.var": (0.08, 0.14),
     "poisson.gain": (0.7, 0.9),

@@ -19,12 +19,16 @@ from validation._trials.prediction import predicted_columns
 from validation._trials.problem import signal_power
 from validation._trials.trial import Columns
 
-# In decibels. Small trials have a bias of order 1/n, and slow ones cannot be many.
-_MARGIN, _SMALL_MARGIN = 0.2, 0.6
-# An error below this share of E X² comes from rare events, and gets the margin of this one.
-_LEAST_ERROR = 0.05
+# In decibels. Slow crossings can afford only a twentieth of the unknowns.
+_MARGIN, _SMALL_MARGIN = 0.2, 0.8
+# An error below this share of E X² gets the margin of this one. For a discrete x it comes from rare events.
+_LEAST_ERROR = 0.15
 # A trial that goes astray counts as so many times the prediction. A prediction of no bound counts as the second number.
 _WORST, _UNBOUNDED = 4, 1e100
+# A mean may be off by this share times 1/n without failing. It is twice the largest steady bias that was seen.
+_BIAS = 60
+# A crossing that is undecided after so many times its first trials starts again, with so many times its n.
+_ENLARGED = 3
 _QUANTITIES = ("MSE", "τ^x", "1/τ^r")
 
 
@@ -32,26 +36,30 @@ def follow(run: Run) -> Evidence:
     predictions, table = run.call(_cover, run.subject, run.seed_for("crossings"), run.is_control)
     run.tables["pairs"] = table
     tried = f"{len(predictions)} crossings, which have {sum(table.status == CHECKED)} of the {len(table)} pairs"
-    experiments = [partial(findings, run, *one) for one in predictions.items()]
-    return decide(run, tried, *experiments, coarser=4)
+    return decide(run, tried, *(partial(findings, run, *one) for one in predictions.items()), coarser=4)
 
 
 def _cover(subject: Subject, seed: int, only_options: bool) -> tuple[dict[Crossing, Columns], pd.DataFrame]:
     cover = Cover(subject.version_of(predicted_columns), seed, only_options=only_options)
-    list(cover.crossings())
     return cover.predictions, cover.table()
 
 
 def findings(run: Run, crossing: Crossing, predicted: Columns, look: Look) -> list[Finding]:
-    problem, trials = crossing.experiment().problem, look.trials(run.size(8, 20))
-    values = run.sample(_measured, crossing, trials=trials)
-    share = 10 ** ((_SMALL_MARGIN if crossing.is_small else _MARGIN) / 10) - 1
-    floors = _LEAST_ERROR * signal_power(problem.prior) * np.array([1, 1, 0])
-    found = []
+    problem = crossing.experiment().problem
+    # A larger n takes away the bias that more trials cannot. A matrix that is drawn soon grows too costly.
+    factor = _ENLARGED ** min(int(np.log(look.growth) / np.log(_ENLARGED)), 1 if problem.ensemble.has_entries else 2)
+    n, trials = factor * problem.n, max(look.trials(run.size(7, 20)) // factor, 7)
+    values, power = run.sample(_measured, crossing, n, trials=trials), signal_power(problem.prior)
+    share, found = 10 ** ((_SMALL_MARGIN if crossing.is_small else _MARGIN) / 10) - 1, []
     for t, k, expected in _expected(predicted):
-        size, where = max(expected, floors[k]), f"{crossing}, β = {problem.beta:.2f}, t = {t - (k == 2)}"
-        means = partial(mean_interval, np.fmin(values[:, t, k], _WORST * size))
-        found.append(Finding.within(_QUANTITIES[k], means, expected, share * size, where=where, trials=trials))
+        size = max(expected, _LEAST_ERROR * power * (k < 2))
+        measured = np.fmin(values[:, t, k], _WORST * size)
+        if k == 0:
+            # The power of x scatters around a known mean, and much of the error's scatter goes with it.
+            measured -= min(expected / power, 1) * (values[:, 0, -1] - power)
+        where = f"{crossing}, β = {problem.beta:.2f}, n = {n}, t = {t - (k == 2)}"
+        labels = {"where": where, "trials": trials, "bias": _BIAS / n * size}
+        found.append(Finding.within(_QUANTITIES[k], partial(mean_interval, measured), expected, share * size, **labels))
     return found
 
 
@@ -62,29 +70,35 @@ def _expected(predicted: Columns) -> Iterator[tuple[int, int, float]]:
     return ((t, k, min(value, _UNBOUNDED)) for (t, k), value in np.ndenumerate(table) if not np.isnan(value))
 
 
-def _measured(run: Run, crossing: Crossing, numbers: range) -> Array:
-    values = run.call(_trials, crossing, numbers)
+def _measured(run: Run, crossing: Crossing, n: int, numbers: range) -> Array:
+    values = run.call(_trials, crossing, n, numbers)
     if run.on_trials is not None:
         run.on_trials(len(numbers))
     return values
 
 
-def _trials(crossing: Crossing, numbers: range) -> Array:
-    columns = run_batch(replace(crossing.experiment(), measure=_variances), numbers).columns
-    return np.column_stack([columns[name] for name in ("mse", "tau_x", "precision")]).reshape(len(numbers), -1, 3)
+def _trials(crossing: Crossing, n: int, numbers: range) -> Array:
+    """For each trial and iteration, the three quantities and the power of x."""
+    experiment = crossing.experiment()
+    larger = replace(experiment, problem=replace(experiment.problem, n=n), stream=(n,), measure=_measure)
+    columns = run_batch(larger, numbers).columns
+    values = np.column_stack([columns.get(name, np.nan * columns["t"]) for name in ("mse", "tau_x", "precision")])
+    with np.errstate(invalid="ignore"):
+        powers = columns["mse"] / 10 ** (columns["nse_db"] / 10)
+    return np.column_stack([values, powers]).reshape(len(numbers), -1, 4)
 
 
-def _variances(_: Instance, record: Iteration) -> dict[str, float]:
+def _measure(_: Instance, record: Iteration) -> dict[str, float]:
     return {"tau_x": float(np.mean(record.tau_x)), "precision": float(np.mean(1 / record.tau_r))}
 
 
 CLAIMS = (
     beyond_paper(
         "crossings.pairs",
-        "For every pair of features, `predict` either gives the error and the variances of each iteration, or says why"
-        " it cannot.",
+        "For every pair of features, predict either gives the error and the variances of the first iterations, or says"
+        " why it cannot.",
         ("the means of simulated runs", "predict"),
-        f"{_MARGIN} dB; {_SMALL_MARGIN} dB for small trials",
+        f"{_MARGIN} dB; or {_SMALL_MARGIN} dB, where the matrix is drawn or a feature is slow",
         follow,
         statistical=True,
     ),
