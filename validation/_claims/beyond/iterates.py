@@ -134,18 +134,19 @@ _FORMS = (*STORAGE, "orthogonal", "factored", "large and sparse", "large operato
 def vamp_steps(
     subject: Subject, form: str, channel: str, field: str, m: int, n: int, damping: float, seed: int
 ) -> Iterator[Comparison]:
-    """Each form has a linear stage of its own. Both the matrix and its transpose run, since wide and tall differ."""
+    """Each form has a linear stage of its own. A wide matrix and its transpose both run, since they differ."""
     rng, copies = np.random.default_rng(seed), 1
+    m, n = min(m, n), max(m, n) + 1
     if "large" in form:
-        n += m == n
         copies = math.ceil(math.sqrt(_LARGE / (m * n)))
     block = normal(rng, m, n + 62 * (form == "many columns"), is_complex=field == "complex")
     U, values, rows = np.linalg.svd(block, full_matrices=False)
     values = np.full(values.size, 1.3) if form == "orthogonal" else rng.uniform(0.3, 2, values.size)
     if copies > 1:
         # With a diagonal Gram matrix, random signs find the spectrum exactly.
-        U, rows = (np.eye(m), rows) if m < n else (U, np.eye(n))
-    for left, right, share in ((U, rows.conj().T, 0.0), (rows.conj().T, U, damping)):
+        U = np.eye(m)
+    wide, tall = (U, rows.conj().T), (rows.conj().T, U)
+    for (left, right), share in ((wide, 0.0), (tall, damping), (wide, damping) if seed % 2 else (tall, 0.0)):
         A = left * values @ right.conj().T
         prior = _SPARSE if len(left) >= len(right) else _CONCAVE
         # A result does not keep the variance that would replace a negative one.

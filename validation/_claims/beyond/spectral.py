@@ -10,7 +10,7 @@ import theory
 from gamp import channels, priors
 from gamp.internal import FIELDS, Array, Field
 from validation._checks.comparison import Comparison, close, compare
-from validation._claims.support.instances import normal
+from validation._claims.support.instances import normal, same_vector
 from validation._claims.support.paths import Path, follows
 from validation._claims.support.strategies import SEEDS, between, decades
 from validation._ledger.authoring import Each, Subject, beyond_paper, for_all
@@ -59,8 +59,13 @@ def eigenvector(subject: Subject, field: Field, beta: float, noise: float, seed:
     A = normal(rng, m, n, is_complex=is_complex) * np.outer(rng.uniform(0.7, 1.4, m), rng.uniform(0.7, 1.4, n)) / n**0.5
     channel = channels.Magnitude(noise)
     y = channel.sample(rng, A @ normal(rng, n, is_complex=is_complex))
-    start = subject.solve(A, y, priors.Gaussian(0, 3), channel, max_iter=0).last
+    mean = np.array(np.exp(2j * np.pi * rng.random()) if is_complex else rng.choice([-1.0, 1.0]))
+    start = subject.solve(A, y, priors.Gaussian(mean, 3), channel, start="spectral", max_iter=0).last
     assert start is not None
+    # Of all signs or phases, the prior finds the one likeliest that points to its mean.
+    total = 3 + start.tau_r
+    yield compare("start", np.angle(np.sum(start.r_hat / total) / mean), 0.0, 1e-3, "the phase")
+    yield same_vector("start", start.x_hat, mean + 3 / total * (start.r_hat - mean), 1e-3, "x_hat")
 
     def ratios(powers: Array) -> Array:
         mean, var = channel.posterior(np.zeros(m, A.dtype), y, powers)
@@ -103,7 +108,8 @@ CLAIMS = (
     beyond_paper(
         "spectral.eigenvector",
         "In real and complex phase retrieval, the spectral start is the top eigenvector of the documented matrix, with"
-        " the memory and the variance that its eigenvalue implies.",
+        " the memory and the variance that its eigenvalue implies, and the sign or phase that the prior finds"
+        " likeliest.",
         ("the start of gamp.solve", "a dense eigendecomposition"),
         "1e-3, the residual at which the search ends, and 2e-4 more for the fitted power of z",
         eigenvector.check("start"),

@@ -163,7 +163,7 @@ def with_means(subject: Subject, beside: dict[str, Any], **example: Any) -> Iter
     yield from _optimum(subject, **example, **beside)
     if example["means"] == "a constant column":
         # It has a transform of its own, which an operator or an intercept would go without.
-        yield from _optimum(subject, **example | {"storage": "by rows"})
+        yield from _optimum(subject, example["model"], "by rows", example["n"], example["seed"], example["means"])
 
 
 @for_all(share=0.06, **_SHARED, weights=Each.of(*_WEIGHTS), beside=_crossed(means=_MEANS, design=_DESIGNS))

@@ -276,9 +276,9 @@ CONTROLS = (
         "vamp.mismatch",
     ),
     *planted(
-        "vamp-deviation",
-        "VAMP gives g_in a deviation for a variance",
-        in_g_in(lambda g, t, r, tau, *method: g(t, r, np.sqrt(tau), *method)),
+        "vamp-penalty",
+        "Max-sum's quadratic term lacks its factor 1/2",
+        in_g_in(lambda g, t, r, tau, *method: scaled(1, 2)(g, t, r, tau / 2, *method)),
         "vamp.convex",
     ),
     *planted(
