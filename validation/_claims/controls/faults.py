@@ -1,13 +1,13 @@
 """Ways to make deliberately wrong code, each built around the real one."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeVar
 
 import theory
 from gamp.internal import Array
-from theory.internal import rerun
+from theory.internal import Law, rerun
 from validation._ledger.authoring import Subject, in_subclass, quiet_state_evolution
 
 _T = TypeVar("_T")
@@ -86,8 +86,9 @@ def with_arguments(change: Callable[..., tuple[Any, ...]]) -> Subject:
 
 
 def with_spectrum(change: Callable[[Array], Array]) -> Subject:
-    def vamp_evolution(prior: Any, channel: Any, beta: float, values: Array, *rest: Any, **options: Any) -> Any:
-        return theory.vamp_evolution(prior, channel, beta, change(values), *rest, **options)
+    def vamp_evolution(prior: Any, channel: Any, beta: float, values: Any, *rest: Any, **options: Any) -> Any:
+        changed = replace(values, values=change(values.values)) if isinstance(values, Law) else change(values)
+        return theory.vamp_evolution(prior, channel, beta, changed, *rest, **options)
 
     return Subject(vamp_evolution=vamp_evolution)
 

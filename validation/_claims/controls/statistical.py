@@ -26,7 +26,7 @@ from validation._trials.trial import Columns
 
 
 def _equal(values: Array) -> Array:
-    return np.sqrt([np.mean(values**2)])
+    return np.full(values.size, np.sqrt(np.mean(values**2)))
 
 
 def _late(*models: Any, **options: Any) -> theory.StateEvolution:

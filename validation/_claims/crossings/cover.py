@@ -97,7 +97,8 @@ class Cover:
         return bool((errors[1:] <= _MOST_GROWTH * errors[:-1]).all())
 
     def _additions(self, crossing: Crossing) -> list[Feature]:
-        added, left = [], self._shuffled([one for one in self.features.values() if not one.hides_the_path])
+        added: list[Feature] = []
+        left = self._shuffled([one for one in self.features.values() if not one.hides_the_path])
         while left := [one for one in left if _fits(one, crossing.features)]:
             partners = _hiding(crossing) or crossing.features
             gains = [sum(_ordered(one, other) in self._open for other in partners) for one in left]

@@ -115,7 +115,7 @@ class Crossing(NamedTuple):
 
     def experiment(self) -> Experiment:
         """Raises ValueError, with the product's reason, if they cannot go together."""
-        given = _PLAIN | {"iterations": 2 if self.is_costly else 3}
+        given: dict[str, Any] = _PLAIN | {"iterations": 2 if self.is_costly else 3}
         for feature in self.features:
             given |= feature.changes
         family, is_wrong = given.pop("channel"), given.pop("wrong_channel")
@@ -131,7 +131,8 @@ class Crossing(NamedTuple):
 
         rng = np.random.default_rng(self.seed)
         n = _SMALL_SIZE * (3 if self._is_fragile else 1) if self.is_small else _SIZE
-        m = round(n / rng.uniform(*rng.choice(given.pop("betas"))))
+        betas = given.pop("betas")
+        m = round(n / rng.uniform(*betas[rng.integers(len(betas))]))
         own = {slot.name: given.pop(slot.name) for slot in fields(Problem) if slot.name in given}
         problem = Problem(truth, channel, n, n / m, ensemble, **own)
         return Experiment(problem, (Estimator("gamp", postulate, assumed, **given),), iterations, self.seed).checked()

@@ -53,7 +53,7 @@ _SPARSE = "bernoulli-gaussian"
 
 
 @cache
-def prior_of(family: str, mean: complex, *, is_wrong: bool) -> priors.Prior:
+def prior_of(family: str, mean: float, *, is_wrong: bool) -> priors.Prior:
     """The mean goes into the family's own parameter, if it has one. A bare g_in takes none."""
     spec = _spec(PRIOR_REGISTRY, _OF_PRIORS, family, is_wrong)
     parameters = inspect.signature(PRIOR_REGISTRY.models[family]).parameters
@@ -67,7 +67,7 @@ def prior_of(family: str, mean: complex, *, is_wrong: bool) -> priors.Prior:
 
 
 @cache
-def true_prior_of(family: str, mean: complex) -> priors.Prior:
+def true_prior_of(family: str, mean: float) -> priors.Prior:
     has_own = is_distribution(prior_of(family, 0, is_wrong=False))
     return prior_of(family if has_own else _SPARSE, mean, is_wrong=False)
 

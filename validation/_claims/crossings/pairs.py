@@ -21,15 +21,15 @@ from validation._trials.trial import Columns
 
 # In decibels. Slow crossings can afford only a twentieth of the unknowns.
 _MARGIN, _SMALL_MARGIN = 0.2, 0.8
-# An error below this share of E X² gets the margin of this one. For a discrete x it comes from rare events.
-_LEAST_ERROR = 0.15
+# Each quantity, and the share of E X² below which its margin shrinks no further. A smaller error of a discrete x comes
+# from rare events.
+_QUANTITIES, _FLOORS = ("MSE", "τ^x", "τ^r"), (0.15, 0.15, 0.05)
 # A trial that goes astray counts as so many times the prediction. A prediction of no bound counts as the second number.
 _WORST, _UNBOUNDED = 4, 1e100
 # A mean may be off by this share times 1/n without failing. It is twice the largest steady bias that was seen.
 _BIAS = 60
 # A crossing that is undecided after so many times its first trials starts again, with so many times its n.
 _ENLARGED = 3
-_QUANTITIES = ("MSE", "τ^x", "1/τ^r")
 
 
 def follow(run: Run) -> Evidence:
@@ -52,8 +52,8 @@ def findings(run: Run, crossing: Crossing, predicted: Columns, look: Look) -> li
     values, power = run.sample(_measured, crossing, n, trials=trials), signal_power(problem.prior)
     share, found = 10 ** ((_SMALL_MARGIN if crossing.is_small else _MARGIN) / 10) - 1, []
     for t, k, expected in _expected(predicted):
-        size = max(expected, _LEAST_ERROR * power * (k < 2))
-        measured = np.fmin(values[:, t, k], _WORST * size)
+        size = max(expected, _FLOORS[k] * power)
+        measured = np.fmin(values[:, t, k], min(_WORST * size, _UNBOUNDED))
         if k == 0:
             # The power of x scatters around a known mean, and much of the error's scatter goes with it.
             measured -= min(expected / power, 1) * (values[:, 0, -1] - power)
@@ -65,7 +65,7 @@ def findings(run: Run, crossing: Crossing, predicted: Columns, look: Look) -> li
 
 def _expected(predicted: Columns) -> Iterator[tuple[int, int, float]]:
     """A trial's row t has x̂(t) and τ^x(t), and the τ^r(t − 1) that made them."""
-    table = np.column_stack([predicted["mse"], predicted["tau_x"], 1 / np.append(np.nan, predicted["tau_r"][:-1])])
+    table = np.column_stack([predicted["mse"], predicted["tau_x"], np.append(np.nan, predicted["tau_r"][:-1])])
     table[0, 1] = np.nan
     return ((t, k, min(value, _UNBOUNDED)) for (t, k), value in np.ndenumerate(table) if not np.isnan(value))
 
@@ -82,14 +82,14 @@ def _trials(crossing: Crossing, n: int, numbers: range) -> Array:
     experiment = crossing.experiment()
     larger = replace(experiment, problem=replace(experiment.problem, n=n), stream=(n,), measure=_measure)
     columns = run_batch(larger, numbers).columns
-    values = np.column_stack([columns.get(name, np.nan * columns["t"]) for name in ("mse", "tau_x", "precision")])
+    values = np.column_stack([columns.get(name, np.nan * columns["t"]) for name in ("mse", "tau_x", "tau_r")])
     with np.errstate(invalid="ignore"):
         powers = columns["mse"] / 10 ** (columns["nse_db"] / 10)
     return np.column_stack([values, powers]).reshape(len(numbers), -1, 4)
 
 
 def _measure(_: Instance, record: Iteration) -> dict[str, float]:
-    return {"tau_x": float(np.mean(record.tau_x)), "precision": float(np.mean(1 / record.tau_r))}
+    return {"tau_x": float(np.mean(record.tau_x)), "tau_r": float(np.mean(record.tau_r))}
 
 
 CLAIMS = (
