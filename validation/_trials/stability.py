@@ -29,7 +29,9 @@ _NEGLIGIBLE = 0.01
 
 def can_rest(solver: Solver, evolution: theory.StateEvolution, damping: float) -> bool:
     last, (prior, channel) = evolution.table.iloc[-1], evolution.models()
-    if (traits.is_log_concave(prior) and traits.is_log_concave(channel)) or not (last.tau_p > 0 and 0 < last.xi_r < np.inf):
+    if (traits.is_log_concave(prior) and traits.is_log_concave(channel)) or not (
+        last.tau_p > 0 and 0 < last.xi_r < np.inf
+    ):
         return True
     (g, g_shares), (sigma, sigma_shares) = map(_binned, _slopes(solver, evolution))
     for slopes, shares in ((g, g_shares), (1 - last.tau_p * sigma, sigma_shares)):

@@ -9,6 +9,7 @@ from typing import NamedTuple, TypeAlias, TypeVar, cast
 import numpy as np
 import pandas as pd
 
+from gamp.internal import Array
 from validation._claims.crossings.features import Crossing, Feature, features
 from validation._trials.experiment import Experiment
 from validation._trials.prediction import NO_PREDICTION
@@ -24,8 +25,8 @@ CHECKED, REFUSED, WITHHELD = "checked", "refused", "no prediction"
 _HELPS = {"magnitude channel": "a mean", "spectral start": "magnitude channel"}
 # Options that cost little. By this chance a crossing takes one that adds no pair, so that each seed has other triples.
 _EXTRAS, _CHANCE = ("mismatch of the prior", "mismatch of the channel", "a mean", "matrix scale", "Algorithm 2"), 0.25
-# The most by which a mild crossing's error grows in one step.
-_MOST_GROWTH = 1.05
+# An error that grows by this factor in one step, after it had not, swings.
+_RISE = 1.05
 
 
 class Obstacle(NamedTuple):
@@ -94,7 +95,7 @@ class Cover:
         if isinstance(outcome := self._outcome(crossing), Obstacle):
             return False
         errors = outcome["mse"][~np.isnan(outcome["mse"])]
-        return bool((errors[1:] <= _MOST_GROWTH * errors[:-1]).all())
+        return bool(np.isfinite(errors[-1]) and not (_is_rise(errors)[1:] & ~_is_rise(errors)[:-1]).any())
 
     def _additions(self, crossing: Crossing) -> list[Feature]:
         added: list[Feature] = []
@@ -133,6 +134,10 @@ class Cover:
 
 def pairs_of(chosen: Iterable[Feature]) -> list[Pair]:
     return [(first, second) for first, second in combinations(sorted(chosen), 2) if _fits(first, [second])]
+
+
+def _is_rise(errors: Array) -> Array:
+    return errors[1:] > _RISE * errors[:-1]
 
 
 def _ordered(one: Feature, other: Feature) -> Pair:
