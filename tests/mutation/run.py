@@ -39,7 +39,7 @@ _LIBRARIES = (
 def main() -> None:
     options = _options()
     root, out = options.root.resolve(), options.out.resolve()
-    population = every_mutant(root)
+    population = [mutant for mutant in every_mutant(root) if mutant.path.startswith(tuple(options.within))]
     by_name = {mutant.name: mutant for mutant in population}
     if unknown := set(options.only) - set(by_name):
         sys.exit(f"no such mutant: {', '.join(sorted(unknown))}")
@@ -71,6 +71,7 @@ def _options() -> argparse.Namespace:
     parser.add_argument("--seed", type=int, default=0, help="of the sample")
     parser.add_argument("--count", type=int, default=120, help="the size of the sample")
     parser.add_argument("--only", nargs="+", default=[], metavar="MUTANT", help="try these again, and no sample")
+    parser.add_argument("--within", nargs="+", default=PACKAGES, metavar="PATH", help="plant them only in these")
     parser.add_argument("--tests", nargs="+", default=["tests/"], metavar="PATH", help="use only the tests in these")
     parser.add_argument("--workers", type=int, default=os.cpu_count())
     parser.add_argument("--allowance", type=float, default=40, help="CPU seconds after which a mutant counts as alive")
