@@ -72,6 +72,8 @@ class Ending(NamedTuple):
     message: str
     # Whether all later rows would be the last one.
     is_at_rest: bool = False
+    # The state that was reached, if it was its row that diverged.
+    state: Any = None
 
 
 class Watch(Protocol):
@@ -93,6 +95,7 @@ def follow(
     usual, size, ending = np.inf, 0.0, None
     with np.errstate(all="ignore"):
         while ending is None:
+            reached = None
             try:
                 if t := len(steps):
                     if watch:
@@ -105,6 +108,7 @@ def follow(
                 elif np.isnan(size := recursion.size(state)):
                     raise NumericalError("the error or its variance is not a number")
                 elif size < _MAX_GROWTH * usual:
+                    reached = state
                     if watch:
                         watch.before_row(recursion, t, state, steps[-1].row if t else None)
                     steps.append(Step(recursion, recursion.row(t, state, steps[-1].row if t else None)))
@@ -114,7 +118,7 @@ def follow(
                 else:
                     raise DivergenceError("the error grows without bound")
             except DivergenceError as error:
-                ending = Ending("diverged", f"at iteration {t}, {error}")
+                ending = Ending("diverged", f"at iteration {t}, {error}", state=reached)
             except NumericalError as error:
                 if not size > _SOLVER_GROWTH * usual:
                     error.args = (f"state evolution cannot be computed at iteration {t}: {error}",)

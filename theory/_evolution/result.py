@@ -33,6 +33,8 @@ class StateEvolution:
     _rows: list[Row]
     # The recursion of each row, if they differ.
     _steps: tuple[Recursion, ...] = ()
+    # The state after the last row, if its output step diverged.
+    _beyond: InputMoments | None = None
 
     def __repr__(self) -> str:
         return as_text(*self._summary())
@@ -94,4 +96,9 @@ def tabulated(first: Recursion, steps: list[Step[Recursion]], ending: Ending) ->
     table = pd.DataFrame(values.reshape(-1, _COLUMNS.size), pd.RangeIndex(len(rows), name="t"), _COLUMNS.copy())
     if first.learns:
         table = table.join(pd.DataFrame(map(parameters, recursions), table.index, list(parameters(first)), float))
-    return StateEvolution(table, ending.status, ending.message, first, rows, recursions)
+    return StateEvolution(table, ending.status, ending.message, first, rows, recursions, ending.state)
+
+
+def error_beyond(evolution: StateEvolution) -> float:
+    """The MSE of the estimate that follows the table of a run that diverged. It is finite if its output step failed."""
+    return np.inf if evolution._beyond is None else evolution._beyond.mse

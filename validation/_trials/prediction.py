@@ -8,6 +8,7 @@ import pandas as pd
 
 import theory
 from gamp.internal import Array, argument
+from theory.internal import error_beyond
 from validation._trials import damping
 from validation._trials.experiment import Experiment
 from validation._trials.metric import Limit, Metric
@@ -58,11 +59,16 @@ def _predicted(experiment: Experiment, solver: Solver, only_last: bool) -> Colum
         texts, reasons = {"status": evolution.status}, damping.withheld(solver, evolution, rows)
         for column in STATE:
             numbers[column] = _filled(evolution.table[column].to_numpy(), rows, evolution, np.inf)
+        # Where an output step diverges, the estimate that it started from has still been made.
+        last = slice(end := len(evolution.table), end + bool(np.isfinite(error_beyond(evolution))))
+        for column in STATE:
+            numbers[column][last] = error_beyond(evolution) if column == "mse" else np.nan
         numbers["nse_db"] = decibels(numbers["mse"], signal_power(experiment.problem.prior))
         for column, metric in experiment.metrics.items():
             try:
                 values = _metric_values(metric, experiment.problem, evolution, only_last)
                 metrics[column] = _filled(values, rows, evolution, metric.lost(experiment.problem))
+                metrics[column][last] = np.nan
             except Exception as error:
                 experiment.raise_unless_isolated(error)
                 failures.append(f"metric {column!r}: {describe(error)}")

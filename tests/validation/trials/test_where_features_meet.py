@@ -95,6 +95,13 @@ def test_a_damping_that_keeps_a_run_swinging_has_no_prediction(prior, noise, bet
     assert "unstable" in reasons[1]
 
 
+def test_the_estimate_from_which_an_output_step_diverges_keeps_its_error():
+    problem = Problem(priors.Gaussian(1.5), channels.Magnitude(0.1), 20_000, 0.2, "matrix-free", 6)
+    predicted, measured = both(problem, Estimator("too sure", start=(1e-3, 0.2)), 2)
+    assert predicted.status[0] == "diverged"
+    np.testing.assert_allclose(predicted.mse, measured.mse, rtol=0.05)
+
+
 def test_a_prior_that_max_sum_cannot_use_is_refused_before_any_trial_whatever_the_start():
     problem = Problem(priors.BernoulliGaussian(0.2), channels.AWGN(0.02), 100, 0.2)
     with pytest.raises(ValueError, match="max-sum is undefined"):

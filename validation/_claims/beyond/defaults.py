@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from hypothesis import strategies as st
@@ -138,7 +138,7 @@ def table(subject: Subject, n: int, rho: float, snr: float, seed: int, of_y: flo
     result = solve(A, y, tol=1e-10)
     yield from _messages(A, y, result, scales := A.std(axis=0))
     last, noise = result.last, vars(result.channel)["var"]
-    assert last is not None and isinstance(result.prior, priors.ScaleMixture)
+    assert last is not None
     r, tau_r, tau_p = last.r_hat * scales, last.tau_r * scales**2, np.broadcast_to(last.tau_p, _M)
     yield close("equations", np.mean(y - result.z), 0.0, _RTOL, noise**0.5, "the mean residual")
 
@@ -146,7 +146,7 @@ def table(subject: Subject, n: int, rho: float, snr: float, seed: int, of_y: flo
         total = channel.var + tau_p
         return float(np.mean(np.log(channel.var / total)) - np.sum(np.log(total) + (y - last.p_hat) ** 2 / total) / 2)
 
-    offsets = peak_offsets(result.prior, lambda prior: scale_mixture_merit(prior, r, tau_r))
+    offsets = peak_offsets(cast(priors.ScaleMixture, result.prior), lambda prior: scale_mixture_merit(prior, r, tau_r))
     for name, offset in (offsets | peak_offsets(channels.AWGN(noise), of_noise, "channel.")).items():
         yield close("equations", offset, 0.0, _RTOL, 1.0, f"the way from {name} to its best value")
 
