@@ -33,6 +33,7 @@ def _integrate_batch(factor: Factor, centre: Array, tau: Array) -> Tilted:
     if (index := np.flatnonzero(unresolvable)).size:
         peak = _from_peak(factor.subset(index), centre[index], tau[index])
         result.put(index, peak._replace(log_evidence=result.log_evidence[index]))
+    _refine_narrow_gaussian(factor, result, centre, tau)
     return result
 
 
@@ -52,6 +53,18 @@ def _concave_edges(factor: Factor, centre: Array, tau: Array) -> Array:
     peak = maximize_factor(factor, centre, tau)
     near, far = 4.5 * np.sqrt(peak.var), np.maximum(9 * np.sqrt(tau), 64 * np.spacing(np.abs(peak.mean)))
     return np.asarray(peak.mean[:, None] + np.column_stack([-far, -near, np.zeros_like(far), near, far]))
+
+
+def _refine_narrow_gaussian(factor: Factor, result: Tilted, centre: Array, tau: Array) -> None:
+    """Far out in a heavy tail, no nodes fit under the Gaussian. Where f is flat across it, the evidence is exp f."""
+    spacing = np.spacing(np.abs(centre))
+    if not (index := np.flatnonzero(np.sqrt(tau) < 1e4 * spacing)).size:
+        return
+    reach = 9 * np.sqrt(tau[index]) + spacing[index]
+    with np.errstate(all="ignore"):
+        values = np.array([factor(centre[index] + side * reach, index) for side in (0, -1, 1)])
+        is_flat = np.ptp(values, axis=0) < 1e-7
+    result.log_evidence[index[is_flat]] = values[0, is_flat]
 
 
 def _refine_weak_factor(factor: Factor, result: Tilted, tau: Array) -> None:

@@ -91,6 +91,14 @@ def test_a_model_that_fails_in_a_far_tail_has_not_diverged(postulates):
         theory.state_evolution(NORMAL, NOISE, 1, iterations=1, **postulates)
 
 
+def test_a_linear_g_out_diverges_under_cauchy_noise():
+    """The search for the end of the tails goes far beyond where the Gaussian in the evidence can be resolved."""
+    cauchy = channels.FromNoise(priors.from_scipy(stats.cauchy()))
+    y = 10.0 ** np.arange(10, 44, 3)
+    np.testing.assert_allclose(cauchy.log_evidence(0, y, 1), stats.cauchy.logpdf(y), atol=1e-6)
+    assert theory.state_evolution(NORMAL, cauchy, 1, postulated_channel=NOISE, iterations=1).status == "diverged"
+
+
 @pytest.mark.parametrize(("power", "error"), [(1.0, DivergenceError), (1.1, ResolutionError)])
 def test_only_an_infinite_expectation_is_a_divergence(power, error):
     with pytest.raises(error, match="too heavy"):
