@@ -7,6 +7,7 @@ undamped one, so it is predicted wherever that one has been at rest for longer t
 import numpy as np
 
 import theory
+from gamp import UndefinedError
 from gamp.internal import Array
 from validation._trials.solver import Solver
 from validation._trials.stability import can_rest
@@ -33,8 +34,11 @@ def withheld(solver: Solver, evolution: theory.StateEvolution, rows: int) -> Arr
     reasons[1:] = np.where(is_at_rest[1:], "", LAGS)
     # "auto" changes a damping that swings, and VAMP damps its messages, which have no Onsager term to lag.
     is_fixed_gamp = given != "auto" and solver.estimator.algorithm != "vamp"
-    if is_at_rest.any() and is_fixed_gamp and not can_rest(solver, evolution, damping):
-        reasons[is_at_rest] = SWINGS
+    try:
+        if is_at_rest.any() and is_fixed_gamp and not can_rest(solver, evolution, damping):
+            reasons[is_at_rest] = SWINGS
+    except UndefinedError as error:
+        reasons[is_at_rest] = f"whether a damped run can rest is judged from draws, but {error}"
     return reasons
 
 

@@ -79,3 +79,10 @@ def test_a_figure_says_why():
     plot = figures.error_curves(CASES["jump"][0], [Estimator("matched"), HARD], trials=2, iterations=1)
     assert plot.data.predicted_db.isna().tolist() == [False, False, True, True]
     assert plot.figure.get_supxlabel().startswith("No prediction for map: at iteration 0")
+
+
+def test_damping_needs_draws_of_the_truth():
+    flipped = channels.FromLogLikelihood(lambda y, z: np.log(np.where(y * z > 0, 0.95, 0.05)), values=[-1, 1])
+    damped = Estimator("damped", BINARY, channels.AWGN(1), damping=0.1)
+    last = predict(Problem(BINARY, flipped, 40, 0.5), [damped], 20).iloc[-1]
+    assert last.status == "no-prediction" and "no sampler" in last.no_prediction
