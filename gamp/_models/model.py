@@ -2,6 +2,8 @@
 
 import copy
 import dataclasses
+from collections.abc import Iterable
+from itertools import takewhile
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -57,8 +59,12 @@ class Model:
     @property
     def _is_standard(self) -> bool:
         """Whether g_in or g_out is this package's own computation of Table I, for whatever density it is given."""
-        own = (base for base in type(self).__mro__ if not base.__module__.startswith("gamp."))
-        return self._is_built_in or all(_ESTIMATION.isdisjoint(vars(base)) for base in own)
+        return self._is_built_in or not self._replaces(_ESTIMATION)
+
+    def _replaces(self, methods: Iterable[str], after: str = "") -> bool:
+        """Whether a user's class defines one of these; if `after` is given, a subclass of the one that defines that."""
+        bases = takewhile(lambda base: after not in vars(base), type(self).__mro__)
+        return any(name in vars(base) for base in bases if not base.__module__.startswith("gamp.") for name in methods)
 
     def check_learnable(self) -> None:
         """Raise unless `learned` can estimate this model's parameters."""

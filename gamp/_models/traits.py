@@ -35,6 +35,18 @@ def has_own_function(channel: Channel) -> bool:
     return not channel._is_built_in or any(map(callable, vars(channel).values()))
 
 
+def has_own_estimator(model: Prior | Channel) -> bool:
+    """Whether a subclass may estimate by something other than its own distribution."""
+    return model._replaces(("g_in", "g_out", "posterior"))
+
+
+def has_inherited_law(model: Prior | Channel) -> bool:
+    """Whether a subclass changes its draws, but keeps closed forms that were written for those of its parent."""
+    has_closed_form = type(model).integrate not in (Prior.integrate, Channel.integrate)
+    form = "linear_gaussian" if isinstance(model, Channel) and model.linear_gaussian else "integrate"
+    return has_closed_form and model._replaces(("sample", "signal"), after=form)
+
+
 def has_own_learning(model: Prior | Channel) -> bool:
     """Whether a subclass has replaced `learned`, so that nothing is known of it."""
     return type(model).learned not in (Prior.learned, Channel.learned)
@@ -81,6 +93,11 @@ def real_part(prior: Prior) -> Prior | None:
 
 def linear_form(channel: Channel) -> LinearGaussian | None:
     return channel._linear
+
+
+def linear_postulate(channel: Channel) -> LinearGaussian | None:
+    """The linear form, if g_out is its own too. A subclass may inherit the form, and estimate otherwise."""
+    return None if channel._replaces(("g_out",), after="linear_gaussian") else channel._linear
 
 
 def class_labels(channel: Channel) -> tuple[float, ...]:

@@ -17,7 +17,7 @@ from gamp.priors import Prior
 from theory._evolution.bisection import jumps_in_plane, jumps_of_output
 from theory._evolution.inputs import InputMoments, InputSide
 from theory._evolution.outputs import ScalarChannel
-from theory._evolution.probe import Probe
+from theory._evolution.probe import Probe, require_real_forms
 from theory._evolution.recursion import Recursion, Row
 from theory._evolution.stein import input_slopes, output_slopes, planes_of
 from theory._resolution import FINEST
@@ -43,6 +43,8 @@ class Assumptions:
     def __init__(self, on_jump: OnJump) -> None:
         argument.choice("on_jump", on_jump, ["warn", "raise", "ignore"])
         self._on_jump, self._jump, self._wrong_slope = on_jump, "", ""
+        # The first row that the wrong slope moves.
+        self._wrong_from = 0
         self._last: dict[object, tuple[tuple[float, ...], Probe]] = {}
 
     def before_row(self, recursion: Recursion, t: int, state: InputMoments, previous: Row | None) -> None:
@@ -79,8 +81,10 @@ class Assumptions:
         model, method, tau_p = recursion.postulated_channel, recursion.method, recursion.gain * k_z.tau_x
         if k_z.mse <= _LEAST_NOISE * recursion.inputs.second_moment or tau_p < 0:
             return
-        k_p = recursion.predictions(k_z)
-        for part, pair in enumerate(recursion.pairs):
+        k_p, pairs = recursion.predictions(k_z), recursion.pairs
+        if recursion.inputs.dimensions == 2 and traits.has_own_estimator(model):
+            require_real_forms(t, recursion.channel, model, k_p, tau_p, method)
+        for part, pair in enumerate(pairs):
             probe, state = Probe.of_output(t, *pair, k_p, tau_p, method), (k_p.power, 1 + k_p.bias, k_p.var, tau_p)
             # The slope of g_out multiplies x̂, so it has no say while that is all but 0.
             if not (self._is_due(part, state, probe, model) and k_p.power > _LEAST_POWER * k_p.var):
@@ -96,9 +100,9 @@ class Assumptions:
 
             self._judge(share, probe, model, t)
 
-    def report(self, *, has_diverged: bool = False, stacklevel: int) -> None:
-        """A run that diverges is reported as such, whatever slope it was given."""
-        if reason := self._jump or ("" if has_diverged else self._wrong_slope):
+    def report(self, *, diverges_at: float = np.inf, stacklevel: int) -> None:
+        """A run that diverges before a wrong slope has moved any of its rows is reported as diverged."""
+        if reason := self._jump or (self._wrong_slope if diverges_at > self._wrong_from else ""):
             if self._on_jump == "raise":
                 raise NoPredictionError(reason)
             warnings.warn(reason, JumpWarning, stacklevel=stacklevel + 1)
@@ -129,6 +133,7 @@ class Assumptions:
             which = f"at iteration {t} {probe.title(model)}"
             if not traits.is_standard(model) and probe.has_wrong_slope():
                 self._wrong_slope = f"{which} reports a slope that is not its own, so its Onsager term is wrong"
+                self._wrong_from = t + 1
             else:
                 self._jump = f"{which} jumps, which the Onsager term misses, so state evolution does not apply"
         if self._jump and self._on_jump == "raise":

@@ -67,7 +67,8 @@ class ComplexInputSide(InputSide):
 
     @cached_property
     def _orders(self) -> list[int]:
-        return [math.gcd(*map(rotations, pair)) for pair in self._groups]
+        # A g_in of the user's own need not have the symmetries of its prior.
+        return [1 if traits.has_own_estimator(pair[1]) else math.gcd(*map(rotations, pair)) for pair in self._groups]
 
 
 def input_side(truth: Prior, postulate: Prior, field: Field | None, *channels: Channel) -> InputSide:

@@ -80,7 +80,7 @@ def evolve(
     iterations = argument.integer("iterations", (10_000 if tol else 20) if iterations is None else iterations)
     assumptions = Assumptions(on_jump)
     steps, ending = follow(recursion, _first_state(recursion, start, assumptions), iterations, tol, assumptions)
-    assumptions.report(has_diverged=ending.status == "diverged", stacklevel=3)
+    assumptions.report(diverges_at=len(steps) if ending.status == "diverged" else np.inf, stacklevel=3)
     return tabulated(recursion, steps, ending)
 
 

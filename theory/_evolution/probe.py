@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gamp.channels import Channel
-from gamp.internal import Array, Method, components
+from gamp.internal import Array, Method, components, traits
 from theory._evolution.inputs import InputSide
 from theory._evolution.outputs import ScalarChannel
 from theory._evolution.predictions import Predictions
@@ -106,6 +106,31 @@ class Probe(NamedTuple):
         slopes = [(self.results(shift=h)[0] - self.results(shift=-h)[0]) / (2 * h) for h in steps]
         found, reported = np.mean(slopes, axis=0).real, self.results()[1].real
         return bool(np.count_nonzero(np.abs(found - reported) > _SLOPE_ERROR * np.abs(reported).max()) > 2)
+
+
+def require_real_forms(
+    t: int, truth: Channel, postulate: Channel, k_p: Predictions, tau_p: float, method: Method
+) -> None:
+    """Raise unless a complex g_out is made of its real forms, which are all that the integrals see."""
+    turns, forms = np.exp(1j * np.arange(_COUNT)), traits.real_forms(postulate)
+    p = k_p.power**0.5 * _POINTS * turns
+    y = truth.sample(np.random.default_rng(0), (1 + k_p.bias) * p + k_p.var**0.5 * _POINTS[::-1] * turns**3) + 0j
+    with np.errstate(all="ignore"):
+        whole = np.array(np.broadcast_arrays(*postulate.g_out(t, p, y, tau_p, method)))
+        if traits.is_radial(postulate):
+            s_hat, tau_s = forms[0].g_out(t, np.abs(p), y.real, tau_p, method)
+            s_hat = s_hat * np.exp(1j * np.angle(p))
+        else:
+            real, imaginary = (
+                form.g_out(t, 2**0.5 * part(p), part(y), tau_p, method)
+                for form, part in zip(forms, (np.real, np.imag), strict=True)
+            )
+            s_hat, tau_s = (real[0] + 1j * imaginary[0]) / 2**0.5, (real[1] + imaginary[1]) / 2
+    if not _same(np.array(np.broadcast_arrays(s_hat, tau_s)), whole, slice(None)):
+        raise NoPredictionError(
+            f"the g_out of {postulate!r:.80} does not treat a complex z as its parent does, by its two parts or by its"
+            " magnitude, and state evolution is only for those"
+        )
 
 
 def _same(found: Array, whole: Array, index: Array | slice) -> bool:

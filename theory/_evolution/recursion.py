@@ -115,7 +115,7 @@ class Recursion:
 
     def output_step(self, t: int, k_x: InputMoments) -> ScalarChannel:
         """Equations (53)."""
-        truth, postulate = self.channel.linear_gaussian, self.postulated_channel.linear_gaussian
+        truth, postulate = self.channel.linear_gaussian, traits.linear_postulate(self.postulated_channel)
         if truth and postulate:
             unit = linear_channel(truth, postulate, self.predictions(k_x), self.gain * k_x.tau_x)
         else:

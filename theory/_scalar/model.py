@@ -10,7 +10,7 @@ from scipy import special
 
 from gamp import Tilted
 from gamp.channels import Channel
-from gamp.internal import SPREAD, Array, argument
+from gamp.internal import SPREAD, Array, argument, traits
 from gamp.priors import Prior
 from theory._evolution import outputs
 from theory._evolution.inputs import InputMoments, is_discrete
@@ -109,7 +109,7 @@ class ScalarModel:
     def z_error(self) -> float:
         """E (Z − Ẑ)² for the output step's estimate Ẑ = P̂(t) + τ^p(t) Ŝ(t). At a fixed point that is A x̂."""
         recursion, tau_p = self._recursion, self._recursion.gain * self._k_z.tau_x
-        truth, postulate = recursion.channel.linear_gaussian, recursion.postulated_channel.linear_gaussian
+        truth, postulate = recursion.channel.linear_gaussian, traits.linear_postulate(recursion.postulated_channel)
         k_p = recursion.predictions(self._k_z)
         if self._k_z.mse == tau_p == 0:
             return 0.0

@@ -90,7 +90,7 @@ class VampRecursion(Recursion):
 
     def _from_channel(self, t: int, k_z: InputMoments, scalar: ScalarChannel) -> ChannelMessage:
         """P̂ + Ŝ/E τ^s, whose moments are in the R̂ that GAMP would make of Ŝ."""
-        truth, postulate = traits.linear_form(self.channel), traits.linear_form(self.postulated_channel)
+        truth, postulate = traits.linear_form(self.channel), traits.linear_postulate(self.postulated_channel)
         tau_p, gain = self.gain * k_z.tau_x, scalar.alpha_r
         if truth and postulate:
             actual = truth.var + abs(truth.offset - postulate.offset) ** 2

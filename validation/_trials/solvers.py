@@ -25,6 +25,7 @@ from gamp.internal import (
 from theory import NoPredictionError
 from theory.internal import Law, first_models, linearized
 from validation._trials.coupling import require_componentwise
+from validation._trials.inherited import require_own_law
 from validation._trials.instance import Instance
 from validation._trials.matrix_free import as_operator
 from validation._trials.parts import is_own
@@ -63,6 +64,7 @@ class Gamp(Solver):
         if self._is_spectral and is_blind():
             self.hidden_turns = turns_of(prior, given.method, self._is_complex, problem.n)
         is_true = (self._prior, self._channel, given.method) == (problem.prior, problem.channel, "sum-product")
+        is_true = is_true and not any(map(traits.has_own_estimator, (prior, channel)))
         self.is_matched = is_true and given.start is None and self._algorithm == "gamp" and not self._coupled
 
     def run(self, instance: Instance, observe: Observer) -> str:
@@ -92,6 +94,7 @@ class Gamp(Solver):
         if self._is_complex and problem.field == "real":
             raise NoPredictionError('a model is complex and A is real; field = "complex" has a prediction')
         require_componentwise(problem, self._prior, self._channel, given.method)
+        require_own_law(problem)
         evolution = evolve(
             *(*truth, problem.matrix_scale, *self._first_models(), given.method),
             min(given.max_iter or self.iterations, self.iterations),

@@ -126,6 +126,13 @@ def test_a_wrong_slope_is_named():
         theory.state_evolution(SPARSE, NOISE, 1, **without_onsager, iterations=2, on_jump="raise")
 
 
+def test_a_later_divergence_does_not_excuse_a_wrong_slope():
+    too_flat = with_g_in(lambda t, r, tau: (1e4 * r, tau / 2))
+    assert theory.state_evolution(NORMAL, NOISE, 0.5, **too_flat, on_jump="ignore").status == "diverged"
+    with pytest.raises(theory.NoPredictionError, match="slope that is not its own"):
+        theory.state_evolution(NORMAL, NOISE, 0.5, **too_flat, on_jump="raise")
+
+
 def test_the_gap_of_g_in_is_the_jump_times_its_density():
     scalar, sd = ScalarChannel(0.3, 0.5, 0.8), (0.8**2 + 0.5) ** 0.5
     slope, reported = input_slopes(input_side(NORMAL, priors.FromEstimator(hard), None), 0, scalar, "max-sum")

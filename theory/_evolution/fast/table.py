@@ -37,7 +37,7 @@ def table_moments(
     assumed = found if postulate == truth else traits.sharpness(postulate, z)
     is_shared = assumed is not None and method == "sum-product"
     # Any other g_out is called as it is, and must be cheap and smooth.
-    if not (is_shared or postulate.linear_gaussian):
+    if not (is_shared or traits.linear_postulate(postulate)):
         return None
     found, tau = (np.maximum(found, assumed), min(k_p.var, tau_p)) if is_shared else (found, k_p.var)  # type: ignore[arg-type]
     # An improbable z needs fewer digits.
