@@ -179,7 +179,7 @@ def _identities(method: Method, field: Field, is_prior: bool) -> dict[str, Ident
 
 
 def _matched(prior: Prior, channel: Channel, field: Field) -> Iterator[Comparison]:
-    result = theory.state_evolution(prior, channel, 1.0, iterations=1, field=field)
+    result = theory.state_evolution(prior, channel, 1.0, iterations=1, field=field, on_jump="ignore")
     if result.status == "diverged":
         raise ArithmeticError(result.message)
     yield close("alpha_r", result.table["alpha_r"], 1.0, ACCURACY)
