@@ -112,21 +112,20 @@ def require_real_forms(
     t: int, truth: Channel, postulate: Channel, k_p: Predictions, tau_p: float, method: Method
 ) -> None:
     """Raise unless a complex g_out is made of its real forms, which are all that the integrals see."""
-    turns, forms = np.exp(1j * np.arange(_COUNT)), traits.real_forms(postulate)
-    p = k_p.power**0.5 * _POINTS * turns
-    y = truth.sample(np.random.default_rng(0), (1 + k_p.bias) * p + k_p.var**0.5 * _POINTS[::-1] * turns**3) + 0j
+    forms = zip(traits.real_forms(truth), traits.real_forms(postulate), strict=True)
+    probes = [Probe.of_output(t, *pair, k_p, tau_p, method) for pair in forms]
+    if traits.is_radial(postulate):
+        ray, turns = probes[0]._replace(first=np.abs(probes[0].first)), np.exp(1j * np.arange(_COUNT))
+        p, y, (s_hat, slope) = ray.first * turns, ray.second + 0j, ray.results()
+        s_hat = s_hat * turns
+    else:
+        real, imaginary = probes[0], probes[1]._replace(first=probes[1].first[::-1], second=probes[1].second[::-1])
+        p, y = (real.first + 1j * imaginary.first) / 2**0.5, real.second + 1j * imaginary.second
+        parts = real.results(), imaginary.results()
+        s_hat, slope = (parts[0][0] + 1j * parts[1][0]) / 2**0.5, (parts[0][1] + parts[1][1]) / 2
     with np.errstate(all="ignore"):
         whole = np.array(np.broadcast_arrays(*postulate.g_out(t, p, y, tau_p, method)))
-        if traits.is_radial(postulate):
-            s_hat, tau_s = forms[0].g_out(t, np.abs(p), y.real, tau_p, method)
-            s_hat = s_hat * np.exp(1j * np.angle(p))
-        else:
-            real, imaginary = (
-                form.g_out(t, 2**0.5 * part(p), part(y), tau_p, method)
-                for form, part in zip(forms, (np.real, np.imag), strict=True)
-            )
-            s_hat, tau_s = (real[0] + 1j * imaginary[0]) / 2**0.5, (real[1] + imaginary[1]) / 2
-    if not _same(np.array(np.broadcast_arrays(s_hat, tau_s)), whole, slice(None)):
+    if not _same(np.array([s_hat, -slope]), whole, slice(None)):
         raise NoPredictionError(
             f"the g_out of {postulate!r:.80} does not treat a complex z as its parent does, by its two parts or by its"
             " magnitude, and state evolution is only for those"

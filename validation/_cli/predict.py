@@ -60,12 +60,18 @@ def _spec(arguments: argparse.Namespace) -> dict[str, Any]:
 
 def _print_landscape(problem: "Problem", *, is_matched: bool) -> None:
     import theory
+    from validation._trials.inherited import require_own_law
     from validation._trials.problem import signal_power
     from validation._trials.trial import decibels
 
-    points = theory.fixed_points(
-        problem.prior, problem.channel, problem.beta, problem.matrix_scale, field=problem.field
-    )
+    try:
+        require_own_law(problem)
+        points = theory.fixed_points(
+            problem.prior, problem.channel, problem.beta, problem.matrix_scale, field=problem.field
+        )
+    except theory.NoPredictionError as reason:
+        print(f"\nNo fixed points: {reason}")
+        return
     points.insert(1, "nse_db", decibels(points["mse"].to_numpy(), signal_power(problem.prior)))
     print("\nFixed points" + ("" if is_matched else " of Bayes-optimal GAMP, which is not the estimator above"))
     _print(points)

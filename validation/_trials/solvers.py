@@ -64,7 +64,7 @@ class Gamp(Solver):
         if self._is_spectral and is_blind():
             self.hidden_turns = turns_of(prior, given.method, self._is_complex, problem.n)
         is_true = (self._prior, self._channel, given.method) == (problem.prior, problem.channel, "sum-product")
-        is_true = is_true and not any(map(traits.has_own_estimator, (prior, channel)))
+        is_true = is_true and not (traits.has_own_estimator(prior) or traits.has_own_estimator(channel))
         self.is_matched = is_true and given.start is None and self._algorithm == "gamp" and not self._coupled
 
     def run(self, instance: Instance, observe: Observer) -> str:

@@ -5,6 +5,7 @@ import pytest
 
 from gamp import channels, priors
 from validation import Estimator, Problem, predict, simulate
+from validation._cli.predict import _print_landscape
 
 SPARSE, NOISE = priors.BernoulliGaussian(0.2), channels.AWGN(0.05)
 
@@ -85,3 +86,9 @@ def test_another_sampler_of_the_same_law_changes_nothing(kind, var, field):
     own = Problem(redrawn(priors.BernoulliGaussian)(0.2), redrawn(kind)(var), 40, 1, field=field)
     expected = predict(Problem(SPARSE, kind(var), 40, 1, field=field), iterations=1)
     np.testing.assert_allclose(predict(own, iterations=1).mse, expected.mse, rtol=1e-6)
+
+
+def test_the_command_prints_no_fixed_points_of_the_parent(capsys):
+    _print_landscape(Problem(SPARSE, Clipped(0.05), 40, 2), is_matched=True)
+    printed = capsys.readouterr().out
+    assert "No fixed points" in printed and "MMSE" not in printed
