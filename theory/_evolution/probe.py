@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gamp.channels import Channel
-from gamp.internal import Array, Method, components
+from gamp.internal import Array, Method, components, traits
 from theory._evolution.inputs import InputSide
 from theory._evolution.outputs import ScalarChannel
 from theory._evolution.predictions import Predictions
@@ -106,6 +106,30 @@ class Probe(NamedTuple):
         slopes = [(self.results(shift=h)[0] - self.results(shift=-h)[0]) / (2 * h) for h in steps]
         found, reported = np.mean(slopes, axis=0).real, self.results()[1].real
         return bool(np.count_nonzero(np.abs(found - reported) > _SLOPE_ERROR * np.abs(reported).max()) > 2)
+
+
+def require_real_forms(
+    t: int, truth: Channel, postulate: Channel, k_p: Predictions, tau_p: float, method: Method
+) -> None:
+    """Raise unless a complex g_out is made of its real forms, which are all that the integrals see."""
+    forms = zip(traits.real_forms(truth), traits.real_forms(postulate), strict=True)
+    probes = [Probe.of_output(t, *pair, k_p, tau_p, method) for pair in forms]
+    if traits.is_radial(postulate):
+        ray, turns = probes[0]._replace(first=np.abs(probes[0].first)), np.exp(1j * np.arange(_COUNT))
+        p, y, (s_hat, slope) = ray.first * turns, ray.second + 0j, ray.results()
+        s_hat = s_hat * turns
+    else:
+        real, imaginary = probes[0], probes[1]._replace(first=probes[1].first[::-1], second=probes[1].second[::-1])
+        p, y = (real.first + 1j * imaginary.first) / 2**0.5, real.second + 1j * imaginary.second
+        parts = real.results(), imaginary.results()
+        s_hat, slope = (parts[0][0] + 1j * parts[1][0]) / 2**0.5, (parts[0][1] + parts[1][1]) / 2
+    with np.errstate(all="ignore"):
+        whole = np.array(np.broadcast_arrays(*postulate.g_out(t, p, y, tau_p, method)))
+    if not _same(np.array([s_hat, -slope]), whole, slice(None)):
+        raise NoPredictionError(
+            f"the g_out of {postulate!r:.80} does not treat a complex z as its parent does, by its two parts or by its"
+            " magnitude, and state evolution is only for those"
+        )
 
 
 def _same(found: Array, whole: Array, index: Array | slice) -> bool:
