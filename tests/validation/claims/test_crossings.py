@@ -72,6 +72,22 @@ def test_the_page_shows_each_pair_and_each_reason(of_options, tmp_path):
     assert "<td>VAMP<td>spectral start<td>VAMP&#39;s state evolution has no spectral start" in page
 
 
+def test_every_refusal_is_one_by_name(found):
+    known = "no complex form|max-sum is undefined|cannot be learned|needs singular values|learns, which needs"
+    assert found.table().query("status == 'refused'").reason.str.contains(known).all()
+
+
+def test_a_prediction_that_is_needlessly_withheld_fails():
+    def timid(experiment):
+        if experiment.problem.field == "complex" and experiment.estimators[0].learn:
+            return {"mse": np.array([np.nan]), "no_prediction": ["too hard"]}
+        return always(experiment)
+
+    evidence = pairs.follow(Run("quick", 0, 1e-3, Subject.replacing(predicted_columns, timid), is_control=True))
+    assert evidence.fails
+    assert "should have a prediction, but predict says: too hard" in evidence.measured
+
+
 def test_a_false_divergence_of_one_pair_does_not_escape_as_no_mild_crossing():
     def diverging(experiment):
         columns, problem = predicted_columns(experiment), experiment.problem

@@ -50,6 +50,12 @@ _OPTIONS = (
     # It is predicted only once it has come to rest, which is soon if there are many measurements.
     Feature("damping", {"damping": 0.2, "iterations": 22, "betas": ((0.25, 0.35),)}, hides_the_path=True),
 )
+# The pairs that run and may have no prediction. Any other that is withheld fails the claim.
+_MAY_BE_WITHHELD = {
+    "max-sum": ("discrete prior", "psk prior", "qam prior", "magnitude channel", "outlier-noise channel"),
+    "spectral start": ("VAMP", "probit channel"),
+    "VAMP": ("sparse matrix",),
+}
 _PLAIN: dict[str, Any] = {
     "prior": "gaussian",
     "channel": "awgn",
@@ -88,6 +94,11 @@ def features() -> dict[str, Feature]:
         needs = ("complex",) * ("real" not in ensemble.fields) + ("VAMP",) * bool(ensemble.departure())
         found.append(Feature(f"{name} matrix", {"matrix": ensemble}, needs, "matrix"))
     return {feature.name: feature for feature in found}
+
+
+def may_be_withheld(*pair: Feature) -> bool:
+    names = {name for feature in pair for name in (feature.name, *feature.needs)}
+    return any(names.intersection(_MAY_BE_WITHHELD.get(name, ())) for name in names)
 
 
 class Crossing(NamedTuple):

@@ -9,8 +9,8 @@ import pandas as pd
 
 from gamp import Iteration
 from gamp.internal import Array
-from validation._claims.crossings.cover import CHECKED, Cover
-from validation._claims.crossings.features import Crossing
+from validation._claims.crossings.cover import CHECKED, WITHHELD, Cover
+from validation._claims.crossings.features import Crossing, features, may_be_withheld
 from validation._ledger.authoring import Evidence, Finding, Look, Run, Subject, beyond_paper, decide
 from validation._statistics import mean_interval
 from validation._trials.batch import run_batch
@@ -36,6 +36,11 @@ def follow(run: Run) -> Evidence:
     predictions, table = run.call(_cover, run.subject, run.seed_for("crossings"), run.is_control)
     run.tables["pairs"] = table
     tried = f"{len(predictions)} crossings, which have {sum(table.status == CHECKED)} of the {len(table)} pairs"
+    named = features()
+    for first, second, _, reason, _ in table[table.status == WITHHELD].to_numpy():
+        if not may_be_withheld(named[first], named[second]):
+            complaint = f"{first} + {second} should have a prediction, but predict says: {reason}"
+            return Evidence(False, complaint, tried, counterexample=complaint)
     return decide(run, tried, *(partial(findings, run, *one) for one in predictions.items()), coarser=4)
 
 
@@ -98,7 +103,9 @@ CLAIMS = (
         "For every pair of features, predict either gives the error and the variances of the first iterations, or says"
         " why it cannot.",
         ("the means of simulated runs", "predict"),
-        f"{_MARGIN} dB; or {_SMALL_MARGIN} dB, where the matrix is drawn or a feature is slow",
+        f"{_MARGIN} dB; or {_SMALL_MARGIN} dB, where the matrix is drawn or a feature is slow. A value below"
+        f" {_FLOORS[0]:.0%} of E X², or {_FLOORS[2]:.0%} for τ^r, gets the margin of that share. No trial counts as more"
+        f" than {_WORST} times the prediction, and to fail, a mean must be a further share of {_BIAS}/n outside",
         follow,
         statistical=True,
     ),
