@@ -104,8 +104,8 @@ CLAIMS = (
         " why it cannot.",
         ("the means of simulated runs", "predict"),
         f"{_MARGIN} dB; or {_SMALL_MARGIN} dB, where the matrix is drawn or a feature is slow. A value below"
-        f" {_FLOORS[0]:.0%} of E X², or {_FLOORS[2]:.0%} for τ^r, gets the margin of that share. No trial counts as more"
-        f" than {_WORST} times the prediction, and to fail, a mean must be a further share of {_BIAS}/n outside",
+        f" {_FLOORS[0]:.0%} of E X², or {_FLOORS[2]:.0%} for τ^r, gets the margin of that share. No trial counts as"
+        f" more than {_WORST} times the prediction, and to fail, a mean must be a further share of {_BIAS}/n outside",
         follow,
         statistical=True,
     ),
