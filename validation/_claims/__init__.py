@@ -12,9 +12,10 @@ _DEFINITIONS = ("definitions", "samplers", "per_measurement", "conveniences")
 _CONSISTENCY = (*_DEFINITIONS, "equivalences", "fast_rules", "real_form", "metrics")
 _EXTENSIONS = ("literature", "spectral", "vamp", "complex_signals", "learning")
 _SOLVER = ("transforms", "defaults", "iterates")
+_CLOSED_FORMS = ("closed_forms", "small_errors", "hard_cases", "verdicts")
 _FOLDERS = {
     "paper": (*_EXPERIMENTS, *_IDENTITIES),
-    "beyond": (*_CONSISTENCY, *_SOLVER, "closed_forms", *_EXTENSIONS),
+    "beyond": (*_CONSISTENCY, *_SOLVER, *_CLOSED_FORMS, *_EXTENSIONS),
     "crossings": ("pairs",),
 }
 

@@ -163,7 +163,18 @@ CONTROLS = (
     *planted(
         "vector-variances", "Algorithm 1 runs in place of Algorithm 2", _variances("vector"), "algorithm-2.iterates"
     ),
-    *planted("xi-slightly", "ξ^r is 0.1% too large", NOISIER, "algorithm-3.rows"),
+    *planted(
+        "xi-slightly",
+        "ξ^r is 0.1% too large",
+        NOISIER,
+        "algorithm-3.rows",
+        *(
+            "closed-form.fisher-limit",
+            "closed-form.many-cells",
+            "closed-form.linear-view",
+            "closed-form.complex-metric",
+        ),
+    ),
     *planted(
         "tau-s-unscaled",
         "τ^s is 1 − τ^z/τ^p, not yet divided by τ^p",
