@@ -56,7 +56,8 @@ class FromLogLikelihood(Channel):
     def kinks(self, y: Array) -> Array:
         if self.points is None:
             return super().kinks(y) if self.values is None else self._with_support(y)
-        return np.column_stack([np.broadcast_to(z, y.shape) for z in self.points(y)]).astype(float)
+        points = [np.broadcast_to(z, y.shape) for z in self.points(y)]
+        return np.column_stack([np.empty((y.size, 0)), *points]).astype(float)
 
     def _with_support(self, y: Array) -> Array:
         """The default points. Where both rule a value out, one that allows it takes the place of y."""

@@ -19,8 +19,8 @@ from validation._trials.problem import Estimator, Problem
 _PATHS = (
     Path(
         "a wrong prior and noise",
-        Problem(priors.BernoulliGaussian(0.7), channels.Magnitude(0.02), 6000, 0.4, "matrix-free"),
-        Estimator("gamp", priors.Gaussian(), channels.Magnitude(0.05), start="spectral"),
+        Problem(priors.BernoulliGaussian(0.7, 0.3), channels.Magnitude(0.02), 6000, 0.4, "matrix-free"),
+        Estimator("gamp", priors.Gaussian(), channels.Magnitude(0.2), start="spectral"),
         iterations=3,
         trials=16,
     ),

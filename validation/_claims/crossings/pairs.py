@@ -21,9 +21,10 @@ from validation._trials.trial import Columns
 
 # In decibels. Slow crossings can afford only a twentieth of the unknowns.
 _MARGIN, _SMALL_MARGIN = 0.2, 0.8
-# Each quantity, and the share of E X² below which its margin shrinks no further. A smaller error of a discrete x comes
-# from rare events.
-_QUANTITIES, _FLOORS = ("MSE", "τ^x", "τ^r"), (0.15, 0.15, 0.05)
+# Each quantity, and the share of E X², or for τ^p of E Z², below which its margin shrinks no further. A smaller error
+# of a discrete x comes from rare events.
+_QUANTITIES, _FLOORS = ("MSE", "τ^x", "τ^r", "τ^p"), (0.15, 0.15, 0.05, 0.15)
+_VARIANCES = ("tau_x", "tau_r", "tau_p")
 # A trial that goes astray counts as so many times the prediction. A prediction of no bound counts as the second number.
 _WORST, _UNBOUNDED = 4, 1e100
 # A mean may be off by this share times 1/n without failing. It is twice the largest steady bias that was seen.
@@ -57,20 +58,21 @@ def findings(run: Run, crossing: Crossing, predicted: Columns, look: Look) -> li
     values, power = run.sample(_measured, crossing, n, trials=trials), signal_power(problem.prior)
     share, found = 10 ** ((_SMALL_MARGIN if crossing.is_small else _MARGIN) / 10) - 1, []
     for t, k, expected in _expected(predicted):
-        size = max(expected, _FLOORS[k] * power)
+        size = max(expected, _FLOORS[k] * power * (problem.matrix_scale * problem.beta if k == 3 else 1))
         measured = np.fmin(values[:, t, k], min(_WORST * size, _UNBOUNDED))
         if k == 0:
             # The power of x scatters around a known mean, and much of the error's scatter goes with it.
             measured -= min(expected / power, 1) * (values[:, 0, -1] - power)
-        where = f"{crossing}, β = {problem.beta:.2f}, n = {n}, t = {t - (k == 2)}"
+        where = f"{crossing}, β = {problem.beta:.2f}, n = {n}, t = {t - (k > 1)}"
         labels = {"where": where, "trials": trials, "bias": _BIAS / n * size}
         found.append(Finding.within(_QUANTITIES[k], partial(mean_interval, measured), expected, share * size, **labels))
     return found
 
 
 def _expected(predicted: Columns) -> Iterator[tuple[int, int, float]]:
-    """A trial's row t has x̂(t) and τ^x(t), and the τ^r(t − 1) that made them."""
-    table = np.column_stack([predicted["mse"], predicted["tau_x"], np.append(np.nan, predicted["tau_r"][:-1])])
+    """A trial's row t has x̂(t) and τ^x(t), and the τ^r(t − 1) and τ^p(t − 1) that made them."""
+    earlier = [np.append(np.nan, predicted[name][:-1]) for name in ("tau_r", "tau_p")]
+    table = np.column_stack([predicted["mse"], predicted["tau_x"], *earlier])
     table[0, 1] = np.nan
     return ((t, k, min(value, _UNBOUNDED)) for (t, k), value in np.ndenumerate(table) if not np.isnan(value))
 
@@ -83,18 +85,18 @@ def _measured(run: Run, crossing: Crossing, n: int, numbers: range) -> Array:
 
 
 def _trials(crossing: Crossing, n: int, numbers: range) -> Array:
-    """For each trial and iteration, the three quantities and the power of x."""
+    """For each trial and iteration, the quantities and the power of x."""
     experiment = crossing.experiment()
     larger = replace(experiment, problem=replace(experiment.problem, n=n), stream=(n,), measure=_measure)
     columns = run_batch(larger, numbers).columns
-    values = np.column_stack([columns.get(name, np.nan * columns["t"]) for name in ("mse", "tau_x", "tau_r")])
+    values = np.column_stack([columns.get(name, np.nan * columns["t"]) for name in ("mse", *_VARIANCES)])
     with np.errstate(invalid="ignore"):
         powers = columns["mse"] / 10 ** (columns["nse_db"] / 10)
-    return np.column_stack([values, powers]).reshape(len(numbers), -1, 4)
+    return np.column_stack([values, powers]).reshape(len(numbers), -1, len(_QUANTITIES) + 1)
 
 
 def _measure(_: Instance, record: Iteration) -> dict[str, float]:
-    return {"tau_x": float(np.mean(record.tau_x)), "tau_r": float(np.mean(record.tau_r))}
+    return {name: float(np.mean(getattr(record, name))) for name in _VARIANCES}
 
 
 CLAIMS = (
