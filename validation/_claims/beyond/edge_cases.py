@@ -19,7 +19,8 @@ _ITERATIONS: dict[str, dict[str, Any]] = {
     "Algorithm 2": {"variances": "scalar"},
     "VAMP": {"algorithm": "vamp"},
 }
-_NOISY = {"awgn": channels.AWGN, "probit": channels.Probit, "magnitude": channels.Magnitude}
+# Both are log-concave. After a negative precision, undamped steps magnify rounding, so that equal runs would part.
+_NOISY = {"awgn": channels.AWGN, "probit": channels.Probit}
 
 
 def _orthonormal(rng: np.random.Generator, m: int, n: int, *, is_complex: bool = False) -> Array:

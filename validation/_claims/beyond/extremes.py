@@ -95,7 +95,31 @@ def _complex_shift(subject: Subject, rng: np.random.Generator) -> _Sides:
     yield "marginal", prior.log_marginal(x, r, tau), -np.log(np.pi * var) - abs(x - mean) ** 2 / var
 
 
+def _own_panels(subject: Subject, rng: np.random.Generator) -> _Sides:
+    """State evolution integrates over these panels, so they must hold all of a Gaussian r or y, and resolve it."""
+    centre, (var, tau) = rng.uniform(-30, 30), 10 ** rng.uniform(-2, 2, 2)
+    noise, (nodes, weights) = channels.AWGN(var), np.polynomial.legendre.leggauss(24)
+    prior = subject.prior(priors.FromLogDensity(lambda x: noise.log_likelihood(centre, x), points=[centre]))
+    channel = subject.channel(channels.FromLogLikelihood(noise.log_likelihood, noise.sample))
+    for name, edges in (("r", prior.landmarks(tau)), ("y", channel.outputs(np.array([centre]), tau).edges)):
+        ends = (np.unique(np.asarray(edges)) - centre) / np.sqrt(var + tau)
+        half = np.diff(ends)[:, None] / 2
+        u = ends[:-1, None] + half * (1 + nodes)
+        masses = half * weights * np.exp(-(u**2) / 2) / np.sqrt(2 * np.pi)
+        yield f"the moments of {name}", [np.sum(masses * u**k) for k in range(3)], (1, 0, 1)
+
+
+def _scaled_mixture(subject: Subject, rng: np.random.Generator) -> _Sides:
+    """Both terms are the same Gaussian, so the first step of state evolution is that of ridge regression."""
+    var, noise, beta, scale = rng.uniform(0.5, 2, 4).tolist()
+    prior = priors.Scaled(priors.GaussianMixture([0.3, 0.7], [1, 1], [var / scale**2] * 2), scale, -3)
+    found = subject.state_evolution(prior, channels.AWGN(noise), beta, iterations=1)
+    yield "the error", found.table["mse"][1], 1 / (1 / var + 1 / (noise + beta * var))
+
+
 _CASES = {
+    "the panels of a user's model": _own_panels,
+    "a scaled mixture": _scaled_mixture,
     "a complex magnitude at zero variance": _known_magnitude,
     "a label with a distant support": _distant_cells,
     "an observation far in the tail": _far_observation,
@@ -122,7 +146,8 @@ CLAIMS = (
     beyond_paper(
         "definition.extremes",
         "Priors and channels follow their definitions also for a complex magnitude at zero variance, a label with a"
-        " distant support, an observation far in the tail, a long step of learning and a complex shift.",
+        " distant support, an observation far in the tail, a long step of learning, a complex shift and a scaled"
+        " mixture. The panels of a user's own model hold all of its mass.",
         ("the model's own methods", "Gaussian and truncated Gaussian moments, and finite differences"),
         "1e-5, relative beyond 1",
         extreme.check("limits"),
