@@ -23,6 +23,11 @@ _ITERATIONS: dict[str, dict[str, Any]] = {
 _NOISY = {"awgn": channels.AWGN, "probit": channels.Probit}
 
 
+def _gaussian(mean: float, var: float, *, is_complex: bool) -> priors.Prior:
+    prior = priors.Gaussian(mean, var)
+    return prior.as_complex() if is_complex else prior
+
+
 def _orthonormal(rng: np.random.Generator, m: int, n: int, *, is_complex: bool = False) -> Array:
     return np.linalg.qr(normal(rng, m, n, is_complex=is_complex))[0]
 
@@ -43,15 +48,15 @@ def empty(subject: Subject, iteration: str, noise: str, seed: int) -> Iterator[C
     yield close("empty", vars(found.channel)["var"], vars(rest.channel)["var"], 1e-8, where="the learned noise")
 
 
-@for_all(share=_SHARE, iteration=Each.of(*_ITERATIONS), noise=Each.of(*_NOISY), seed=SEEDS)
+@for_all(share=_SHARE, iteration=Each.of(*_ITERATIONS), noise=Each.of(*_NOISY, "magnitude"), seed=SEEDS)
 def thresholds(subject: Subject, iteration: str, noise: str, seed: int) -> Iterator[Comparison]:
-    """Thresholds A d undo a shift of x by d."""
-    rng, channel = np.random.default_rng(seed), _NOISY[noise](0.3)
+    """Thresholds A d undo a shift of x by d. The prior is narrow, so that magnitudes too give positive precisions."""
+    rng, channel = np.random.default_rng(seed), _NOISY.get(noise, channels.Magnitude)(0.3)
     A, d = normal(rng, 60, 20) / 5, normal(rng, 20)
-    y = channel.sample(rng, A @ (2 + normal(rng, 20)))
+    y = channel.sample(rng, A @ (4 + 0.3 * normal(rng, 20)))
     options = {"learn": "channel", "tol": 0, "max_iter": 3, **_ITERATIONS[iteration]}
-    found: Any = subject.solve(A, y, priors.Gaussian(2 + d, 1), channels.Shifted(channel, A @ d), **options)
-    plain: Any = subject.solve(A, y, priors.Gaussian(2, 1), channel, **options)
+    found: Any = subject.solve(A, y, priors.Gaussian(4 + d, 0.1), channels.Shifted(channel, A @ d), **options)
+    plain: Any = subject.solve(A, y, priors.Gaussian(4, 0.1), channel, **options)
     yield same_vector("noise", found.x - d, plain.x, 1e-6, "x")
     yield close("noise", found.channel.base.var, plain.channel.var, 1e-6, where="the learned noise")
 
@@ -61,7 +66,7 @@ def uneven_noise(subject: Subject, form: str, field: str, seed: int) -> Iterator
     """With a variance for each component, VAMP's posterior of a Gaussian problem is exact, and so is EM."""
     rng, m, n, is_complex = np.random.default_rng(seed), 24, 4, field == "complex"
     A, counts, gain = normal(rng, m, n, is_complex=is_complex), rng.integers(1, 4, m), rng.uniform(1.5, 2)
-    offset, prior = normal(rng, 1, is_complex=is_complex).item(), priors.Gaussian(0j if is_complex else 0, 1)
+    offset, prior = normal(rng, 1, is_complex=is_complex).item(), _gaussian(0, 1, is_complex=is_complex)
     y = gain * A @ normal(rng, n, is_complex=is_complex) + normal(rng, m, is_complex=is_complex)
     if form == "counts":
         channel: Any = channels.Weighted(channels.AWGN(2, gain, offset), counts)
@@ -81,9 +86,9 @@ def uneven_noise(subject: Subject, form: str, field: str, seed: int) -> Iterator
 def narrow_prior(subject: Subject, family: str, seed: int) -> Iterator[Comparison]:
     """Fisher's information on a variance of 0 is the sum of 1/τ² over the unknowns, halved if they are real."""
     rng, is_complex = np.random.default_rng(seed), family == "complex"
-    A, mean = normal(rng, 30, 10, is_complex=is_complex) * rng.uniform(0.5, 2, 10), 2 + 1j if is_complex else 2
-    prior = priors.NonNegative(2, 1e-8) if family == "non-negative" else priors.Gaussian(mean, 1e-8)
-    y = mean * A.sum(axis=1) + normal(rng, 30)
+    A = normal(rng, 30, 10, is_complex=is_complex) * rng.uniform(0.5, 2, 10)
+    prior = priors.NonNegative(2, 1e-8) if family == "non-negative" else _gaussian(2, 1e-8, is_complex=is_complex)
+    y = 2 * A.sum(axis=1) + normal(rng, 30)
     found: Any = subject.solve(A, y, prior, channels.AWGN(1), learn="prior", tol=0, max_iter=1)
     information = np.sum(np.sum(np.abs(A) ** 2, axis=0) ** 2) / (1 if is_complex else 2)
     yield close("floor", found.prior.var, information**-0.5, 1e-5)
@@ -120,7 +125,7 @@ def troubled(subject: Subject, trouble: str, seed: int) -> Iterator[Comparison]:
     for m, n, is_complex in ((12, 8, False), (8, 12, True))[: 1 + is_singular]:
         left, right = (_orthonormal(rng, size, 8, is_complex=is_complex) for size in (m, n))
         A = left * (rng.uniform(0.7, 1.5, 8) * (np.arange(8) >= 3 * is_singular)) @ right.conj().T
-        y, prior = normal(rng, m, is_complex=is_complex), priors.Gaussian(0j if is_complex else 0, 0.7)
+        y, prior = normal(rng, m, is_complex=is_complex), _gaussian(0, 0.7, is_complex=is_complex)
         covariance = np.linalg.inv(A.conj().T @ A / 0.5 + np.eye(n) / 0.7)
         options: dict[str, Any] = {"algorithm": "vamp", "variances": "scalar"} if is_singular else {}
         options |= {"damping": "auto", "tol": 1e-30 if "rounding" in trouble else 1e-9, "max_iter": 1000}

@@ -60,7 +60,7 @@ def _distant_cells(subject: Subject, rng: np.random.Generator) -> _Sides:
     edge, side = rng.uniform(2, 3), rng.choice([-1, 1])
 
     def label(z: Array) -> Array:
-        return 1.0 * (np.abs(side * z - edge - 0.25) < 0.25)
+        return np.asarray(np.abs(side * z - edge - 0.25) < 0.25, float)
 
     own = channels.FromLogLikelihood(lambda y, z: np.where(y == label(z), 0, -np.inf), lambda _, z: label(z), (0, 1))
     channel, p, sd = subject.channel(own), rng.uniform(-1, 1, 2), rng.uniform(0.7, 1.5)
@@ -99,7 +99,7 @@ def _own_panels(subject: Subject, rng: np.random.Generator) -> _Sides:
     """State evolution integrates over these panels, so they must hold all of a Gaussian r or y, and resolve it."""
     centre, (var, tau) = rng.uniform(-30, 30), 10 ** rng.uniform(-2, 2, 2)
     noise, (nodes, weights) = channels.AWGN(var), np.polynomial.legendre.leggauss(24)
-    prior = subject.prior(priors.FromLogDensity(lambda x: noise.log_likelihood(centre, x), points=[centre]))
+    prior = subject.prior(priors.FromLogDensity(lambda x: -((x - centre) ** 2) / (2 * var), points=[centre]))
     channel = subject.channel(channels.FromLogLikelihood(noise.log_likelihood, noise.sample))
     for name, edges in (("r", prior.landmarks(tau)), ("y", channel.outputs(np.array([centre]), tau).edges)):
         ends = (np.unique(np.asarray(edges)) - centre) / np.sqrt(var + tau)
