@@ -11,7 +11,7 @@ _IDENTITIES = (*_ESTIMATORS, "stein", "matched", "additive", "fixed_points", "ve
 _DEFINITIONS = ("definitions", "samplers", "per_measurement", "conveniences")
 _CONSISTENCY = (*_DEFINITIONS, "equivalences", "fast_rules", "real_form", "metrics")
 _EXTENSIONS = ("literature", "spectral", "vamp", "complex_signals", "learning")
-_SOLVER = ("transforms", "defaults", "iterates", "edge_cases", "extremes")
+_SOLVER = ("transforms", "defaults", "iterates", "equal_sizes", "edge_cases", "extremes")
 _CLOSED_FORMS = ("closed_forms", "small_errors", "hard_cases", "verdicts")
 _FOLDERS = {
     "paper": (*_EXPERIMENTS, *_IDENTITIES),

@@ -30,10 +30,12 @@ _SPARSE = priors.BernoulliGaussian(0.4, 0.5, 1.5)
 _CONCAVE = priors.GaussianMixture([0.3, 0.7], [-0.4, 0.6], [1.0, 1.0])
 
 
-def _gamp(A: Array, y: Array, prior: Any, channel: Any, damping: float, pool: Pool) -> Iterator[Row]:
-    """Algorithms 1 and 2, in which ŝ, τ^s, x̂ and τ^x each keep a share of their old value."""
+def _gamp(A: Array, y: Array, prior: Any, channel: Any, damping: float, pool: Pool, after: Any = None) -> Iterator[Row]:
+    """Algorithms 1 and 2, in which ŝ, τ^s, x̂ and τ^x each keep a share of their old value. `after` is a start."""
     (x, tau_x), squares = (np.full(A.shape[1], value) for value in prior.moments()), np.abs(A) ** 2
     s, tau_s = np.zeros(len(A)), None
+    if after is not None:
+        x, tau_x, s = after.x_hat, after.tau_x, after.s_hat
     while True:
         tau_p = pool(squares @ np.broadcast_to(pool(tau_x), x.shape))
         p = A @ x - tau_p * s
@@ -119,6 +121,10 @@ def damped_gamp(
             first = solve(max_iter=1)
             history = *first.history, *solve(max_iter=_STEPS - 1, start=first).history
             yield from _same_steps("damped", history, expected(0.0), f"{where}, resumed")
+            if kind == "AWGN":
+                steps = expected(damping, after=solve(max_iter=0, start="spectral").last)
+                history = solve(damping=damping, max_iter=_STEPS, start="spectral").history
+                yield from _same_steps("damped", history, steps, f"{where}, from the spectral start")
 
 
 def _products(M: Array) -> Any:
@@ -252,7 +258,8 @@ CLAIMS = (
     beyond_paper(
         "solve.damping",
         "In four steps of Algorithms 1 and 2, real or complex, damping keeps its share of the last results of g_in and"
-        " g_out. An undamped run that starts from an earlier result goes on as that run would have.",
+        " g_out, also after the spectral start. An undamped run that starts from an earlier result goes on as"
+        " that run would have.",
         ("gamp.solve, on each form of A", "the recursion, in dense linear algebra"),
         _TOLERANCE,
         damped_gamp.check("damped"),

@@ -116,7 +116,7 @@ CONTROLS = (
         "scalar-tau-s",
         "With scalar variances, τ^s counts twice",
         in_g_out(_scalar_tau_s),
-        "section-vii.scalar-variances",
+        *("section-vii.scalar-variances", "solve.equal-sizes"),
     ),
     *planted(
         "offset-ignored",
