@@ -11,7 +11,6 @@ from validation._claims.crossings.models import channel_of, prior_of, true_prior
 from validation._trials.ensembles import ENSEMBLES
 from validation._trials.experiment import Experiment
 from validation._trials.problem import Estimator, Problem
-from validation._trials.symmetry import hides_the_sign
 
 
 @dataclass(frozen=True, order=True)
@@ -112,17 +111,29 @@ class Crossing(NamedTuple):
 
     @property
     def is_small(self) -> bool:
-        return any(one.is_slow or (one.kind == "matrix" and one.changes["matrix"].has_entries) for one in self.features)
+        return self._is_drawn or any(feature.is_slow for feature in self.features)
+
+    @property
+    def is_hard(self) -> bool:
+        """Whether x has to be found from the size of z."""
+        return self._has("spectral start") or self._has("magnitude channel")
 
     @property
     def is_costly(self) -> bool:
-        """The times of slow features multiply. So two of them meet only once, alone, and for few iterations."""
-        return self._is_fragile or sum(feature.is_slow for feature in self.features) > 1
+        """Whether its features meet only once, alone, and for few iterations.
+
+        The times of slow features multiply. And phase retrieval has a large bias at a small n, out of which a matrix
+        that is drawn, or a complex x, cannot afford to grow.
+        """
+        is_biased = self._has("magnitude channel") and (self._is_drawn or self._has("complex"))
+        return is_biased or sum(feature.is_slow for feature in self.features) > 1
 
     @property
-    def _is_fragile(self) -> bool:
-        """Little holds the phase of a complex x that is seen through magnitudes, so it needs a larger n."""
-        return {"complex", "magnitude channel"} <= {feature.name for feature in self.features}
+    def _is_drawn(self) -> bool:
+        return any(feature.kind == "matrix" and feature.changes["matrix"].has_entries for feature in self.features)
+
+    def _has(self, name: str) -> bool:
+        return any(feature.name == name for feature in self.features)
 
     def experiment(self) -> Experiment:
         """Raises ValueError, with the product's reason, if they cannot go together."""
@@ -131,7 +142,7 @@ class Crossing(NamedTuple):
             given |= feature.changes
         family, is_wrong = given.pop("channel"), given.pop("wrong_channel")
         channel, assumed = channel_of(family, is_wrong=False), channel_of(family, is_wrong=is_wrong)
-        if given.get("start") == "spectral" or hides_the_sign(channel, assumed, 100):
+        if self.is_hard:
             given |= {key: given[key] * factor for key, factor in _HARD_FACTORS.items()} | {"betas": _HARD_BETAS}
         family, mean, is_wrong = given.pop("prior"), given.pop("mean"), given.pop("wrong_prior")
         truth, postulate = true_prior_of(family, mean), prior_of(family, mean * (1 - 0.2 * is_wrong), is_wrong=is_wrong)
@@ -141,7 +152,8 @@ class Crossing(NamedTuple):
         ensemble, iterations = ENSEMBLES.build(given.pop("matrix") or fastest), given.pop("iterations")
 
         rng = np.random.default_rng(self.seed)
-        n = _SMALL_SIZE * (3 if self._is_fragile else 1) if self.is_small else _SIZE
+        # Little holds the phase of a complex x that is seen through magnitudes.
+        n = _SMALL_SIZE * (2 if self.is_hard and self._has("complex") else 1) if self.is_small else _SIZE
         betas = given.pop("betas")
         m = round(n / rng.uniform(*betas[rng.integers(len(betas))]))
         own = {slot.name: given.pop(slot.name) for slot in fields(Problem) if slot.name in given}

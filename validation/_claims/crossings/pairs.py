@@ -19,8 +19,9 @@ from validation._trials.prediction import predicted_columns
 from validation._trials.problem import signal_power
 from validation._trials.trial import Columns
 
-# In decibels. Slow crossings can afford only a twentieth of the unknowns.
-_MARGIN, _SMALL_MARGIN = 0.2, 0.8
+# In decibels. Slow crossings can afford only a twentieth of the unknowns. At that size the spectral start and phase
+# retrieval scatter twice as much as the others, and a start that finds nothing is off by n^(−1/3).
+_MARGIN, _SMALL_MARGIN, _HARD_MARGIN = 0.2, 0.8, 1.5
 # Each quantity, and the share of E X², or for τ^p of E Z², below which its margin shrinks no further. A smaller error
 # of a discrete x comes from rare events.
 _QUANTITIES, _FLOORS = ("MSE", "τ^x", "τ^r", "τ^p"), (0.15, 0.15, 0.05, 0.15)
@@ -56,7 +57,8 @@ def findings(run: Run, crossing: Crossing, predicted: Columns, look: Look) -> li
     factor = _ENLARGED ** min(int(np.log(look.growth) / np.log(_ENLARGED)), 1 if problem.ensemble.has_entries else 2)
     n, trials = factor * problem.n, max(look.trials(run.size(7, 20)) // factor, 7)
     values, power = run.sample(_measured, crossing, n, trials=trials), signal_power(problem.prior)
-    share, found = 10 ** ((_SMALL_MARGIN if crossing.is_small else _MARGIN) / 10) - 1, []
+    margin = _HARD_MARGIN if crossing.is_hard else _SMALL_MARGIN if crossing.is_small else _MARGIN
+    share, found = 10 ** (margin / 10) - 1, []
     for t, k, expected in _expected(predicted):
         size = max(expected, _FLOORS[k] * power * (problem.matrix_scale * problem.beta if k == 3 else 1))
         measured = np.fmin(values[:, t, k], min(_WORST * size, _UNBOUNDED))
@@ -105,7 +107,8 @@ CLAIMS = (
         "For every pair of features, predict either gives the error and the variances of the first iterations, or says"
         " why it cannot.",
         ("the means of simulated runs", "predict"),
-        f"{_MARGIN} dB; or {_SMALL_MARGIN} dB, where the matrix is drawn or a feature is slow. A value below"
+        f"{_MARGIN} dB; {_SMALL_MARGIN} dB where the matrix is drawn or a feature is slow; and {_HARD_MARGIN} dB for"
+        " the spectral start and magnitudes. A value below"
         f" {_FLOORS[0]:.0%} of E X², or {_FLOORS[2]:.0%} for τ^r, gets the margin of that share. No trial counts as"
         f" more than {_WORST} times the prediction, and to fail, a mean must be a further share of {_BIAS}/n outside",
         follow,
