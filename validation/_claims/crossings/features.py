@@ -126,7 +126,9 @@ class Crossing(NamedTuple):
         that is drawn, or a complex x, cannot afford to grow.
         """
         is_biased = self._has("magnitude channel") and (self._is_drawn or self._has("complex"))
-        return is_biased or sum(feature.is_slow for feature in self.features) > 1
+        # Its prediction is a double integral with corners.
+        is_plane = all(map(self._has, ("complex", "a mean", "max-sum")))
+        return is_biased or is_plane or sum(feature.is_slow for feature in self.features) > 1
 
     @property
     def _is_drawn(self) -> bool:
