@@ -42,8 +42,8 @@ _OPTIONS = (
     Feature("complex", {"field": "complex"}),
     Feature("VAMP", {"algorithm": "vamp"}),
     # From the truth, a step of learning that did nothing would pass.
-    Feature("learning of the prior", {"learns_prior": True}, (_WRONG_PRIOR,)),
-    Feature("learning of the channel", {"learns_channel": True}, (_WRONG_CHANNEL,)),
+    Feature("learning of the prior", {"learns_prior": True, "iterations": 3}, (_WRONG_PRIOR,)),
+    Feature("learning of the channel", {"learns_channel": True, "iterations": 3}, (_WRONG_CHANNEL,)),
     Feature("spectral start", {"start": "spectral"}),
     Feature("Algorithm 2", {"variances": "scalar"}),
     # It is predicted only once it has come to rest, which is soon if there are many measurements.
@@ -59,6 +59,8 @@ _PLAIN: dict[str, Any] = {
     "prior": "gaussian",
     "channel": "awgn",
     "matrix": "",
+    # The second is the first with an Onsager term.
+    "iterations": 2,
     "mean": 0,
     "matrix_scale": 1,
     # Ranges of β, on both sides of 1.
@@ -120,7 +122,7 @@ class Crossing(NamedTuple):
 
     @property
     def is_costly(self) -> bool:
-        """Whether its features meet only once, alone, and for few iterations.
+        """Whether its features meet only once, and alone.
 
         The times of slow features multiply. And phase retrieval has a large bias at a small n, out of which a matrix
         that is drawn, or a complex x, cannot afford to grow.
@@ -139,9 +141,9 @@ class Crossing(NamedTuple):
 
     def experiment(self) -> Experiment:
         """Raises ValueError, with the product's reason, if they cannot go together."""
-        given: dict[str, Any] = _PLAIN | {"iterations": 2 if self.is_costly else 3}
+        given = dict(_PLAIN)
         for feature in self.features:
-            given |= feature.changes
+            given |= {**feature.changes, "iterations": max(given["iterations"], feature.changes.get("iterations", 0))}
         family, is_wrong = given.pop("channel"), given.pop("wrong_channel")
         channel, assumed = channel_of(family, is_wrong=False), channel_of(family, is_wrong=is_wrong)
         if self.is_hard:
