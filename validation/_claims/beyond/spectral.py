@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
-from scipy import optimize
+from scipy import integrate, optimize
 
 import theory
 from gamp import channels, priors
@@ -50,6 +50,29 @@ def weak_recovery(subject: Subject, field: Field, rho: float, noise: float) -> I
     )
     for factor in (0.9, 1, 1.1):
         yield close("growth", growth(factor * beta, scale / factor), 1 / factor, 1e-4)
+
+
+@for_all(share=0.03, field=Each.of(*FIELDS), beta=between(0.15, 0.5), mean=between(0.3, 1), scale=between(1.5, 4))
+def overlap(subject: Subject, field: Field, beta: float, mean: float, scale: float) -> Iterator[Comparison]:
+    """With the weights T of the rows, Lu and Li (arXiv:1702.06435) give the squared overlap as ψ′/(ψ′ − φ′).
+
+    Here φ(λ) = λ E[T s/(λ − T)] for s = |z|²/E|z|², ψ(λ) = λ (β + E[T/(λ − T)]), and λ is where the two meet.
+    """
+    size, step = np.linspace(0, 9, 9001, retstep=True)
+    density = 2 * size * np.exp(-(size**2)) if field == "complex" else (2 / np.pi) ** 0.5 * np.exp(-(size**2) / 2)
+    s = size**2
+    weights = (s - 1) / (s + 0.3 * beta**2)
+
+    def average(values: Array) -> float:
+        return float(integrate.simpson(density * values, dx=step))
+
+    meeting = optimize.brentq(lambda level: average(weights * (s - 1) / (level - weights)) - beta, 1, 100)
+    slopes = (weights / (meeting - weights)) ** 2
+    squared = (beta - average(slopes)) / (beta - average(slopes) + average(slopes * s))
+    noise = (mean**2 + 1) * (1 - squared) / squared
+    models = priors.Gaussian(mean), channels.Magnitude(), beta, scale
+    found = subject.state_evolution(*models, iterations=0, start="spectral", field=field).table.mse[0]
+    yield close("first", found, noise / (1 + noise), 1e-5, quantity="the first mse")
 
 
 @for_all(share=0.05, field=Each.of(*FIELDS), beta=between(0.08, 0.2), noise=decades(-3, -1.5), seed=SEEDS)
@@ -104,6 +127,14 @@ CLAIMS = (
         "7% (0.3 dB) of each error",
         partial(follows, _PATHS, 0.07, coarser=4, quick_trials=6),
         statistical=True,
+    ),
+    beyond_paper(
+        "spectral.overlap",
+        "In noiseless phase retrieval of a Gaussian x with a mean, real or complex and at any matrix scale, the"
+        " predicted error of the spectral start is that of the eigenvector's known overlap.",
+        ("state_evolution", "the formula of Lu and Li, by Simpson's rule"),
+        "1e-5 relative, for quadrature",
+        overlap.check("first"),
     ),
     beyond_paper(
         "spectral.eigenvector",

@@ -152,7 +152,7 @@ CONTROLS = (
         "spectral-ignored",
         "State evolution ignores the spectral start",
         Subject(state_evolution=lambda *a, start=None, **options: theory.state_evolution(*a, start=1e-3, **options)),
-        "spectral.evolution",
+        *("spectral.evolution", "spectral.overlap"),
     ),
     *planted(
         "vamp-spread", "VAMP's theory takes all singular values for equal", with_spectrum(_equal), "vamp.evolution"
