@@ -124,14 +124,14 @@ def _landscape(subject: Subject) -> Iterator[Comparison]:
     energy, signs = subject.version_of(theory.free_energy), channels.Probit()
     # Once x is known, all that is left is its entropy, and that of the noise.
     yield close("closed", energy(_BINARY, signs, 1.5, [0, 1e-40]), np.log(2), ACCURACY, where="exact signs")
-    expected = np.log(2) + np.log(2 * np.pi * np.e * 1e-30) / 4
+    expected = np.log(2) + np.log(2 * np.pi * np.exp(1) * 1e-30) / 4
     yield close("closed", energy(_BINARY, channels.AWGN(1e-30), 2, 0), expected, ACCURACY, where="weak noise")
     # For a Gaussian x, I = ½ log λ and λ E → 0, where exact signs have λ = c/(β √(2π E)).
     errors = np.array([1e-20, 1e-30])
     expected = np.log(_edge_information() / (0.5 * np.sqrt(2 * np.pi * errors))) / 2
     yield close("closed", energy(_NORMAL, signs, 0.5, errors), expected, ACCURACY, where="a Gaussian x from signs")
     # Exact values have λ = 1/(β E). So have magnitudes, once the error is too small to turn a sign.
-    expected = np.log(2 * np.pi * np.e * errors / 2) - np.log(errors / 2) / 2 - 1
+    expected = np.log(2 * np.pi * np.exp(1) * errors / 2) - np.log(errors / 2) / 2 - 1
     for channel in (_EXACT, channels.Magnitude()):
         yield close("closed", energy(_NORMAL, channel, 0.5, errors), expected, ACCURACY, where=repr(channel))
     limits = [np.tanh(energy(_NORMAL, _EXACT, beta, 0)) for beta in (0.9, 1.1)]
