@@ -91,7 +91,7 @@ def test_metrics_move_no_trial(matrix):
 
 
 def test_a_run_that_diverges_has_the_worst_values():
-    exploding = [Estimator("a", priors.FromEstimator(lambda t, r, tau: (1e5 * r, tau)))]
+    exploding = [Estimator("a", priors.FromEstimator(lambda t, r, tau: (1e5 * r, 1e5 * tau)))]
     problem, metrics = Problem(TERNARY, channels.AWGN(0.1), 60, 1), ["success", "symbol-error", "absolute-error"]
     table = simulate(problem, exploding, trials=1, iterations=30, seed=0, metrics=metrics)
     assert table.iloc[-1][["status", *metrics]].tolist() == ["diverged", 0, 1, np.inf]
