@@ -5,7 +5,7 @@ What one can do is asked of the model.
 
 from collections.abc import Callable, Mapping
 from functools import cache, partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from hypothesis import strategies as st
@@ -22,7 +22,7 @@ Ability = Callable[[Any], bool]
 
 # These come last, so that a control has stopped before them.
 _SLOW = ("generalized-gaussian", "scaled", "logistic", "magnitude", "poisson", "nonlinear")
-_PROBES = 30
+_PROBES, _ATTEMPTS = 30, 10
 _PROBED: dict[tuple[type, int], list[Spec]] = {}
 
 
@@ -58,14 +58,23 @@ def each_spec(registry: Registry[Any], specs: Callable[[], Mapping[str, Strategy
         except Exception as error:
             raise ValueError(f"the built-in {spec['name']!r} cannot be tried as {spec}: {error!r}") from error
 
-    def is_ever_able(name: str, strategy: Strategy) -> bool:
+    def first_able(name: str, strategy: Strategy) -> Spec | None:
         # Mostly the plainest model settles it.
-        return any(any(map(is_able, _probes(registry.models[name], strategy, count))) for count in (1, _PROBES))
+        probes = (spec for count in (1, _PROBES) for spec in _probes(registry.models[name], strategy, count))
+        return next(filter(is_able, probes), None)
+
+    @st.composite
+    def able(draw: st.DrawFn, strategy: Strategy, known: Spec) -> Spec:
+        # A filter may give up where few are able, as for max-sum with a Bernoulli-Gaussian prior, which needs rho = 1.
+        for _ in range(_ATTEMPTS):
+            if is_able(spec := draw(strategy)):
+                return cast(Spec, spec)
+        return known
 
     @cache
     def cases(registered: frozenset[object]) -> dict[str, Strategy]:
         ordered = sorted(specs().items(), key=lambda item: (item[0] in _SLOW) and _SLOW.index(item[0]) + 1)
-        return {name: strategy.filter(is_able) for name, strategy in ordered if is_ever_able(name, strategy)}
+        return {name: able(strategy, known) for name, strategy in ordered if (known := first_able(name, strategy))}
 
     return Each(lambda: cases(frozenset(registry.models.items())))
 
