@@ -7,6 +7,7 @@ from gamp._display import as_html, as_text
 from gamp._memory import process_memory, require_memory, shared_memory, size_text, system_kills
 from gamp._models import traits
 from gamp._models.fields import field_of, in_field, rotations, turns_of
+from gamp._models.pair import BLUR_SHARE, LEAST_NOISE_RATIO
 from gamp._models.parts import component, components, em_step, input_maximum, log_probability, output_posterior
 from gamp._models.registry import Registry, load_attribute, parse
 from gamp._models.spectral import fitted_scale, is_blind, power_ratios, row_weights

@@ -28,7 +28,8 @@ class Gamp(Algorithm[State]):
         p_hat = z_hat - tau_p * state.s_hat
         require(np.isfinite(p_hat) & (tau_p >= 0), Cause.P_HAT)
 
-        s_hat, tau_s = self.system.g_out(models, t, p_hat, tau_p)
+        # A transform may have made an unknown's prior the channel of a row.
+        s_hat, tau_s = self.system.g_out(self.system.measured(models, state.s_hat), t, p_hat, tau_p)
         outputs = damp(s_hat, state.s_hat), damp(tau_s, state.tau_s) if t else tau_s
 
         correlation, precision = A.backward(*outputs)
@@ -37,7 +38,7 @@ class Gamp(Algorithm[State]):
         r_hat = state.x_hat + tau_r * correlation
         require(np.isfinite(r_hat), Cause.R_HAT)
 
-        x_hat, tau_x = self.system.g_in(models, t, r_hat, tau_r)
+        x_hat, tau_x = self.system.g_in(self.system.measured(models, outputs[0]), t, r_hat, tau_r)
         require(np.isfinite(x_hat) & np.isfinite(tau_x), Cause.X_HAT)
 
         following = State(t + 1, damp(x_hat, state.x_hat), damp(tau_x, state.tau_x), *outputs)
@@ -65,4 +66,5 @@ class Gamp(Algorithm[State]):
         if not (linear and is_real and isinstance(A, Dense) and A.has_round_trip):
             return A
         (offset, gain, var), old = linear, (state.s_hat, state.tau_s, damping, damping if state.t else 0)
+        var = var + gain**2 * models.blur if models.blur and channel.sharp else var
         return ReadAhead(A, Forecast(models.y - offset, gain, var, *old))

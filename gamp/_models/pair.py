@@ -12,6 +12,13 @@ from gamp._types import Array, Method, PerComponent
 from gamp.channels import Channel
 from gamp.priors import Prior
 
+# Stands in for a ξ^r/τ^r of 0, after an exact fit, so that g_in still shows its slope.
+LEAST_NOISE_RATIO = 1e-100
+# At the residual's level nothing holds τ^p up: it falls geometrically, or to 0 at once, while the error stays. A sharp
+# channel would then have no g_out, so it gets this share of the first τ^p on top. For AWGN any share gives the same
+# fixed point. A judgement: far below the error of a run that does not recover x, and reached in some tens of steps.
+BLUR_SHARE = 1e-12
+
 
 class Models(NamedTuple):
     prior: Prior
@@ -22,16 +29,33 @@ class Models(NamedTuple):
     learns_channel: bool = False
     # Whether the last unknown is an intercept. Its prior is flat, and `prior` is that of the others.
     has_intercept: bool = False
+    # For a prior that reads the residual: the variance of Aᴴ ŝ in this step, and what a sharp channel adds to τ^p.
+    correlation_var: PerComponent | None = None
+    blur: float = 0.0
 
     @property
     def pinned(self) -> float:
         """τ^p τ^s where y is exact. A magnitude pins one of the two dimensions of a complex z."""
         return 0.5 if self.channel._is_radial and np.iscomplexobj(self.y) else 1.0
 
+    @property
+    def has_step_sizes(self) -> bool:
+        """Whether the variances are only step sizes, which no error has to match."""
+        return self.method == "max-sum" or self.prior._reads_residual
+
     def g_out(self, t: int, p: Array, tau: PerComponent) -> tuple[Array, Array]:
+        tau = tau + self.blur if self.blur and self.channel.sharp else tau
         return self.channel.g_out(t, p, self.y, tau, self.method)
 
     def g_in(self, t: int, r: Array, tau: PerComponent) -> tuple[Array, Array]:
+        if not self.prior._reads_residual:
+            return self._estimate(t, r, tau)
+        assert self.correlation_var is not None, "the algorithm has not measured the residual"
+        ratio = np.maximum(tau * self.correlation_var, LEAST_NOISE_RATIO)
+        x_hat, tau_x = self._estimate(t, r, ratio * tau)
+        return x_hat, tau_x / ratio
+
+    def _estimate(self, t: int, r: Array, tau: PerComponent) -> tuple[Array, Array]:
         if not self.has_intercept:
             return self.prior.g_in(t, r, tau, self.method)
         tau = np.broadcast_to(tau, r.shape)

@@ -91,6 +91,24 @@ def real_part(prior: Prior) -> Prior | None:
     return prior._real_part() if prior._is_built_in else None
 
 
+def reads_residual(prior: Prior) -> bool:
+    """Whether g_in is to be called with ξ^r, the noise that the residual shows, and its τ^x multiplied by τ^r/ξ^r."""
+    return prior._reads_residual
+
+
+def at_residual_level(prior: Prior) -> Prior | None:
+    """The same prior with level="residual", if it has such a level."""
+    return prior._at_residual_level()
+
+
+def refuse_residual_level(prior: Prior | None, who: str) -> None:
+    """For whatever has only τ^r to give to g_in."""
+    if prior is not None and prior._reads_residual:
+        raise ValueError(
+            f'{who} does not measure the noise in r_hat, so it cannot take level="residual": {prior!r:.80}'
+        )
+
+
 def linear_form(channel: Channel) -> LinearGaussian | None:
     return channel._linear
 

@@ -135,3 +135,6 @@ class _RealInputVariances(ScalarVariances):
 
     def backward(self, s_hat: Array, tau_s: Array) -> tuple[Array, PerComponent]:
         return super().backward(2 * s_hat, 2 * tau_s)
+
+    def correlation_var(self, s_hat: Array) -> PerComponent:
+        return 2 * super().correlation_var(s_hat)

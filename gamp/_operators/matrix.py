@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gamp._numerics.norms import squared
 from gamp._operators.operator import Operator, Product, ScalarVariances
 from gamp._types import Array
 
@@ -50,6 +51,13 @@ class Matrix(Operator):
     @property
     def squared_norm(self) -> float:
         return float(self.margins[0].squares.sum())
+
+    def correlation_var(self, s_hat: Array) -> Array:
+        """(|A|²)ᵀ|ŝ|², with |A|² as the product of its margins. So the scale of no row or column matters, it costs no
+        product with A, and the columns share one level: a fixed point's penalties are in proportion to their lengths.
+        """
+        rows, columns = (np.maximum(margin.squares, 0) for margin in self.margins)
+        return np.asarray(columns * (rows @ squared(s_hat) / (rows.sum() or 1.0)))
 
     def columns(self, index: Array) -> Array:
         """These columns, as an array."""

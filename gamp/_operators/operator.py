@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gamp._numerics.norms import mean
+from gamp._numerics.norms import mean, mean_square
 from gamp._types import EPS, Array, PerComponent
 
 Product = Callable[[Array], Array]
@@ -36,6 +36,10 @@ class Operator(ABC):
     def rmatvec(self, s: Array) -> Array:
         """Aᴴ s."""
         return self.backward(s, np.zeros(s.size))[0]
+
+    def correlation_var(self, s_hat: Array) -> PerComponent:
+        """The variance of the noise in each entry of Aᴴ ŝ, as ŝ shows it. ξ^r is (τ^r)² times this."""
+        return self.squared_norm / self.shape[1] * mean_square(s_hat)
 
     @property
     def squared_norm(self) -> float:

@@ -133,8 +133,7 @@ class NoiselessRecovery(NamedTuple):
         return self.A.squared_norm / self.A.shape[0] * mean(record.tau_x) if is_needed else 0.0
 
     def _is_slipping(self, models: Models, record: Iteration, lag: float, growth: float, rounding: float) -> bool:
-        # Max-sum's variances are step sizes, which no error has to match.
-        if models.method == "max-sum" or self.least > _RECOVERED_SHARE**2 * self.first_misfit:
+        if models.has_step_sizes or self.least > _RECOVERED_SHARE**2 * self.first_misfit:
             return False
         if not (lag > _MAX_DEVIATIONS**8 or (lag > _MAX_DEVIATIONS**2 and growth > 4)):
             return False

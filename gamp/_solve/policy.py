@@ -21,6 +21,7 @@ from gamp._loop.run import Stage
 from gamp._loop.stopping import Stopping
 from gamp._models.pair import Models
 from gamp._models.start import default_start
+from gamp._models.traits import reads_residual, refuse_residual_level
 from gamp._operators.matrix import Matrix
 from gamp._operators.operator import Operator
 from gamp._safeguards.divergence import require_bounded
@@ -71,11 +72,13 @@ def make_plan(A: Any, y: ArrayLike, prior: Prior | None, channel: Channel | None
     )
 
 
-def chosen_algorithm(options: Options, suits_vamp: bool) -> AlgorithmName:
+def chosen_algorithm(options: Options, prior: Prior | None, suits_vamp: bool) -> AlgorithmName:
     """It stays "auto" only where the run itself may turn from GAMP to VAMP."""
+    if options.algorithm == "vamp":
+        refuse_residual_level(prior, "VAMP")
     if options.algorithm != "auto":
         return options.algorithm
-    if options.is_experiment or not suits_vamp:
+    if options.is_experiment or not suits_vamp or (prior is not None and reads_residual(prior)):
         return "gamp"
     return "vamp" if _earlier_vamp(options.start) else "auto"
 
@@ -108,7 +111,8 @@ def _start(A: Operator, design: Design, models: Models, start: Start | None) -> 
 
 def _variants(shared: Workspace, A: Operator, models: Models, options: Options) -> tuple[Variant, ...]:
     """The algorithms that may run, in their order."""
-    adapts, algorithm, (m, n) = options.damping == "auto", chosen_algorithm(options, has_a_stage(A)), A.shape
+    adapts, (m, n) = options.damping == "auto", A.shape
+    algorithm = chosen_algorithm(options, models.prior, has_a_stage(A))
     may_be_flat = adapts and models.method == "max-sum" and models.channel.sharp
     common: tuple[Transform, ...] = (LeastCurvature, without_empty) if may_be_flat else (without_empty,)
     means = partial(without_large_means, is_separable=models.prior.separable)
@@ -145,7 +149,7 @@ def _stages(plan: Plan, algorithm: Algorithm[Any]) -> tuple[Stage, ...]:
         moves_models = models.learns_prior and bool(models.prior._free_parameters().size)
         acceleration = Acceleration(partial(with_parameters, models) if moves_models else None)
         stages += [*[damp_parameters] * moves_models, AdaptiveDamping(Point(algorithm.init(), models), acceleration)]
-    stages += [Stopping(plan.A, models.method == "sum-product", plan.tol), inflate_variances]
+    stages += [Stopping(plan.A, not models.has_step_sizes, plan.tol), inflate_variances]
     return tuple(stages)
 
 

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from gamp import _arguments
 from gamp._models.model import UndefinedError
-from gamp._models.pair import Models
+from gamp._models.pair import BLUR_SHARE, Models
 from gamp._models.spectral import is_blind, power_ratios
 from gamp._models.start import first_channel, first_z_power, sparse_guess
 from gamp._models.traits import require_complex
@@ -53,7 +53,10 @@ def first_models(
     for model, is_learned in zip((prior, channel), learns, strict=True):
         if is_learned:
             model.check_learnable()
-    return Models(prior, channel, y, method, *learns, has_intercept)
+    models = Models(prior, channel, y, method, *learns, has_intercept)
+    if not prior._reads_residual:
+        return models
+    return models._replace(blur=BLUR_SHARE * A.squared_norm / m * float(np.mean(prior.start(method)[1]) or 1.0))
 
 
 def _default_prior(design: Design, y: Array, channel: Channel) -> Prior:

@@ -63,7 +63,9 @@ def spectral_start(A: Operator, models: Models, own: State) -> Iteration | None:
     r_hat, s_hat = columns * v / gain, rows * s * step * gain / noise
     tau_r = np.where(lengths > 0, columns**2 * noise / gain**2, 1.0)
     sign = _likeliest_turn(A, models, r_hat, tau_r, powers)
-    estimate, first_guess = models.g_in(0, sign * r_hat, tau_r), (own.x_hat, own.tau_x)
+    # This τ^r is measured, so it is the residual's level too.
+    estimate = models._replace(correlation_var=1 / tau_r).g_in(0, sign * r_hat, tau_r)
+    first_guess = own.x_hat, own.tau_x
     x_hat, tau_x = (np.where(lengths > 0, new, old) for new, old in zip(estimate, first_guess, strict=True))
     zero, tau_r = np.zeros_like(y), np.where(lengths > 0, tau_r, np.inf)
     return Iteration(-1, zero, zero, powers, sign * s_hat, zero.real, sign * r_hat, tau_r, x_hat, tau_x)

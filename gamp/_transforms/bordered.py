@@ -29,7 +29,9 @@ class Bordered(System):
 
     def restore(self, models: Models, record: Iteration, *, final: bool = False) -> Iteration:
         own = mapped(record, OUTPUTS + INPUTS, lambda values: values[:-1])
-        own = _constrained(own, partial(super().g_in, models), self._v, record.x_hat[-1]) if final else own
+        if final:
+            models = self.measured(models, record.s_hat)
+            own = _constrained(own, partial(super().g_in, models), self._v, record.x_hat[-1])
         return super().restore(models, own, final=final)
 
     def g_out(self, models: Models, t: int, p: Array, tau: PerComponent) -> tuple[Array, Array]:
@@ -62,6 +64,7 @@ class WithIntercept(System):
         super().__init__(_Swapped(A, u, self._row, j), start, inner)
 
     def restore(self, models: Models, record: Iteration, *, final: bool = False) -> Iteration:
+        models = self.measured(models, record.s_hat)
         # x_j follows from the other unknowns as they are now, not as they were before the step.
         tau = np.abs(self._row) ** 2 @ record.tau_x
         r = self._row @ record.x_hat - tau * record.s_hat[-1]
@@ -116,6 +119,10 @@ class _Border(Operator):
     def backward(self, s_hat: Array, tau_s: Array) -> tuple[Array, PerComponent]:
         return _extend(self._A.backward(s_hat[:-1], tau_s[:-1]), s_hat, tau_s, self._v.conj(), self._u.conj())
 
+    def correlation_var(self, s_hat: Array) -> PerComponent:
+        """For the unknowns that have a prior. The constraint's ŝ is a multiplier, and no noise."""
+        return self._A.correlation_var(s_hat[:-1])
+
 
 def _extend(core: tuple[Array, PerComponent], x: Array, tau: Array, column: Array, row: Array) -> tuple[Array, Array]:
     first = np.append(core[0] + column * x[-1], row @ x[:-1] - x[-1])
@@ -140,6 +147,9 @@ class _Swapped(Operator):
         correlation = _put(correlation, j, np.vdot(u, s_hat[:-1]))
         precision = _put(np.broadcast_to(precision, row.shape), j, np.abs(u) ** 2 @ tau_s[:-1])
         return correlation + row.conj() * s_hat[-1], precision + np.abs(row) ** 2 * tau_s[-1]
+
+    def correlation_var(self, s_hat: Array) -> PerComponent:
+        return self._A.correlation_var(s_hat[:-1])
 
 
 def _put(values: Array, j: int, value: ArrayLike) -> Array:

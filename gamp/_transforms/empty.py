@@ -45,6 +45,9 @@ class _Trimmed(System):
         x_hat, tau_x = super().g_in(models, t, *_filled(r, tau, self._columns, self._rest.x_hat))
         return x_hat[self._columns], tau_x[self._columns]
 
+    def _for_all_unknowns(self, values: PerComponent) -> PerComponent:
+        return super()._for_all_unknowns(scatter(values, self._columns))
+
     def restore(self, models: Models, record: Iteration, *, final: bool = False) -> Iteration:
         whole = mapped(record, OUTPUTS, lambda values: scatter(values, self._rows))._replace(
             r_hat=scatter(record.r_hat, self._columns, self._rest.x_hat),

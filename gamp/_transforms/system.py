@@ -28,6 +28,15 @@ class System:
     def g_in(self, models: Models, t: int, r: Array, tau: PerComponent) -> tuple[Array, Array]:
         return self._inner.g_in(models, t, r, tau) if self._inner else models.g_in(t, r, tau)
 
+    def measured(self, models: Models, s_hat: Array) -> Models:
+        """The models, with the noise that this ŝ shows if the prior reads it."""
+        if not models.prior._reads_residual:
+            return models
+        return models._replace(correlation_var=self._for_all_unknowns(self.linear_steps.correlation_var(s_hat)))
+
+    def _for_all_unknowns(self, values: PerComponent) -> PerComponent:
+        return self._inner._for_all_unknowns(values) if self._inner else values
+
     def restore(self, models: Models, record: Iteration, *, final: bool = False) -> Iteration:
         """The record in the user's own variables. A `final` one meets the constraints that were added, exactly."""
         return self._inner.restore(models, record, final=final) if self._inner else record

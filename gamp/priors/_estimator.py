@@ -1,7 +1,8 @@
 """Input functions g_in with no distribution behind them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -57,16 +58,52 @@ class FromEstimator(_Bare):
 
 @dataclass(frozen=True, eq=False)
 class SoftThreshold(_Bare):
-    """Soft thresholding of |r| at alpha √τ^r, after Donoho, Maleki and Montanari. GAMP starts at 0 and tau0."""
+    """Soft thresholding of |r̂| at alpha times the deviation of its noise. GAMP starts at 0 and tau0.
+
+    level: where that deviation comes from.
+        "variance" takes √τ^r, the noise that GAMP believes in. That depends on tau0 and on the channel's variance, and
+        it is not the real noise, since a soft threshold is no posterior mean.
+        "residual" measures the noise in each iteration, as the AMP of Donoho, Maleki and Montanari does. For AWGN and
+        columns of length 1 the threshold is alpha ‖y − p̂‖/√m. This level ends at `theory.lasso(..., alpha=alpha)`,
+        whatever tau0 and the assumed noise are. VAMP does not take it.
+
+    A direct call of `g_in` thresholds at alpha √tau for both: the level says which variance an algorithm passes.
+
+    >>> import theory
+    >>> from gamp import channels, priors
+    >>> sparse, noise = priors.BernoulliGaussian(0.1), channels.AWGN(0.01)
+    >>> for level in ("variance", "residual"):
+    ...     soft = priors.SoftThreshold(1.5, level=level)
+    ...     end = theory.state_evolution(sparse, noise, 2, postulated_prior=soft, tol=1e-9).table.iloc[-1]
+    ...     print(f"{level}: {end.mse:.5f}")
+    variance: 0.00690
+    residual: 0.00757
+    >>> print(f"{theory.lasso(sparse, 2, 0.01, alpha=1.5).mse:.5f}")
+    0.00757
+    """
 
     alpha: float
     tau0: float = 1.0
+    level: Literal["variance", "residual"] = field(default="variance", kw_only=True, repr=False)
 
     supports_complex = _is_circular = _is_log_concave = True
 
     def __post_init__(self) -> None:
         self._keep_number("alpha", "non-negative")
         self._keep_number("tau0", "non-negative")
+        _arguments.choice("level", self.level, ("variance", "residual"))
+
+    def __repr__(self) -> str:
+        # Stored results hold this text, so the default level adds nothing to it.
+        level = f", level={self.level!r}" * self._reads_residual
+        return f"{type(self).__qualname__}(alpha={self.alpha!r}, tau0={self.tau0!r}{level})"
+
+    @property
+    def _reads_residual(self) -> bool:  # type: ignore[override]
+        return self.level == "residual"
+
+    def _at_residual_level(self) -> Prior:
+        return replace(self, level="residual")
 
     def start(self, method: Method = "sum-product") -> tuple[PerComponent, PerComponent]:
         return 0.0, self.tau0

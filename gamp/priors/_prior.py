@@ -34,6 +34,8 @@ class Prior(Model):
     _location: ClassVar[str] = ""
     # Whether it is made for a table of samples, whose columns may be correlated.
     _is_for_regression: ClassVar[bool] = False
+    # Whether g_in is to be given the variance ξ^r that r̂ really has, in place of τ^r. Its caller rescales τ^x.
+    _reads_residual: ClassVar[bool] = False
 
     def log_density(self, x: Array) -> Array:
         """f_in(x) of (15b)."""
@@ -188,6 +190,9 @@ class Prior(Model):
 
     def _moved(self, step: Array) -> Self:
         raise NotImplementedError
+
+    def _at_residual_level(self) -> "Prior | None":
+        return None
 
     def _real_part(self) -> "Prior | None":
         return None

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from gamp import _arguments
 from gamp._models.start import default_start
-from gamp._models.traits import require_models
+from gamp._models.traits import refuse_residual_level, require_models
 from gamp._numerics.tilted import NumericalError
 from gamp._types import Array, Method
 from gamp.channels import Channel
@@ -21,6 +21,7 @@ def belief_propagation(
     It keeps mn messages, and calls g_in and g_out on all of them.
     """
     require_models(prior=prior, channel=channel)
+    refuse_residual_level(prior, "belief_propagation")
     A, y = checked(A, y=(channel.check_observations(y), 0))
     prior.check_size(A.shape[1])
     x_edges, tau_edges = (np.full(A.shape, value, float) for value in default_start(prior, channel, method))

@@ -59,8 +59,9 @@ def embedding(evolution: StateEvolution, h: Callable[[Array, Array], Array]) -> 
 
     def G_in(t: int, d: Array, x: Array) -> tuple[Array, Array]:
         tau_r, alpha = table["tau_r"][t], table["alpha_r"][t]
-        x_hat, tau_x = recursion.inputs.postulate.g_in(t, tau_r * d[:, 0] + alpha * x, tau_r, recursion.method)
-        return np.column_stack([x, x_hat]), np.column_stack([0 * x, tau_x])[:, :, None]
+        level = recursion.inputs.level(tau_r, table["xi_r"][t])
+        x_hat, tau_x = recursion.inputs.postulate.g_in(t, tau_r * d[:, 0] + alpha * x, level, recursion.method)
+        return np.column_stack([x, x_hat]), np.column_stack([0 * x, tau_x * (tau_r / level)])[:, :, None]
 
     def G_out(t: int, b: Array, w: Array) -> tuple[Array, Array]:
         def g_out(z: Array) -> tuple[Array, Array]:

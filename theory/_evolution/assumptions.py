@@ -57,7 +57,7 @@ class Assumptions:
         self.at_input(recursion.inputs, t, row.scalar, recursion.method, recursion.beta)
 
     def at_input(self, inputs: InputSide, t: int, scalar: ScalarChannel, method: Method, beta: float) -> None:
-        tau_r, xi, alpha = scalar
+        tau_r, xi, alpha = scalar = scalar._replace(tau_r=inputs.level(scalar.tau_r, scalar.xi_r))
         if traits.is_continuous(inputs.postulate, method) or not (0 < tau_r < np.inf and 0 < xi < np.inf):
             return
         probe, model = Probe.of_input(inputs, t, scalar, method), inputs.given[1]

@@ -14,6 +14,7 @@ import numpy as np
 from gamp import NumericalError
 from gamp.internal import (
     EPS,
+    LEAST_NOISE_RATIO,
     SPREAD,
     Array,
     Method,
@@ -137,8 +138,19 @@ class InputSide:
         edges = within(edges, self.postulate.corners(tau_r, method))
         return np.broadcast_to(edges, (self.shares.size, edges.shape[1]))
 
+    @property
+    def reads_residual(self) -> bool:
+        return traits.reads_residual(self.postulate)
+
+    def level(self, tau_r: float, xi: float) -> float:
+        """The variance that g_in is called with."""
+        return max(xi, LEAST_NOISE_RATIO * tau_r) if self.reads_residual else tau_r
+
     def update(self, t: int, tau_r: float, xi: float, alpha: float, method: Method) -> InputMoments:
         """Equations (54)."""
+        if self.reads_residual and (level := self.level(tau_r, xi)):
+            moments = self.general_update(t, level, xi, alpha, method)
+            return moments._replace(tau_x=moments.tau_x / level * tau_r)
         if method == "sum-product" and self._tables and (found := mixture_moments(*self._tables, tau_r, xi, alpha)):
             return InputMoments(*found)
         return self.general_update(t, tau_r, xi, alpha, method)

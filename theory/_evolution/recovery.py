@@ -16,7 +16,7 @@ UNDERFLOW = 1e-280
 
 def tends_to_zero(recursion: "Recursion", t: int, k_x: InputMoments) -> bool:
     """Whether neither noise nor a smaller fixed point stops it."""
-    size = max(k_x.mse, k_x.tau_x)
+    size = recursion.vanishing_size(k_x)
     # A smooth likelihood has a finite Fisher information, which bounds ξ^r from below.
     if not recursion.channel.sharp:
         return False
@@ -27,7 +27,7 @@ def tends_to_zero(recursion: "Recursion", t: int, k_x: InputMoments) -> bool:
     except NumericalError:
         # A noiseless postulate has no answer to noise once τ^p = 0. The run may still stop short of that.
         return False
-    if limit.tau_r or limit.xi_r:
+    if limit.xi_r or (limit.tau_r and not recursion.inputs.reads_residual):
         return False
 
     def step(order: int, error: float) -> float:
@@ -36,9 +36,9 @@ def tends_to_zero(recursion: "Recursion", t: int, k_x: InputMoments) -> bool:
         # Two steps, since one may only trade τ^x against the MSE.
         for _ in range(2):
             smaller = recursion.input_step(t, recursion.output_step(t, smaller))
-            if max(smaller.mse, smaller.tau_x) < UNDERFLOW:
+            if recursion.vanishing_size(smaller) < UNDERFLOW:
                 return 0.0
-        return max(smaller.mse, smaller.tau_x)
+        return recursion.vanishing_size(smaller)
 
     # The MSE falls as τ^x; or as its square, where a threshold is proportional to τ^r as in the LASSO.
     return size < UNDERFLOW or any(vanishes(partial(step, order), size) for order in (1, 2))

@@ -10,7 +10,7 @@ import numpy as np
 
 from gamp import NumericalError
 from gamp.channels import Channel
-from gamp.internal import Method, traits
+from gamp.internal import BLUR_SHARE, Method, traits
 from theory._evolution.inputs import InputMoments, InputSide
 from theory._evolution.learning import after_learning, at_no_error, parameter_change
 from theory._evolution.limit import SmallErrorLimit
@@ -92,13 +92,24 @@ class Recursion:
         return row.scalar
 
     def exact(self, t: int, k_x: InputMoments) -> Step[Self] | None:
-        if not (size := self.size(k_x)) <= FLOOR * self.inputs.variance:
+        if not (size := self.vanishing_size(k_x)) <= FLOOR * self.inputs.variance:
             return None
         limit, none = cast(Self, at_no_error(self, size)), self.inputs.matched(0.0)
+        if self.inputs.reads_residual and not limit.postulated_channel.sharp:
+            none = none._replace(tau_x=k_x.tau_x)
         return Step(limit, Row(none, limit.output_step(t, none), none)) if tends_to_zero(limit, t, k_x) else None
 
     def size(self, k_x: InputMoments) -> float:
         return max(k_x.mse, k_x.tau_x)
+
+    def vanishing_size(self, k_x: InputMoments) -> float:
+        """What a recovery takes to 0. At the residual's level τ^x is a step size, which need not go with the error."""
+        return k_x.mse if self.inputs.reads_residual else self.size(k_x)
+
+    def blurred(self, k_x: InputMoments) -> InputMoments:
+        """The state that g_out sees. As in the solver, a sharp channel's τ^p stays above 0 while there is an error."""
+        is_blurred = self.inputs.reads_residual and self.postulated_channel.sharp
+        return k_x._replace(tau_x=k_x.tau_x + BLUR_SHARE * k_x.mse) if is_blurred else k_x
 
     def summary(self, row: Row) -> Summary:
         if math.isnan(sum(row.scalar)):
@@ -115,6 +126,7 @@ class Recursion:
 
     def output_step(self, t: int, k_x: InputMoments) -> ScalarChannel:
         """Equations (53)."""
+        k_x = self.blurred(k_x)
         truth, postulate = self.channel.linear_gaussian, traits.linear_postulate(self.postulated_channel)
         if truth and postulate:
             unit = linear_channel(truth, postulate, self.predictions(k_x), self.gain * k_x.tau_x)

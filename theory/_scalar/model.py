@@ -25,7 +25,10 @@ from theory._scalar.metric import expect_metric
 
 @dataclass(frozen=True)
 class ScalarModel:
-    """R̂ = alpha_r X + N(0, xi_r), and X̂(t) = g_in(R̂, tau_r). `StateEvolution.scalar_model` makes one."""
+    """R̂ = alpha_r X + N(0, xi_r), and X̂(t) = g_in(R̂, tau_r). `StateEvolution.scalar_model` makes one.
+
+    For a prior with level="residual", X̂(t) = g_in(R̂, xi_r).
+    """
 
     t: int
     tau_r: float
@@ -113,11 +116,14 @@ class ScalarModel:
         k_p = recursion.predictions(self._k_z)
         if self._k_z.mse == tau_p == 0:
             return 0.0
+        # What g_out adds to τ^p is to it so much noise.
+        blur = recursion.gain * (recursion.blurred(self._k_z).tau_x - self._k_z.tau_x)
         if truth and postulate:
+            postulate = postulate._replace(var=postulate.var + postulate.gain**2 * blur)
             return linear_z_error(truth, postulate, k_p, tau_p)
         if self._k_z.mse < recursion.inputs.least_error:
             return self._small_z_error(k_p, tau_p)
-        return float(np.mean([self._integrated_z_error(*pair, k_p, tau_p) for pair in recursion.pairs]))
+        return float(np.mean([self._integrated_z_error(*pair, k_p, tau_p, blur) for pair in recursion.pairs]))
 
     def density(self, r: ArrayLike) -> Array:
         """The density of R̂."""
@@ -133,14 +139,16 @@ class ScalarModel:
     def _k_z(self) -> InputMoments:
         return self._outputs or self._moments
 
-    def _integrated_z_error(self, truth: Channel, channel: Channel, k_p: Predictions, tau_p: float) -> float:
+    def _integrated_z_error(
+        self, truth: Channel, channel: Channel, k_p: Predictions, tau_p: float, blur: float
+    ) -> float:
         method = self._recursion.method
 
         def functions(p: Array, y: Array, true: Tilted) -> Array:
-            z_hat = p + tau_p * channel.g_out(self.t, p, y, tau_p, method)[0]
+            z_hat = p + tau_p * channel.g_out(self.t, p, y, tau_p + blur, method)[0]
             return np.asarray(true.var + (true.mean - z_hat) ** 2)[None]
 
-        return float(outputs.expect(functions, truth, k_p, outputs.Postulate(channel, tau_p, method))[0])
+        return float(outputs.expect(functions, truth, k_p, outputs.Postulate(channel, tau_p + blur, method))[0])
 
     def _small_z_error(self, k_p: Predictions, tau_p: float) -> float:
         """Where Z − P̂ has no digits left: the square expanded, with each term from (53) by Stein's lemma."""
@@ -155,15 +163,19 @@ class ScalarModel:
     def _average(self, value: Callable[[Group], float]) -> float:
         """The mean over the side information."""
         inputs, method = self._recursion.inputs, self._recursion.method
-        groups = (Group(*pair, self._estimate, self._alpha, self.xi_r, self.tau_r, method) for pair in inputs.groups())
+        groups = (Group(*pair, self._estimate, self._alpha, self.xi_r, self._level, method) for pair in inputs.groups())
         return float(inputs.shares @ [value(group) for group in groups])
 
     def _estimate(self, r: Array, postulate: Prior) -> tuple[Array]:
-        return (postulate.g_in(self.t - 1, r, self.tau_r, self._recursion.method)[0] if self.tau_r else r,)
+        return (postulate.g_in(self.t - 1, r, self._level, self._recursion.method)[0] if self._level else r,)
+
+    @property
+    def _level(self) -> float:
+        return self._recursion.inputs.level(self.tau_r, self.xi_r)
 
     @property
     def _is_exact(self) -> bool:
-        return self.tau_r == self.xi_r == self._moments.mse == 0
+        return self.xi_r == self._moments.mse == 0 and (self.tau_r == 0 or self._recursion.inputs.reads_residual)
 
     @property
     def _alpha(self) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from gamp.internal import Array, Method, argument, require_models
+from gamp.internal import Array, Method, argument, require_models, traits
 from gamp.priors import FromEstimator, Prior
 from theory._evolution.assumptions import Assumptions, OnJump
 from theory._evolution.inputs import InputSide
@@ -108,6 +108,7 @@ def _two_variances(
 ) -> pd.DataFrame:
     postulate = prior if postulate is None else postulate
     require_models(prior=prior, postulated_prior=postulate)
+    traits.refuse_residual_level(postulate, "guo_verdu" if method == "sum-product" else "replica_map")
     beta, noise_var = checked_setting(beta, noise_var)
     assumed = noise_var if assumed_var is None else argument.number("postulated_noise_var", assumed_var, "non-negative")
     inputs, (x_hat, tau_x), (mean, var) = InputSide.of(prior, postulate), postulate.start(method), prior.moments()

@@ -193,6 +193,7 @@ def vamp_evolution(
         raise ValueError('the theory of start="spectral" is for independent entries; give VAMP an overlap instead')
     models = prior, channel, postulated_prior, postulated_channel
     plain = checked_recursion(models, beta, matrix_scale, method, field, learn)
+    traits.refuse_residual_level(plain.inputs.postulate, "VAMP")
     spectrum = Spectrum.of(singular_values, plain.beta, plain.matrix_scale)
     sides = plain.inputs, plain.channel, plain.postulated_channel
     recursion = VampRecursion(*sides, plain.beta, spectrum.matrix_scale, method, spectrum, learns=plain.learns)

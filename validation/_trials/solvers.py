@@ -43,7 +43,7 @@ class Gamp(Solver):
         given, steps = estimator, estimator.max_iter or iterations
         stopping = given.damping, steps, given.tol
         options = Options(given.method, given.variances, *stopping, given.learn, given.start, given.algorithm)
-        self._algorithm = policy.chosen_algorithm(options, problem.ensemble.suits_vamp)
+        self._algorithm = policy.chosen_algorithm(options, estimator.prior, problem.ensemble.suits_vamp)
         self._prior = estimator.prior or (None if self._learns("prior") else problem.prior)
         self._channel = estimator.channel or (None if self._learns("channel") else problem.channel)
         self._prior = self._prior and in_field(self._prior, problem.field)

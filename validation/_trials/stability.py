@@ -59,7 +59,8 @@ def _slopes(solver: Solver, evolution: theory.StateEvolution) -> tuple[Array, Ar
     (z_power, overlap), (_, p_power) = evolution.k_p[-1].real
     y = problem.channel.sample(rng, z := gaussian(rng, _SAMPLE, dtype, z_power**0.5))
     p = overlap / z_power * z + gaussian(rng, z.size, dtype, max(p_power - overlap**2 / z_power, 0) ** 0.5)
-    g = _principal(lambda r: prior.g_in(t, r, last.tau_r, method)[0], r, last.xi_r**0.5)
+    level = last.xi_r if traits.reads_residual(prior) else last.tau_r
+    g = _principal(lambda r: prior.g_in(t, r, level, method)[0], r, last.xi_r**0.5)
     sigma = _principal(lambda p: -channel.g_out(t, p, y, last.tau_p, method)[0], p, last.tau_p**0.5)
     means = last.tau_x / last.tau_r, 1 / (problem.matrix_scale * last.tau_r)
     return g + means[0] - g.mean(), sigma + means[1] - sigma.mean()

@@ -30,6 +30,11 @@ from validation._claims.controls.faults import (
 from validation._ledger.authoring import Subject
 
 
+def _at_variance_level(step: Any, t: int, scalar: Any) -> InputMoments:
+    recursion: Recursion = step.__self__
+    return recursion.inputs.general_update(t, scalar.tau_r, scalar.xi_r, scalar.alpha_r, recursion.method)
+
+
 def _clipped(g: Any, *arguments: Any) -> tuple[Array, Array]:
     s_hat, tau_s = g(*arguments)
     return s_hat, np.maximum(tau_s, 0)
@@ -147,6 +152,12 @@ CONTROLS = (
         "State evolution gives all components the first one's prior",
         with_arguments(lambda p, c, b, s: (component(p, 0), c, b, s)),
         "awgn.tse-hanly",
+    ),
+    *planted(
+        "variance-level",
+        "State evolution thresholds at α √τ^r, where the residual's level was asked for",
+        in_recursion("input_step", _at_variance_level),
+        "awgn.residual-level",
     ),
     *planted("alpha-forced", "α^r is forced to 1", forced(alpha_r=lambda scalar: 1.0), "matched.mismatch"),
     *planted("xi-forced", "ξ^r is forced to τ^r", forced(xi_r=lambda scalar: scalar.tau_r), "awgn.guo-verdu"),

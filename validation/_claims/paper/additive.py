@@ -13,6 +13,7 @@ from validation._checks.comparison import Comparison, close, worst
 from validation._checks.estimators import ACCURACY
 from validation._claims.paper.matched import RESOLVED
 from validation._claims.support.built_ins import POSTULATES, TRUE_PRIORS, is_distribution, runs, with_power
+from validation._claims.support.fixed_cases import on_fixed_cases
 from validation._claims.support.strategies import BETAS, SEEDS, between, decades
 from validation._ledger.authoring import Claim, Each, Subject, for_all
 
@@ -112,6 +113,17 @@ def linear(subject: Subject, levels: list[float], beta: float, noise: float, sca
     yield close("tau_r", result.table["tau_r"].iloc[-1], expected, ACCURACY, where="the fixed point")
 
 
+def residual_level(subject: Subject) -> Iterator[Comparison]:
+    """The assumed noise, too large or none at all, must not matter."""
+    prior, noise = priors.BernoulliGaussian(0.1), 0.02
+    for beta, alpha, assumed in ((1.3, 1.6, 1.0), (0.5, 2.0, 0.0)):
+        estimator = priors.SoftThreshold(alpha, level="residual"), channels.AWGN(assumed)
+        found = subject.state_evolution(prior, channels.AWGN(noise), beta, 1, *estimator, iterations=25).table.iloc[-1]
+        expected, where = theory.lasso(prior, beta, noise, alpha=alpha), f"β = {beta}, α = {alpha}"
+        yield close("mse", found["mse"], expected.mse, ACCURACY, where=where)
+        yield close("active", found["tau_x"] / found["tau_r"], expected.active, ACCURACY, where=where)
+
+
 _TOLERANCE = "1e-6 relative, state evolution's accuracy"
 
 CLAIMS = (
@@ -172,5 +184,11 @@ CLAIMS = (
         ("Algorithm 3, run to its fixed point", "a root of that equation"),
         _TOLERANCE,
         linear.check("tau_r"),
+    ),
+    on_fixed_cases(
+        "awgn.residual-level",
+        "With a soft threshold at α √ξ^r, Algorithm 3 ends at the LASSO's error and share of non-zeros for that α.",
+        ("Algorithm 3, after 25 steps", "theory.lasso, a root of the LASSO's own equation"),
+        residual_level,
     ),
 )

@@ -64,10 +64,12 @@ def _scaled(base: Mapping[str, Any], scale: float = 1, shift: float = 0) -> Law:
     return Law(atoms, lambda x: law.density((x - shift) / scale) / scale)
 
 
-def _soft_threshold(alpha: float, tau0: float = 1) -> Shrinkage:
+def _soft_threshold(alpha: float, tau0: float = 1, level: str = "variance") -> Shrinkage:
+    """The level says which τ it is given, and does not change the function."""
+
     def estimate(r: Array, tau: Array) -> tuple[Array, Array]:
-        level = alpha * np.sqrt(tau)
-        return r - np.clip(r, -level, level), tau * (np.abs(r) > level)
+        cut = alpha * np.sqrt(tau)
+        return r - np.clip(r, -cut, cut), tau * (np.abs(r) > cut)
 
     return Shrinkage((0.0, tau0), estimate)
 

@@ -56,6 +56,8 @@ _BY_MODEL: dict[str, Strategy] = {
     "psk": st.fixed_dictionaries({"order": st.integers(2, 16)}),
     "qam": st.fixed_dictionaries({"order": st.sampled_from([4, 9, 16, 64])}),
     "scale-mixture": st.fixed_dictionaries({"spread": between(0, 2), "anchor": decades(-1, 2)}),
+    # The claims about every prior are the paper's, in which g_in is called with τ^r.
+    "soft-threshold": st.just({"level": "variance"}),
     "poisson": st.fixed_dictionaries({"gain": decades(-1, 0), "offset": between(-2, 4)}),
 }
 _OF_PRIORS: dict[str, Strategy] = {
