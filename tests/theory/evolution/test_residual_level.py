@@ -62,3 +62,8 @@ def test_refusals():
     for equations in (theory.guo_verdu, theory.replica_map):
         with pytest.raises(ValueError, match=f'{equations.__name__} .* level="residual"'):
             equations(SPARSE, 2, 0.01, soft(1.5))
+
+
+def test_the_complex_scalar_model_thresholds_at_the_same_level():
+    evolution = theory.state_evolution(SPARSE, NOISE, 2, 1, soft(1.5), iterations=1, field="complex")
+    assert evolution.scalar_model().mse() == pytest.approx(evolution.table["mse"][1], rel=1e-6)

@@ -21,7 +21,8 @@ SOFT = priors.SoftThreshold(1.3, level="residual")
         (channels.Probit(0.05), {"beta": 0.5}, {}, 3),
         # Only a channel that is not linear passes its learned noise on to the estimate.
         (channels.Probit(0.05), {"beta": 0.5}, {"learn": "channel", "channel": channels.Probit(0.5)}, 3),
-        (NOISE, {"beta": 0.5}, {"damping": 0.2}, 30),
+        # This channel is not log-concave, so the damped fixed point is tested for stability.
+        (channels.OutlierNoise(0.05, 0.1, 0.5), {"beta": 0.5, "n": 5000}, {"damping": 0.2}, 25),
         (channels.Magnitude(0.01), {"beta": 0.2, "n": 4000}, {"start": "spectral"}, 2),
     ],
     ids=["plain", "noiseless", "complex", "probit", "learning", "damping", "spectral"],

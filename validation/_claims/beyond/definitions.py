@@ -22,7 +22,7 @@ _LEAST = 1e-250
 
 def _off_defaults(registry: Registry[Any], specs: Each) -> Each:
     def is_off(spec: Spec) -> bool:
-        usual = defaults(registry.models[spec["name"]])
+        usual = {key: value for key, value in defaults(registry.models[spec["name"]]).items() if type(value) is not str}
         return not any(np.allclose(spec[key], value, rtol=0.05, atol=0.05) for key, value in usual.items())
 
     return specs.apply(lambda strategy: strategy.filter(is_off))
