@@ -36,6 +36,11 @@ def fitted_power(channel: Channel, y: Array, tau: PerComponent) -> PerComponent:
 
 def power_ratios(channel: Channel, y: Array, tau: PerComponent) -> Array:
     """E[|Z|² | y]/τ for Z ~ N(0, τ)."""
+    # Labels and counts repeat, and their g_out may be an integral.
+    if channel._is_standard and channel._count is None and y.size and not np.ptp(tau):
+        values, places = np.unique(y, return_inverse=True)
+        if values.size < y.size:
+            return power_ratios(channel, values, np.max(tau))[places].reshape(y.shape)
     s_hat, tau_s = channel.g_out(0, np.zeros_like(y), y, tau, "sum-product")
     return np.asarray(np.maximum(1 + tau * (np.abs(s_hat) ** 2 - tau_s), 0))
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gamp.internal import CHANNEL_REGISTRY, PRIOR_REGISTRY
+from gamp.internal import CHANNEL_REGISTRY, PRIOR_REGISTRY, traits
 from validation._claims.crossings.models import channel_of, prior_of, true_prior_of
 from validation._trials.ensembles import ENSEMBLES
 from validation._trials.experiment import Experiment
@@ -46,6 +46,7 @@ _OPTIONS = (
     Feature("learning of the channel", {"learns_channel": True, "iterations": 3}, (_WRONG_CHANNEL,)),
     Feature("spectral start", {"start": "spectral"}),
     Feature("Algorithm 2", {"variances": "scalar"}),
+    Feature("threshold at the residual", {"prior": "soft-threshold", "residual": True}, (_WRONG_PRIOR,), "prior"),
     # It is predicted only once it has come to rest, which is soon if there are many measurements.
     Feature("damping", {"damping": 0.2, "iterations": 22, "betas": ((0.25, 0.35),)}, hides_the_path=True),
 )
@@ -65,7 +66,7 @@ _PLAIN: dict[str, Any] = {
     "matrix_scale": 1,
     # Ranges of β, on both sides of 1.
     "betas": ((0.4, 0.75), (1.3, 1.8)),
-    **dict.fromkeys(("wrong_prior", "wrong_channel", "learns_prior", "learns_channel"), False),
+    **dict.fromkeys(("wrong_prior", "wrong_channel", "learns_prior", "learns_channel", "residual"), False),
 }
 # For the parameters of ensembles. Only a density of 1 has a prediction.
 _OF_ENSEMBLES = {"condition": 5, "density": 1}
@@ -150,6 +151,7 @@ class Crossing(NamedTuple):
             given |= {key: given[key] * factor for key, factor in _HARD_FACTORS.items()} | {"betas": _HARD_BETAS}
         family, mean, is_wrong = given.pop("prior"), given.pop("mean"), given.pop("wrong_prior")
         truth, postulate = true_prior_of(family, mean), prior_of(family, mean * (1 - 0.2 * is_wrong), is_wrong=is_wrong)
+        postulate = traits.at_residual_level(postulate) or postulate if given.pop("residual") else postulate
         learns = [side for side in ("prior", "channel") if given.pop(f"learns_{side}")]
         given["learn"] = learns[0] if len(learns) == 1 else bool(learns)
         fastest = "matrix-free-invariant condition=2" if given.get("algorithm") == "vamp" else "matrix-free"

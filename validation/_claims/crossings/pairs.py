@@ -30,8 +30,8 @@ _VARIANCES = ("tau_x", "tau_r", "tau_p")
 _WORST, _UNBOUNDED = 4, 1e100
 # A mean may be off by this share times 1/n without failing. It is twice the largest steady bias that was seen.
 _BIAS = 60
-# A crossing that is undecided after so many times its first trials starts again, with so many times its n.
-_ENLARGED = 3
+# A crossing that is undecided after so many times its second look's trials starts again, with so many times its n.
+_ENLARGED, _SECOND_LOOK = 3, 1.5
 
 
 def follow(run: Run) -> Evidence:
@@ -54,8 +54,9 @@ def _cover(subject: Subject, seed: int, only_options: bool) -> tuple[dict[Crossi
 def findings(run: Run, crossing: Crossing, predicted: Columns, look: Look) -> list[Finding]:
     problem = crossing.experiment().problem
     # A larger n takes away the bias that more trials cannot. A matrix that is drawn soon grows too costly.
-    factor = _ENLARGED ** min(int(np.log(look.growth) / np.log(_ENLARGED)), 1 if problem.ensemble.has_entries else 2)
-    n, trials = factor * problem.n, max(look.trials(run.size(7, 20)) // factor, 7)
+    enlargements = int(np.log(look.growth / run.size(1, _SECOND_LOOK)) / np.log(_ENLARGED))
+    factor = _ENLARGED ** min(enlargements, 1 if problem.ensemble.has_entries else 2)
+    n, trials = factor * problem.n, max(look.trials(run.size(7, 13)) // factor, 7)
     values, power = run.sample(_measured, crossing, n, trials=trials), signal_power(problem.prior)
     margin = _HARD_MARGIN if crossing.is_hard else _SMALL_MARGIN if crossing.is_small else _MARGIN
     share, found = 10 ** (margin / 10) - 1, []
