@@ -1,4 +1,8 @@
 from . import figures as figures
+from ._audit.audit import audit as audit
+from ._audit.folder import audit_folder as audit_folder
+from ._audit.folder import write_cases as write_cases
+from ._audit.result import Audit as Audit
 from ._checks.battery import CheckResult as CheckResult
 from ._checks.battery import check_channel as check_channel
 from ._checks.battery import check_prior as check_prior

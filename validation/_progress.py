@@ -17,7 +17,7 @@ class Bar(Progress):
         if not self.tasks:
             self.add_task("", total=total, trials=trials)
             self.start()
-        self.update(self.task_ids[0], completed=done, trials=trials)
+        self.update(self.task_ids[0], completed=done, total=total, trials=trials)
         if self.console.is_terminal or done == total:  # `stop` prints the last line
             return
         tenth, now = 10 * done // total, self.get_time()
@@ -55,3 +55,22 @@ class Iterations:
     def close(self) -> None:
         if self._display.live.is_started:
             self._display.stop()
+
+
+class Steps:
+    """Work whose amount shows only on the way: at least `least` steps. Each further one moves the goal."""
+
+    def __init__(self, unit: str, least: int, *, is_shown: bool) -> None:
+        self._bar = Bar(unit, TimeElapsedColumn()) if is_shown else None
+        self._least, self._done = least, -1
+        self.advance()
+
+    def advance(self) -> None:
+        self._done += 1
+        if self._bar is not None:
+            self._bar.show(self._done, max(self._least, self._done + 1))
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.show(self._done, self._done)
+            self._bar.close()

@@ -43,7 +43,7 @@ class _Notices(logging.Handler):
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Exit status: 0 for success, 1 for a failed result, 2 for bad input, 130 when interrupted."""
+    """Exit status: 0 for success, 1 for a failed result, 2 for bad input, 3 if undecided, 130 when interrupted."""
     arguments = parser().parse_args(argv)
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A terminal that lacks a letter must not cost a result.

@@ -20,7 +20,7 @@ from validation._files.source import Source
 from validation._files.sparse_text import load_libsvm, load_market
 from validation._files.table import IS_HEADER, readings
 
-_LOADERS: dict[str, Callable[[Source, str], Any]] = {
+LOADERS: dict[str, Callable[[Source, str], Any]] = {
     "npy": lambda source, _: load_npy(source.path),
     "npz": lambda source, role: load_npz(source.path, source.part, role),
     "mat": lambda source, role: load_mat(source.path, source.part, role),
@@ -140,8 +140,8 @@ def _tables(source: Source, role: str, read: Callable[..., list[Reading]]) -> li
 
 
 def _readings(source: Source, role: str) -> list[Reading]:
-    if source.kind in _LOADERS:
-        return [_checked(_LOADERS[source.kind](source, role), str(source))]
+    if source.kind in LOADERS:
+        return [_checked(LOADERS[source.kind](source, role), str(source))]
     return _tables(source, role, partial(readings, name=str(source)))
 
 

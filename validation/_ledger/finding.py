@@ -119,3 +119,8 @@ class Judgement(NamedTuple):
             notes.insert(0, f"margin {highest - finding.predicted:.2g}{unit}")
         text = f"{finding.name} = {measured}{unit}{first} against {target}"
         return f"{text} ({'; '.join(notes)})" if notes else text
+
+
+def judgement(finding: Finding, rate: float, among: int, coarser: float = 1) -> Judgement:
+    """For one `among` so many findings, whose joint "holds" and joint "fails" may each be false at this rate."""
+    return Judgement(finding, finding.interval(2 * rate), finding.interval(rate / among), coarser)

@@ -5,7 +5,7 @@ from operator import methodcaller
 from typing import NamedTuple, TypeAlias
 
 from validation._ledger.claim import Evidence
-from validation._ledger.finding import Finding, Judgement
+from validation._ledger.finding import Finding, Judgement, judgement
 from validation._ledger.run import Run
 
 # The last look has 38 times the trials of the first; in the quick profile, 3.4 times.
@@ -48,8 +48,7 @@ def decide(run: Run, tried: str, *experiments: Experiment, coarser: float = 1) -
         for k, findings in zip(undecided, outcomes, strict=True):
             if not findings:
                 raise LookupError("an experiment measured nothing")
-            share = rate / (len(experiments) * len(findings))
-            parts[k] = [Judgement(one, one.interval(2 * rate), one.interval(share), coarser) for one in findings]
+            parts[k] = [judgement(one, rate, len(experiments) * len(findings), coarser) for one in findings]
             # A control asks only whether the claim fails.
             if run.is_control and any(one.fails for one in parts[k]):
                 break

@@ -1,0 +1,1 @@
+"""A verdict on a user's own AMP. `audit.py` has the steps in order."""

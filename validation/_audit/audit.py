@@ -1,0 +1,199 @@
+"""`audit`, and its steps: read the conventions, look for a mistake that fits, and judge the path and the end."""
+
+from collections.abc import Callable
+from contextlib import closing
+from typing import Any
+
+import pandas as pd
+
+from gamp.channels import Channel
+from gamp.internal import Field, Method, field_of, traits
+from gamp.priors import Prior
+from validation._audit import words
+from validation._audit.curves import error_table
+from validation._audit.diagnosis import exact_explanation, looser_explanation
+from validation._audit.distance import difference, distance
+from validation._audit.ending import end_for
+from validation._audit.estimates import Estimates, PythonEstimates, x_hat_of
+from validation._audit.evidence import COARSER, ERROR_RATE, FACTOR_MARGIN, FALL, MARGIN, Outcome, Path, Verdict
+from validation._audit.inner import first_wrong
+from validation._audit.loading import load_solver
+from validation._audit.mistakes import is_damping
+from validation._audit.reading import Pilot
+from validation._audit.result import Audit
+from validation._audit.setting import LARGE, LOOKS, SIZE_RATIO, Cases, Learn, Setting, Start, drawn_cases
+from validation._progress import Steps
+
+# The iterations of the path that are judged. A solver that returns only its result is run anew for each.
+_PATH_STEPS = 8
+_UNKNOWN = "The cause is unknown: none of the mistakes that the audit tries reproduces this run."
+
+
+def audit(
+    solver: Callable[..., Any] | str,
+    prior: Prior,
+    channel: Channel,
+    beta: float,
+    method: Method = "sum-product",
+    seed: int = 0,
+    postulated_prior: Prior | None = None,
+    postulated_channel: Channel | None = None,
+    matrix_scale: float = 1,
+    start: Start | None = None,
+    learn: Learn = False,
+    damped: bool = False,
+    *,
+    field: Field | None = None,
+    progress: bool = True,
+) -> Audit:
+    """A verdict on your own AMP or GAMP, from its runs beside the reference on seeded problems of two sizes.
+
+    solver: a function of (A, y, iterations), or its name as "module:function" or "file.py:function". It returns x̂ after
+        so many iterations. Or it yields, for each iteration, x̂ or a dictionary with "x_hat" and any other names of
+        `gamp.Iteration`. A is an m × n array with n/m = beta, and entries of variance matrix_scale/m.
+    prior, channel: the truth. The solver is taken to assume the postulated models, by default the same.
+    start: the numbers (x̂(0), τ^x(0)). Without it, the usual starts are recognised.
+    learn: True, "prior" or "channel", if it learns by EM. Its path is then judged only if the postulated models say
+        where it starts.
+    damped: whether it damps. Then only its end is judged.
+    field: by default "real", unless a model is complex.
+    progress: whether to show a progress bar on stderr.
+    """
+    given = {"postulated_prior": postulated_prior, "postulated_channel": postulated_channel}
+    models: dict[str, Any] = {"prior": prior, "channel": channel}
+    models |= {name: one for name, one in given.items() if one is not None}
+    traits.require_kinds(**models)
+    options = method, seed, postulated_prior, postulated_channel, matrix_scale, start, learn, damped
+    setting = Setting(prior, channel, beta, *options, field_of(field, *models.values()))
+    return judge(setting, PythonEstimates(load_solver(solver)), drawn_cases(setting), progress)
+
+
+def judge(setting: Setting, estimates: Estimates, cases: Cases, progress: bool) -> Audit:
+    with closing(Steps("cases", 2 * LOOKS[0], is_shown=progress)) as steps:
+        pilot = Pilot(setting, estimates, cases)
+        if pilot.estimate(_PATH_STEPS) is None and pilot.estimate(2) is None and pilot.estimate(1) is None:
+            diagnosis = f"The solver {estimates.faults[pilot.case]}."
+            return Audit("fails", "fails", "fails", 1, None, diagnosis, (), {}, pd.DataFrame())
+        return _Inquiry(pilot, steps.advance).report()
+
+
+class _Inquiry:
+    def __init__(self, pilot: Pilot, on_case: Callable[[], object]) -> None:
+        self.pilot, setting = pilot, pilot.setting
+        self.explanation = None if pilot.exact else exact_explanation(pilot)
+        self.reading = pilot.exact or (self.explanation.reading if self.explanation else pilot.nearest())
+        self.is_known = bool(pilot.exact or (self.explanation and self.explanation.is_proof))
+
+        # A departure that the pilot shows only later is judged too.
+        agreeing = pilot.agreeing
+        times = sorted({*range(1, _PATH_STEPS + 1), *range(agreeing + 1, min(agreeing + 3, pilot.length + 1))})
+        self.path = Path(self.reading, pilot.stop.excused if pilot.stop else 0.0, times)
+        self.on_path = self.path.decide(pilot.cases, on_case) if setting.has_known_path else None
+        self.end, self.obstacle = end_for(pilot, self.reading, is_known=self.is_known)
+        self.at_end = None if self.obstacle else self.end.decide(pilot.cases, on_case)
+
+    def report(self) -> Audit:
+        pilot, first_look = self.pilot, self.pilot.cases.at_look(LOOKS[0])
+        used = [outcome.cases if outcome else first_look for outcome in (self.on_path, self.at_end)]
+        table, why_not = error_table(self.path, self.end, used)
+        fixed_point, end_text = self._end_verdict()
+        path, path_text, departure, cause = self._path_verdict(fixed_point)
+        verdicts = {fixed_point, path or "holds", "fails" if (fault := self._fault()) else "holds"}
+        verdict: Verdict = "fails" if "fails" in verdicts else "holds" if verdicts == {"holds"} else "inconclusive"
+
+        if verdict == "fails" and not (cause or fault):
+            cause = self._cause_of_the_end()
+        wrong = self.on_path and first_wrong(self.path, self.on_path, departure or self.path.times[-1])
+        if wrong and verdict == "holds":
+            cause = f"No mistake was found in x̂. But not all that the solver shows is as in the paper. {wrong[1]}"
+        elif wrong:
+            cause = f"{cause} {wrong[1]}"
+        default = "No mistake was found." if verdict == "holds" else "No mistake was found, but none is ruled out."
+        details = {"Path": f"{path or 'not judged'}. {path_text}", "Fixed point": f"{fixed_point}. {end_text}"}
+        details |= {"No prediction": why_not, "Method": self._method()}
+        conventions = words.conventions(pilot, self.reading, is_confirmed=self.is_known)
+        diagnosis = f"{cause} {fault}".strip() or default
+        return Audit(
+            verdict,
+            path,
+            fixed_point,
+            departure,
+            wrong[0] if wrong else None,
+            diagnosis,
+            tuple(conventions),
+            details,
+            table,
+        )
+
+    def _end_verdict(self) -> tuple[Verdict, str]:
+        if self.at_end is None:
+            return "inconclusive", f"It was not compared: {self.obstacle}."
+        return self.at_end.verdict, words.grounds(self.end, self.at_end, words.name_of(self.end.variant))
+
+    def _path_verdict(self, fixed_point: Verdict) -> tuple[Verdict | None, str, int | None, str]:
+        """The verdict, its grounds, the first departure, and the cause."""
+        pilot, outcome, explanation = self.pilot, self.on_path, self.explanation
+        if outcome is None:
+            why = "Damping changes it." if pilot.setting.damped else "No postulated model says where learning starts."
+            return None, why, None, ""
+        text = words.grounds(self.path, outcome, words.name_of(self.reading.variant))
+        if outcome.verdict != "fails" and not (explanation and explanation.is_proof):
+            if pilot.exact and (
+                found := words.gap_to_the_reference(pilot, self.reading, min(_PATH_STEPS, pilot.length))
+            ):
+                text += " From {} it differs by {:.0e}.".format(*found)
+            return outcome.verdict, text, None, ""
+        if explanation:
+            departure = self.reading.agreeing(outcome.cases[LARGE][0], self.path.times[-1]) + 1
+            text = text if outcome.verdict == "fails" else "The mistake is small, but the same at both sizes."
+            return "fails", text, departure if explanation.is_proof else self._departure(outcome), explanation.text
+        if fixed_point != "fails" and (why := self._why_the_path_is_hidden(outcome)):
+            return "inconclusive", why, None, ""
+        departure = self._departure(outcome)
+        hint = " The end is right. If the solver damps or starts elsewhere on purpose, say so." * (
+            fixed_point == "holds"
+        )
+        cause = self._early_stop() or looser_explanation(pilot, self.reading, departure)
+        return "fails", text, departure, cause or _UNKNOWN + hint
+
+    def _departure(self, outcome: Outcome) -> int:
+        return self.path.times[self.path.first_departure(outcome)]
+
+    def _why_the_path_is_hidden(self, outcome: Outcome) -> str:
+        pilot, advice = self.pilot, " To judge the end alone, say that the solver is damped."
+        if pilot.stop and pilot.stop.after == 1:
+            return "It gives the same x̂ for any number of iterations." + advice
+        first, again = pilot.estimate(1), pilot.estimates.fetch(pilot.case, 1)[1]
+        if first is not None and distance(difference(x_hat_of(again), first, pilot.case, pilot.setting.power)) > 0.1:
+            return "Two runs on the same data differ in x̂(1), as with a random start." + advice
+        if pilot.setting.learn and self._departure(outcome) > 1:
+            return "It parts from ours once learning begins. We take one step of EM in each iteration." + advice
+        return ""
+
+    def _early_stop(self) -> str:
+        if not (stop := self.pilot.stop) or stop.excused or self.pilot.agreeing < min(stop.after, self.pilot.length):
+            return ""
+        return f"It stops too early: nothing changes after iteration {stop.after}, where GAMP is far from rest."
+
+    def _cause_of_the_end(self) -> str:
+        if self.explanation and not is_damping(self.explanation.mistake):
+            return self.explanation.text
+        hint = " Without damping, the path would show more." * self.pilot.setting.damped
+        return self._early_stop() or _UNKNOWN + hint
+
+    def _fault(self) -> str:
+        """A small case alone does not count: there a legitimate variant may go astray where ours does not."""
+        estimates, broken = self.pilot.estimates, self.path.broken + self.end.broken
+        broken = [case for case in broken if case.size == LARGE]
+        found = [*(estimates.faults[case] for case in broken[:1]), estimates.misconduct]
+        return " ".join(f"The solver {text}." for text in found if text)
+
+    def _method(self) -> str:
+        small, large = self.pilot.setting.problems
+        return (
+            f"Seed {self.pilot.setting.seed}; A is {small.m} × {small.n} and {large.m} × {large.n}. A distance is"
+            f" ‖x̂ − x̂′‖/‖x̂′ − x‖ for the reference's x̂′. To hold, it must fall to {FALL:.0%} (margin {MARGIN:g}) as n"
+            f" grows {SIZE_RATIO} times, and the Onsager term and the variance must be right to"
+            f' {COARSER * FACTOR_MARGIN:.0%}. A false "holds" and a false "fails" each have a chance of at most'
+            f" {ERROR_RATE:.0%}."
+        )

@@ -1,0 +1,87 @@
+"""The sentences of a report, apart from the mistakes."""
+
+import numpy as np
+
+from gamp import reference
+from gamp.internal import Array
+from validation._audit.distance import ROUNDING, gap
+from validation._audit.evidence import Outcome, Stage
+from validation._audit.reading import Pilot, Reading
+from validation._audit.setting import LARGE
+from validation._audit.variant import Variant
+
+_VARIANCES = {
+    "vector": "Algorithm 1",
+    "scalar": "Algorithm 2",
+    "nominal": "Algorithm 2 with ‖A‖² taken as its mean",
+}
+
+
+def name_of(variant: Variant) -> str:
+    return _VARIANCES[variant.variances] if variant.residual is None else "AMP with variances from the residual"
+
+
+def conventions(pilot: Pilot, reading: Reading, *, is_confirmed: bool) -> list[str]:
+    """The reading's own are named only if it is confirmed."""
+    found, own = [], pilot.setting.own_start
+    if is_confirmed:
+        found.append(f"It is written as {name_of(reading.variant)}.")
+        if not np.allclose(start := reading.on(pilot.cases.first(LARGE, 1)[0]).start, own):
+            mean = f"x̂ = {np.round(start[0], 6) + 0:.3g} and " * (not np.isclose(start[0], own[0], atol=1e-6))
+            found.append(f"It starts at {mean}τ^x = {start[1]:.3g}, where the prior's own start has {own[1]:.3g}.")
+        if reading.shift > 0:
+            found.append("Its count of iterations includes the start.")
+        if reading.shift < 0:
+            found.append("Its count of iterations leaves out the first, so x̂(1) was not seen.")
+    if (stop := pilot.stop) and stop.excused:
+        found.append(
+            f"It stops early, once a step is about {stop.last_step:.0e} of the size of x. After that, a difference"
+            f" of {stop.excused:.0e} of that size is allowed."
+        )
+    return found + list(pilot.estimates.habits.values())
+
+
+def gap_to_the_reference(pilot: Pilot, reading: Reading, length: int) -> tuple[str, float] | None:
+    """If the solver is Algorithm 1 or 2 as it stands: its name, and the largest gap from that public function."""
+    case, setting = pilot.cases.first(LARGE, 1)[0], pilot.setting
+    variant, (prior, channel) = reading.on(case), setting.models
+    if variant.residual is not None or variant.variances == "nominal" or setting.learn:
+        return None
+    algorithm = reference.algorithm_1 if variant.variances == "vector" else reference.algorithm_2
+    times_in, times_out = iter(range(length)), iter(range(length))
+
+    def g_in(r: Array, tau: Array) -> tuple[Array, Array]:
+        return prior.g_in(next(times_in), r, tau, setting.method)
+
+    def g_out(p: Array, y: Array, tau: Array) -> tuple[Array, Array]:
+        return channel.g_out(next(times_out), p, y, tau, setting.method)
+
+    start = variant.begin(case).last
+    records = algorithm(case.matrix.entries, case.y, g_in, g_out, start.x_hat, start.tau_x, length)
+    pairs = zip(reading.path(case, length), records, strict=True)
+    return f"gamp.reference.{algorithm.__name__}", max(gap(x_hat, one.x_hat, setting.power) for x_hat, one in pairs)
+
+
+def grounds(stage: Stage, outcome: Outcome, other: str) -> str:
+    """What a stage's verdict rests on. `other` names what the solver was held against."""
+    small, large = outcome.cases
+    if (largest := stage.largest_gap(large)) <= ROUNDING:
+        return f"It agrees with {other} to rounding: within {largest:.0e} of the size of x."
+    if not stage.distances(large).any():
+        return f"It agrees with {other}, as far as its early stop allows."
+    means = [stage.distances(cases).mean(axis=0) for cases in outcome.cases]
+    # The first that fails, or else the first that is undecided.
+    place, worst = min(enumerate(outcome.judgements), key=lambda pair: (not pair[1].fails, pair[1].holds))
+    if worst.finding.name == "factor":
+        return f"It differs from {other} as if {worst.finding.where} were scaled by {worst.interval:.3f}."
+    k = int(np.argmax(means[1])) if worst.holds else place % len(stage.labels)
+    text = (
+        f"At {stage.labels[k]} its distance from {other} is {means[0][k]:.2g} for n = {small[0].x.size:,}"
+        f" and {means[1][k]:.2g} for n = {large[0].x.size:,}."
+    )
+    ending = {
+        "holds": " It falls as that of a legitimate variant does, or is negligible.",
+        "fails": " It does not fall as that of a legitimate variant would.",
+        "inconclusive": f" After {len(large)} large cases, it may be a legitimate variant or a mistake.",
+    }
+    return text + ending[outcome.verdict]
