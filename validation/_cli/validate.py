@@ -1,6 +1,7 @@
 """Check the paper's claims, and write a report."""
 
 import argparse
+import gc
 import os
 from contextlib import closing
 from pathlib import Path
@@ -38,6 +39,8 @@ def run(arguments: argparse.Namespace) -> int:
     if not os.access(arguments.out, os.W_OK):
         raise PermissionError(f"cannot write to {arguments.out}")
 
+    # The claims are loaded and stay, so the garbage collector need not go through them again and again.
+    gc.freeze()
     bar = Bar("checks, {task.fields[trials]} trials", TimeElapsedColumn())
     with local_cluster(workers) as client, closing(bar):
         report = runner.validate(

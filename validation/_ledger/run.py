@@ -1,6 +1,7 @@
 """What a check may draw on: sizes, seeds, the code under test, and the cluster."""
 
 import hashlib
+import logging
 import threading
 import time
 from collections.abc import Callable, Iterable, Sequence
@@ -14,13 +15,13 @@ from distributed import Client
 
 from gamp.internal import Array
 from validation._ledger.subject import Subject
-from validation._trials.batch import timed
+from validation._trials.batch import run_batch, timed
 from validation._trials.experiment import Experiment, Measure
 from validation._trials.metrics import by_column
 from validation._trials.problem import Estimator, Problem
-from validation._trials.silence import silence_of
-from validation._trials.simulate import run_trials
+from validation._trials.silence import PATIENCE, Silence, silence_of
 from validation._trials.threads import single_threaded
+from validation._trials.trial import concatenate
 
 _T = TypeVar("_T")
 
@@ -28,7 +29,9 @@ _T = TypeVar("_T")
 EXAMPLES = {"quick": 25, "full": 200, "deep": 5000}
 # The most that a whole run risks of a false "fails", and again of a false "holds". The checks share it equally.
 ERROR_RATE = 0.01
-_BATCHES = 8
+# The most tasks for one request, and the fewest trials in a quick one. Other claims keep the workers busy meanwhile,
+# and each task costs Dask as much as a small trial.
+_BATCHES, _QUICK_BATCH = 8, 100
 
 
 @dataclass
@@ -83,7 +86,7 @@ class Run:
         silence = silence_of(self.client)
         for future in futures:
             future.add_done_callback(lambda _: silence.end())
-        outcomes = [future.result() for future in futures]
+        outcomes = [_awaited(future, silence) for future in futures]
         self._charge(sum(seconds for _, seconds in outcomes))
         return [result for result, _ in outcomes]
 
@@ -127,16 +130,32 @@ class Run:
         experiment = Experiment(
             problem, tested, iterations, self.seed_for(label), measure=measure, metrics=by_column(metrics)
         )
-        return run_trials(experiment, numbers, self.client, self.on_trials, self._charge)
+        batches = self._in_batches(run_batch, numbers, experiment)
+        return pd.DataFrame(concatenate(batch.columns for batch in batches))
 
     def repeat(self, label: str, trial: Callable[[np.random.Generator], Any], numbers: range) -> Array:
         """A row of trial(rng) for each number, for trials that do not run GAMP."""
-        size = -(-len(numbers) // _BATCHES)
-        batches = [(trial, self.seed_for(label), numbers[k : k + size]) for k in range(0, len(numbers), size)]
-        rows = np.concatenate(self.map(_repeat, batches))
+        return np.concatenate(self._in_batches(_repeat, numbers, trial, self.seed_for(label)))
+
+    def _in_batches(self, function: Callable[..., _T], numbers: range, *arguments: Any) -> list[_T]:
+        size = max(-(-len(numbers) // _BATCHES), self.size(_QUICK_BATCH, 1))
+        results = self.map(function, [(*arguments, numbers[k : k + size]) for k in range(0, len(numbers), size)])
         if self.on_trials is not None:
-            self.on_trials(len(rows))
-        return rows
+            self.on_trials(len(numbers))
+        return results
+
+
+def _awaited(future: Any, silence: Silence) -> Any:
+    """Its result. Meanwhile it says so if nothing at all comes."""
+    began = time.monotonic()
+    while True:
+        try:
+            return future.result(PATIENCE / 3)
+        except TimeoutError:
+            if future.done():
+                return future.result()
+        if waited := silence.notice("", began, PATIENCE):
+            logging.getLogger("gamp").warning("no result for %d s", waited)
 
 
 class _Pool:

@@ -70,6 +70,8 @@ class _Nanny(Nanny):
 def _started(count: int) -> LocalCluster:
     # Ctrl-C reaches the whole process group, but it is for the driver to close the workers.
     deaf = ["import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"]
+    # With so many libraries loaded, the garbage collector's default would take a tenth of a worker's time.
+    unhurried = ["import gc\ngc.set_threshold(50_000)"]
     return LocalCluster(
         n_workers=max(count, 1),
         processes=count > 0,
@@ -81,6 +83,6 @@ def _started(count: int) -> LocalCluster:
         scheduler_kwargs={"dashboard": False},
         # A trial's memory is not Dask's to spill: a limit could only pause or kill a healthy worker.
         memory_limit=0,
-        preload=deaf if count else [],
+        preload=deaf + unhurried if count else [],
         silence_logs=logging.CRITICAL,
     )

@@ -12,7 +12,7 @@ from typing import Any, Generic, Self, TypeVar
 from distributed import Client, Future
 
 from validation._trials.batch import BATCH_SECONDS
-from validation._trials.silence import silence_of
+from validation._trials.silence import PATIENCE, silence_of
 from validation._trials.threads import single_threaded
 from validation._trials.workers import Workers
 
@@ -20,7 +20,7 @@ _Label = TypeVar("_Label")
 
 _POLL_SECONDS = 0.5
 # Until the first notice of an obstacle, and of busy workers that return nothing. Each later one waits twice as long.
-_OBSTACLE_SECONDS, _SILENCE_SECONDS = 5.0, 180.0
+_OBSTACLE_SECONDS, _SILENCE_SECONDS = 5.0, PATIENCE
 # The least time that a batch leaves the driver and the scheduler for each result (see benchmarks/driver.py).
 _RESULT_SECONDS = 0.02
 LONGEST_BATCH_SECONDS = 60.0

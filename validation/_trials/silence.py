@@ -5,6 +5,9 @@ import threading
 import time
 from weakref import WeakKeyDictionary
 
+# The seconds until the first notice that busy workers return nothing.
+PATIENCE = 180.0
+
 
 class Silence:
     """The time of a client's last result, and the notices that were given since."""

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from gamp.internal import argument
-from validation._trials.batch import Finished, Pace, run_batch, timed
+from validation._trials.batch import Finished, Pace, run_batch
 from validation._trials.experiment import Experiment, Measure
 from validation._trials.failures import Failures
 from validation._trials.metrics import by_column
@@ -65,13 +65,10 @@ def run_trials(
     trials: range,
     client: "Client | None",
     progress: Callable[[int], object] | None,
-    on_work: Callable[[float], object] = lambda seconds: None,
 ) -> pd.DataFrame:
-    """The rows of the trials with these numbers. `on_work` is told of the CPU seconds that a client's workers spend."""
+    """The rows of the trials with these numbers."""
     pace, tables = Pace(), {}
-    batches = (
-        _here(experiment, trials, pace) if client is None else _on_cluster(experiment, trials, pace, client, on_work)
-    )
+    batches = _here(experiment, trials, pace) if client is None else _on_cluster(experiment, trials, pace, client)
     with closing(batches):
         for numbers, finished in batches:
             tables[numbers.start] = finished.columns
@@ -88,20 +85,16 @@ def _here(experiment: Experiment, left: range, pace: Pace) -> _Batches:
         yield numbers, run_batch(experiment, numbers, experiment.isolates)
 
 
-def _on_cluster(
-    experiment: Experiment, left: range, pace: Pace, client: "Client", on_work: Callable[[float], object]
-) -> _Batches:
+def _on_cluster(experiment: Experiment, left: range, pace: Pace, client: "Client") -> _Batches:
     from validation._trials.dispatch import Dispatcher
 
     with Dispatcher[range](client) as dispatcher:
         while left or dispatcher:
             while left and dispatcher.has_room:
                 size = dispatcher.tapered(pace.size(experiment, dispatcher.batch_seconds), len(left))
-                dispatcher.submit(left[:size], timed, run_batch, experiment, left[:size], experiment.isolates)
+                dispatcher.submit(left[:size], run_batch, experiment, left[:size], experiment.isolates)
                 left = left[size:]
             for numbers, outcome in dispatcher.finished():
                 if isinstance(outcome, Exception):
                     raise outcome
-                finished, seconds = outcome
-                on_work(seconds)
-                yield numbers, finished
+                yield numbers, outcome
