@@ -117,6 +117,13 @@ def cluster(session: nox.Session) -> None:
 
 
 @nox.session
+def octave(session: nox.Session) -> None:
+    """Audit a right and a broken script that GNU Octave runs through the template of `gamp cases`."""
+    install(session, "tests")
+    run_tests(session, "tests/octave")
+
+
+@nox.session
 def bench(session: nox.Session) -> None:
     """Run the benchmarks, or those named, as in `nox -s bench -- theory`."""
     install(session, "tests")

@@ -19,6 +19,7 @@ parts:
       - file: complex
       - file: studies
       - file: own-model
+      - file: own-amp
       - file: bibliography
   - caption: Manual
     # manual/ is a link to docs/.
@@ -26,6 +27,7 @@ parts:
       - file: manual/install
       - file: manual/validation
       - file: manual/reference
+      - file: manual/audit
       - file: manual/models
       - file: manual/theory
       - file: manual/experiments

@@ -23,7 +23,7 @@ INSIDE_VALIDATION = [
     {"_sweeps", "_ledger"},
     {"_claims"},
     {"_figures"},
-    {"_reports", "figures"},
+    {"_audit", "_reports", "figures"},
     {"_cli", "_book"},
     {"__init__", "__main__"},
 ]

@@ -103,7 +103,8 @@ class _Inquiry:
 
         if verdict == "fails" and not (cause or fault):
             cause = self._cause_of_the_end()
-        wrong = self.on_path and first_wrong(self.path, self.on_path, departure or self.path.times[-1])
+        until = departure or self.path.times[-1]
+        wrong = self.on_path and first_wrong(self.path, self.on_path, until, is_known=self.is_known)
         if wrong and verdict == "holds":
             cause = f"No mistake was found in x̂. But not all that the solver shows is as in the paper. {wrong[1]}"
         elif wrong:

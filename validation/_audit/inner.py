@@ -23,16 +23,21 @@ _EQUATIONS = {
 }
 
 
-def first_wrong(path: Path, outcome: Outcome, until: int) -> tuple[str, str] | None:
-    """Its name, and a sentence. Only the iterations up to `until` are searched."""
+def first_wrong(path: Path, outcome: Outcome, until: int, *, is_known: bool) -> tuple[str, str] | None:
+    """Its name, and a sentence. Only the iterations up to `until` are searched.
+
+    If the solver `is_known` to be Algorithm 1 or 2 but for its mistake, whatever is right agrees to rounding.
+    """
     first = path.sample(outcome.cases[0][0]).theirs[0] or {}
     # Where the count is shifted, it is not clear to which iteration a quantity belongs.
     if path.reading.shift or len(first) < 2:
         return None
     places = [(k, name) for k, t in enumerate(path.times) if t <= until for name in _EQUATIONS if name in first]
+    is_exact = is_known and path.reading.variant.residual is None
     for k, name in places:
         small, large = (np.array([_gap(path, case, k, name) for case in cases]) for cases in outcome.cases)
-        if judgement(staying(small, large, 5 * ROUNDING, name), ERROR_RATE, len(places)).fails:
+        stays = judgement(staying(small, large, 5 * ROUNDING, name), ERROR_RATE, len(places)).fails
+        if stays or (is_exact and np.median(large) > 5 * ROUNDING):
             one, two, formula = _EQUATIONS[name]
             return name, (
                 f"The first wrong quantity is {name} in iteration {path.times[k]}, which is off by {large.mean():.2g}"

@@ -56,7 +56,9 @@ class Audit:
         """The solver's error at each iteration, over the prediction."""
         from validation._figures.audit import audit_curves
 
-        return audit_curves(self)
+        if not len(self.table):
+            raise ValueError(f"the solver gave no estimate to draw. {self.diagnosis}")
+        return audit_curves(self.table, self.verdict, self.first_departure)
 
     @property
     def _title(self) -> str:

@@ -1,22 +1,16 @@
 """An audited solver's error, over the prediction."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
+import pandas as pd
 
 from validation._figures.style import ERROR_LABEL, GREY, Plot, panels, simulated_points, styled, theory_line
-
-if TYPE_CHECKING:
-    from validation._audit.result import Audit
 
 # A run that has diverged is drawn at this error, so that it does not flatten the others.
 _HIGHEST_DB = 10
 
 
 @styled
-def audit_curves(found: "Audit") -> Plot:
-    if not len(table := found.table):
-        raise ValueError(f"the solver gave no estimate to draw. {found.diagnosis}")
+def audit_curves(table: pd.DataFrame, verdict: str, first_departure: int | None) -> Plot:
     figure, (axes,) = panels()
     times = table["t"].to_numpy()[:-1].astype(int)
     places = np.append(times, times[-1] + 2)
@@ -31,9 +25,9 @@ def audit_curves(found: "Audit") -> Plot:
     if not is_shown.all():
         label = f"Your solver: above {_HIGHEST_DB} dB"
         axes.plot(places[~is_shown], errors[0, ~is_shown], "^", color="black", mfc="white", label=label)
-    if found.first_departure:
-        axes.axvline(found.first_departure, color=GREY, linestyle=":", label="First departure")
-    axes.set(xlabel="Iteration $t$", ylabel=ERROR_LABEL, title=f"Verdict: {found.verdict}")
+    if first_departure:
+        axes.axvline(first_departure, color=GREY, linestyle=":", label="First departure")
+    axes.set(xlabel="Iteration $t$", ylabel=ERROR_LABEL, title=f"Verdict: {verdict}")
     axes.set_xticks(places, [*map(str, times), "end"])
     axes.legend()
     return Plot(figure, table)

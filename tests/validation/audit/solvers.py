@@ -126,6 +126,13 @@ class Example(NamedTuple):
     departure: int | None = None
     end: str | None = "holds"
 
+    def surprises(self, found, verdict):
+        """Each way in which an audit's result is not the expected one."""
+        expected = {"verdict": verdict, "first_departure": self.departure, "fixed_point": self.end or found.fixed_point}
+        listed = [f"{key} is {getattr(found, key)}" for key, value in expected.items() if getattr(found, key) != value]
+        text = " ".join(str(found).split()) if verdict == "holds" else found.diagnosis
+        return listed + [f"no {self.words!r} in {found.diagnosis!r}"] * (self.words not in text)
+
 
 one_bit, max_sum = partial(gamp, g_out=probit), partial(gamp, g_in=lasso, start=1.0)
 RIGHT = {
