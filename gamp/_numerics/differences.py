@@ -49,7 +49,8 @@ def differentiate(f: Callable[[Array], Array], x: Array, kinks: Array) -> tuple[
 
     with np.errstate(all="ignore"):
         values = np.where(unusable, 0.0, values)
-        rounding = 8 * EPS * (np.abs(values) @ _MEMBERS)
+        # The log of a probability near 1 is tiny, but has the rounding of 1. Short steps would see its stairs.
+        rounding = EPS * ((8 * np.abs(values) + 1) @ _MEMBERS)
         values = values - values[:, :, 6:7]
         error = np.where(crossing, 1e3, _STENCIL_PENALTIES) * (np.abs(values @ _SIXTH) + rounding)
         error = np.where((unusable @ _MEMBERS > 0) | np.isnan(error), np.inf, error)
