@@ -110,8 +110,10 @@ def two_parts(
         subject.state_evolution(prior, channel(parts * var), beta, 1, None, channel(parts * wrong * var), iterations=2)
         for prior, parts in ((whole, 2), (real, 1))
     )
-    columns = ["mse", "tau_x", "tau_r", "xi_r"]
-    yield close("parts", found.table[columns], 2 * part.table[columns], 1e-6, 1e-6 * var)
+    errors, noises = ["mse", "tau_x"], ["tau_r", "xi_r"]
+    yield close("parts", found.table[errors], 2 * part.table[errors], 1e-6, 1e-6 * var)
+    # Both are infinite if z never comes near an edge of the quantizer.
+    yield close("inverses", 1 / found.table[noises], 1 / (2 * part.table[noises]), 1e-6)
     yield close("parts", found.table["alpha_r"], part.table["alpha_r"], 1e-6)
     each = part.scalar_model().symbol_error_rate()
     yield close("parts", found.scalar_model().symbol_error_rate(), each * (2 - each), 1e-5, 1e-12)
@@ -151,7 +153,7 @@ CLAIMS = (
         " rate and free energy are those of two real problems.",
         ("integrals over the plane", "the real theory of one part"),
         "1e-6 relative, and 1e-5 for the error rate",
-        two_parts.check("parts"),
+        two_parts.check("parts", "inverses"),
     ),
     beyond_paper(
         "complex.evolution",
