@@ -105,15 +105,15 @@ def two_parts(
     var, turn = noise * float(real.moments()[1]), np.exp(1j * angle * (kind == "turned"))
     grid = turn * np.add.outer(real.values, 1j * np.array(real.values)).ravel()
     whole = priors.Discrete(grid, np.outer(real.probs, real.probs).ravel().tolist())
-    channel = channels.AWGN if kind == "turned" else partial(channels.Quantizer, [-0.5, 0.3])
+    # Like the noise, the edges follow the size of x. Tens of deviations away, they leave nothing to compare.
+    edges = np.sqrt(real.moments()[0] ** 2 + real.moments()[1]) * np.array([-0.5, 0.3])
+    channel = channels.AWGN if kind == "turned" else partial(channels.Quantizer, edges.tolist())
     found, part = (
         subject.state_evolution(prior, channel(parts * var), beta, 1, None, channel(parts * wrong * var), iterations=2)
         for prior, parts in ((whole, 2), (real, 1))
     )
-    errors, noises = ["mse", "tau_x"], ["tau_r", "xi_r"]
-    yield close("parts", found.table[errors], 2 * part.table[errors], 1e-6, 1e-6 * var)
-    # Both are infinite if z never comes near an edge of the quantizer.
-    yield close("inverses", 1 / found.table[noises], 1 / (2 * part.table[noises]), 1e-6)
+    columns = ["mse", "tau_x", "tau_r", "xi_r"]
+    yield close("parts", found.table[columns], 2 * part.table[columns], 1e-6, 1e-6 * var)
     yield close("parts", found.table["alpha_r"], part.table["alpha_r"], 1e-6)
     each = part.scalar_model().symbol_error_rate()
     yield close("parts", found.scalar_model().symbol_error_rate(), each * (2 - each), 1e-5, 1e-12)
@@ -153,7 +153,7 @@ CLAIMS = (
         " rate and free energy are those of two real problems.",
         ("integrals over the plane", "the real theory of one part"),
         "1e-6 relative, and 1e-5 for the error rate",
-        two_parts.check("parts", "inverses"),
+        two_parts.check("parts"),
     ),
     beyond_paper(
         "complex.evolution",
