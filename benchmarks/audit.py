@@ -18,7 +18,7 @@ def audited(name, example, seed):
     surprises = example.surprises(found, "holds" if name in RIGHT else "fails")
     if surprises:
         print(f"{name}, seed {seed}: {'; '.join(surprises)}", flush=True)
-    return {"kind": kind, "verdict": found.verdict, "as expected": not surprises, "seconds": seconds}
+    return {"solver": name, "kind": kind, "verdict": found.verdict, "as expected": not surprises, "seconds": seconds}
 
 
 if __name__ == "__main__":
@@ -30,4 +30,5 @@ if __name__ == "__main__":
     table = pd.DataFrame(audited(name, (RIGHT | WRONG)[name], seed) for seed in options.seeds for name in options.only)
     print(pd.crosstab(table["kind"], table["verdict"]))
     print(f"{table['as expected'].sum()} of {len(table)} have the expected verdicts, first departure and diagnosis")
-    print(f"seconds: median {table['seconds'].median():.1f}, longest {table['seconds'].max():.1f}")
+    print(f"seconds: median {table['seconds'].median():.1f}; {(table['seconds'] > 20).sum()} audits took over 20")
+    print(table.groupby("solver")["seconds"].agg(["median", "max"]).nlargest(5, "max").round(1))

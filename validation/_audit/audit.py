@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import closing
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -12,9 +13,8 @@ from gamp.priors import Prior
 from validation._audit import words
 from validation._audit.curves import error_table
 from validation._audit.diagnosis import exact_explanation, looser_explanation
-from validation._audit.distance import difference, distance
-from validation._audit.ending import end_for
-from validation._audit.estimates import Estimates, PythonEstimates, x_hat_of
+from validation._audit.ending import judged_end
+from validation._audit.estimates import Estimates, PythonEstimates
 from validation._audit.evidence import COARSER, ERROR_RATE, FACTOR_MARGIN, FALL, MARGIN, Outcome, Path, Verdict
 from validation._audit.inner import first_wrong
 from validation._audit.loading import load_solver
@@ -27,6 +27,12 @@ from validation._progress import Steps
 # The iterations of the path that are judged. A solver that returns only its result is run anew for each.
 _PATH_STEPS = 8
 _UNKNOWN = "The cause is unknown: none of the mistakes that the audit tries reproduces this run."
+_ON_PURPOSE = " The end is right. If the solver damps or starts elsewhere on purpose, say so."
+_EM = "It is right until learning first changes the models, so the mistake may lie in its step of EM. "
+_UNDECIDED = (
+    "No mistake was found, but none is ruled out. If no reason stands below, try another seed, or take out safeguards"
+    " that move x̂, such as a cap on a variance."
+)
 
 
 def audit(
@@ -81,16 +87,26 @@ class _Inquiry:
     def __init__(self, pilot: Pilot, on_case: Callable[[], object]) -> None:
         self.pilot, setting = pilot, pilot.setting
         self.explanation = None if pilot.exact else exact_explanation(pilot)
-        self.reading = pilot.exact or (self.explanation.reading if self.explanation else pilot.nearest())
-        self.is_known = bool(pilot.exact or (self.explanation and self.explanation.is_proof))
+        known = self.explanation.reading if self.explanation and self.explanation.is_proof else pilot.exact
+        self.reading, self.is_known = known or pilot.nearest(pilot.leaders), known is not None
 
         # A departure that the pilot shows only later is judged too.
         agreeing = pilot.agreeing
         times = sorted({*range(1, _PATH_STEPS + 1), *range(agreeing + 1, min(agreeing + 3, pilot.length + 1))})
         self.path = Path(self.reading, pilot.stop.excused if pilot.stop else 0.0, times)
         self.on_path = self.path.decide(pilot.cases, on_case) if setting.has_known_path else None
-        self.end, self.obstacle = end_for(pilot, self.reading, is_known=self.is_known)
-        self.at_end = None if self.obstacle else self.end.decide(pilot.cases, on_case)
+        if self._may_start_elsewhere() and (other := pilot.restarted(self.reading)):
+            path = replace(self.path, reading=other)
+            if (outcome := path.decide(pilot.cases, on_case)).verdict != "fails":
+                self.reading, self.path, self.on_path = other, path, outcome
+        self.end, self.at_end, self.obstacle = judged_end(pilot, self.reading, on_case, is_known=self.is_known)
+        for case in pilot.estimates.suspects:
+            self.end.sample(case)
+
+    def _may_start_elsewhere(self) -> bool:
+        if self.is_known or self.on_path is None or self.on_path.verdict == "holds":
+            return False
+        return self.on_path.verdict == "inconclusive" or self._departure(self.on_path) == 1
 
     def report(self) -> Audit:
         pilot, first_look = self.pilot, self.pilot.cases.at_look(LOOKS[0])
@@ -109,7 +125,7 @@ class _Inquiry:
             cause = f"No mistake was found in x̂. But not all that the solver shows is as in the paper. {wrong[1]}"
         elif wrong:
             cause = f"{cause} {wrong[1]}"
-        default = "No mistake was found." if verdict == "holds" else "No mistake was found, but none is ruled out."
+        default = "No mistake was found." if verdict == "holds" else _UNDECIDED
         details = {"Path": f"{path or 'not judged'}. {path_text}", "Fixed point": f"{fixed_point}. {end_text}"}
         details |= {"No prediction": why_not, "Method": self._method()}
         conventions = words.conventions(pilot, self.reading, is_confirmed=self.is_known)
@@ -128,7 +144,7 @@ class _Inquiry:
 
     def _end_verdict(self) -> tuple[Verdict, str]:
         if self.at_end is None:
-            return "inconclusive", f"It was not compared: {self.obstacle}."
+            return "inconclusive", f"It was not judged: {self.obstacle}."
         return self.at_end.verdict, words.grounds(self.end, self.at_end, words.name_of(self.end.variant))
 
     def _path_verdict(self, fixed_point: Verdict) -> tuple[Verdict | None, str, int | None, str]:
@@ -144,18 +160,18 @@ class _Inquiry:
             ):
                 text += " From {} it differs by {:.0e}.".format(*found)
             return outcome.verdict, text, None, ""
-        if explanation:
+        if explanation and explanation.is_proof:
             departure = self.reading.agreeing(outcome.cases[LARGE][0], self.path.times[-1]) + 1
             text = text if outcome.verdict == "fails" else "The mistake is small, but the same at both sizes."
-            return "fails", text, departure if explanation.is_proof else self._departure(outcome), explanation.text
+            return "fails", text, departure, explanation.text
         if fixed_point != "fails" and (why := self._why_the_path_is_hidden(outcome)):
             return "inconclusive", why, None, ""
         departure = self._departure(outcome)
-        hint = " The end is right. If the solver damps or starts elsewhere on purpose, say so." * (
-            fixed_point == "holds"
-        )
-        cause = self._early_stop() or looser_explanation(pilot, self.reading, departure)
-        return "fails", text, departure, cause or _UNKNOWN + hint
+        cause = self._early_stop() or (explanation and explanation.text)
+        cause = cause or looser_explanation(pilot, self.reading, departure)
+        if not cause and not self.path.broken:
+            cause = _UNKNOWN + _ON_PURPOSE * (fixed_point == "holds")
+        return "fails", text, departure, _EM * bool(pilot.setting.learn and departure > 1 and cause) + cause
 
     def _departure(self, outcome: Outcome) -> int:
         return self.path.times[self.path.first_departure(outcome)]
@@ -164,9 +180,8 @@ class _Inquiry:
         pilot, advice = self.pilot, " To judge the end alone, say that the solver is damped."
         if pilot.stop and pilot.stop.after == 1:
             return "It gives the same x̂ for any number of iterations." + advice
-        first, again = pilot.estimate(1), pilot.estimates.fetch(pilot.case, 1)[1]
-        if first is not None and distance(difference(x_hat_of(again), first, pilot.case, pilot.setting.power)) > 0.1:
-            return "Two runs on the same data differ in x̂(1), as with a random start." + advice
+        if pilot.estimates.is_random(pilot.case, pilot.setting.power):
+            return "Its x̂(1) depends on more than A and y, as with a random start." + advice
         if pilot.setting.learn and self._departure(outcome) > 1:
             return "It parts from ours once learning begins. We take one step of EM in each iteration." + advice
         return ""
@@ -190,11 +205,11 @@ class _Inquiry:
         return " ".join(f"The solver {text}." for text in found if text)
 
     def _method(self) -> str:
-        small, large = self.pilot.setting.problems
+        small, large = (" × ".join(map(str, some[0].matrix.entries.shape)) for some in self.pilot.cases.at_look(1))
         return (
-            f"Seed {self.pilot.setting.seed}; A is {small.m} × {small.n} and {large.m} × {large.n}. A distance is"
+            f"Seed {self.pilot.setting.seed}; A is {small} and {large}. A distance is"
             f" ‖x̂ − x̂′‖/‖x̂′ − x‖ for the reference's x̂′. To hold, it must fall to {FALL:.0%} (margin {MARGIN:g}) as n"
             f" grows {SIZE_RATIO} times, and the Onsager term and the variance must be right to"
-            f' {COARSER * FACTOR_MARGIN:.0%}. A false "holds" and a false "fails" each have a chance of at most'
-            f" {ERROR_RATE:.0%}."
+            f' {COARSER * FACTOR_MARGIN:.0%}, as far as they move x̂. A false "holds" and a false "fails" each have a'
+            f" chance of at most {ERROR_RATE:.0%}."
         )

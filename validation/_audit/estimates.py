@@ -4,6 +4,7 @@ import traceback
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import islice
 from typing import Any, TypeAlias
 
@@ -11,6 +12,7 @@ import numpy as np
 
 from gamp import Iteration
 from gamp.internal import Array
+from validation._audit.distance import ROUNDING, gap
 from validation._audit.setting import Case, Matrix
 from validation._trials.parts import OwnFunction
 
@@ -39,6 +41,8 @@ class Estimates(ABC):
         self.habits: dict[str, str] = {}
         self.faults: dict[Case, str] = {}
         self.misconduct = ""
+        # Cases that are known to hold a fault before any is judged.
+        self.suspects: list[Case] = []
         self._known: dict[Case, dict[int, Step | None]] = {}
 
     def after(self, case: Case, counts: Sequence[int]) -> list[Step | None]:
@@ -64,6 +68,10 @@ class Estimates(ABC):
         if self._is_single:
             return {count: steps[0]}
         return dict(enumerate(steps + steps[-1:] * (count - len(steps)), 1))
+
+    def is_random(self, case: Case, power: float) -> bool:
+        """Whether x̂(1) is known to depend on more than A and y."""
+        return False
 
     # Whether the latest call gave its last estimate alone.
     _is_single = True
@@ -129,6 +137,12 @@ class PythonEstimates(Estimates):
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore", RuntimeWarning)
             return super().fetch(case, count)
+
+    def is_random(self, case: Case, power: float) -> bool:
+        """With the columns of A reversed, x̂ must come out reversed. That also shows random numbers from a seed."""
+        mirrored = replace(case, matrix=Matrix(case.matrix.entries[:, ::-1].copy()))
+        first, again = (x_hat_of(self.after(one, [1])[0]) for one in (case, mirrored))
+        return first is not None and again is not None and gap(again[::-1], first, power) > ROUNDING
 
     def _items(self, case: Case, count: int) -> Iterator[Any]:
         original, self._is_single = case.matrix.entries, True

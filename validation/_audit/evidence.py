@@ -7,14 +7,15 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cache, partial
+from itertools import pairwise
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from gamp.internal import Array
-from validation._audit.distance import ROUNDING, Course, difference, distance, gap
+from validation._audit.distance import ROUNDING, Course, difference, distance, gap, size_of, unit_of
 from validation._audit.estimates import Step, x_hat_of
-from validation._audit.reading import Reading
+from validation._audit.reading import LONGEST_LAST_STEP, Reading
 from validation._audit.setting import LARGE, LOOKS, Case, Cases
 from validation._audit.variant import Variant
 from validation._ledger.finding import Finding, Judgement, judgement
@@ -44,6 +45,8 @@ _FADING = 0.6
 _BIAS = 10
 # From the fixed point, so many iterations take a probe most of the way to its own.
 _PROBE_STEPS = 12
+# The most iterations that a solver is asked for. It is a judgement: with more, an audit would take minutes.
+LONGEST_RUN = 600
 
 
 class Sample(NamedTuple):
@@ -64,10 +67,14 @@ class Outcome(NamedTuple):
 
 @dataclass(eq=False)
 class Stage(ABC):
-    """The solver beside the reference at some times. After an early stop, the share `excused` of x̂ may differ."""
+    """The solver beside the reference at some times.
+
+    After an early stop the share `excused` of x̂ may differ, but by no more than the distance `most_excused`.
+    """
 
     reading: Reading
     excused: float
+    most_excused: float = field(default=np.inf, kw_only=True)
     # The cases in which the solver gave nothing, where the reference had no trouble.
     broken: list[Case] = field(default_factory=list, init=False)
 
@@ -97,10 +104,13 @@ class Stage(ABC):
         if None in theirs and self._is_sound(case):
             self.broken.append(case)
         changes = [
-            difference(x_hat_of(step), x_hat, case, self.power, ROUNDING + has_stopped * self.excused)
+            difference(x_hat_of(step), x_hat, case, self.power, ROUNDING + has_stopped * self._excuse(x_hat, case))
             for step, x_hat, has_stopped in zip(theirs, ours, stopped, strict=True)
         ]
         return Sample(theirs, ours, changes)
+
+    def _excuse(self, x_hat: Array, case: Case) -> float:
+        return min(self.excused, self.most_excused * unit_of(x_hat, case, self.power) / size_of(x_hat, self.power))
 
     def _is_sound(self, case: Case) -> bool:
         return self.course(case).is_at_rest
@@ -278,8 +288,13 @@ class End(Stage):
     def _sides(self, case: Case) -> tuple[list[Step | None], list[Array], list[bool]]:
         course = self.course(case)
         t = len(course) * (self.stretch if course.is_at_rest else 1)
-        t = min(t, self.reading.estimates.longest - self.reading.shift)
-        return self.reading.steps(case, [t]), [course.at(t)], [True]
+        t = min(t, LONGEST_RUN, self.reading.estimates.longest - self.reading.shift)
+        theirs = self.reading.steps(case, [t])
+        # A solver that stops early on one of our own iterates, which has nearly come to rest, is on its way to our end.
+        pairs = pairwise(record.x_hat for record in course.records) if self.excused else ()
+        resting = (later for earlier, later in pairs if gap(earlier, later, self.power) <= LONGEST_LAST_STEP)
+        met = (x_hat for x_hat in resting if gap(x_hat_of(theirs[0]), x_hat, self.power) <= ROUNDING)
+        return theirs, [next(met, course.at(t))], [True]
 
     def _probed(self, case: Case, departure: dict[str, list[float]]) -> list[Array | None]:
         found = self._on(case).departing(departure).estimates(case, _PROBE_STEPS, self.course(case).state)

@@ -25,8 +25,8 @@ def agreeing_steps(variant: Variant, case: Case, theirs: Sequence[Array | None])
     return agreeing
 
 
-def with_fitted_start(variant: Variant, case: Case, first: Array | None) -> Variant | None:
-    """With the x̂(0) and τ^x(0) that give this x̂(1), if two such numbers exist."""
+def with_fitted_start(variant: Variant, case: Case, first: Array | None, tolerance: float) -> Variant | None:
+    """With the x̂(0) and τ^x(0) that give this x̂(1) within the tolerance, if two such numbers exist."""
 
     def started(values: Array) -> Variant:
         return replace(variant, start=(variant.start[0] + values[0] * power**0.5, np.exp(values[1]) * power))
@@ -35,7 +35,7 @@ def with_fitted_start(variant: Variant, case: Case, first: Array | None) -> Vari
         return (trial := started(values)).step(case, trial.begin(case), {})[1].x_hat
 
     power = variant.setting.power
-    values = None if first is None else _solved(estimate, first, np.zeros(2), power)
+    values = None if first is None else _solved(estimate, first, np.zeros(2), power, tolerance)
     return None if values is None else started(values)
 
 
@@ -74,7 +74,7 @@ def _solved(
     target: Array,
     values: Array,
     power: float,
-    tolerance: float = ROUNDING,
+    tolerance: float,
     steps: int = _STEPS,
 ) -> Array | None:
     """Gauss-Newton, which gives up as soon as it stops gaining. Most suspicions are false, and should cost little."""
@@ -87,6 +87,8 @@ def _solved(
         return np.concatenate([residual.real, residual.imag])
 
     with np.errstate(all="ignore"):
+        if not np.isfinite(size_of(target, power)):
+            return None
         size = np.linalg.norm(residual := misfit(values))
         for _ in range(steps):
             if size <= ROUNDING * 1e-4 or not np.isfinite(size):

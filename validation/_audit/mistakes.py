@@ -39,6 +39,7 @@ _STALE_PARTS = {
     "old coefficient": "the previous iteration's coefficient",
     "old s_hat": "ŝ(t − 2)",
     "old residual": "the residual of two iterations before",
+    "new tau_p": "a ŝ that mixes two iterations, the previous p̂ with the new τ^p",
 }
 # The quantities that codes damp together, in the notation of `variant._Damping`.
 _DAMPED = (
@@ -49,7 +50,7 @@ _DAMPED = (
 )
 _SYMBOLS = {"x_hat": "x̂", "x_bar": "x̂", "s_hat": "ŝ", "p_hat": "p̂", "r_hat": "r̂", "residual": "the residual"}
 # Fitted values count as equal within this share. A value must be further than the second from 1 to be a mistake.
-_SAME, LEAST_MISTAKE = 2e-3, 0.02
+_SAME, _LEAST_MISTAKE = 2e-3, 0.02
 
 
 def mistakes_for(setting: Setting) -> list[Mistake]:
@@ -125,10 +126,13 @@ def sentence(mistake: Mistake, values: Sequence[float], beta: float) -> str:
     *early, last = values
     named = next((text for value, text in mistake.at if same(last, value)), "")
     if is_damping(mistake):
-        return _damping(mistake, last) if len(early) < 3 and 0 < last < 1 else ""
+        return _damping(mistake, last) if len(early) < 3 and _LEAST_MISTAKE < last < 1 else ""
     if not mistake.subject:
         # A stale term has no previous value at first, and codes put various things in its place.
         return named if len(early) < 3 else ""
+    is_signed = mistake.name in ("onsager", "step")
+    if all(abs(value - 1) <= _LEAST_MISTAKE for value in values) or (min(values) < -_SAME and not is_signed):
+        return ""
     if not early:
         return named or f"{mistake.subject} is scaled by {last:.3g}.{_hint(mistake, last, beta)}"
     if ratio := common_ratio(values):
@@ -148,7 +152,8 @@ def sentence(mistake: Mistake, values: Sequence[float], beta: float) -> str:
 
 
 def _hint(mistake: Mistake, factor: float, beta: float) -> str:
-    if same(beta, 1):
+    # A model's parameter has nothing to do with β, even if it is halved at β = 2.
+    if same(beta, 1) or "." in mistake.name:
         return ""
     if mistake.name == "matrix scale" and same(factor * beta, 1):
         return " So it expects A on another scale, with entries of variance 1/n: give matrix_scale = 1/beta."

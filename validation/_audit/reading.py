@@ -2,7 +2,7 @@
 
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product, takewhile
 from typing import Any, NamedTuple
@@ -14,13 +14,13 @@ from gamp.internal import Array, traits
 from validation._audit.distance import ROUNDING, Course, difference, distance, gap
 from validation._audit.estimates import Estimates, Step, x_hat_of
 from validation._audit.fitting import agreeing_steps, with_fitted_start
-from validation._audit.setting import SMALL, Case, Cases, Setting, Start
+from validation._audit.setting import LARGE, SMALL, Case, Cases, Setting, Start
 from validation._audit.variant import Variant
 
 # The most iterations that the pilot follows one by one, and the count by which an early stop must have come.
 _FOLLOWED, _FAR = 40, 200
 # A last step above this share of the size of x is no convergence. One below the second is the end of the digits.
-_LONGEST_LAST_STEP, _SHORTEST_LAST_STEP = 0.02, 1e-13
+LONGEST_LAST_STEP, _SHORTEST_LAST_STEP = 0.02, 1e-13
 # A less usual variant is preferred only if it leaves at most this share of the distance.
 _CLEARLY_NEARER = 0.9
 # The small cases by which one is chosen. There the variants differ most.
@@ -39,25 +39,32 @@ class Stop(NamedTuple):
 class Reading:
     """The solver taken as a `variant` that needs a count of t + `shift` to give x̂(t).
 
-    With `fits_start`, the variant's start is found anew for each case, from the solver's x̂(1).
+    With a `start_tolerance`, the variant's start is found anew for each case, so that it gives the solver's x̂(1).
     """
 
     estimates: Estimates
     variant: Variant
     shift: int = 0
-    fits_start: bool = False
+    start_tolerance: float = 0
+    _started: dict[Case, Variant] = field(default_factory=dict, init=False, compare=False)
 
     def steps(self, case: Case, times: Sequence[int]) -> list[Step | None]:
         """A solver that takes a first step before its loop never shows x̂(1), so the variant's own stands in."""
-        unseen: list[Step | None] = [{"x_hat": self.variant.estimates(case, 1)[0]} for t in times if t + self.shift < 1]
+        unseen: list[Step | None] = [
+            next(({"x_hat": x_hat} for x_hat in self.variant.estimates(case, 1)), None)
+            for t in times
+            if t + self.shift < 1
+        ]
         return unseen + self.estimates.after(case, [t + self.shift for t in times[len(unseen) :]])
 
     def path(self, case: Case, length: int) -> list[Array | None]:
         return [x_hat_of(step) for step in self.steps(case, range(1, length + 1))]
 
     def on(self, case: Case) -> Variant:
-        fitted = self.fits_start and with_fitted_start(self.variant, case, self.path(case, 1)[0])
-        return fitted or self.variant
+        if self.start_tolerance and case not in self._started:
+            fitted = with_fitted_start(self.variant, case, self.path(case, 1)[0], self.start_tolerance)
+            self._started[case] = fitted or self.variant
+        return self._started.get(case, self.variant)
 
     def agreeing(self, case: Case, length: int) -> int:
         return agreeing_steps(self.on(case), case, self.path(case, length))
@@ -71,7 +78,8 @@ def right_variants(setting: Setting) -> list[Variant]:
     elif setting.method == "sum-product" or traits.at_residual_level(setting.models[0]):
         # For max-sum, τ^r is no estimate of the noise. Another level would minimise another function.
         forms += [("nominal", 0), ("scalar", 0)]
-    return [Variant(setting, *form, setting.own_start) for form in forms]
+    found = [Variant(setting, *form, setting.own_start) for form in forms]
+    return found + [Variant(setting, "nominal", 0, setting.own_start, by_median=True)] * (("nominal", 0) in forms)
 
 
 def _starts(setting: Setting) -> list[Start]:
@@ -116,7 +124,7 @@ class Pilot:
             return None
         # The rest of a geometric series, with room for cases that converge more slowly.
         rate = np.clip(step / (before or step), 0.5, 0.97)
-        return Stop(count, step, 3 * max(before, step) * rate / (1 - rate) if step <= _LONGEST_LAST_STEP else 0.0)
+        return Stop(count, step, 3 * max(before, step) * rate / (1 - rate) if step <= LONGEST_LAST_STEP else 0.0)
 
     @cached_property
     def length(self) -> int:
@@ -127,16 +135,22 @@ class Pilot:
     @cached_property
     def ranked(self) -> list[tuple[Reading, int]]:
         """Each reading with the iterations for which it agrees to rounding, the longest first."""
-        first = self.estimate(1)
-        shifts = (0, 1) if first is not None and np.all(first == first[0]) else (0, -1)
         listed = [
             Reading(self.estimates, replace(variant, start=start), shift)
-            for shift, start, variant in product(shifts, _starts(self.setting), right_variants(self.setting))
+            for shift, start, variant in product(self._shifts, _starts(self.setting), right_variants(self.setting))
         ]
-        found = [(one, one.agreeing(self.case, self.length)) for one in listed]
-        if self.setting.start is None and all(steps < self.length for _, steps in found):
-            found += [(one, self.length) for one in self._with_own_start(max(shifts))]
+        # Without noise, a start at τ^x = 0 has no first step.
+        found = [(one, one.agreeing(self.case, self.length)) for one in listed if one.variant.estimates(self.case, 1)]
+        if self.length > 1 and all(steps < self.length for _, steps in found):
+            # Any two numbers are a fair start. But they could hide a wrong first step, unless all the rest agrees.
+            fitted = ((one, one.agreeing(self.case, self.length)) for one in self.own_starts)
+            found += [(one, steps) for one, steps in fitted if steps == self.length]
         return sorted(found, key=self._merit, reverse=True)
+
+    @property
+    def _shifts(self) -> tuple[int, int]:
+        first = self.estimate(1)
+        return (0, 1) if first is not None and np.all(first == first[0]) else (0, -1)
 
     def _merit(self, pair: tuple[Reading, int]) -> float:
         """How many of the solver's own estimates agree. An x̂(1) that only stands in does not count."""
@@ -148,13 +162,27 @@ class Pilot:
         """For how many iterations the best reading agrees to rounding."""
         return self.ranked[0][1]
 
-    def _with_own_start(self, shift: int) -> Iterator[Reading]:
-        """Any two numbers are a fair start, provided that the whole path then agrees."""
-        for variant in right_variants(self.setting):
+    @cached_property
+    def own_starts(self) -> list[Reading]:
+        """The readings whose fitted start gives the solver's x̂(1) to rounding."""
+        return [one for one in self._with_fitted_start(ROUNDING) if one.agreeing(self.case, 1)]
+
+    def _with_fitted_start(self, tolerance: float) -> Iterator[Reading]:
+        for variant in right_variants(self.setting) if self.setting.start is None else ():
             for residual in (None,) if variant.residual is None else (0, 1):
-                reading = Reading(self.estimates, replace(variant, residual=residual), shift, fits_start=True)
-                if self.length > 1 and reading.agreeing(self.case, self.length) == self.length:
-                    yield reading
+                yield Reading(self.estimates, replace(variant, residual=residual), max(self._shifts), tolerance)
+
+    def restarted(self, reading: Reading) -> Reading | None:
+        """The nearest with a start of its own, if such a start takes away most of this reading's gap in x̂(1)."""
+        case, power = self.cases.first(LARGE, 1)[0], self.setting.power
+
+        def first_gap(one: Reading) -> float:
+            return gap(one.path(case, 1)[0], next(iter(one.on(case).estimates(case, 1)), None), power)
+
+        if reading.start_tolerance or (before := first_gap(reading)) <= ROUNDING:
+            return None
+        better = [one for one in self._with_fitted_start(np.inf) if first_gap(one) < before / 2]
+        return self.nearest(better) if better else None
 
     @property
     def exact(self) -> Reading | None:
@@ -169,8 +197,8 @@ class Pilot:
             distinct.setdefault((one.shift, (np.round(run, 8) + 0.0).tobytes()), one)
         return list(distinct.values())
 
-    def nearest(self) -> Reading:
-        """The leader that stays nearest in the first iterations."""
+    def nearest(self, readings: Sequence[Reading]) -> Reading:
+        """The one that stays nearest in the first iterations."""
         length, power = min(self.agreeing + 3, self.length), self.setting.power
 
         def total(reading: Reading) -> float:
@@ -183,7 +211,7 @@ class Pilot:
             ]
             return float(np.mean(changes[reading.shift < 0 :] or [1.0])) * (1 + (reading.shift < 0))
 
-        return self.leaders[clearly_least([total(reading) for reading in self.leaders])]
+        return readings[clearly_least([total(reading) for reading in readings])]
 
 
 def clearly_least(distances: Sequence[float]) -> int:

@@ -11,8 +11,9 @@ import numpy as np
 
 from gamp import Iteration
 from gamp.internal import Array
-from validation._audit.distance import Course
+from validation._audit.distance import Course, gap
 from validation._audit.estimates import Estimates
+from validation._audit.reading import LONGEST_LAST_STEP
 from validation._audit.setting import Case
 from validation._audit.variant import Variant
 from validation._files.data import LOADERS
@@ -47,6 +48,11 @@ class SavedEstimates(Estimates):
             if others:
                 raise ValueError(f"both {path} and {others[0]} exist; remove the one that is not meant")
             self._columns[case] = self._read(path, case)
+        # If every file has one column, the code saves only its result.
+        if any(len(one["x_hat"]) > 1 for one in self._columns.values()):
+            for case in cases:
+                self._columns[case]["x_hat"] = self._reached(case, found[case][0], reference.setting.power)
+        self.suspects = [case for case in cases if not np.isfinite(self._columns[case]["x_hat"]).all()]
         if strangers := [case for case in cases if self._is_unrelated(case, reference)]:
             raise ValueError(
                 f"{len(strangers)} of the result files, such as {found[strangers[0]][0]}, seem to be from other cases:"
@@ -80,10 +86,26 @@ class SavedEstimates(Estimates):
             with suppress(ValueError):
                 found[name] = np.atleast_2d(_tables(source, name)[0])
         found = {name: values.T if not is_transposed else values for name, values in found.items()}
-        found = {name: values.T if len(values) == 1 and name != "x_hat" else values for name, values in found.items()}
-        # Columns that were set aside, and not reached because of an early stop.
-        used = np.flatnonzero(found["x_hat"].any(axis=1))
-        return found | {"x_hat": found["x_hat"][: used[-1] + 1 if used.size else None]}
+        return {name: values.T if len(values) == 1 and name != "x_hat" else values for name, values in found.items()}
+
+    def _reached(self, case: Case, path: Path, power: float) -> Array:
+        """The estimates, without the zeros or NaN that stand for iterations after an early stop."""
+        rows = self._columns[case]["x_hat"]
+        used = np.flatnonzero(rows.any(axis=1) & ~np.isnan(rows).all(axis=1))
+        reached = rows[: used[-1] + 1 if used.size else None]
+        with np.errstate(all="ignore"):
+            is_moving = len(reached) < 2 or not gap(reached[-2], reached[-1], power) <= LONGEST_LAST_STEP
+        # One less is a count that includes the start.
+        if is_moving and len(rows) < self.longest - 1 and np.isfinite(rows).all():
+            raise ValueError(
+                f"{path} has {len(rows)} of the {self.longest} iterations, and x̂ still moves in the last: the file is"
+                " cut short, or the code was stopped too early"
+            )
+        if np.isnan(rows[len(reached) :]).any():
+            if is_moving:
+                return rows
+            self.habits["nan"] = "Some tables end in NaN after x̂ has come to rest. That was taken for an early stop."
+        return reached
 
     def _is_unrelated(self, case: Case, reference: Variant) -> bool:
         def best(estimates: Any) -> float:
@@ -95,7 +117,9 @@ class SavedEstimates(Estimates):
         with np.errstate(all="ignore"):
             if not (theirs := best(self._columns[case]["x_hat"])) < _BELONGS:
                 return False
-            ours = best([record.x_hat for record in Course.of(reference, case, 3).records])
+            # A last estimate alone is uncorrelated too where GAMP itself goes astray.
+            course = Course.of(reference, case, 3 if len(self._columns[case]["x_hat"]) > 1 else self.longest)
+            ours = best([course.last])
         return ours > _TELLING and theirs < _BELONGS * ours
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from gamp.channels import Channel
 from gamp.internal import Array, Field, Method, argument, default_start, in_field, require_models
 from gamp.priors import Prior
+from validation._audit.memory import Memory
 from validation._trials.experiment import Experiment
 from validation._trials.problem import Estimator, Problem, signal_power
 from validation._trials.symmetry import hides_the_sign
@@ -82,6 +83,10 @@ class Setting:
     def models(self) -> tuple[Prior, Channel]:
         """Those with which the solver starts."""
         return in_field(self.assumed_prior, self.field), self.assumed_channel
+
+    @cached_property
+    def memory(self) -> Memory:
+        return Memory(self.method)
 
     @cached_property
     def own_start(self) -> Start:

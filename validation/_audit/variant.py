@@ -13,12 +13,14 @@ import numpy as np
 
 from gamp import Iteration
 from gamp.channels import Channel
-from gamp.internal import Array
+from gamp.internal import Array, mean_square
 from gamp.priors import Prior
 from validation._audit.setting import Case, Setting, Start
 
 # What a model raises for a variance or an argument that a run has spoilt.
 BREAKDOWN = (ValueError, ArithmeticError)
+# Of the size of a Gaussian number of variance 1. The real one has the digits that codes give it.
+_SQUARED_MEDIANS = {"real": 0.6745**2, "complex": np.log(2)}
 
 
 class State(NamedTuple):
@@ -36,7 +38,8 @@ class State(NamedTuple):
 class Variant:
     """`variances` are Algorithm 1's, Algorithm 2's, or those with ‖A‖² taken as its mean, n times the matrix scale.
 
-    From the iteration `residual` on, g_in is given the noise that the residual shows, in place of τ^r.
+    From the iteration `residual` on, g_in is given the noise that the residual shows, in place of τ^r. That comes
+    from its mean square, or `by_median` from the median of its size.
     `departures` has for each name in `step` a value for each iteration; the last one repeats.
     """
 
@@ -44,6 +47,7 @@ class Variant:
     variances: Literal["vector", "scalar", "nominal"]
     residual: int | None
     start: Start
+    by_median: bool = False
     departures: Mapping[str, Sequence[float]] = field(default_factory=dict)
 
     def departing(self, departures: Mapping[str, Sequence[float]]) -> "Variant":
@@ -84,9 +88,12 @@ class Variant:
         scale = factor("matrix scale") * (1 if self.variances == "nominal" else gain**2)
         tau_p = damping.of("tau_p", factor("tau_p") * scale * self._spread(case, last.tau_x, 0), last.tau_p)
         z_hat = gain * (A @ last.x_hat)
-        p_hat = damping.of("p_hat", z_hat - _onsager(tau_p, state, departures), last.p_hat)
+        onsager = _onsager(tau_p, state, departures)
+        if t and "new tau_p" in departures:
+            onsager = factor("new tau_p") * tau_p * channel.g_out(t, last.p_hat, case.y, tau_p, setting.method)[0]
+        p_hat = damping.of("p_hat", z_hat - onsager, last.p_hat)
 
-        s_hat, tau_s = channel.g_out(t, p_hat, case.y, factor("tau_p in g_out") * tau_p, setting.method)
+        s_hat, tau_s = setting.memory.g_out(channel, t, p_hat, case.y, factor("tau_p in g_out") * tau_p)
         s_hat = damping.of("s_hat", factor("g_out") * s_hat, last.s_hat)
         tau_s = damping.of("tau_s", factor("g_out") * factor("tau_s") * tau_s, last.tau_s)
 
@@ -100,11 +107,11 @@ class Variant:
 
         level = tau_r
         if (self.residual is not None and t >= self.residual) or "residual level" in departures:
-            level = tau_r**2 * scale * self._spread(case, np.full(s_hat.size, np.mean(np.abs(s_hat) ** 2)), 1)
+            level = tau_r**2 * scale * self._spread(case, np.full(s_hat.size, self._power(s_hat)), 1)
         level = factor("level") * factor("residual level") * level
         if "noise in level" in departures:
             level = level + (factor("noise in level") - 1) * vars(channel)["var"] / setting.matrix_scale
-        x_hat, variance = prior.g_in(t, r_hat, factor("tau_r in g_in") * level, setting.method)
+        x_hat, variance = setting.memory.g_in(prior, t, r_hat, factor("tau_r in g_in") * level)
         x_hat = factor("x_hat") * x_hat
         # The Onsager term needs τ^r times the slope, at whatever level g_in worked.
         tau_x = damping.of("tau_x", variance * (tau_r / level), last.tau_x)
@@ -118,6 +125,11 @@ class Variant:
         shown = record._replace(x_hat=x_hat if "unshown" in damping.names else kept)
         following = State(t + 1, record, last if t else record, x_bar, prior, channel)
         return following, shown._replace(tau_r=level, tau_x=tau_x * (level / tau_r))
+
+    def _power(self, values: Array) -> float:
+        if not self.by_median:
+            return mean_square(values)
+        return float(np.median(np.abs(values)) ** 2 / _SQUARED_MEDIANS[self.setting.field])
 
     def _spread(self, case: Case, variances: Array, axis: int) -> Any:
         """|A|² times the variances if `axis` is 0, or its transpose times them if it is 1."""

@@ -18,12 +18,16 @@ _VARIANCES = {
 
 
 def name_of(variant: Variant) -> str:
-    return _VARIANCES[variant.variances] if variant.residual is None else "AMP with variances from the residual"
+    if variant.residual is None:
+        return _VARIANCES[variant.variances]
+    return "AMP with variances from the residual" + "'s median" * variant.by_median
 
 
 def conventions(pilot: Pilot, reading: Reading, *, is_confirmed: bool) -> list[str]:
     """The reading's own are named only if it is confirmed."""
-    found, own = [], pilot.setting.own_start
+    found, own, power = [], pilot.setting.own_start, pilot.setting.power
+    if reading.start_tolerance and not is_confirmed:
+        found.append("It has a start of its own, which was fitted to its x̂(1).")
     if is_confirmed:
         found.append(f"It is written as {name_of(reading.variant)}.")
         if not np.allclose(start := reading.on(pilot.cases.first(LARGE, 1)[0]).start, own):
@@ -33,7 +37,8 @@ def conventions(pilot: Pilot, reading: Reading, *, is_confirmed: bool) -> list[s
             found.append("Its count of iterations includes the start.")
         if reading.shift < 0:
             found.append("Its count of iterations leaves out the first, so x̂(1) was not seen.")
-    if (stop := pilot.stop) and stop.excused:
+    # An x̂ that has reached x stands still without any rule for stopping.
+    if (stop := pilot.stop) and stop.excused and gap(pilot.estimate(stop.after), pilot.case.x, power) > ROUNDING:
         found.append(
             f"It stops early, once a step is about {stop.last_step:.0e} of the size of x. After that, a difference"
             f" of {stop.excused:.0e} of that size is allowed."
@@ -73,7 +78,11 @@ def grounds(stage: Stage, outcome: Outcome, other: str) -> str:
     # The first that fails, or else the first that is undecided.
     place, worst = min(enumerate(outcome.judgements), key=lambda pair: (not pair[1].fails, pair[1].holds))
     if worst.finding.name == "factor":
-        return f"It differs from {other} as if {worst.finding.where} were scaled by {worst.interval:.3f}."
+        side = "large" if worst.interval.value > 1 else "small"
+        return (
+            f"It differs from {other} in the way that it would if {worst.finding.where} were too {side}. The fitted"
+            f" factor is {worst.interval:.3f}."
+        )
     k = int(np.argmax(means[1])) if worst.holds else place % len(stage.labels)
     text = (
         f"At {stage.labels[k]} its distance from {other} is {means[0][k]:.2g} for n = {small[0].x.size:,}"

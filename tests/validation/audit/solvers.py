@@ -57,9 +57,9 @@ def probit(p, y, tau, noise=PROBIT_NOISE):
 
 
 def gamp_steps(A, y, iterations, g_in=posterior, g_out=awgn, *, start=RHO, vector=False, damping=0, **wrong):
-    """Yields every quantity. The names in `wrong` are factors, which may be functions of t, apart from `stale`."""
+    """Yields every quantity. The names in `wrong` are factors, which may be functions of t, or `stale` or `x_start`."""
     (m, n), squares = A.shape, A**2 if vector else None
-    x_hat, tau_x, s_hat, tau_p = np.zeros(n), np.full(n, start), np.zeros(m), 0
+    x_hat, tau_x, s_hat, tau_p = np.zeros(n) + wrong.pop("x_start", 0), np.full(n, start), np.zeros(m), 0
     for t in range(iterations):
         factor = {name: value(t) if callable(value) else value for name, value in wrong.items()}.get
         old, tau_p = tau_p, factor("tau_p", 1) * (squares @ tau_x if vector else n / m * tau_x.mean())
@@ -85,7 +85,12 @@ def mean_square(z):
 
 
 def from_median(z):
-    return (np.median(np.abs(z)) / special.ndtri(0.75)) ** 2
+    return (np.median(np.abs(z)) / 0.6745) ** 2
+
+
+def from_quartiles(z):
+    """Right, and no form that the audit knows."""
+    return (np.ptp(np.quantile(z, [0.25, 0.75])) / (2 * special.ndtri(0.75))) ** 2
 
 
 def amp(A, y, iterations, eta=posterior, level=mean_square, *, onsager=1, tol=0, gain=1):
@@ -111,6 +116,16 @@ def with_a_probe(r, tau):
 def counts_the_start(A, y, iterations):
     iterates = [np.zeros(A.shape[1]), *(step["x_hat"] for step in gamp_steps(A, y, iterations - 1))]
     return np.column_stack(iterates)
+
+
+def overwrites_tau_p(A, y, iterations):
+    """It forms ŝ(t − 1) anew, when τ^p is already the next one."""
+    x_hat, tau_x, p_hat = np.zeros(A.shape[1]), RHO, y
+    for _ in range(iterations):
+        tau_p = BETA * np.mean(tau_x)
+        p_hat = A @ x_hat - tau_p * awgn(p_hat, y, tau_p)[0]
+        x_hat, tau_x = posterior(x_hat + (y - p_hat) @ A, NOISE + tau_p)
+    return x_hat
 
 
 def single_column(A, y, iterations):
@@ -144,18 +159,22 @@ RIGHT = {
     "early-stop": Example(partial(amp, tol=1e-4), SPARSE, "stops early"),
     "single-column": Example(single_column, SPARSE, "single precision"),
     "residual": Example(amp, SPARSE, "from the residual"),
-    "median": Example(partial(amp, level=from_median), SPARSE, "legitimate"),
+    "median": Example(partial(amp, level=from_median), SPARSE, "residual's median"),
+    "quartiles": Example(partial(amp, level=from_quartiles), SPARSE, "legitimate"),
+    "noiseless": Example(partial(gamp, noise=0.0), SPARSE | {"channel": channels.AWGN(0)}, "Algorithm 2"),
     "monte-carlo-slope": Example(partial(amp, eta=with_a_probe), SPARSE, "legitimate"),
     "damped": Example(partial(gamp, damping=0.4), SPARSE | {"damped": True}, "not judged"),
     "probit": Example(partial(one_bit, vector=True), PROBIT, "Algorithm 1"),
     "probit-damped": Example(partial(one_bit, damping=0.3), PROBIT | {"damped": True}),
     "lasso": Example(max_sum, LASSO, "Algorithm 2"),
     "threshold": Example(partial(amp, eta=threshold), THRESHOLD, "from the residual"),
-    "threshold-median": Example(partial(amp, eta=threshold, level=from_median), THRESHOLD, "legitimate"),
+    "threshold-quartiles": Example(partial(amp, eta=threshold, level=from_quartiles), THRESHOLD, "legitimate"),
 }
 WRONG = {
     "no-onsager": Example(partial(amp, onsager=0), SPARSE, "Onsager term is missing", 2, "fails"),
     "onsager-15%": Example(partial(gamp, onsager=0.85), SPARSE, "(5b) is scaled by 0.85", 2, "fails"),
+    "start-and-onsager": Example(partial(gamp, onsager=0.85, start=0.37), SPARSE, "scaled by 0.85", 2, "fails"),
+    "time-index": Example(overwrites_tau_p, SPARSE, "mixes two iterations", 2, None),
     "first-onsager": Example(partial(gamp, onsager=lambda t: t != 1), SPARSE, "first Onsager term", 2),
     "stale-onsager": Example(partial(gamp, stale=1, vector=True), SPARSE, "stale", 2),
     "beta-inverted": Example(partial(amp, onsager=BETA**-2), SPARSE, "β in place of 1/β", 2, "fails"),
@@ -173,8 +192,10 @@ WRONG = {
     "damped-noise": Example(
         partial(gamp, damping=0.3, noise=1.2 * NOISE), SPARSE | {"damped": True}, "", None, "fails"
     ),
-    "median-onsager": Example(partial(amp, level=from_median, onsager=0.85), SPARSE, "Onsager", 2, None),
-    "median-variance": Example(partial(amp, level=lambda z: 1.2 * from_median(z)), SPARSE, "variance", 1, "fails"),
+    "quartiles-onsager": Example(partial(amp, level=from_quartiles, onsager=0.85), SPARSE, "Onsager", 2, None),
+    "quartiles-variance": Example(
+        partial(amp, level=lambda z: 1.2 * from_quartiles(z)), SPARSE, "variance", 1, "fails"
+    ),
     "probit-onsager": Example(partial(one_bit, onsager=1.15), PROBIT, "(5b) is scaled by 1.15", 2, "fails"),
     "probit-variance": Example(partial(one_bit, tau_p=1.2, vector=True), PROBIT, "(5a) is scaled by 1.2", 1, "fails"),
     "probit-slope": Example(partial(one_bit, tau_s=0.8), PROBIT, "slope τ^s", 1, "fails"),

@@ -45,5 +45,6 @@ def nan_from_the_third(A, y, iterations):
 def test_the_fault_is_named(solver, departure, words):
     found = validation.audit(solver, **SPARSE, progress=False)
     assert (found.verdict, found.first_departure) == ("fails", departure)
+    assert found.diagnosis.startswith("The solver ")
     assert words in found.diagnosis
     assert str(found).startswith("Audit: fails")

@@ -47,17 +47,17 @@ def test_the_csv_files_hold_the_very_numbers_of_the_mat_files(solved):
 
 
 def test_right_results_hold_also_as_csv_and_transposed(folder, capsys):
-    as_csv(folder, "small-1")
+    as_csv(folder, "small-1", lambda table: np.where(np.arange(40) < 30, table, np.nan))
     as_csv(folder, "large-2", np.transpose)
     assert main(["audit", str(folder), "--figure", str(folder / "errors")]) == 0
-    assert "transposed" in capsys.readouterr().out
+    assert {"transposed:", "NaN"} <= set(capsys.readouterr().out.split())
     assert (folder / "errors.png").exists()
 
 
-def test_nan_in_a_file_is_the_solvers_fault(folder, capsys):
-    as_csv(folder, "large-1", lambda table: np.where(np.arange(40) < 4, table, np.nan))
+def test_nan_in_any_large_file_is_the_solvers_fault(folder, capsys):
+    as_csv(folder, "large-30", lambda table: np.where(np.arange(40) < 4, table, np.nan))
     assert main(["audit", str(folder)]) == 1
-    assert "returned NaN at iteration 5, in the case large-1" in " ".join(capsys.readouterr().out.split())
+    assert "returned NaN at iteration 5, in the case large-30" in " ".join(capsys.readouterr().out.split())
 
 
 def cut(path):
@@ -72,6 +72,7 @@ SPOILT = {
     "missing": (lambda f: (f / "results/large-3.mat").unlink(), "1 of the 160 result files are missing.*large-3"),
     "cut mat": (lambda f: cut(f / "results/small-2.mat"), "small-2.mat.*cut short"),
     "cut csv": (lambda f: cut(as_csv(f, "small-2")), "small-2.csv.*cut short"),
+    "cut at a line's end": (lambda f: as_csv(f, "large-1", lambda table: table.T[:3]), "3 of the 40 iterations"),
     "other size": (lambda f: shutil.copy(f / "results/large-1.mat", f / "results/small-1.mat"), "n = 150 rows"),
     "other case": (lambda f: shutil.copy(f / "results/large-1.mat", f / "results/large-2.mat"), "large-2.*other cases"),
     "twice": (lambda f: (f / "results/small-1.csv").touch(), "both .*small-1.mat and"),

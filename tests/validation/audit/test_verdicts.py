@@ -17,21 +17,21 @@ audit = partial(validation.audit, progress=False)
 USUAL_ENTRIES = setting._ENTRIES
 
 
-@pytest.mark.parametrize("name", ["algorithm-2", "counts-the-start", "single-column", "early-stop", "lasso"])
+@pytest.mark.parametrize("name", ["algorithm-2", "counts-the-start", "single-column", "early-stop", "noiseless"])
 def test_a_right_solver_holds(name):
     example = RIGHT[name]
     assert example.surprises(found := audit(example.solver, **example.setting), "holds") == [], found
     assert found
 
 
-@pytest.mark.parametrize("name", ["beta-inverted", "no-noise", "damping", "threshold-20%"])
+@pytest.mark.parametrize("name", ["start-and-onsager", "time-index", "no-noise", "damping", "threshold-20%"])
 def test_a_wrong_solver_fails(name):
     example = WRONG[name]
     assert example.surprises(found := audit(example.solver, **example.setting), "fails") == [], found
     assert not found
 
 
-@pytest.mark.parametrize(("example", "verdict"), [(RIGHT["median"], "holds"), (WRONG["median-onsager"], "fails")])
+@pytest.mark.parametrize(("example", "verdict"), [(RIGHT["quartiles"], "holds"), (WRONG["quartiles-onsager"], "fails")])
 def test_a_variant_that_is_not_recognised_is_judged_by_its_two_sizes(example, verdict, monkeypatch):
     monkeypatch.setattr(setting, "_ENTRIES", USUAL_ENTRIES)
     assert example.surprises(found := audit(example.solver, **example.setting), verdict) == [], found
@@ -48,6 +48,29 @@ def test_the_first_wrong_quantity_is_named_with_its_equation(mistake, t, name, e
     assert f"equation {equation}" in found.diagnosis
     assert found.plot().data is found.table
     assert f"<b>Audit: fails, first at iteration {t}</b>" in found._repr_html_()
+
+
+def test_an_early_stop_cannot_hide_a_wrong_end():
+    def solver(A, y, iterations):
+        x_hat = 0
+        for step in solvers.gamp_steps(A, y, iterations, damping=0.3, noise=1e-4):
+            x_hat, before = step["x_hat"], x_hat
+            yield x_hat
+            if np.linalg.norm(x_hat - before) < 1e-2 * np.linalg.norm(x_hat):
+                return
+
+    found = audit(solver, **SPARSE | {"channel": channels.AWGN(1e-6)}, damped=True)
+    assert found.verdict == "inconclusive"
+    assert "Tighten its tolerance" in found.details["Fixed point"]
+
+
+def test_a_random_start_from_a_seed_hides_the_path():
+    def solver(A, y, iterations):
+        start = 0.1 * np.random.default_rng(0).standard_normal(A.shape[1])
+        return solvers.gamp_steps(A, y, iterations, x_start=start)
+
+    found = audit(solver, **SPARSE)
+    assert (found.path, found.fixed_point) == ("inconclusive", "holds")
 
 
 def test_the_table_has_the_errors_and_their_prediction(capsys):
