@@ -121,8 +121,10 @@ def looser_explanation(pilot: Pilot, reading: Reading, first_departure: int) -> 
         fitted = fitted_departures(reading.on(case), case, theirs, {mistake.name: 1}, _LEFT)
         if fitted and (text := sentence(mistake, fitted[mistake.name], beta)):
             texts[mistake] = text
-    text = _one_of([*texts]) or next(iter(texts.values()), "")
-    return text and f"{text} With that put into our own code, at least {1 - _LEFT:.0%} of the difference goes."
+    if not texts:
+        return ""
+    text = _one_of([*texts]) or f"The exact cause is unknown, but this comes near. {next(iter(texts.values()))}"
+    return f"{text} With that put into our own code, at least {1 - _LEFT:.0%} of the difference goes."
 
 
 def _two_factors(pilot: Pilot, reading: Reading) -> str | None:
