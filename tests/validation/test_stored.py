@@ -3,10 +3,12 @@
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import validation
+from tests.validation.audit.solvers import gamp_steps
 from validation._reports import terminal
 
 STORED = Path(__file__).parent / "stored"
@@ -25,6 +27,22 @@ def test_a_sweep_of_version_2_opens_and_still_knows_its_code(tmp_path):
     assert validation.dry_run(spec, folder).trials.tolist() == [0] * 4
     assert (len(validation.load_trials(folder)), len(validation.load_theory(folder))) == (4 * 2 * 4 * 3, 4 * 2 * 3)
     pd.testing.assert_frame_equal(validation.sweep(spec, folder), pd.read_csv(STORED / "sweep-2" / "summary.csv"))
+
+
+def test_cases_of_version_1_are_still_judged(tmp_path):
+    """The sample has tiny matrices, and only the two files that an audit reads."""
+    folder = Path(shutil.copytree(STORED / "cases-1", tmp_path / "cases"))
+    (folder / "results").mkdir()
+    with np.load(folder / "truth.npz") as truth:
+        for size in ("small", "large"):
+            for k, y in enumerate(truth[f"{size}_y"], 1):
+                steps = gamp_steps(
+                    truth[f"{size}_A"], y, 20, lambda r, v: (r / (1 + v), v / (1 + v)), start=1, noise=0.5
+                )
+                np.save(folder / f"results/{size}-{k}.npy", np.column_stack([one["x_hat"] for one in steps]))
+    found = validation.audit_folder(folder, progress=False)
+    assert found, found
+    assert "16 × 8 and 96 × 48" in found.details["Method"]
 
 
 @pytest.mark.parametrize(
