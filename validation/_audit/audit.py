@@ -87,7 +87,8 @@ class _Inquiry:
     def __init__(self, pilot: Pilot, on_case: Callable[[], object]) -> None:
         self.pilot, setting = pilot, pilot.setting
         self.explanation = None if pilot.exact else exact_explanation(pilot)
-        known = self.explanation.reading if self.explanation and self.explanation.is_proof else pilot.exact
+        proof = self.explanation if self.explanation and self.explanation.is_proof else None
+        known = proof.reading if proof else pilot.exact
         self.reading, self.is_known = known or pilot.nearest(pilot.leaders), known is not None
 
         # A departure that the pilot shows only later is judged too.
@@ -99,7 +100,7 @@ class _Inquiry:
             path = replace(self.path, reading=other)
             if (outcome := path.decide(pilot.cases, on_case)).verdict != "fails":
                 self.reading, self.path, self.on_path = other, path, outcome
-        self.end, self.at_end, self.obstacle = judged_end(pilot, self.reading, on_case, is_known=self.is_known)
+        self.end, self.at_end, self.obstacle = judged_end(pilot, self.reading, proof, on_case)
         for case in pilot.estimates.suspects:
             self.end.sample(case)
 

@@ -37,6 +37,7 @@ class Explanation:
 
     reading: Reading
     mistake: Mistake
+    values: list[float]
     text: str
     is_proof: bool
 
@@ -59,7 +60,7 @@ def exact_explanation(pilot: Pilot) -> Explanation | None:
             if not is_proof:
                 text = _one_of([mistake, *(other for _, _, other, _ in found if not other.steady)]) or text
             text += " With that put into our own code, the two runs agree to rounding."
-            return Explanation(reading, mistake, text, is_proof)
+            return Explanation(reading, mistake, again, text, is_proof)
     return None
 
 

@@ -82,6 +82,11 @@ def right_variants(setting: Setting) -> list[Variant]:
     return found + [Variant(setting, "nominal", 0, setting.own_start, by_median=True)] * (("nominal", 0) in forms)
 
 
+def resting_variants(setting: Setting) -> list[Variant]:
+    """A median jumps from one measurement to another, so a run that takes one never comes to rest."""
+    return [one for one in right_variants(setting) if not one.by_median]
+
+
 def _starts(setting: Setting) -> list[Start]:
     own = setting.own_start
     if setting.start is not None:
@@ -98,10 +103,12 @@ class Pilot:
 
     def __init__(self, setting: Setting, estimates: Estimates, cases: Cases) -> None:
         self.setting, self.estimates, self.cases = setting, estimates, cases
-        plain = right_variants(setting)[0]
+        plain, *others = resting_variants(setting)
         # Unless it is a typical one, a case may have a tiny x, or go astray.
         courses = {case: Course.of(plain, case) for case in cases.first(SMALL, 5)}
-        self.case = sorted(courses, key=lambda case: (not courses[case].is_at_rest, len(courses[case])))[2]
+        ranked = sorted(courses, key=lambda case: (not courses[case].is_at_rest, len(courses[case])))
+        resting = (case for case in ranked[2::-1] if all(Course.of(one, case).is_at_rest for one in others))
+        self.case = next(resting, ranked[2])
         self.course = courses[self.case]
         if self.course.state.t == 0:
             # This raises the models' own error.

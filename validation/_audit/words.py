@@ -18,9 +18,9 @@ _VARIANCES = {
 
 
 def name_of(variant: Variant) -> str:
-    if variant.residual is None:
-        return _VARIANCES[variant.variances]
-    return "AMP with variances from the residual" + "'s median" * variant.by_median
+    residual = "AMP with variances from the residual" + "'s median" * variant.by_median
+    name = _VARIANCES[variant.variances] if variant.residual is None else residual
+    return f"a damped form of {name}" if variant.departures else name
 
 
 def conventions(pilot: Pilot, reading: Reading, *, is_confirmed: bool) -> list[str]:

@@ -4,8 +4,9 @@ import hashlib
 import logging
 import threading
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -86,7 +87,8 @@ class Run:
         silence = silence_of(self.client)
         for future in futures:
             future.add_done_callback(lambda _: silence.end())
-        outcomes = [_awaited(future, silence) for future in futures]
+        with _noticing(silence):
+            outcomes = [future.result() for future in futures]
         self._charge(sum(seconds for _, seconds in outcomes))
         return [result for result, _ in outcomes]
 
@@ -145,17 +147,21 @@ class Run:
         return results
 
 
-def _awaited(future: Any, silence: Silence) -> Any:
-    """Its result. Meanwhile it says so if nothing at all comes."""
-    began = time.monotonic()
-    while True:
-        try:
-            return future.result(PATIENCE / 3)
-        except TimeoutError:
-            if future.done():
-                return future.result()
-        if waited := silence.notice("", began, PATIENCE):
-            logging.getLogger("gamp").warning("no result for %d s", waited)
+@contextmanager
+def _noticing(silence: Silence) -> Iterator[None]:
+    """Says so if nothing at all comes. A timeout on Dask's `result` will not do: it can fail as the result arrives."""
+    began, is_over = time.monotonic(), threading.Event()
+
+    def watch() -> None:
+        while not is_over.wait(PATIENCE / 3):
+            if waited := silence.notice("", began, PATIENCE):
+                logging.getLogger("gamp").warning("no result for %d s", waited)
+
+    threading.Thread(target=watch, daemon=True).start()
+    try:
+        yield
+    finally:
+        is_over.set()
 
 
 class _Pool:

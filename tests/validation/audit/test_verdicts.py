@@ -17,7 +17,9 @@ audit = partial(validation.audit, progress=False)
 USUAL_ENTRIES = setting._ENTRIES
 
 
-@pytest.mark.parametrize("name", ["algorithm-2", "counts-the-start", "single-column", "early-stop", "noiseless"])
+@pytest.mark.parametrize(
+    "name", ["algorithm-2", "counts-the-start", "single-column", "early-stop", "noiseless", "damped"]
+)
 def test_a_right_solver_holds(name):
     example = RIGHT[name]
     assert example.surprises(found := audit(example.solver, **example.setting), "holds") == [], found
