@@ -56,7 +56,8 @@ def test_a_damped_crossing_counts_only_for_damping(of_options):
 def test_a_new_feature_joins_by_a_line(monkeypatch):
     monkeypatch.setattr(features, "_OPTIONS", (*features._OPTIONS, Feature("a start", {"start": (0.1, 1.0)})))
     table = cover.Cover(always, 0, only_options=True).table()
-    assert ((table["first"] == "a start") | (table.second == "a start")).sum() == len(features._OPTIONS) - 1
+    options = [one for one in features._OPTIONS if not one.kind]
+    assert ((table["first"] == "a start") | (table.second == "a start")).sum() == len(options) - 1
 
 
 def test_the_seed_varies_the_crossings(found):
@@ -74,6 +75,7 @@ def test_the_page_shows_each_pair_and_each_reason(of_options, tmp_path):
 
 def test_every_refusal_is_one_by_name(found):
     known = "no complex form|max-sum is undefined|cannot be learned|needs singular values|learns, which needs"
+    known += '|cannot take level="residual"'
     assert found.table().query("status == 'refused'").reason.str.contains(known).all()
 
 
