@@ -9,6 +9,7 @@ import pandas as pd
 from IPython.display import display
 from myst_nb import glue
 
+from validation._audit.result import Audit
 from validation._book import formulas
 from validation._book.errata import ERRATA
 from validation._book.narrow import stack
@@ -45,6 +46,12 @@ def table(frame: pd.DataFrame) -> None:
     _table(
         "wide" if frame.shape[1] > 2 else "plain", list(frame.columns), [[(cell, "") for cell in row] for row in rows]
     )
+
+
+def verdict(found: Audit) -> None:
+    """The head of an audit's report."""
+    head = f"{found.verdict}, first at iteration {found.first_departure}" if found.first_departure else found.verdict
+    _table("plain", ["Verdict", head], [[("Diagnosis", ""), (found.diagnosis, "")]])
 
 
 def ledger(*groups: str) -> None:
