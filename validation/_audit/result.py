@@ -86,7 +86,8 @@ class Audit:
         return "\n".join([self._title, *lines, *table])
 
     def _repr_html_(self) -> str:
-        style = ' style="text-align: left; vertical-align: top"'
+        style = ' style="text-align: left; vertical-align: top; padding-right: 1em"'
         rows = "".join(f"<tr><th{style}>{k}</th><td{style}>{escape(text)}</td></tr>" for k, text in self._rows.items())
         table = self._shown().to_html(index=False, border=0) if len(self.table) else ""
+        table = table.replace("<th>", f"<th{style}>").replace("<td>", f"<td{style}>")
         return f"<div><b>{self._title}</b><table>{rows}</table>{table}</div>"
