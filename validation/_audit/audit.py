@@ -94,7 +94,7 @@ class _Inquiry:
         # A departure that the pilot shows only later is judged too.
         agreeing = pilot.agreeing
         times = sorted({*range(1, _PATH_STEPS + 1), *range(agreeing + 1, min(agreeing + 3, pilot.length + 1))})
-        self.path = Path(self.reading, pilot.stop.excused if pilot.stop else 0.0, times)
+        self.path = Path(self.reading, pilot.excused, times)
         self.on_path = self.path.decide(pilot.cases, on_case) if setting.has_known_path else None
         if self._may_start_elsewhere() and (other := pilot.restarted(self.reading)):
             path = replace(self.path, reading=other)

@@ -75,8 +75,9 @@ def _fits(pilot: Pilot) -> Iterator[tuple[int, Reading, Mistake, list[float]]]:
     """Each with a rank, which is the count of numbers that it takes. A start of its own counts as one."""
     beta, listed = pilot.setting.problems[0].beta, [one for one in pilot.leaders if one.shift >= 0 or pilot.agreeing]
     for extra, readings in enumerate([listed, [] if pilot.agreeing else pilot.own_starts]):
-        for mistake, reading in product(mistakes_for(pilot.setting), readings):
-            values = _schedule(reading, pilot.case, _finite_path(pilot, reading, pilot.case), mistake)
+        paths = [(reading, _finite_path(pilot, reading, pilot.case)) for reading in readings]
+        for mistake, (reading, theirs) in product(mistakes_for(pilot.setting), paths):
+            values = _schedule(reading, pilot.case, theirs, mistake)
             if values and sentence(mistake, values, beta):
                 is_named = is_damping(mistake) or not mistake.subject
                 rank = 2 if common_ratio(values) else min(len(values), 2 if is_named else 9)

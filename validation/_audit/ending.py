@@ -55,23 +55,22 @@ def _damped_alike(pilot: Pilot, proof: Explanation) -> End | None:
     if not is_damping(proof.mistake) or proof.reading.start_tolerance or plain.by_median:
         return None
     damped = plain.departing({proof.mistake.name: proof.values})
-    end = End(proof.reading, pilot.stop.excused if pilot.stop else 0.0, damped, 1)
+    end = End(proof.reading, pilot.excused, damped, 1)
     cases = pilot.cases.first(SMALL, _CASES_TO_TIME)
     left = [distance(difference(end.course(one).last, Course.of(plain, one).last, one, power)) for one in cases]
     return end if np.median(left) <= _WIDEST_CIRCLE and not np.median(end.distances(cases)) else None
 
 
 def _end_for(pilot: Pilot, reading: Reading, *, is_known: bool) -> tuple[End, str]:
-    excused = pilot.stop.excused if pilot.stop else 0.0
     variants = [reading.variant]
     if not is_known or reading.variant.by_median:
         variants = [replace(one, start=reading.variant.start) for one in resting_variants(pilot.setting)]
     elif pilot.exact:
-        return End(reading, excused, reading.variant, 1), ""
+        return End(reading, pilot.excused, reading.variant, 1), ""
     if not pilot.course.is_at_rest:
         variants = [one.departing(_DAMPING) for one in variants]
     stretch, obstacle = _stretch(pilot, variants[0])
-    stages = [End(reading, excused, one, stretch) for one in variants]
+    stages = [End(reading, pilot.excused, one, stretch) for one in variants]
     # Our variants come to rest at different times, and each would ask the solver anew.
     small, power = pilot.cases.first(SMALL, CASES_TO_CHOOSE), pilot.setting.power
     theirs = [x_hat_of(step) for case in small for step in stages[0].sample(case).theirs]

@@ -133,6 +133,10 @@ class Pilot:
         rate = np.clip(step / (before or step), 0.5, 0.97)
         return Stop(count, step, 3 * max(before, step) * rate / (1 - rate) if step <= LONGEST_LAST_STEP else 0.0)
 
+    @property
+    def excused(self) -> float:
+        return self.stop.excused if self.stop else 0.0
+
     @cached_property
     def length(self) -> int:
         """How many iterations can be compared one by one."""
