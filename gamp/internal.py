@@ -7,9 +7,10 @@ from gamp._display import as_html, as_text
 from gamp._memory import process_memory, require_memory, shared_memory, size_text, system_kills
 from gamp._models import traits
 from gamp._models.fields import field_of, in_field, rotations, turns_of
+from gamp._models.hooks import as_written
 from gamp._models.pair import BLUR_SHARE, LEAST_NOISE_RATIO
 from gamp._models.parts import component, components, em_step, input_maximum, log_probability, output_posterior
-from gamp._models.registry import Registry, load_attribute, parse
+from gamp._models.registry import NESTED_MODELS, Registry, load_attribute, parse
 from gamp._models.spectral import fitted_scale, is_blind, power_ratios, row_weights
 from gamp._models.start import checked_start, default_start, first_channel, first_z_power, sparse_guess
 from gamp._models.traits import require_alike, require_models
@@ -17,6 +18,8 @@ from gamp._numerics import panels
 from gamp._numerics.compile import inlined, kernel, summing_kernel
 from gamp._numerics.factor import Factor
 from gamp._numerics.norms import mean_square
+from gamp._numerics.table.building import Needs, tabulate
+from gamp._numerics.table.lookup import Table
 from gamp._numerics.tilted import LOG_2PI, SPREAD, log_normal
 from gamp._operators.operator import ScalarVariances
 from gamp._regression.spread import Spread

@@ -1,10 +1,13 @@
 import gc
 import logging
+import os
 
 import pytest
 
 # With so many libraries loaded, the collector's default takes an eighth of the time of compiling and plotting.
 gc.set_threshold(50_000)
+# What a test finds on stderr must not depend on the speed of the machine.
+os.environ["GAMP_PROGRESS"] = "0"
 
 
 class Notices(logging.Handler):

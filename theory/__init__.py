@@ -11,7 +11,8 @@ from theory._scalar.model import ScalarModel
 from theory._scope import JumpWarning, NoPredictionError
 from theory._special.additive import amp_evolution, guo_verdu, replica_map, tse_hanly
 from theory._special.fisher import fisher_evolution
-from theory._special.lasso import Lasso, donoho_tanner, lasso
+from theory._special.lasso import Lasso, best_lasso, donoho_tanner, l1_threshold, lasso
+from theory._special.scalar_channel import ScalarEstimation, scalar_channel
 from theory._vamp.evolution import vamp_evolution
 from theory._vamp.laws import marchenko_pastur
 
@@ -21,10 +22,12 @@ __all__ = [
     "Lasso",
     "Legendre",
     "NoPredictionError",
+    "ScalarEstimation",
     "ScalarModel",
     "StateEvolution",
     "VectorEvolution",
     "amp_evolution",
+    "best_lasso",
     "critical_point",
     "donoho_tanner",
     "embedding",
@@ -32,12 +35,14 @@ __all__ = [
     "fixed_points",
     "free_energy",
     "guo_verdu",
+    "l1_threshold",
     "lasso",
     "legendre",
     "marchenko_pastur",
     "mmse",
     "reference",
     "replica_map",
+    "scalar_channel",
     "state_evolution",
     "threshold",
     "tse_hanly",

@@ -2,7 +2,7 @@
 
 from theory._evolution.entry import recursion_of, rerun
 from theory._evolution.first_models import first_models
-from theory._evolution.inputs import InputMoments, is_discrete
+from theory._evolution.inputs import InputMoments
 from theory._evolution.outputs import ScalarChannel
 from theory._evolution.probe import Probe
 from theory._evolution.quadrature import integrate

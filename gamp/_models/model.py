@@ -2,7 +2,7 @@
 
 import copy
 import dataclasses
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from itertools import takewhile
 from typing import Any, ClassVar, Self
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from gamp import _arguments
 from gamp._arguments import Domain
+from gamp._models.hooks import Shaping, shape_hooks
 from gamp._types import Array
 
 # The methods through which g_in and g_out follow from a density.
@@ -32,6 +33,15 @@ class Model:
     _component_fields: ClassVar[tuple[str, ...]] = ()
     # Whether the density or the likelihood is log-concave, so that the maximiser of max-sum moves continuously.
     _is_log_concave: ClassVar[bool] = False
+    # Whether a table of its density or likelihood may stand in for quadrature. The witnesses of those tables say no.
+    _is_tabulated: ClassVar[bool] = True
+    # For each method that returns places, how to give a user's result the one shape that all code expects.
+    _hook_shapes: ClassVar[Mapping[str, Shaping]] = {}
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if not cls.__module__.startswith("gamp."):
+            shape_hooks(cls, cls._hook_shapes)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and type(self) is type(other) and self._key() == other._key()

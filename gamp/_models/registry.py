@@ -15,6 +15,8 @@ from gamp._models.model import Model
 _M = TypeVar("_M", bound=Model)
 # TOML and JSON have no complex numbers, so these may be given as text.
 _MAY_BE_COMPLEX = ("mean", "means", "values", "shift", "offset")
+# The parameters that are models themselves.
+NESTED_MODELS = ("base", "slab")
 _FORM = "For the name `prior` in mine.py write mine:prior, and for lab/mine.py write lab.mine:prior"
 _WRAPPERS = {
     "prior": "wrap a SciPy distribution in priors.from_scipy, or a log-density in priors.FromLogDensity",
@@ -76,7 +78,7 @@ class Registry(Generic[_M]):
         for key, value in parameters.items():
             if all(slot.kind != slot.VAR_KEYWORD for slot in slots):
                 _arguments.choice(f"parameter of {name}", key, named)
-            if key == "base":
+            if key in NESTED_MODELS:
                 parameters[key] = self.build(value)
             elif key in _MAY_BE_COMPLEX:
                 parameters[key] = _from_text(value)
@@ -111,10 +113,12 @@ def parse(text: str) -> dict[str, Any]:
         path, equals, value = word.partition("=")
         if not (path and equals and value):
             raise ValueError(f"expected key=value in {text!r}, but found {word!r}")
-        outer, _, key = path.rpartition(".")
-        target = table.setdefault(outer, {}) if outer else table
+        *outer, key = path.split(".")
+        target: Any = table
+        for name in outer:
+            target = target.setdefault(name, {}) if isinstance(target, dict) else target
         if not isinstance(target, dict) or key in target:
-            raise ValueError(f"{outer or key} is given twice in {text!r}")
+            raise ValueError(f"{'.'.join(outer) or key} is given twice in {text!r}")
         items = [_number_or_word(item) for item in value.strip("[]()").split(",")]
         target[key] = items if len(items) > 1 else items[0]
     return table

@@ -5,8 +5,9 @@ The fast rules of state evolution trust only a built-in model, since a user's su
 
 import numpy as np
 
+from gamp._numerics.factor import Factor
 from gamp._types import Array, Method
-from gamp.channels import Channel
+from gamp.channels import Channel, FromLogLikelihood
 from gamp.channels._channel import LinearGaussian
 from gamp.priors import Prior
 
@@ -33,6 +34,41 @@ def is_log_concave(model: Prior | Channel) -> bool:
 def has_own_function(channel: Channel) -> bool:
     """Whether its likelihood may be a user's, in a subclass or as a parameter."""
     return not channel._is_built_in or any(map(callable, vars(channel).values()))
+
+
+def is_numerical(channel: Channel) -> bool:
+    """Whether sum-product's g_out comes from quadrature of the likelihood."""
+    return channel._is_numerical
+
+
+def is_tabulated(channel: Channel) -> bool:
+    """Whether a table of the likelihood may stand in for that quadrature."""
+    return channel._is_numerical and channel._is_tabulated
+
+
+def likelihood_factor(channel: Channel, y: Array) -> Factor:
+    return channel._factor(y)
+
+
+def is_in_range(channel: Channel, y: Array) -> Array:
+    """Whether each y lies within the ends that the channel saturates at, if those were found from its sampler."""
+    is_found = type(channel).outputs in (Channel.outputs, FromLogLikelihood.outputs)
+    return channel._outcomes.allows(y) if is_found else np.ones(y.shape, bool)
+
+
+def noise_atoms(channel: Channel) -> Array:
+    """The values of y − z that have a probability of their own."""
+    return channel._noise_atoms()
+
+
+def forecast(channel: Channel, z: Array) -> Array:
+    """The y that z gives without noise."""
+    return channel._forecast(z)
+
+
+def is_discrete(prior: Prior) -> bool:
+    """Whether its atoms hold all of the probability."""
+    return prior._is_discrete()
 
 
 def has_own_estimator(model: Prior | Channel) -> bool:

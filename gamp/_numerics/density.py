@@ -1,18 +1,24 @@
-"""Normaliser, moments and a sampler for a distribution that is known by its log-density alone."""
+"""Normaliser, moments, a sampler and posteriors for a distribution that is known by its log-density alone."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from gamp._models.model import UndefinedError
 from gamp._numerics.factor import Factor
 from gamp._numerics.survey import Survey, moments, survey
+from gamp._numerics.table.building import Needs, tabulate
+from gamp._numerics.table.lookup import Table
 from gamp._types import Array
 
 # The density is weighted by a Gaussian of the first variance, so that every integral exists. A moment that lies beyond
 # the second |x| counts as infinite. Both are round numbers; up to that |x|, the weight is within 1e-12 of 1.
 _WEIGHT_VARIANCE = 1e60
 _MAX_FINITE_X = 1e24
+# The table serves Gaussians down to this share of the bulk's width, and densities down to this depth in the log, just
+# short of underflow. Round numbers: beyond them a lookup reports its doubt, and quadrature takes over.
+_FINEST_SHARE, _MAX_DEPTH = 1e-3, 600.0
 
 
 @dataclass(frozen=True)
@@ -24,6 +30,16 @@ class Density:
     log_total: float
     mean: float
     var: float
+
+    @classmethod
+    def of(cls, factor: Factor) -> "Density":
+        """Survey one factor over the whole line."""
+        scales = 4.0 ** np.arange(-8, 53)
+        edges = np.concatenate([-scales, scales, factor.kinks[0]])[None]
+        found = survey(factor, np.zeros(1), np.full(1, _WEIGHT_VARIANCE), edges)
+        log_total, anchor, offset, var = (float(value[0]) for value in moments(found, 1))
+        share = found.mass * np.exp(found.height - log_total)
+        return cls(found, share / share.sum(), log_total, anchor + offset, var)
 
     def moments(self, name: str) -> tuple[float, float]:
         far = np.abs(self.panels.lower) > _MAX_FINITE_X
@@ -52,16 +68,25 @@ class Density:
             waiting = waiting[log_density < ceiling - rng.exponential(size=waiting.size)]
         return draws
 
+    def table(self, factor: Factor) -> Table | None:
+        """On fewer panels than the survey's, if those find the same mass. None if neither does."""
+        middle, width = self._bulk
+        around = middle + width * np.outer([-1, 1], 16.0 ** np.arange(0.5, 24)).ravel()
+        for edges in (np.append(around, factor.kinks[0]), np.union1d(self.panels.lower, self.panels.upper)):
+            table = tabulate(factor, edges[None], Needs(width, _FINEST_SHARE * width, _MAX_DEPTH, 0.0))
+            if abs(np.logaddexp.reduce(table.pieces.log_mass) - self.log_total) < 1e-7:
+                return table
+        return None
+
+    @cached_property
+    def _bulk(self) -> tuple[float, float]:
+        """The median and the distance between the quartiles, roughly. Unlike moments, they always exist."""
+        order = np.argsort(self.panels.lower)
+        shares = np.append(0.0, np.cumsum(self.share[order]))
+        edges = np.append(self.panels.lower[order], self.panels.upper.max())
+        low, middle, high = np.interp([0.25, 0.5, 0.75], shares, edges)
+        return float(middle), float(high - low)
+
     def _var_share(self) -> Array:
         spread = self.panels.var + (self.panels.lower + self.panels.offset - self.mean) ** 2
         return np.asarray(self.share * spread / self.var)
-
-
-def tabulate(factor: Factor) -> Density:
-    """Survey one factor over the whole line."""
-    scales = 4.0 ** np.arange(-8, 53)
-    edges = np.concatenate([-scales, scales, factor.kinks[0]])[None]
-    found = survey(factor, np.zeros(1), np.full(1, _WEIGHT_VARIANCE), edges)
-    log_total, anchor, offset, var = (float(value[0]) for value in moments(found, 1))
-    share = found.mass * np.exp(found.height - log_total)
-    return Density(found, share / share.sum(), log_total, anchor + offset, var)

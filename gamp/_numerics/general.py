@@ -27,7 +27,7 @@ def _integrate_batch(factor: Factor, centre: Array, tau: Array) -> Tilted:
     edges = _concave_edges(factor, centre, tau) if factor.concave else search_edges(factor, centre, tau)
     log_integral, anchor, offset, var = moments(survey(factor, centre, tau, edges), centre.size)
     result = from_moments(log_integral, anchor - centre + offset, var, centre, tau)._replace(mean=anchor + offset)
-    _refine_weak_factor(factor, result, tau)
+    refine_weak_factor(factor, result, tau)
 
     unresolvable = (np.abs(log_integral) > _MAX_LOG_INTEGRAL) | (np.sqrt(var) < 1e4 * np.spacing(np.abs(anchor)))
     if (index := np.flatnonzero(unresolvable)).size:
@@ -67,21 +67,23 @@ def _refine_narrow_gaussian(factor: Factor, result: Tilted, centre: Array, tau: 
     result.log_evidence[index[is_flat]] = values[0, is_flat]
 
 
-def _refine_weak_factor(factor: Factor, result: Tilted, tau: Array) -> None:
+def refine_weak_factor(factor: Factor, result: Tilted, tau: Array, rounding: Array | float = 0.0) -> None:
     """Where f barely narrows the Gaussian, 1 − var/τ has few digits left: take E f′ and −E f″ − Var f′.
 
-    Those forms miss a kink, so they are kept only where the moments' own rounding covers the change.
+    Those forms miss a kink, so they are kept only where the moments' own rounding covers the change. A
+    caller may name further `rounding`.
     """
     index = np.flatnonzero(np.abs(tau * result.curvature) < 1e-5)
     if not index.size:
         return
+    rounding = np.broadcast_to(rounding, tau.shape)[index]
     mean, sd, tau = result.mean[index], np.sqrt(result.var[index]), tau[index]
     slope_a, bend_a = factor.derivatives(mean - sd, index)
     slope_b, bend_b = factor.derivatives(mean + sd, index)
     with np.errstate(all="ignore"):
         score = (slope_a + slope_b) / 2
         curvature = -(bend_a + bend_b) / 2 - ((slope_a - slope_b) / 2) ** 2
-        slack = 1e3 * EPS * (1 + np.abs(result.log_evidence[index]) + np.abs(mean * score))
+        slack = rounding + 1e3 * EPS * (1 + np.abs(result.log_evidence[index]) + np.abs(mean * score))
         agrees = np.abs(curvature - result.curvature[index]) * tau <= slack
         agrees &= np.abs(score - result.score[index]) * sd <= slack + 4 * np.spacing(np.abs(mean)) / sd
     result.score[index[agrees]], result.curvature[index[agrees]] = score[agrees], curvature[agrees]

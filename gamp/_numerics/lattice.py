@@ -110,7 +110,7 @@ def _sums(depths: Array, origin: float) -> tuple[float, float, float, float]:
     mass = moment = square = mass_gap = moment_gap = square_gap = 0.0
     cosine = sine = square_cosine = square_sine = overflow = 0.0
     for k in range(depths.size):
-        term, offset = _exp(-min(depths[k], 2 * _MAX_LOG_DROP)), k - origin
+        term, offset = vector_exp(-min(depths[k], 2 * _MAX_LOG_DROP)), k - origin
         first, second = term * offset, term * offset * offset
         mass, moment, square = mass + term, moment + first, square + second
         mass_gap, moment_gap = mass_gap + term * _SIGNS[k], moment_gap + first * _SIGNS[k]
@@ -126,7 +126,7 @@ def _sums(depths: Array, origin: float) -> tuple[float, float, float, float]:
 
 
 @summing_kernel
-def _exp(x: float) -> float:
+def vector_exp(x: float) -> float:
     """exp x to 1e-13 for |x| ≤ 32, by a series for x/256 and eight squarings: unlike libm's, it vectorises."""
     x /= 256
     series = 1 / 120 + x * (1 / 720 + x * (1 / 5040 + x * (1 / 40320 + x * (1 / 362880 + x * (1 / 3628800)))))

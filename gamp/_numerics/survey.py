@@ -28,6 +28,10 @@ _MAX_PANELS = 2_000_000
 _MIN_LOG = -1e300
 
 
+class NoMassError(NumericalError):
+    """The factor is 0 at every node."""
+
+
 class Survey(NamedTuple):
     """Panels, one entry each. `mass` is in units of exp(height), the panel's highest value."""
 
@@ -93,7 +97,8 @@ def survey(factor: Factor, centre: Array, tau: Array, edges: Array) -> Survey:
     else:
         assert found is not None
         return found
-    raise NumericalError(f"the posterior around {centre[i]:g}, with tau = {tau[i]:g}, {problem}")
+    kind = NumericalError if owner.size else NoMassError
+    raise kind(f"the posterior around {centre[i]:g}, with tau = {tau[i]:g}, {problem}")
 
 
 def moments(found: Survey, size: int) -> tuple[Array, Array, Array, Array]:

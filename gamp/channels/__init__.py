@@ -7,6 +7,7 @@ from gamp._models.registry import Registry
 from gamp.channels._additive import FromNoise, LaplaceNoise, OutlierNoise, UniformNoise
 from gamp.channels._awgn import AWGN
 from gamp.channels._channel import Channel, Outputs
+from gamp.channels._clipped import Clipped
 from gamp.channels._custom import FromEstimator, FromLogLikelihood
 from gamp.channels._logistic import Logistic
 from gamp.channels._magnitude import Magnitude
@@ -18,6 +19,7 @@ from gamp.channels._quantizer import Probit, Quantizer
 __all__ = [
     "AWGN",
     "Channel",
+    "Clipped",
     "FromEstimator",
     "FromLogLikelihood",
     "FromNoise",
@@ -40,6 +42,7 @@ _REGISTRY = Registry(
     Channel,
     {
         "awgn": AWGN,
+        "clipped": Clipped,
         "laplace-noise": LaplaceNoise,
         "logistic": Logistic,
         "magnitude": Magnitude,

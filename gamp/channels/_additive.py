@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike
 
 from gamp import _arguments
 from gamp._models.learning import Measurements, rescaled, with_learned
-from gamp._numerics.tilted import Tilted
+from gamp._numerics.tilted import NumericalError, Tilted
 from gamp._types import Array, Method
 from gamp.channels._channel import Channel, Outputs
 from gamp.priors import Flat, GaussianMixture, Laplace, Prior
+from gamp.priors._prior import beside, require_real_law
 
 
 class _Additive(Channel):
@@ -74,24 +75,37 @@ def _for_z(noise: Tilted, p: Array, y: Array, tau: Array) -> Tilted:
 
 @dataclass(frozen=True, eq=False)
 class FromNoise(_Additive):
-    """y = z + w, where any real prior describes w. State evolution then needs one integral, not two."""
+    """y = z + w, where any real prior describes w. State evolution then needs one integral, not two.
+
+    The noise may have point masses. `FromNoise(priors.BernoulliGaussian(0.1))` spoils a tenth of otherwise exact y.
+    """
 
     noise: Prior
 
     def __post_init__(self) -> None:
-        if not isinstance(self.noise, Prior):
-            raise TypeError(f"noise must be a Prior, such as priors.from_scipy(...), but noise = {self.noise!r:.80}")
-        if self.noise.size is not None or self.noise.is_complex:
+        require_real_law("noise", self.noise)
+        if self.noise.size is not None:
             raise ValueError(f"noise must be real, and the same for all measurements, but it is {self.noise!r:.80}")
-        if not self.noise.separable:
-            raise ValueError(f"noise must be separable, but {self.noise!r:.80} is not")
-        if self.noise.atoms().size:
-            raise ValueError(f"noise must have a density, but {self.noise!r:.80} has atoms")
-        # This raises if there is no density at all.
-        self.log_likelihood(np.zeros(1), np.zeros(1))
+        self.noise._log_normaliser()
 
     def log_likelihood(self, y: Array, z: Array) -> Array:
-        return self.noise.log_density(y - z) - self.noise._log_normaliser()
+        """The log-density, and where y − z is an atom of the noise, the log of its probability."""
+        noise = y - z
+        for atom in self.noise.atoms():
+            # Rounding must not take the difference off its atom.
+            noise = np.where((y == z + atom) | (z == y - atom), atom, noise)
+        return self.noise.log_density(noise) - self.noise._log_normaliser()
+
+    def kinks(self, y: Array) -> Array:
+        return np.asarray(y[:, None] - beside(self.noise.kinks(), self.noise.atoms()))
+
+    def _noise_atoms(self) -> Array:
+        return self.noise.atoms()
+
+    def _at_zero_variance(self, p: Array, y: Array) -> Tilted:
+        if self.noise.atoms().size:
+            raise NumericalError(f"g_out is undefined at tau = 0, since the noise {self.noise!r:.80} has atoms")
+        return super()._at_zero_variance(p, y)
 
     def outputs(self, p: Array, tau: float) -> Outputs:
         return super().outputs(p, tau)._replace(open_ended=True)

@@ -1,13 +1,15 @@
 """What every channel offers, with numerical defaults that need only its log-likelihood."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gamp import _arguments
+from gamp._models.hooks import Shaping, as_row_for_each, as_set
 from gamp._models.learning import Measurements, Observed
 from gamp._models.model import Model, UndefinedError
 from gamp._numerics.factor import Factor
@@ -15,13 +17,15 @@ from gamp._numerics.general import integrate_factor
 from gamp._numerics.peak import maximize_factor
 from gamp._numerics.tilted import SPREAD, Tilted
 from gamp._types import METHODS, Array, Method, PerComponent
+from gamp.channels._outcomes import Outcomes, find_outcomes
 
 
 class Outputs(NamedTuple):
     """Where y lies for each prediction, which tells state evolution how to integrate over it.
 
     `atoms` lists values to sum over. `edges` has one row of panel edges for each prediction, to integrate
-    between. A channel that gives both splits each y between them: the sum takes `atom_share(y)`.
+    between. A y with both point masses and a density has both, and its atoms among the edges. With `atom_share`, the
+    two instead split each y between them, and the sum takes `atom_share(y)`.
     With `open_ended`, the integral goes on beyond the outer edges for as long as the tails count.
     """
 
@@ -43,7 +47,17 @@ class Channel(Model):
     """The distribution of y_i given z_i, and the estimation function g_out that follows. It holds no y.
 
     A subclass needs `log_likelihood` and `sample`, and `outputs` if y is discrete; the rest then comes
-    numerically. Closed forms override `integrate` and `maximize`.
+    numerically. It names any jumps in `kinks`. Closed forms override `integrate` and `maximize`.
+
+    >>> import numpy as np
+    >>> class Multiplicative(Channel):
+    ...     def log_likelihood(self, y, z):
+    ...         var = 0.01 + 0.04 * z**2
+    ...         return -((y - z) ** 2 / var + np.log(2 * np.pi * var)) / 2
+    ...     def sample(self, rng, z):
+    ...         return rng.normal(z, np.sqrt(0.01 + 0.04 * z**2))
+    >>> print("mean {:.2f}, variance {:.2f}".format(*Multiplicative().posterior(p=0.0, y=1.0, tau=1.0)))
+    mean 1.02, variance 0.05
     """
 
     # Whether y depends on |z| alone. It then tells of one of the two dimensions of a complex z.
@@ -52,20 +66,32 @@ class Channel(Model):
     _is_additive: ClassVar[bool] = False
     _is_affine: ClassVar[bool] = False
     _class_labels: ClassVar[tuple[float, ...]] = ()
+    _hook_shapes: ClassVar[Mapping[str, Shaping]] = {
+        "kinks": as_row_for_each,
+        "landmarks": as_set,
+        "corners": as_row_for_each,
+    }
 
     def log_likelihood(self, y: Array, z: Array) -> Array:
-        """f_out(z, y) of (15a)."""
+        """f_out(z, y) of (15a), for arrays y and z that broadcast, in their common shape. Example: `-np.abs(y - z)`.
+
+        It is the log of a probability for a y that has one of its own, of a density for any other, and −∞ for a y that z
+        cannot give. For the channel to be the truth, it must be normalised over y.
+        """
         raise UndefinedError(f"{self!r} has no likelihood: it lacks the method `log_likelihood`")
 
     def sample(self, rng: np.random.Generator, z: ArrayLike) -> Array:
-        """One draw of y for each z."""
+        """One draw of y for each entry of z, in its shape, made with `rng` alone. Example: `rng.laplace(z)`."""
         raise UndefinedError(
             f"{self!r} has no sampler, so it can be a postulate but not the truth. "
             "FromLogLikelihood takes one as `sampler`, and a subclass as its method `sample`"
         )
 
     def signal(self, z: Array) -> Array:
-        """The f(z) to which noise of variance `var` is added. Its variance over `var` is the SNR."""
+        """The f(z) to which noise of variance `var` is added, in the shape of z. Example: `np.tanh(z)`.
+
+        Its variance over `var` is the SNR.
+        """
         raise ValueError(f"{self!r} has no additive noise, so it has no signal-to-noise ratio")
 
     def with_noise(self, var: float) -> Self:
@@ -112,33 +138,59 @@ class Channel(Model):
         return super()._why_not_learnable()
 
     def integrate(self, p: Array, y: Array, tau: Array) -> Tilted:
-        """The sum-product row of Table I, for checked vectors of one length and τ > 0."""
+        """The sum-product row of Table I. p, y and τ > 0 are vectors of one length, and so is each field of the result.
+
+        Example, for y = z + N(0, 1), with `v = 1 + tau` and `s = (y - p) / v`:
+        `Tilted(-(v * s**2 + np.log(2 * np.pi * v)) / 2, p + tau * s, tau / v, s, 1 / v)`.
+        """
         return integrate_factor(self._factor(y), p, tau)
 
     def maximize(self, p: Array, y: Array, tau: Array) -> Tilted:
-        """The max-sum row of Table I, for checked vectors of one length and τ > 0."""
+        """The max-sum row of Table I, with the shapes of `integrate`.
+
+        Example, for f = −(y − z)²/2, with `v` and `s` as there: `Tilted(-v * s**2 / 2, p + tau * s, tau / v, s, 1 / v)`.
+        """
         return maximize_factor(self._factor(y), p, tau)
 
     def kinks(self, y: Array) -> Array:
-        """For each y, a row of the z at which the likelihood may have a kink, an edge or a narrow peak."""
+        """The z at which the likelihood may have a kink, a jump or a narrow peak.
+
+        They are a matrix with a row for each entry of the vector y, or one row or a vector that holds for all.
+        Example, for noise that is uniform on ±1: `np.column_stack([y - 1, y + 1])`.
+        """
         return np.column_stack([y, np.zeros_like(y)])
 
     def outputs(self, p: Array, tau: float) -> Outputs:
-        """Where y lies when Z ~ N(p, τ)."""
+        """Where y lies when Z ~ N(p, τ), for a vector p and one τ. By default it is found from draws.
+
+        Example, for three labels: `Outputs(atoms=np.array([0.0, 1.0, 2.0]))`. For y = z + N(0, 1):
+        `Outputs(edges=p[:, None] + np.sqrt(1 + tau) * np.array([-9, -4, 0, 4, 9]))`.
+        """
         # Draws from a fixed stream only place the panels; state evolution checks that they hold all the mass.
         z = np.add.outer(p, np.sqrt(tau) * np.linspace(-9, 9, 145))
         y = np.sort(self.sample(np.random.default_rng(0), z.ravel()).reshape(z.shape), axis=1)
-        if (np.diff(y, axis=1) == 0).mean() > 0.1:
-            raise ValueError(f"{self!r} draws the same y repeatedly: list what y can be as `values`")
+        atoms, lower, upper = self._outcomes
+        if ((np.diff(y, axis=1) == 0) & ~np.isin(y[:, 1:], atoms)).mean() > 0.1:
+            raise ValueError(
+                f"{self!r} draws the same y repeatedly. If y is discrete, list what it can be as `values`. If it also"
+                " has a density, list its point masses as `atoms`, and give the log of their probability as likelihood"
+            )
         reach = y[:, -1:] - y[:, :1]
-        return Outputs(edges=np.column_stack([y[:, ::24], y[:, :1] - reach, y[:, -1:] + reach]), open_ended=True)
+        edges = [y[:, ::24], y[:, :1] - reach, y[:, -1:] + reach, np.broadcast_to(atoms, (p.size, atoms.size))]
+        return Outputs(atoms if atoms.size else None, np.clip(np.hstack(edges), lower, upper), open_ended=True)
 
     def landmarks(self, tau: float) -> Array:
-        """Predictions p near which g_out changes fast, whatever y is."""
+        """A vector of the predictions p near which g_out changes fast, whatever y is.
+
+        Example, for a threshold at z = 1: `1 + np.sqrt(tau) * np.array([-9, -3, 0, 3, 9])`.
+        """
         return np.zeros(1)
 
     def corners(self, p: Array, tau: float, method: Method) -> Array:
-        """For each p, a row of the y at which g_out bends sharply. They only speed state evolution up."""
+        """For each entry of the vector p, a row of the y at which g_out bends sharply. They only save time.
+
+        Example, for f = −|y − z|: `np.column_stack([p - tau, p + tau])`.
+        """
         return np.empty((p.size, 0))
 
     @property
@@ -163,6 +215,24 @@ class Channel(Model):
 
     def _cells(self) -> tuple[Array, float] | None:
         return None
+
+    @cached_property
+    def _outcomes(self) -> Outcomes:
+        """Those that the default `outputs` works with."""
+        return find_outcomes(self.sample, self.log_likelihood)
+
+    @property
+    def _is_numerical(self) -> bool:
+        """Whether sum-product integrates the likelihood for each measurement anew, which a shared table spares."""
+        return type(self).integrate is Channel.integrate and self._is_standard
+
+    def _noise_atoms(self) -> Array:
+        """The values of y − z that have a probability of their own, beside a density."""
+        return np.empty(0)
+
+    def _forecast(self, z: Array) -> Array:
+        """The y that z gives without noise."""
+        return self.signal(z)
 
     def _noise_var(self) -> Any:
         """What `with_noise` replaces."""

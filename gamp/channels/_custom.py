@@ -1,7 +1,8 @@
 """A user's own channel, from a log-likelihood or from a bare g_out."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 from gamp import _arguments
 from gamp._types import Array, Method, PerComponent
 from gamp.channels._channel import Channel, Outputs
+from gamp.channels._outcomes import Outcomes, find_outcomes
 
 # Where the support of a value is sought, from 0 outwards, in steps of 1%. The range and the step are round numbers.
 _SCAN = np.outer(np.geomspace(1e-8, 1e8, 3700), [1, -1]).ravel()
@@ -18,15 +20,31 @@ _SCAN = np.outer(np.geomspace(1e-8, 1e8, 3700), [1, -1]).ravel()
 class FromLogLikelihood(Channel):
     """The channel with log p(y | z) = f(y, z). For max-sum, −f may be any loss.
 
-    `f` takes arrays that broadcast. To be the truth, the channel needs a normalised f and
-    `sampler(rng, z)`. `values` lists what y can be, if it is discrete. `points(y)` returns the z at which
-    f has kinks or narrow peaks, as a list of arrays; by default y and 0.
+    f: takes arrays y and z that broadcast, and returns their common shape. It is −∞ for a y that z cannot give.
+    sampler: `sampler(rng, z)` returns one y for each entry of z. To be the truth, a channel needs it and a normalised f.
+    values: what y can be, if it is discrete.
+    points: `points(y)` returns the z at which f has jumps, kinks or narrow peaks, as a list of numbers or of arrays like
+        the vector y. By default they are y and 0.
+    atoms: the values of y that have a probability of their own, if y has a density too. There f is the log of that
+        probability. By default they are found from the sampler, which can miss one that is rarer than 1%.
+
+    >>> import numpy as np
+    >>> from scipy.stats import norm
+    >>> censored = FromLogLikelihood(
+    ...     lambda y, z: np.where(y == 0, norm.logcdf(0, z, 0.1), norm.logpdf(y, z, 0.1)),
+    ...     sampler=lambda rng, z: np.maximum(rng.normal(z, 0.1), 0),
+    ...     atoms=[0],
+    ... )
+    >>> print(censored.posterior(p=0.0, y=[0.0, 0.3], tau=1.0)[0].round(2))
+    [-0.79  0.3 ]
     """
 
     f: Callable[[Array, Array], Array]
     sampler: Callable[[np.random.Generator, Array], Array] | None = None
     values: Sequence[float] | None = None
     points: Callable[[Array], Sequence[ArrayLike]] | None = None
+    # Stored results hold the text of `repr`, which therefore stays as it was without this field.
+    atoms: Sequence[float] | None = field(default=None, kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
         self._keep_function("f")
@@ -34,6 +52,10 @@ class FromLogLikelihood(Channel):
         self._keep_function("points", optional=True)
         if self.values is not None:
             self._keep_list("values")
+        if self.atoms is not None:
+            self._keep_list("atoms")
+            if self.values is not None:
+                raise ValueError("give `values` for a discrete y, or `atoms` for one with a density too, but not both")
 
     def log_likelihood(self, y: Array, z: Array) -> Array:
         return np.asarray(self.f(y, z), float)
@@ -42,7 +64,13 @@ class FromLogLikelihood(Channel):
         if self.sampler is None:
             return super().sample(rng, z)
         z = _arguments.array("z", z)
-        y = self.check_observations(self.sampler(rng, z.copy()))
+        y = super().check_observations(self.sampler(rng, z.copy()))
+        try:
+            self.check_observations(y)
+        except ValueError as error:
+            raise ValueError(
+                f"the sampler's {error}. `values` lists all that y can be; for a y with a density too, use `atoms`"
+            ) from None
         if y.shape != z.shape:
             raise ValueError(f"sampler must return one y for each z, shape {z.shape}, but it returned {y.shape}")
         return y
@@ -71,6 +99,12 @@ class FromLogLikelihood(Channel):
 
     def outputs(self, p: Array, tau: float) -> Outputs:
         return super().outputs(p, tau) if self.values is None else Outputs(atoms=np.array(self.values))
+
+    @cached_property
+    def _outcomes(self) -> Outcomes:
+        if self.values is not None:
+            return Outcomes(np.unique(self.values))
+        return find_outcomes(self.sample, self.log_likelihood, None if self.atoms is None else np.array(self.atoms))
 
     @property
     def sharp(self) -> bool:

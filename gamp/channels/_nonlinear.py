@@ -96,8 +96,12 @@ class Nonlinear(Channel):
         inner = bulk.min(axis=1) - 1.5 * noise, signal[:, 32], bulk.max(axis=1) + 1.5 * noise
         return Outputs(edges=np.column_stack([lowest, *inner, highest]))
 
-    def _sharpness(self, z: Array) -> Array | None:
-        return None if self.f is _relu else np.asarray(np.gradient(self.signal(z), z[1] - z[0]) ** 2 / self.var)
+    @property
+    def _is_numerical(self) -> bool:
+        return self._is_standard
+
+    def _sharpness(self, z: Array) -> Array:
+        return np.asarray(np.gradient(self.signal(z), z[1] - z[0]) ** 2 / self.var)
 
     def _factor_near(self, p: Array, y: Array, tau: Array) -> Factor:
         """The likelihood, with the solution of f(z) = y nearest p marked: a steep f can hide it."""

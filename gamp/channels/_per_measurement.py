@@ -48,6 +48,9 @@ class _Around(Channel):
     def _complex_observations(self, y: ArrayLike) -> Array:
         return self.base._complex_observations(y)
 
+    def _noise_atoms(self) -> Array:
+        return self.base._noise_atoms()
+
     def _noise_var(self) -> Any:
         return self.base._noise_var()
 
@@ -130,6 +133,8 @@ class Weighted(_Around):
 
     def __post_init__(self) -> None:
         self._keep_vector("positive")
+        if self.base._noise_atoms().size:
+            raise ValueError(f"a likelihood with point masses has no power, so {self.base!r:.80} takes no weights")
 
     @property
     def supports_complex(self) -> bool:  # type: ignore[override]

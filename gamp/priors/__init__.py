@@ -18,6 +18,7 @@ from gamp.priors._non_negative import NonNegative
 from gamp.priors._prior import Prior
 from gamp.priors._scale_mixture import ScaleMixture
 from gamp.priors._scaled import Scaled
+from gamp.priors._spike_slab import SpikeSlab
 
 __all__ = [
     "PSK",
@@ -37,6 +38,7 @@ __all__ = [
     "ScaleMixture",
     "Scaled",
     "SoftThreshold",
+    "SpikeSlab",
     "from_scipy",
     "from_spec",
 ]
@@ -58,6 +60,7 @@ _REGISTRY = Registry(
         "scale-mixture": ScaleMixture,
         "scaled": Scaled,
         "soft-threshold": SoftThreshold,
+        "spike-slab": SpikeSlab,
     },
 )
 

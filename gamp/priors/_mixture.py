@@ -74,7 +74,8 @@ class Mixture(Prior):
 
     def maximize(self, r: Array, tau: Array) -> Tilted:
         weights, means, _ = self.terms()
-        if self._is_discrete():
+        if self.atoms().size:
+            self._require_discrete()
             with np.errstate(divide="ignore"):
                 log_weights = np.broadcast_to(np.log(weights), (r.size, weights.shape[1]))
             atoms = np.broadcast_to(means, log_weights.shape)
@@ -166,15 +167,8 @@ class Mixture(Prior):
         return counts / counts.sum(), means, np.where(is_used, spread, variances)
 
     def _is_discrete(self) -> bool:
-        """Whether all terms are atoms. Raises if only some are, since max-sum is then undefined."""
         weights, _, variances = self.terms()
-        is_atom = variances[weights > 0] == 0
-        if is_atom.any() and not is_atom.all():
-            raise UndefinedError(
-                f"max-sum is undefined for {self!r}: a point mass outweighs any density, so the estimate would"
-                " never leave it. Use sum-product, or a Laplace prior for a sparse MAP estimate"
-            )
-        return bool(is_atom.all())
+        return not variances[weights > 0].any()
 
     def _factor(self) -> Factor:
         def slopes(x: Array, owner: Array) -> tuple[Array, Array]:
@@ -188,7 +182,8 @@ class Mixture(Prior):
     def _max_sum_start(self) -> tuple[PerComponent, PerComponent]:
         mean, var = self.moments()
         weights, means, _ = self.terms()
-        if self._is_discrete():
+        if self.atoms().size:
+            self._require_discrete()
             # −1/f″ does not exist; the prior's variance says how far off the likeliest atom may be.
             likeliest = means[np.arange(len(means)), weights.argmax(axis=1)]
             return likeliest if self.size else likeliest.item(), var

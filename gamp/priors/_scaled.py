@@ -104,6 +104,9 @@ class Scaled(Prior):
     def _log_normaliser(self) -> float:
         return self.base._log_normaliser()
 
+    def _is_discrete(self) -> bool:
+        return self.base._is_discrete()
+
     def _rows(self) -> Array:
         return columns(self.shift, self.scale)
 

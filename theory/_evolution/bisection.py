@@ -11,6 +11,7 @@ import numpy as np
 from gamp.channels import Channel
 from gamp.internal import Array, Method, log_normal, output_posterior, traits
 from theory._evolution.complex_inputs import Plane
+from theory._evolution.possible import is_possible
 from theory._evolution.predictions import Predictions
 
 # The first cells of a line, in deviations; and the places of the lines, which avoid 0, where a phase is undefined.
@@ -53,7 +54,9 @@ def jumps_of_output(
     if atoms is None:
         ends = np.unique(np.asarray(edges))
         ends = np.interp(np.linspace(0, ends.size - 1, 2 * _ACROSS.size + 1), np.arange(ends.size), ends)
-        y, widths = (ends[1:] + ends[:-1]) / 2, np.diff(ends)
+        y = (ends[1:] + ends[:-1]) / 2
+        is_used = is_possible(truth, np.zeros(y.size), y, k_p.var + k_p.power_of(slope))
+        y, widths = y[is_used], np.diff(ends)[is_used]
     else:
         y = atoms[:: (stride := -(-atoms.size // _ACROSS.size))]
         widths = np.full(y.size, stride)

@@ -18,6 +18,7 @@ from theory._evolution.loop import follow
 from theory._evolution.recursion import Recursion
 from theory._evolution.result import StateEvolution, tabulated
 from theory._evolution.spectral import spectral_channel
+from theory._progress import shows_progress
 
 Start: TypeAlias = Literal["informed", "spectral"] | float | tuple[ArrayLike, ArrayLike]
 # The true prior and channel, and the postulated ones.
@@ -27,6 +28,7 @@ _Models: TypeAlias = tuple[Prior, Channel, Prior | None, Channel | None]
 _INFORMED_ERROR = 1e-10
 
 
+@shows_progress
 def state_evolution(
     prior: Prior,
     channel: Channel,
@@ -80,7 +82,7 @@ def evolve(
     iterations = argument.integer("iterations", (10_000 if tol else 20) if iterations is None else iterations)
     assumptions = Assumptions(on_jump)
     steps, ending = follow(recursion, _first_state(recursion, start, assumptions), iterations, tol, assumptions)
-    assumptions.report(diverges_at=len(steps) if ending.status == "diverged" else np.inf, stacklevel=3)
+    assumptions.report(diverges_at=len(steps) if ending.status == "diverged" else np.inf, stacklevel=4)
     return tabulated(recursion, steps, ending)
 
 

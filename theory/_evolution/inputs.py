@@ -187,9 +187,9 @@ class InputSide:
             return np.asarray(np.exp(log_normal(u, 1.0)) * rows(places[k] + np.sqrt(xi) * u, np.full(u.size, tau_r)))
 
         edges = self.edges_off_atoms(self.edges(alpha, xi, tau_r, "sum-product"), places, xi)
-        total = 0.0 if is_sharp and is_discrete(self.truth) else integrate(spread, edges) @ self.shares
+        total = 0.0 if is_sharp and traits.is_discrete(self.truth) else integrate(spread, edges) @ self.shares
         if is_sharp:
-            weights = np.exp(self.truth.log_density(self._atoms))
+            weights = np.exp(log_probability(self.truth, self._atoms))
             total = total + integrate(at_atoms, np.tile(SPREAD, (places.size, 1))) @ weights
         return np.asarray(total)
 
@@ -243,7 +243,7 @@ class InputSide:
     def _by_parts(self, t: int, tau_r: float, xi: float, alpha: float, method: Method) -> Array:
         """For one group: each atom with an integral over the noise itself, and then the rest of the prior."""
         atoms, sd = self._atoms, np.sqrt(xi)
-        weights = np.exp(self.truth.log_density(atoms))
+        weights = np.exp(log_probability(self.truth, atoms))
 
         def integrand(u: Array, k: Array) -> Array:
             r = alpha * atoms[k] + sd * u
@@ -259,7 +259,7 @@ class InputSide:
             )
 
         step = t, tau_r, xi, alpha, method
-        spread = np.zeros(6) if is_discrete(self.truth) else self._spread_part(*step, alpha * atoms)
+        spread = np.zeros(6) if traits.is_discrete(self.truth) else self._spread_part(*step, alpha * atoms)
         if not atoms.size:
             return spread
         return np.asarray(spread + integrate(integrand, np.tile(SPREAD, (atoms.size, 1)), floor) @ weights)
@@ -267,11 +267,6 @@ class InputSide:
     def _is_blind(self, alpha: float, xi: float) -> bool:
         """Whether R̂ says so little of X that first order in α is exact to rounding."""
         return alpha**2 * self.second_moment < 1e-16 * xi
-
-
-def is_discrete(prior: Prior) -> bool:
-    atoms = prior.atoms()
-    return bool(atoms.size and np.exp(prior.log_density(atoms)).sum() > 1 - 1e-15)
 
 
 def error_terms(x_hat: Array, tau_x: Array, bias: Array, var: Array | float, lost: Array | float = 0.0) -> Array:

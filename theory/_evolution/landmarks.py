@@ -5,6 +5,8 @@ see from afar. A built-in channel names its edges. Those of a user's function ar
 """
 
 from contextlib import suppress
+from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import special
@@ -24,6 +26,7 @@ _SEARCH_SDS, _FINENESS = 10.0, 10
 _OUTPUT_SDS = np.array([-2.3, -1.1, -0.4, 0.2, 0.7, 1.6, 2.9])
 # Panels start at these deviations from an edge. The mass beyond is 2e-19.
 _EDGE_SDS = np.array([-9.0, -3.0, 0.0, 3.0, 9.0])
+_NONE = np.empty(0)
 
 
 def landmarks(channel: Channel, tau: float, truth: Channel, k_p: Predictions) -> Array:
@@ -33,16 +36,39 @@ def landmarks(channel: Channel, tau: float, truth: Channel, k_p: Predictions) ->
         # A bare g_out has no likelihood to search.
         with suppress(UndefinedError):
             sd = (k_p.var + max(k_p.power, k_p.power_of(1 + k_p.bias))) ** 0.5
-            return np.append(named, np.add.outer(_edges(channel, truth, sd), tau**0.5 * _EDGE_SDS))
+            return np.append(named, np.add.outer(likelihood_edges(channel, truth, sd), tau**0.5 * _EDGE_SDS))
     return named
 
 
-def _edges(channel: Channel, truth: Channel, sd: float) -> Array:
-    """The z at which the likelihood jumps or bends sharply, whatever y is."""
-    atoms, edges, *_ = truth.outputs(sd * _OUTPUT_SDS, VISIBLE_SHARE * sd**2)
-    is_discrete = edges is None
-    y = np.asarray(atoms) if edges is None else np.unique(np.median(edges, axis=1))
+def likelihood_edges(channel: Channel, truth: Channel, sd: float) -> Array:
+    """The z at which a user's likelihood jumps or bends sharply, whatever y is, if z has this deviation."""
+    # Rounded, so that the steps of a run share one search.
+    return _edges(_Known(channel), _Known(truth), float(f"{sd:.2g}")) if traits.has_own_function(channel) else _NONE
 
+
+@dataclass(frozen=True, eq=False)
+class _Known:
+    """A key of the cache. It goes by identity, since a user's class may have no hash."""
+
+    channel: Channel
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Known) and other.channel is self.channel
+
+    def __hash__(self) -> int:
+        return id(self.channel)
+
+
+@lru_cache(16)
+def _edges(searched: _Known, source: _Known, sd: float) -> Array:
+    channel = searched.channel
+    atoms, edges, *_ = source.channel.outputs(sd * _OUTPUT_SDS, VISIBLE_SHARE * sd**2)
+    atoms, spread = (_NONE if atoms is None else atoms), (_NONE if edges is None else np.median(edges, axis=1))
+    parts = (atoms, True), (np.setdiff1d(spread, atoms), False)
+    return np.concatenate([_edges_at(channel, y, sd, is_discrete=is_discrete) for y, is_discrete in parts if y.size])
+
+
+def _edges_at(channel: Channel, y: Array, sd: float, *, is_discrete: bool) -> Array:
     def blend(z: Array, _: Array) -> Array:
         """Of all likelihoods, with weights so uneven that no two jumps cancel."""
         parts = (special.expit(channel.log_likelihood(np.full(z.size, value), z)) for value in y)

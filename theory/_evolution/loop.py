@@ -8,6 +8,7 @@ from typing import Any, Generic, Literal, NamedTuple, Protocol, Self, TypeAlias,
 import numpy as np
 
 from gamp import NumericalError
+from theory._progress import reached as progress
 from theory._resolution import FLOOR, DivergenceError
 
 Status: TypeAlias = Literal["max-iter", "converged", "recovered", "uninformative", "oscillating", "diverged"]
@@ -96,6 +97,7 @@ def follow(
     with np.errstate(all="ignore"):
         while ending is None:
             reached = None
+            progress(f"iteration {len(steps)} of at most {iterations:,}")
             try:
                 if t := len(steps):
                     if watch:

@@ -18,6 +18,7 @@ from gamp.internal import Array, Method, log_normal, output_posterior, traits
 from theory._evolution.fast.choice import fast_moments
 from theory._evolution.landmarks import VISIBLE_SHARE, landmarks
 from theory._evolution.many_cells import MANY_EDGES, Terms, over_cells
+from theory._evolution.possible import is_possible
 from theory._evolution.predictions import LEAST_POWER, PREDICTION_SPREAD, Predictions
 from theory._evolution.quadrature import TOLERANCE, integrate, with_tails, within
 from theory._resolution import FINEST, FLOOR, DivergenceError, ResolutionError
@@ -122,7 +123,7 @@ def general_moments(
 
     def functions(p: Array, y: Array, true: Tilted) -> Array:
         s_hat, tau_s = (true.score, true.curvature) if is_same else postulate.g_out(t, p, y, tau_p, method)
-        if not np.isfinite(s_hat + tau_s).any() and traits.has_own_function(postulate):
+        if p.size and not np.isfinite(s_hat + tau_s).any() and traits.has_own_function(postulate):
             raise DivergenceError("g_out is not finite")
         return np.array([tau_s, s_hat**2, s_hat * true.score])
 
@@ -161,10 +162,17 @@ def expect(
 
     def terms(p: Array, y: Array, weight: Array) -> Array:
         """The functions, and in a last row 1, times weight · p(y | p̂)."""
+        count, used = y.size, np.flatnonzero(is_possible(truth, (1 + k_p.bias) * p, y, k_p.var))
+        p, y, weight = (p, y, weight) if used.size == count else (p[used], y[used], weight[used])
         at = (1 + k_p.bias) * p, y, np.full(y.size, k_p.var)
         true = truth.integrate(*at) if k_p.var else output_posterior(truth, *at)
         density = np.exp(true.log_evidence) * weight
-        return np.concatenate([functions(p, y, true) * density, density[None]])
+        values = np.concatenate([functions(p, y, true) * density, density[None]])
+        if used.size == count:
+            return values
+        whole = np.zeros((len(values), count), values.dtype)
+        whole[:, used] = values
+        return whole
 
     if (cells := traits.cells_of(truth)) and cells[0].size > MANY_EDGES:
         totals = over_cells(terms, truth, k_p, postulate and postulate.channel, least)
@@ -175,7 +183,7 @@ def expect(
             raise NumericalError(f"the quadrature over the outputs of {truth!r:.80} covers a probability of {mass:.9g}")
         raise ValueError(
             f"the outputs of the true channel have a total probability of {mass:.9g}, not 1: its likelihood"
-            " must be normalised over y, and a discrete y must be listed as `values`"
+            " must be normalised over y. A discrete y must be listed as `values`, and point masses as `atoms`"
         )
     return np.asarray(totals[:-1])
 
@@ -195,7 +203,9 @@ def _over_predictions(
             return total
         if not np.isfinite(edges).all():
             raise ResolutionError(f"the outputs of {truth!r:.80} are too large for double precision")
-        if (np.ptp(edges, axis=1) < FINEST * np.abs(edges).max(axis=1)).any():
+        is_narrow = np.ptp(edges, axis=1) < FINEST * np.abs(edges).max(axis=1)
+        # Far beyond an end at which y saturates, nothing is left of its density.
+        if is_narrow.any() and (atoms is None or not np.isin(edges[is_narrow], atoms).any(axis=1).all()):
             raise ResolutionError(f"the noise of {truth!r:.80} and the error are too small for double precision")
         if p.size > _MAX_PREDICTIONS:
             raise NumericalError("an expectation of state evolution does not converge in p_hat")
@@ -268,8 +278,10 @@ def _require_readable(truth: Channel, postulate: Channel, k_p: Predictions) -> N
     """Raise if the truth produces a y that the postulated channel cannot take."""
     if postulate is truth or postulate == truth:
         return
-    atoms, edges, *_ = truth.outputs(np.zeros(1), k_p.var + k_p.power_of(1 + k_p.bias))
+    atoms, edges, atom_share, _ = truth.outputs(np.zeros(1), z_var := k_p.var + k_p.power_of(1 + k_p.bias))
+    # With a share, the integral only stands in for a sum over large counts.
+    y = np.concatenate([np.ravel(part) for part in (atoms, None if atom_share else edges) if part is not None])
     try:
-        postulate.check_observations(edges if atoms is None else atoms)  # type: ignore[arg-type]
+        postulate.check_observations(y[is_possible(truth, np.zeros(y.size), y, z_var)])
     except ValueError as error:
         raise ValueError(f"postulated_channel cannot take what {truth!r} produces: {error}") from None

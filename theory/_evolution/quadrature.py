@@ -7,6 +7,7 @@ import numpy as np
 from gamp import NumericalError
 from gamp.internal import Array, panels
 from theory._evolution import cuts
+from theory._progress import reached
 from theory._resolution import DivergenceError, ResolutionError
 
 TOLERANCE = cuts.TOLERANCE
@@ -31,6 +32,7 @@ def integrate(integrand: Integrand, edges: Array, floor: Callable[[Array], Array
     row, ends = cuts.first_panels(np.array(edges, float, order="C"))
     done: Array | None = None
     for _ in range(_MAX_ROUNDS):
+        reached()
         values = np.ascontiguousarray(integrand(*cuts.nodes(row, ends)))
         # The kernels check no bounds.
         values = values.reshape(len(values), row.size * panels.ORDER)
@@ -51,16 +53,22 @@ def integrate(integrand: Integrand, edges: Array, floor: Callable[[Array], Array
     raise NumericalError(f"an expectation of state evolution does not converge near {ends[0, 0]:g}")
 
 
-def with_tails(integrand: Integrand, edges: Array, rest: Array | float = 0.0) -> Array:
-    """`edges`, with ever longer panels on each side until what lies beyond is negligible, also beside the `rest`."""
+def with_tails(integrand: Integrand, edges: Array, rest: Array | float = 0.0, *, at_once: int = 1) -> Array:
+    """`edges`, with ever longer panels on each side until what lies beyond is negligible, also beside the `rest`.
+
+    An integrand whose calls are costly is tried at several ends `at_once`.
+    """
     edges, rows = np.sort(edges, axis=1), np.arange(len(edges))
     middles = (edges[:, 1:] + edges[:, :-1]) / 2
     values = np.abs(integrand(middles.ravel(), np.repeat(rows, middles.shape[1])))
     size, centre = rest + values @ np.diff(edges).ravel(), np.median(edges, axis=1)
     for end in (edges[:, 0], edges[:, -1]):
         tails = []
-        for _ in range(_MAX_TAIL_PANELS):
-            tails.append(np.abs(integrand(end, rows)) @ np.abs(end - centre))
+        for k in range(_MAX_TAIL_PANELS):
+            if k % at_once == 0:
+                ahead = np.append(end, centre + np.outer(6.0 ** np.arange(1, at_once), end - centre))
+                values = np.abs(integrand(ahead, np.tile(rows, at_once))).reshape(-1, at_once, rows.size)
+            tails.append(values[:, k % at_once] @ np.abs(end - centre))
             if not np.isfinite(tails[-1]).all():
                 raise NumericalError(f"an expectation of state evolution is not finite in a tail, at {end[0]:g}")
             if (tails[-1] <= TOLERANCE / 10 * size).all():

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import special
 
-from gamp.internal import LOG_2PI, Array
+from gamp.internal import LOG_2PI, Array, log_probability, traits
 from theory._evolution.complex_inputs import ComplexInputSide, Plane
-from theory._evolution.inputs import InputSide, is_discrete
+from theory._evolution.inputs import InputSide
 from theory._evolution.quadrature import integrate
 
 
@@ -35,9 +35,9 @@ def _in_plane(plane: Plane) -> float:
 def _with_atoms_apart(inputs: InputSide, tau: float) -> float:
     """Each atom is told from all else for certain, so it adds only the entropy of its probability."""
     atoms = inputs.truth.atoms()
-    weights = np.exp(inputs.truth.log_density(atoms))
+    weights = np.exp(log_probability(inputs.truth, atoms))
     rest = 1 - weights.sum()
-    spread = 0.0 if is_discrete(inputs.truth) else _entropy(inputs, tau, atoms) - rest * gaussian_entropy(tau)
+    spread = 0.0 if traits.is_discrete(inputs.truth) else _entropy(inputs, tau, atoms) - rest * gaussian_entropy(tau)
     return float(special.entr(weights).sum() + spread)
 
 

@@ -13,16 +13,19 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, special
 
+from gamp import Tilted
 from gamp.channels import Channel
 from gamp.internal import Array, Field, argument, require_models, traits
 from gamp.priors import Prior
 from theory._evolution.assumptions import require_componentwise
 from theory._evolution.complex_inputs import input_side
+from theory._evolution.fast.choice import fast_means
 from theory._evolution.inputs import InputSide
 from theory._evolution.limit import SmallErrorLimit
 from theory._evolution.outputs import expect, output_moments
 from theory._evolution.predictions import Predictions
 from theory._evolution.quadrature import integrate
+from theory._progress import reached
 from theory._replica.information import gaussian_entropy, information
 from theory._resolution import FLOOR, ResolutionError
 
@@ -66,6 +69,7 @@ class Landscape:
 
     def precision(self, mse: float) -> float:
         """λ, as the mean squared score, which cannot be negative."""
+        reached(f"trying mse = {mse:.2g} at beta = {self.beta:.4g}")
         k_p = self._predictions(mse)
         if linear := traits.linear_form(self.channel):
             tau_r = linear.var / linear.gain**2 + k_p.var
@@ -170,7 +174,7 @@ class Landscape:
             parts = self.inputs.dimensions
             return parts * gaussian_entropy((linear.var + linear.gain**2 * k_p.var) / parts)
         if mse >= floor:
-            each = expect(lambda p, y, true: -np.maximum(true.log_evidence[None], -1e4), self._parts[0], k_p)
+            each = fast_means(_surprise, self._parts[0], k_p) or expect(_surprise, self._parts[0], k_p)
             return len(self._parts) * float(each[0])
         # dH/dE = β λ/2, since Φ is stationary in E at a given λ. That integral runs over log E.
         if self.is_singular:
@@ -210,6 +214,10 @@ class Landscape:
     def _predictions(self, mse: float) -> Predictions:
         gain = self.matrix_scale * self.beta
         return Predictions(gain * self.inputs.matched(mse).power, 0.0, gain * mse)
+
+
+def _surprise(p: Array, y: Array, true: Tilted) -> Array:
+    return np.asarray(-np.maximum(true.log_evidence[None], -1e4))
 
 
 def lowest(f: Callable[[float], float], lower: float, upper: float) -> tuple[float, float]:

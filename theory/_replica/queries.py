@@ -7,10 +7,12 @@ from numpy.typing import ArrayLike
 from gamp.channels import Channel
 from gamp.internal import Array, Field, argument
 from gamp.priors import Prior
+from theory._progress import shows_progress
 from theory._replica.invariant import landscape_of
 from theory._vamp.spectrum import Values
 
 
+@shows_progress
 def free_energy(
     prior: Prior,
     channel: Channel,
@@ -34,6 +36,7 @@ def free_energy(
     return np.reshape([landscape.free_energy(min(value, top)) for value in mse.flat], mse.shape)
 
 
+@shows_progress
 def fixed_points(
     prior: Prior,
     channel: Channel,
@@ -55,6 +58,7 @@ def fixed_points(
     return pd.DataFrame(rows, columns=["mse", "tau_r", "stable", "free_energy"])
 
 
+@shows_progress
 def mmse(
     prior: Prior,
     channel: Channel,

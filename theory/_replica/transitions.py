@@ -15,6 +15,7 @@ from scipy import optimize
 from gamp.channels import Channel
 from gamp.internal import Array, Field, argument
 from gamp.priors import Prior
+from theory._progress import shows_progress
 from theory._replica.invariant import landscape_of
 from theory._replica.landscape import DEEP_LEVELS, LEVELS, FixedPoint, Landscape, lowest
 from theory._roots import positive_root
@@ -36,6 +37,7 @@ class CriticalPoint(NamedTuple):
     noise: float
 
 
+@shows_progress
 def threshold(
     prior: Prior,
     channel: Channel,
@@ -99,6 +101,7 @@ def _weak_recovery(family: Family, name: str, bracket: Bracket) -> float:
     return _solve(drift, bracket, 1e-9)
 
 
+@shows_progress
 def critical_point(
     prior: Prior,
     channel: Channel,

@@ -11,7 +11,6 @@ from scipy import special, stats
 
 from gamp.internal import EPS, Array, argument, traits
 from theory._evolution.complex_inputs import ComplexInputSide, Plane
-from theory._evolution.inputs import is_discrete
 from theory._resolution import FINEST
 from theory._scalar.decisions import wrong_symbol
 from theory._scalar.model import ScalarModel
@@ -43,7 +42,7 @@ class ComplexScalarModel(ScalarModel):
 
     def symbol_error_rate(self) -> float:
         def rate(plane: Plane) -> float:
-            if not is_discrete(plane.truth):
+            if not traits.is_discrete(plane.truth):
                 raise ValueError("a symbol error rate needs a discrete true prior")
             return wrong_symbol(plane, self._x_hat(plane))
 

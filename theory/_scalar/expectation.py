@@ -11,9 +11,9 @@ from typing import TypeAlias
 import numpy as np
 
 from gamp import NumericalError
-from gamp.internal import SPREAD, Array, Method, log_normal, log_probability, panels
+from gamp.internal import SPREAD, Array, Method, log_normal, log_probability, panels, traits
 from gamp.priors import Prior
-from theory._evolution.inputs import InputSide, is_discrete
+from theory._evolution.inputs import InputSide
 from theory._evolution.quadrature import integrate, within
 from theory._resolution import FINEST, ResolutionError
 from theory._scalar.features import Places
@@ -219,7 +219,7 @@ def _sum_and_integral(
     atoms, rows, total = prior.atoms(), np.arange(len(edges)), np.zeros((1, 1))
     for atom in atoms:
         total = total + weighted(np.full(rows.size, atom), rows)
-    if is_discrete(prior):
+    if traits.is_discrete(prior):
         return total
     edges = within(edges, np.append(atoms, prior.kinks())[None])
     if not np.ptp(edges, axis=1).any():

@@ -24,6 +24,8 @@ _GRID_SDS = 10
 _MAX_FEATURES = 2500
 # Panels that are tested at once. A round number, small enough that their arrays stay in the cache.
 _BATCH_PANELS = 500
+# Each narrows a bracket eight times, which takes that of a point down to rounding.
+_NARROWINGS = 16
 _NONE = np.empty(0)
 
 
@@ -141,10 +143,19 @@ def find_places(
 
 
 def features_on_lines(function: Line, lines: int, grid: Array) -> Array:
-    """The middle of each feature of `function(u, line)`, whose size is about 1. Of several lines, two must have it."""
+    """The middle of each feature of `function(u, line)`, whose size is about 1. Of several lines, two must have it.
+
+    A jump or a kink is found to rounding, so that a panel can end at it.
+    """
     found = _search(function, grid, lines, _Rounding(np.spacing(np.ptp(grid) / 100), 1e-13))
     found = found.where(found.recurs() | (lines == 1)).narrowest(on_each_line=False)
-    return np.asarray((found.lower + found.upper) / 2)
+    line, lower, upper, _ = found.where(found.is_point)
+    for _ in range(_NARROWINGS if line.size else 0):
+        u, rows = np.linspace(lower, upper, 17, axis=1), np.arange(line.size)
+        with np.errstate(all="ignore"):
+            k = np.abs(np.diff(function(u.ravel(), line.repeat(17)).reshape(u.shape), 2)).argmax(axis=1)
+        lower, upper = u[rows, k], u[rows, k + 2]
+    return np.append((found.lower + found.upper)[~found.is_point], lower + upper) / 2
 
 
 def _narrowest_band(found: _Features, moves: Array) -> float:

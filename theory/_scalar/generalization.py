@@ -38,7 +38,7 @@ def generalization_error(channel: Channel, mse: float, cross: float, power: floa
         ) from None
     if not mse and channel.sharp and not vars(channel).get("var"):
         return 0.0
-    return float(expect(lambda p, y, true: ((y - channel.signal(p)) ** 2)[None], channel, k_p)[0])
+    return float(expect(lambda p, y, true: ((y - traits.forecast(channel, p)) ** 2)[None], channel, k_p)[0])
 
 
 @lru_cache(256)

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gamp.internal import Array, argument, log_probability, panels
-from theory._evolution.inputs import is_discrete
+from gamp.internal import Array, argument, log_probability, panels, traits
 from theory._resolution import ResolutionError
 from theory._scalar.expectation import Group
 from theory._scalar.features import Axis, Places, find_places
@@ -46,7 +45,7 @@ def expect_metric(
     metric, atoms = _CountedMetric(function), group.truth.atoms()
     mean, var = map(float, group.truth.moments())
     _, lower, upper = panels.split(*panels.from_edges(group.support), 16)
-    x = None if is_discrete(group.truth) else Axis(np.append(lower, upper), mean, var**0.5)
+    x = None if traits.is_discrete(group.truth) else Axis(np.append(lower, upper), mean, var**0.5)
     named, x_hat = np.empty(0) if points is None else points, _axis_of_estimate(group, mean, var)
     for fineness in _PANELS_PER_SD:
         found, size = _integral(group, metric, find_places(metric, x, atoms, x_hat, error_sd, named, fineness))

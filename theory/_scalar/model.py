@@ -13,7 +13,7 @@ from gamp.channels import Channel
 from gamp.internal import SPREAD, Array, argument, traits
 from gamp.priors import Prior
 from theory._evolution import outputs
-from theory._evolution.inputs import InputMoments, is_discrete
+from theory._evolution.inputs import InputMoments
 from theory._evolution.linear import linear_z_error
 from theory._evolution.predictions import Predictions
 from theory._evolution.recursion import Recursion
@@ -64,7 +64,7 @@ class ScalarModel:
         """For a discrete X, the probability that X̂ is nearer to another of its values."""
 
         def rate(group: Group) -> float:
-            if not is_discrete(group.truth):
+            if not traits.is_discrete(group.truth):
                 raise ValueError("a symbol error rate needs a discrete true prior")
             symbols = np.sort(group.truth.atoms())
             borders = (symbols[1:] + symbols[:-1]) / 2

@@ -14,6 +14,7 @@ from gamp.priors import FromEstimator, Prior
 from theory._evolution.assumptions import Assumptions, OnJump
 from theory._evolution.inputs import InputSide
 from theory._evolution.outputs import ScalarChannel
+from theory._progress import shows_progress
 from theory._resolution import FLOOR, vanishes
 from theory._roots import positive_root
 from theory._scalar.expectation import over_channel
@@ -23,6 +24,7 @@ from theory._scalar.expectation import over_channel
 DENSITY_FLOOR = 1e-14
 
 
+@shows_progress
 def amp_evolution(
     prior: Prior,
     denoiser: Callable[[int, Array, float], ArrayLike],
@@ -47,6 +49,7 @@ def amp_evolution(
     return pd.DataFrame({"mse": errors, "xi_r": noise_var + beta * np.array(errors)}).rename_axis("t")
 
 
+@shows_progress
 def guo_verdu(
     prior: Prior,
     beta: float,
@@ -63,6 +66,7 @@ def guo_verdu(
     )
 
 
+@shows_progress
 def replica_map(
     prior: Prior,
     beta: float,

@@ -9,12 +9,14 @@ from gamp.priors import Prior
 from theory._evolution.inputs import InputSide
 from theory._evolution.outputs import expect
 from theory._evolution.predictions import Predictions
+from theory._progress import shows_progress
 from theory._replica.landscape import Landscape
 from theory._resolution import FLOOR, vanishes
 from theory._scalar.expectation import over_channel
 from theory._special.additive import DENSITY_FLOOR
 
 
+@shows_progress
 def fisher_evolution(prior: Prior, channel: Channel, beta: float, iterations: int = 20) -> pd.DataFrame:
     """Guo and Wang's recursion of one number: τ^r = 1/F(β τ^x) by (77), and τ^x = E Var(X | R̂) by (80).
 

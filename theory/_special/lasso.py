@@ -8,11 +8,12 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import optimize, special
 
-from gamp.internal import FIELDS, SPREAD, Array, Field, argument, require_models
+from gamp.internal import FIELDS, SPREAD, Array, Field, argument, log_probability, require_models
 from gamp.priors import Prior
 from theory._evolution.inputs import InputSide
+from theory._progress import shows_progress
 from theory._resolution import ResolutionError
 from theory._roots import positive_root
 from theory._scalar.expectation import over_prior, with_far_tails
@@ -20,6 +21,9 @@ from theory._special.additive import checked_setting
 
 # The normal density is 0, in double precision, beyond this many deviations.
 _UNDERFLOW_SDS = 40.0
+# The best threshold is sought between these deviations. Beyond them the risk is, to rounding, that of no threshold or of
+# an infinite one.
+_MIN_ALPHA, _MAX_ALPHA = 1e-12, 30.0
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,7 @@ class Lasso:
         return self.alpha * float(np.sqrt(self.xi_r))
 
 
+@shows_progress
 def lasso(
     prior: Prior, beta: float, noise_var: float, penalty: float | None = None, *, alpha: float | None = None
 ) -> Lasso:
@@ -45,16 +50,44 @@ def lasso(
 
     They are tied by penalty = threshold · (1 − β · active). Entries of A have variance 1/m.
     """
-    require_models(prior=prior)
-    beta, noise_var = checked_setting(beta, noise_var)
+    problem = _Problem.of(prior, beta, noise_var)
     if (penalty is None) == (alpha is None):
         raise ValueError(f"give either penalty or alpha, but penalty = {penalty!r} and alpha = {alpha!r}")
-    inputs = InputSide.of(prior, prior)
-    groups = [(truth, with_far_tails(truth)) for truth, _ in inputs.groups()]
-    problem = _Problem(inputs, groups, beta, noise_var)
     if alpha is None:
         return problem.for_penalty(argument.number("penalty", penalty, "positive"))
     return problem.for_alpha(argument.number("alpha", alpha))
+
+
+@shows_progress
+def best_lasso(prior: Prior, beta: float, noise_var: float) -> Lasso:
+    """The LASSO of least mean squared error. Its `penalty` is the best one; entries of A have variance 1/m.
+
+    Without noise, below `l1_threshold`, that is the limit of a vanishing penalty, whose error is 0.
+
+    >>> from gamp import priors
+    >>> best = best_lasso(priors.BernoulliGaussian(0.1), beta=2, noise_var=0.01)
+    >>> print(f"penalty {best.penalty:.3f}, mse {best.mse:.5f}")
+    penalty 0.086, mse 0.00669
+    """
+    return _Problem.of(prior, beta, noise_var).best()
+
+
+def l1_threshold(rho: float, *, field: Field = "real") -> float:
+    """The largest β = n/m at which ℓ1 minimisation recovers an x with a share `rho` of non-zeros from exact y.
+
+    It is where `donoho_tanner(beta)` equals k/m = rho · β.
+
+    >>> print(f"m/n must exceed {1 / l1_threshold(0.1):.4f}")
+    m/n must exceed 0.3288
+    """
+    argument.choice("field", field, FIELDS)
+    if (rho := argument.number("rho", rho, "in (0, 1]")) == 1:
+        return 1.0
+
+    def surplus(excess: float) -> float:
+        return float(np.log(rho * (1 + excess) / donoho_tanner(1 + excess, field=field)))
+
+    return 1 + positive_root(surplus, 1.0, "the threshold")
 
 
 def donoho_tanner(beta: float, *, field: Field = "real") -> float:
@@ -112,6 +145,43 @@ class _Problem:
     groups: list[tuple[Prior, Array]]
     beta: float
     noise_var: float
+
+    @classmethod
+    def of(cls, prior: Prior, beta: float, noise_var: float) -> "_Problem":
+        require_models(prior=prior)
+        beta, noise_var = checked_setting(beta, noise_var)
+        inputs = InputSide.of(prior, prior)
+        return cls(inputs, [(truth, with_far_tails(truth)) for truth, _ in inputs.groups()], beta, noise_var)
+
+    def best(self) -> Lasso:
+        """A lower risk at every noise gives a lower fixed point, so each noise takes its own best threshold."""
+        if not self.inputs.second_moment:
+            raise ValueError("x is 0, so a larger penalty is always better")
+        if self.noise_var == 0:
+            if self.beta <= 1:
+                return self.for_alpha(self._best_alpha(0.0)) if self._zeros() else Lasso(0.0, 0.0, 0.0, 0.0, 1.0)
+            if self.beta * self._without_noise(alpha := self._best_alpha(0.0)).risk <= 1:
+                return self.for_alpha(alpha)
+        sd = self._deviation(self._best_alpha)
+        # At the best threshold the slack is positive, but rounding can take it below 0 where it is all but 0.
+        alpha = self._best_alpha(sd)
+        return self._result(alpha, sd, alpha * sd * max(self._slack(self._averages(alpha, sd)), 0.0))
+
+    def _best_alpha(self, sd: float) -> float:
+        """The risk falls and then rises in alpha, so the root of its slope is its minimum."""
+
+        def slope(alpha: float) -> float:
+            if not sd:
+                return float(self._zeros() * _risk_slope(np.zeros(1), alpha)[0, 0] + (1 - self._zeros()) * 2 * alpha)
+            return float(self._over_signal(_risk_slope, alpha, sd)[0])
+
+        if sd and slope(_MAX_ALPHA) <= 0:
+            return _MAX_ALPHA
+        return (
+            _MIN_ALPHA
+            if slope(_MIN_ALPHA) >= 0
+            else optimize.brentq(slope, _MIN_ALPHA, _MAX_ALPHA, rtol=1e-11, xtol=1e-300)
+        )
 
     def for_penalty(self, penalty: float) -> Lasso:
         def alpha_at(sd: float) -> float:
@@ -173,16 +243,29 @@ class _Problem:
         return positive_root(lambda alpha: 1 - self.beta * _given_mean(np.zeros(1), alpha)[0, 0], 1.0, "alpha")
 
     def _averages(self, alpha: float, sd: float) -> _Averages:
+        return _Averages(*map(float, self._over_signal(_given_mean, alpha, sd)))
+
+    def _over_signal(self, rows: Callable[[Array, float], Array], alpha: float, sd: float) -> Array:
         turns = np.add.outer([-alpha * sd, alpha * sd], sd * SPREAD).ravel()
-        parts = [over_prior(truth, lambda x: _given_mean(x / sd, alpha), edges, turns) for truth, edges in self.groups]
-        return _Averages(*map(float, self.inputs.shares @ parts))
+        parts = [over_prior(truth, lambda x: rows(x / sd, alpha), edges, turns) for truth, edges in self.groups]
+        return np.asarray(self.inputs.shares @ parts)
+
+    def _zeros(self) -> float:
+        """The share of X that is 0."""
+        zeros = [np.exp(log_probability(x, np.zeros(1)))[0] if 0 in x.atoms() else 0.0 for x, _ in self.groups]
+        return float(self.inputs.shares @ zeros)
 
     def _without_noise(self, alpha: float) -> _Averages:
         """The limit ξ^r → 0, in which every X but 0 is far above the threshold."""
-        zeros = [np.exp(truth.log_density(np.zeros(1)))[0] if 0 in truth.atoms() else 0.0 for truth, _ in self.groups]
-        share = self.inputs.shares @ zeros
+        share = self._zeros()
         limit = share * _given_mean(np.zeros(1), alpha)[:, 0] + (1 - share) * np.array([1 + alpha * alpha, 1.0, 0.0])
         return _Averages(*map(float, limit))
+
+
+def _risk_slope(mean: Array, alpha: float) -> Array:
+    """The derivative in alpha of the risk of `_given_mean`, as one row."""
+    cuts = np.clip([alpha - mean, alpha + mean], -_UNDERFLOW_SDS, _UNDERFLOW_SDS)
+    return np.asarray(2 * (alpha * special.ndtr(-cuts) - np.exp(-(cuts**2) / 2) / np.sqrt(2 * np.pi)).sum(axis=0))[None]
 
 
 def _given_mean(mean: Array, alpha: float) -> Array:

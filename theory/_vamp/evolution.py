@@ -23,6 +23,7 @@ from theory._evolution.outputs import Postulate, ScalarChannel, expect
 from theory._evolution.predictions import Predictions
 from theory._evolution.recursion import Recursion, Row
 from theory._evolution.result import StateEvolution
+from theory._progress import shows_progress
 from theory._resolution import DivergenceError
 from theory._vamp.spectrum import Spectrum, Values
 
@@ -166,6 +167,7 @@ def _square(k: InputMoments, a: float, b: float) -> float:
     return max(a * a * k.power + 2 * a * b * k.cross + b * b * k.mse, 0.0)
 
 
+@shows_progress
 def vamp_evolution(
     prior: Prior,
     channel: Channel,

@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from gamp.internal import as_written
 from validation._code.modules import Modules
 from validation._provenance import OWN_PACKAGES
 
@@ -62,7 +63,7 @@ class Values:
             return value.__name__
         if isinstance(value, type):
             is_own = self._is_own(value.__module__)
-            members = {name: member for name, member in vars(value).items() if _is_written(name, member)}
+            members = {name: as_written(member) for name, member in vars(value).items() if _is_written(name, member)}
             return value.__qualname__, is_own and self._digest([members, value.__bases__])
         if isinstance(value, dict):
             return sorted(self._digest(item) for item in value.items())

@@ -28,7 +28,15 @@ def quiet_state_evolution(*models: Any, **options: Any) -> theory.StateEvolution
 def in_subclass(target: _T, **methods: Any) -> _T:
     """A copy whose class counts as a user's, so that no fast rule is taken for it. It may have other methods."""
     own, parent = copy.copy(target), type(target)
-    object.__setattr__(own, "__class__", type(parent.__name__, (parent,), {"__module__": __name__, **methods}))
+    members = {"__module__": __name__, "_is_tabulated": False, **methods}
+    object.__setattr__(own, "__class__", type(parent.__name__, (parent,), members))
+    return own
+
+
+def by_quadrature(model: _T) -> _T:
+    """A copy for which nothing but adaptive quadrature serves, down to the models that it is built on."""
+    own = in_subclass(model)
+    vars(own).update({name: by_quadrature(part) for name, part in vars(model).items() if isinstance(part, Prior)})
     return own
 
 

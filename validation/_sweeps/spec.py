@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from gamp.internal import FIELDS, argument, parse
+from gamp.internal import FIELDS, NESTED_MODELS, argument, parse
 from validation._files.disk import read_text
 from validation._sweeps.grid import SETTINGS, owner, read_grid
 from validation._sweeps.values import Table, as_table, flat, plain, whole
@@ -190,4 +190,4 @@ def _model(kind: str, given: Any) -> Table:
     table = parse(given) if isinstance(given, str) else as_table(kind, given)
     if "name" not in table:
         raise ValueError(f"the {kind} needs a name")
-    return table | ({"base": _model(kind, table["base"])} if "base" in table else {})
+    return table | {key: _model(kind, table[key]) for key in NESTED_MODELS if key in table}

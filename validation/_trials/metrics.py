@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gamp.internal import argument, in_field, mean_square, traits
-from theory.internal import generalization_error, is_discrete, labels_of
+from theory.internal import generalization_error, labels_of
 from validation._trials.metric import Estimate, Limit, Metric, OwnMetric
 from validation._trials.parts import Parts
 from validation._trials.problem import Problem, signal_power
@@ -45,7 +45,7 @@ class SymbolError(Metric):
     kind, worst = "share", 1.0
 
     def check(self, problem: Problem) -> None:
-        if not is_discrete(problem.prior):
+        if not traits.is_discrete(problem.prior):
             raise ValueError(f"the metric symbol-error needs a discrete true prior, but it is {problem.prior!r:.80}")
 
     def measure(self, estimate: Estimate) -> float:

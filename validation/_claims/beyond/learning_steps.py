@@ -29,6 +29,7 @@ _STARTS: dict[str, priors.Prior] = {
     "psk": priors.PSK(3),
     "qam": priors.QAM(4),
     "scale-mixture": priors.ScaleMixture(0.5, 0.7, 0.5),
+    "spike-slab": priors.SpikeSlab(0.4, priors.Laplace(2.0)),
 }
 
 
@@ -130,6 +131,7 @@ _TRUTHS: dict[str, list[channels.Channel]] = {
         channels.AWGN(_UNEVEN),  # type: ignore[arg-type]
         channels.Weighted(channels.AWGN(20.0, 1.3), 2 * _UNEVEN),
     ],
+    "clipped": [channels.Clipped(1.0, -1.5, 2.0)],
     "magnitude": [channels.Magnitude(1.0)],
     "outlier-noise": [channels.OutlierNoise(1.0, 0.3, 100.0)],
     "probit": [channels.Probit(1.0), channels.Shifted(channels.Probit(1.0), _UNEVEN)],

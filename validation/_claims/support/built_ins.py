@@ -21,7 +21,7 @@ from validation._ledger.authoring import Each, Strategy, drive
 Ability = Callable[[Any], bool]
 
 # These come last, so that a control has stopped before them.
-_SLOW = ("generalized-gaussian", "scaled", "logistic", "magnitude", "poisson", "nonlinear")
+_SLOW = ("generalized-gaussian", "scaled", "spike-slab", "logistic", "magnitude", "poisson", "nonlinear")
 _PROBES, _ATTEMPTS = 30, 10
 _PROBED: dict[tuple[type, int], list[Spec]] = {}
 

@@ -64,6 +64,12 @@ def _scaled(base: Mapping[str, Any], scale: float = 1, shift: float = 0) -> Law:
     return Law(atoms, lambda x: law.density((x - shift) / scale) / scale)
 
 
+def _spike_slab(rho: float, slab: Mapping[str, Any]) -> Law:
+    law = formula(PRIORS, **slab)
+    atoms = {value: rho * mass for value, mass in law.atoms.items()}
+    return Law(atoms | {0.0: atoms.get(0.0, 0.0) + 1 - rho}, lambda x: rho * law.density(x))
+
+
 def _soft_threshold(alpha: float, tau0: float = 1, level: str = "variance") -> Shrinkage:
     """The level says which τ it is given, and does not change the function."""
 
@@ -86,6 +92,7 @@ PRIORS: dict[str, Callable[..., Law | Shrinkage]] = {
     "scale-mixture": _scale_mixture,
     "scaled": _scaled,
     "soft-threshold": _soft_threshold,
+    "spike-slab": _spike_slab,
 }
 
 
@@ -137,12 +144,21 @@ def _quantizer(edges: Sequence[float], var: float = 0) -> Likelihood:
     return likelihood
 
 
+def _clipped(var: float, lower: float = -np.inf, upper: float = np.inf) -> Likelihood:
+    def likelihood(y: Array, z: Array) -> Array:
+        below, above = (stats.norm.cdf(gap / np.sqrt(var)) if var else gap >= 0 for gap in (lower - z, z - upper))
+        return np.where(y == lower, below, np.where(y == upper, above, _noisy(np.asarray, var)(y, z)))
+
+    return likelihood
+
+
 def _outliers(var: float, rho: float, outlier_var: float) -> Likelihood:
     return lambda y, z: rho * _normal(y, z, outlier_var) + (1 - rho) * _normal(y, z, var)
 
 
 CHANNELS: dict[str, Callable[..., Likelihood]] = {
     "awgn": lambda var, gain=1, offset=0: _noisy(lambda z: offset + gain * z, var),
+    "clipped": _clipped,
     "laplace-noise": lambda var: lambda y, z: stats.laplace.pdf(y, z, np.sqrt(var / stats.laplace.var())),
     "logistic": lambda a=1: lambda y, z: np.where(y == 1, 1, a * np.exp(-z)) / (1 + a * np.exp(-z)),
     "magnitude": lambda var=0: _noisy(np.abs, var),

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from hypothesis import strategies as st
 
-from gamp.internal import CHANNEL_REGISTRY, PRIOR_REGISTRY
+from gamp.internal import CHANNEL_REGISTRY, NESTED_MODELS, PRIOR_REGISTRY
 from validation._claims.support.strategies import between, decades
 from validation._ledger.authoring import Strategy
 
@@ -48,7 +48,12 @@ def _mixture(draw: st.DrawFn) -> Spec:
 _BOUNDED = st.builds(lambda lower, width: {"lower": lower, "upper": lower + width}, _MEANS, decades(-2, 1))
 _UNBOUNDED = st.sampled_from([-np.inf, 0.0]).map(lambda lower: {"lower": lower, "upper": np.inf})
 
+_CENSORED = _MEANS.map(lambda end: {"lower": end, "upper": np.inf}) | _MEANS.map(
+    lambda end: {"lower": -np.inf, "upper": end}
+)
+
 _BY_MODEL: dict[str, Strategy] = {
+    "clipped": _BOUNDED | _CENSORED,
     "discrete": _discrete(),
     "flat": _BOUNDED | _UNBOUNDED,
     "gaussian-mixture": _mixture(),
@@ -58,6 +63,7 @@ _BY_MODEL: dict[str, Strategy] = {
     "scale-mixture": st.fixed_dictionaries({"spread": between(0, 2), "anchor": decades(-1, 2)}),
     # The claims about every prior are the paper's, in which g_in is called with τ^r.
     "soft-threshold": st.just({"level": "variance"}),
+    "spike-slab": st.fixed_dictionaries({"rho": _RHOS | st.just(1.0)}),
     "poisson": st.fixed_dictionaries({"gain": decades(-1, 0), "offset": between(-2, 4)}),
 }
 _OF_PRIORS: dict[str, Strategy] = {
@@ -88,13 +94,20 @@ def defaults(model: type) -> dict[str, Any]:
 
 
 def prior_specs(*, also_complex: bool = False) -> dict[str, Strategy]:
-    """For each name in the registry. A prior that has a `base` takes any that has none."""
+    """For each name in the registry. A prior that is built on another takes any that is not."""
     models = {
         name: model for name, model in PRIOR_REGISTRY.models.items() if also_complex or name not in COMPLEX_PRIORS
     }
-    plain = [name for name, model in models.items() if "base" not in inspect.signature(model).parameters]
-    bases = st.one_of([_specs(name, models[name], _OF_PRIORS) for name in plain])
-    return {name: _specs(name, model, _OF_PRIORS | {"base": bases}) for name, model in models.items()}
+    plain = {
+        name: _specs(name, model, _OF_PRIORS)
+        for name, model in models.items()
+        if not inspect.signature(model).parameters.keys() & NESTED_MODELS
+    }
+    # A slab is a real distribution.
+    slabs = [specs for name, specs in plain.items() if name not in (*COMPLEX_PRIORS, "flat", "soft-threshold")]
+    slabs.append(_BOUNDED.map(lambda ends: {"name": "flat", **ends}))
+    inner = {"base": st.one_of(list(plain.values())), "slab": st.one_of(slabs)}
+    return {name: _specs(name, model, _OF_PRIORS | inner) for name, model in models.items()}
 
 
 def channel_specs(noise: Strategy) -> dict[str, Strategy]:

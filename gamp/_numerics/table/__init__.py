@@ -1,0 +1,1 @@
+"""A log-factor as piecewise polynomials, from which any number of posteriors follow without calling it again."""
