@@ -8,6 +8,7 @@ from theory._evolution.probe import Probe
 from theory._evolution.quadrature import integrate
 from theory._evolution.recursion import Recursion
 from theory._evolution.result import error_beyond
+from theory._scalar.features import Axis, features_on_lines
 from theory._scalar.generalization import generalization_error, labels_of
 from theory._special.linearized import linearized
 from theory._vamp.laws import Law, gaussian_law, geometric_law

@@ -33,6 +33,8 @@ class Model:
     _component_fields: ClassVar[tuple[str, ...]] = ()
     # Whether the density or the likelihood is log-concave, so that the maximiser of max-sum moves continuously.
     _is_log_concave: ClassVar[bool] = False
+    # Whether it is made from a user's function, and takes the `points` at which that jumps.
+    _takes_points: ClassVar[bool] = False
     # Whether a table of its density or likelihood may stand in for quadrature. The witnesses of those tables say no.
     _is_tabulated: ClassVar[bool] = True
     # For each method that returns places, how to give a user's result the one shape that all code expects.

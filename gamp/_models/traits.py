@@ -56,6 +56,12 @@ def is_in_range(channel: Channel, y: Array) -> Array:
     return channel._outcomes.allows(y) if is_found else np.ones(y.shape, bool)
 
 
+def must_list_jumps(model: Prior | Channel) -> bool:
+    """Whether its user can name the jumps of a function that they wrote, as `points` or in `kinks`."""
+    parts = (part for part in vars(model).values() if isinstance(part, Prior | Channel))
+    return not model._is_built_in or model._takes_points or any(map(must_list_jumps, parts))
+
+
 def noise_atoms(channel: Channel) -> Array:
     """The values of y − z that have a probability of their own."""
     return channel._noise_atoms()

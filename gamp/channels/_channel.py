@@ -75,8 +75,8 @@ class Channel(Model):
     def log_likelihood(self, y: Array, z: Array) -> Array:
         """f_out(z, y) of (15a), for arrays y and z that broadcast, in their common shape. Example: `-np.abs(y - z)`.
 
-        It is the log of a probability for a y that has one of its own, of a density for any other, and −∞ for a y that z
-        cannot give. For the channel to be the truth, it must be normalised over y.
+        It is the log of a probability for a y that has one of its own, of a density for any other, and −∞ for a y that
+        z cannot give. For the channel to be the truth, it must be normalised over y.
         """
         raise UndefinedError(f"{self!r} has no likelihood: it lacks the method `log_likelihood`")
 
@@ -148,7 +148,8 @@ class Channel(Model):
     def maximize(self, p: Array, y: Array, tau: Array) -> Tilted:
         """The max-sum row of Table I, with the shapes of `integrate`.
 
-        Example, for f = −(y − z)²/2, with `v` and `s` as there: `Tilted(-v * s**2 / 2, p + tau * s, tau / v, s, 1 / v)`.
+        Example, for f = −(y − z)²/2, with `v` and `s` as there:
+        `Tilted(-v * s**2 / 2, p + tau * s, tau / v, s, 1 / v)`.
         """
         return maximize_factor(self._factor(y), p, tau)
 

@@ -21,10 +21,10 @@ class FromLogLikelihood(Channel):
     """The channel with log p(y | z) = f(y, z). For max-sum, −f may be any loss.
 
     f: takes arrays y and z that broadcast, and returns their common shape. It is −∞ for a y that z cannot give.
-    sampler: `sampler(rng, z)` returns one y for each entry of z. To be the truth, a channel needs it and a normalised f.
+    sampler: `sampler(rng, z)` returns one y for each entry of z. The truth needs one, and a normalised f.
     values: what y can be, if it is discrete.
-    points: `points(y)` returns the z at which f has jumps, kinks or narrow peaks, as a list of numbers or of arrays like
-        the vector y. By default they are y and 0.
+    points: `points(y)` returns the z at which f has jumps, kinks or narrow peaks, as a list of numbers or of arrays
+        like the vector y. By default they are y and 0.
     atoms: the values of y that have a probability of their own, if y has a density too. There f is the log of that
         probability. By default they are found from the sampler, which can miss one that is rarer than 1%.
 
@@ -45,6 +45,8 @@ class FromLogLikelihood(Channel):
     points: Callable[[Array], Sequence[ArrayLike]] | None = None
     # Stored results hold the text of `repr`, which therefore stays as it was without this field.
     atoms: Sequence[float] | None = field(default=None, kw_only=True, repr=False)
+
+    _takes_points = True
 
     def __post_init__(self) -> None:
         self._keep_function("f")

@@ -16,14 +16,21 @@ from gamp.priors._prior import Prior
 class FromLogDensity(Prior):
     """The prior with density ∝ exp f(x) on `support`. For max-sum, −f may be any penalty.
 
-    `f` maps an array to one of the same shape. `points` lists its kinks and any peak too narrow to find.
-    `sampler(rng, n)` is optional: without it, draws come from the density.
+    `f` maps an array to one of the same shape. `points` lists its jumps, its kinks and any peak too narrow to find.
+    `sampler(rng, n)` returns a vector of n draws. Without it, they come from the density. For a point mass beside the
+    density, use `SpikeSlab`.
+
+    >>> huber = FromLogDensity(lambda x: -np.where(abs(x) < 1, x**2 / 2, abs(x) - 0.5), points=[-1, 1])
+    >>> print(huber.mode(r=[0.6, 3.0], tau=0.5)[0])
+    [0.4 2.5]
     """
 
     f: Callable[[Array], Array]
     support: Sequence[float] = (-np.inf, np.inf)
     points: Sequence[float] = (0.0,)
     sampler: Callable[[np.random.Generator, int], Array] | None = None
+
+    _takes_points = True
 
     def __post_init__(self) -> None:
         self._keep_function("f")
@@ -66,6 +73,8 @@ def from_scipy(distribution: Any) -> Prior:
 @dataclass(frozen=True, eq=False, repr=False)
 class _Frozen(FromLogDensity):
     distribution: Any = None
+
+    _takes_points = False
 
     def __repr__(self) -> str:
         frozen = self.distribution

@@ -91,7 +91,8 @@ class Law:
 
     def _shares(self) -> Array:
         """The probability of each atom, and then that of the density."""
-        return np.exp(np.append(self.log_masses, self.density.log_total if self.density else -np.inf) - self.log_total)
+        logs = np.append(self.log_masses, self.density.log_total if self.density else -np.inf)
+        return np.asarray(np.exp(logs - self.log_total))
 
     def _require_no_other_atom(self, factor: Factor, name: str) -> None:
         """No integral sees a value that f has at one point alone. At a kink, such a value may be meant as an atom."""

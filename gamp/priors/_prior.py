@@ -157,6 +157,7 @@ class Prior(Model):
         Example, for f = −x²/2, with `v = 1 + tau`: `Tilted(-r**2 / (2 * v), r / v, tau / v, -r / v, 1 / v)`.
         """
         if not (atoms := self.atoms()).size:
+            self._require_bounded()
             return maximize_factor(self._factor(), r, tau)
         self._require_discrete()
         log_masses = self.log_density(atoms[:, None] + 0 * r)
@@ -235,6 +236,15 @@ class Prior(Model):
         if self._normalised or np.iscomplexobj(atoms):
             return bool(np.exp(self.log_density(atoms[:, None])).sum(axis=0).min() > 1 - 1e-15)
         return self._law.density is None
+
+    def _require_bounded(self) -> None:
+        with np.errstate(all="ignore"):
+            is_pole = self.log_density((kinks := self.kinks()).T) == np.inf
+        if is_pole.any():
+            raise UndefinedError(
+                f"max-sum is undefined for {self!r:.80}: its density is infinite at {kinks.T[is_pole][0]:g}, so the"
+                " estimate would never leave that point. Use sum-product, or a penalty that is finite there"
+            )
 
     def _require_discrete(self) -> None:
         if not self._is_discrete():

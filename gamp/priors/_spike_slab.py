@@ -93,7 +93,11 @@ class SpikeSlab(Prior):
             spike = Tilted(np.log1p(-self.rho) + log_normal(r, tau), zero, zero, -r / tau, 1 / tau)
             log_odds = slab.log_evidence - spike.log_evidence
         # Where both underflow, the nearer part wins.
-        return slab, spike, np.where(np.isnan(log_odds), np.where(slab.mean / r > 0, np.inf, -np.inf), log_odds)
+        return (
+            slab,
+            spike,
+            np.where(np.isnan(log_odds), np.where(np.sign(slab.mean) == np.sign(r), np.inf, -np.inf), log_odds),
+        )
 
     def _is_slab(self) -> bool:
         return bool(np.all(self.rho == 1))

@@ -155,7 +155,7 @@ def features_on_lines(function: Line, lines: int, grid: Array) -> Array:
         with np.errstate(all="ignore"):
             k = np.abs(np.diff(function(u.ravel(), line.repeat(17)).reshape(u.shape), 2)).argmax(axis=1)
         lower, upper = u[rows, k], u[rows, k + 2]
-    return np.append((found.lower + found.upper)[~found.is_point], lower + upper) / 2
+    return np.asarray(np.append((found.lower + found.upper)[~found.is_point], lower + upper) / 2)
 
 
 def _narrowest_band(found: _Features, moves: Array) -> float:

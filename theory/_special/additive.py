@@ -123,7 +123,7 @@ def _two_variances(
         xi, tau = noise_var + beta * rows[-1][0], assumed + beta * rows[-1][1]
         assumptions.at_input(inputs, t, ScalarChannel(tau, xi, 1.0), method, beta)
         rows.append(_step(inputs, method, t, xi, tau, 0.0 if noise_var or assumed else beta))
-    assumptions.report(stacklevel=3)
+    assumptions.report(stacklevel=4)
     table = pd.DataFrame(rows, columns=["mse", "tau_x"]).rename_axis("t")
     return table.assign(tau_r=assumed + beta * table["tau_x"], xi_r=noise_var + beta * table["mse"])
 

@@ -21,8 +21,8 @@ from theory._special.additive import checked_setting
 
 # The normal density is 0, in double precision, beyond this many deviations.
 _UNDERFLOW_SDS = 40.0
-# The best threshold is sought between these deviations. Beyond them the risk is, to rounding, that of no threshold or of
-# an infinite one.
+# The best threshold is sought between these deviations. Beyond them the risk is, to rounding, that of no threshold or
+# of an infinite one.
 _MIN_ALPHA, _MAX_ALPHA = 1e-12, 30.0
 
 

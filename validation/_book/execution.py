@@ -18,6 +18,8 @@ def run_pages(texts: dict[Path, str], workplace: Path, cache_folder: Path, timeo
         notebook = read_myst_markdown_notebook(texts[page], path=page)
         return single_nb_execution(notebook, cwd=str(workplace), timeout=timeout, allow_errors=False)
 
+    # A page must look the same on a slow machine.
+    os.environ["GAMP_PROGRESS"] = "0"
     cache = get_cache(cache_folder)
     for record in cache.list_cache_records():
         cache.remove_cache(record.pk)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -13,11 +13,12 @@ from gamp import UndefinedError, channels, internal, priors
 from gamp.channels import Channel
 from gamp.internal import METHODS, Array, Field, Method, argument, log_probability, traits
 from gamp.priors import Prior
-from validation._checks import brute_force, estimators, plane
+from validation._checks import brute_force, estimators, jumps, names, plane
 from validation._checks.comparison import Comparison, close, worst
 from validation._checks.estimators import ACCURACY, Identity, Point
+from validation._checks.names import Name
 from validation._checks.plane import ComplexPoint
-from validation._checks.sampler import sampler_matches
+from validation._checks.sampler import TOTAL, listed_outputs, outputs_match, sampler_matches
 
 _VARIANCES = (1e-4, 0.03, 1.0, 100.0)
 _SIGMAS = (-5.0, -0.7, 1.9)
@@ -28,7 +29,11 @@ _POINTS = {"real": Point, "complex": ComplexPoint}
 
 @dataclass(frozen=True)
 class CheckResult:
-    """`table` has a row for each identity: its status, and the two sides where they were furthest apart."""
+    """`table` has a row for each identity: its status, and the two sides where they were furthest apart.
+
+    Its `statement` says the identity in words, and its `claim` is the id of the ledger's claim that holds the built-in
+    models to it.
+    """
 
     model: str
     table: pd.DataFrame
@@ -44,8 +49,9 @@ class CheckResult:
     def __repr__(self) -> str:
         lines = [f"{self.model} {'passed' if self.passed else 'FAILED'}"]
         for row in self.table.itertuples():
-            detail = "" if row.status == "passed" else f": {row.detail}"
-            lines.append(f"  {row.status:8}{row.identity}{detail}")
+            lines.append(f"  {row.status:8}{row.identity}: {row.statement} [{row.claim}]")
+            if row.status != "passed" and (detail := f"{'':10}{row.detail}") not in lines:
+                lines.append(detail)
         return "\n".join(lines)
 
 
@@ -92,37 +98,50 @@ def check_channel(
         for tau in _VARIANCES
         for z_i, y_i, k in zip(z, 1.0 * y, _SIGMAS * _DIRECTIONS[known], strict=True)
     )
-    no_density = refusal_of(lambda: points[0].log_f(z))
-    if no_density:
+    if no_density := refusal_of(lambda: points[0].log_f(z)):
         slope = partial(estimators.output_slope, method="sum-product")
-        rows = list(_at_points({"slope of g_out, (6b)": slope}, points, ""))
+        rows = list(_at_points({names.BARE_SLOPE: slope}, points, ""))
     else:
-        rows = [row for method in METHODS for row in _at_points(_identities(method, known, is_prior=False), points, "")]
+        points, rows = _with_features(points, 0.0, sd, names.CHANNEL_JUMPS) if known == "real" else (points, [])
+        for method in METHODS:
+            undefined = refusal_of(partial(points[0].g_out, points[0].centre, method))
+            rows += _at_points(_identities(method, known, is_prior=False), points, undefined)
 
-    def sampled() -> Iterator[Comparison]:
-        for z_i in z:
-            yield from sampler_matches(
-                lambda n, z_i=z_i: channel.sample(rng, np.full(n, z_i)),  # type: ignore[misc]
-                lambda values, z_i=z_i: channel.log_likelihood(values, np.full(values.shape, z_i)),  # type: ignore[misc]
-                np.array([z_i]) if known == "real" else channel.signal(np.array([z_i])),
-                _listed_outputs(channel, z) if known == "real" else np.empty(0),
-                draws,
-                false_alarm / z.size,
-                f"z = {z_i:g}",
-            )
+    @cache
+    def sampled() -> list[Comparison]:
+        return [found for z_i in z for found in outputs_match(channel, z_i, rng, draws, false_alarm / z.size)]
 
-    rows.append(_row("sampler against likelihood", sampled, no_sampler or no_density))
+    lack = no_sampler or no_density
+    rows.append(_row(names.CHANNEL_SAMPLER, lambda: (found for found in sampled() if found.name != TOTAL), lack))
+    if lack or rows[-1][2] == np.inf or any(found.name == TOTAL for found in sampled()):
+        rows.append(_row(names.NORMALISATION, lambda: (found for found in sampled() if found.name == TOTAL), lack))
     matched = partial(_matched, priors.Gaussian(sd / 2, 0.75 * z_var), channel, known)
-    rows.append(_row("matched state evolution, (77) to (80)", matched, no_sampler or no_density))
+    rows.append(_row(names.MATCHED, matched, lack))
     return _result(channel, rows)
 
 
-Row = tuple[str, str, float, str]
+Row = tuple[Name, str, float, str]
+
+
+def _with_features(points: list[Point], mean: float, sd: float, name: Name) -> tuple[list[Point], list[Row]]:
+    """The points, knowing the kinks that their model does not list; and whether it should have listed any."""
+    firsts = {point.y: point for point in points}
+    found = {
+        y: jumps.features(point.log_f, np.append(point.kinks, point.atoms), mean, sd) for y, point in firsts.items()
+    }
+
+    def listed() -> Iterator[Comparison]:
+        for y, point in firsts.items():
+            where = "x = {:.6g}" if y is None else f"z = {{:.6g}}, for y = {y:.6g}"
+            yield from jumps.no_unlisted_jump(point.log_f, found[y], mean, sd, where)
+
+    rows = [_row(name, listed, "")] if traits.must_list_jumps(points[0].model) else []
+    return [replace(point, unlisted=tuple(found[point.y])) for point in points], rows
 
 
 def _prior_rows(prior: Prior, field: Field, rng: np.random.Generator, draws: int, false_alarm: float) -> Iterator[Row]:
     improper = refusal_of(prior.moments)
-    no_density = refusal_of(lambda: prior.log_density(np.zeros(1)))
+    no_density = refusal_of(lambda: brute_force.evaluate(prior.log_density, np.zeros(1)))
     mean, var = (0.0, 1.0) if improper else ((1.0 * np.ravel(moment)[0]).item() for moment in prior.moments())
     var = var or 1.0
     points = _in_alternate_forms(
@@ -130,6 +149,9 @@ def _prior_rows(prior: Prior, field: Field, rng: np.random.Generator, draws: int
         for tau in _VARIANCES
         for k in _SIGMAS * _DIRECTIONS[field]
     )
+    if field == "real" and not no_density:
+        points, rows = _with_features(points, mean, np.sqrt(var), names.PRIOR_JUMPS)
+        yield from rows
     for method in METHODS:
         identities = _identities(method, field, is_prior=True)
         undefined = refusal_of(partial(prior.g_in, 0, np.array([mean * _DIRECTIONS[field][0]]), var, method))
@@ -137,7 +159,7 @@ def _prior_rows(prior: Prior, field: Field, rng: np.random.Generator, draws: int
         yield from _at_points(identities, points, undefined or no_density)
         yield from _at_points(slope, points, undefined)
 
-    kinks = prior.kinks()[0] if field == "real" else plane.anchors_of(prior)
+    kinks = points[0].kinks if field == "real" else plane.anchors_of(prior)
     log_density = partial(log_probability, prior)
 
     def moments() -> Iterator[Comparison]:
@@ -152,12 +174,12 @@ def _prior_rows(prior: Prior, field: Field, rng: np.random.Generator, draws: int
         yield close("mean", np.real(mean), np.real(exact_mean), ACCURACY, np.sqrt(var))
         yield close("variance", prior.moments()[1], exact_var, ACCURACY)
 
-    yield _row("moments against density, (34)", moments, improper or no_density)
+    yield _row(names.MOMENTS, moments, improper or no_density)
     sample = partial(prior.sample, rng)
     sampled = partial(sampler_matches, sample, log_density, kinks, prior.atoms(), draws, false_alarm)
-    yield _row("sampler against density", sampled, no_density or refusal_of(lambda: prior.sample(rng, 2)))
+    yield _row(names.PRIOR_SAMPLER, sampled, no_density or refusal_of(lambda: prior.sample(rng, 2)))
     matched = partial(_matched, prior, channels.AWGN(0.1 * var), field)
-    yield _row("matched state evolution, (77) to (80)", matched, improper or no_density)
+    yield _row(names.MATCHED, matched, improper or no_density)
 
 
 def _in_alternate_forms(points: Iterable[Point]) -> list[Point]:
@@ -165,17 +187,10 @@ def _in_alternate_forms(points: Iterable[Point]) -> list[Point]:
     return [replace(point, vector_tau=k % 2 == 1) for k, point in enumerate(points)]
 
 
-def _identities(method: Method, field: Field, is_prior: bool) -> dict[str, Identity]:
+def _identities(method: Method, field: Field, is_prior: bool) -> dict[Name, Identity]:
     """The last one needs no density."""
-    numbers = {
-        ("sum-product", True): ("(31), (33)", "(123a)", "(32)"),
-        ("sum-product", False): ("(35)", "(38)", "(36), (37), (39)"),
-        ("max-sum", True): ("(18)", "(103a)", "(20)"),
-        ("max-sum", False): ("(25)", "(113)", "(24), (27)"),
-    }[method, is_prior]
-    names = "estimate against brute force", "score is a derivative", "variance is a derivative"
-    found = zip(names, numbers, (estimators if field == "real" else plane).identities(method, is_prior), strict=True)
-    return {f"{method} {name}, {number}": identity for name, number, identity in found}
+    found = (estimators if field == "real" else plane).identities(method, is_prior)
+    return dict(zip(names.of_estimators(method, is_prior=is_prior), found, strict=True))
 
 
 def _matched(prior: Prior, channel: Channel, field: Field) -> Iterator[Comparison]:
@@ -187,12 +202,12 @@ def _matched(prior: Prior, channel: Channel, field: Field) -> Iterator[Compariso
     yield close("mse against tau_x", result.table["mse"], result.table["tau_x"], ACCURACY)
 
 
-def _at_points(identities: dict[str, Identity], points: list[Point], refusal: str) -> Iterator[Row]:
+def _at_points(identities: dict[Name, Identity], points: list[Point], refusal: str) -> Iterator[Row]:
     for name, identity in identities.items():
         yield _row(name, lambda identity=identity: (c for point in points for c in identity(point)), refusal)  # type: ignore[misc]
 
 
-def _row(name: str, comparisons: Callable[[], Iterable[Comparison]], refusal: str) -> Row:
+def _row(name: Name, comparisons: Callable[[], Iterable[Comparison]], refusal: str) -> Row:
     if refusal:
         return name, "skipped", np.nan, refusal
     try:
@@ -203,9 +218,10 @@ def _row(name: str, comparisons: Callable[[], Iterable[Comparison]], refusal: st
 
 
 def _result(model: object, rows: list[Row]) -> CheckResult:
-    table = pd.DataFrame(rows, columns=["identity", "status", "excess", "detail"])
+    columns = ["identity", "status", "excess", "detail", "statement", "claim"]
+    table = pd.DataFrame([(name.identity, *rest, name.statement, name.claim) for name, *rest in rows], columns=columns)
     table = table.sort_values("excess", ascending=False, kind="stable").drop_duplicates("identity")
-    order = list(dict.fromkeys(row[0] for row in rows))
+    order = list(dict.fromkeys(row[0].identity for row in rows))
     name = re.sub(r"<function (\S+) at \w+>", r"\1", repr(model))
     return CheckResult(name[:120], table.set_index("identity").loc[order].reset_index())
 
@@ -221,13 +237,8 @@ def refusal_of(attempt: Callable[[], object]) -> str:
 
 def _plausible(channel: Channel, z: Array) -> Array:
     """Observations for a channel with no sampler: its listed values, or else z itself."""
-    atoms = _listed_outputs(channel, z)
+    atoms = listed_outputs(channel, z)[0]
     return np.resize(atoms, z.size) if atoms.size else z
-
-
-def _listed_outputs(channel: Channel, z: Array) -> Array:
-    atoms = None if refusal_of(lambda: channel.outputs(z, 1.0)) else channel.outputs(z, 1.0).atoms
-    return np.empty(0) if atoms is None else atoms
 
 
 def _generator(seed: int, draws: int, false_alarm: float) -> np.random.Generator:

@@ -32,9 +32,9 @@ def rule(edges: Array) -> tuple[Array, Array]:
 
 
 def evaluate(log_f: LogFunction, x: Array) -> Array:
-    """log_f far from its mass, where overflow is expected."""
+    """log_f far from its mass, where overflow is expected. A NaN counts as no mass: a model that meets one raises."""
     with np.errstate(all="ignore"):
-        return np.asarray(log_f(x), float)
+        return np.asarray(np.fmax(log_f(x), -np.inf), float)
 
 
 def peaks(log_f: LogFunction, anchors: Sequence[float] | Array, scale: float) -> Array:

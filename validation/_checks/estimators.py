@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gamp.channels import Channel
-from gamp.internal import Array, Method, PerComponent
+from gamp.internal import Array, Method, PerComponent, traits
 from gamp.priors import Prior
 from validation._checks import brute_force
 from validation._checks.comparison import Comparison, compare
@@ -38,6 +38,8 @@ class Point:
     tau: float
     y: float | None = None
     vector_tau: bool = False
+    # Kinks that the model does not list, and brute force must know.
+    unlisted: tuple[float, ...] = ()
 
     def __str__(self) -> str:
         place = f"r = {self.centre!r}" if self.y is None else f"p = {self.centre!r}, y = {self.y!r}"
@@ -73,13 +75,15 @@ class Point:
     @property
     def kinks(self) -> Array:
         kinks = self.model.kinks() if isinstance(self.model, Prior) else self.model.kinks(self._observed(np.zeros(1)))
-        return np.asarray(kinks[0], float)
+        return np.append(kinks[0], self.unlisted).astype(float)
 
     @property
     def atoms(self) -> Array:
-        """The kinks that hold a mass: a prior's atoms, or the solutions of a noiseless measurement."""
+        """The kinks that hold a mass: a prior's atoms, those of a noise, or the solutions of a noiseless measurement."""
         if isinstance(self.model, Prior):
             return self.model.atoms()
+        if (of_noise := traits.noise_atoms(self.model)).size:
+            return np.asarray(self._observed(of_noise) - of_noise)
         kinks = np.unique(self.kinks)
         beside = brute_force.evaluate(self.log_f, np.add.outer(kinks, np.array([-16, 16]) * EPS * self.size))
         return np.asarray(kinks[np.isfinite(brute_force.evaluate(self.log_f, kinks)) & np.isinf(beside).all(axis=1)])

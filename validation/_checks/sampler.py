@@ -6,11 +6,14 @@ from functools import partial
 import numpy as np
 from scipy import stats
 
-from gamp.internal import Array
+from gamp import UndefinedError
+from gamp.channels import Channel
+from gamp.internal import Array, traits
 from validation._checks import brute_force
 from validation._checks.brute_force import LogFunction
 from validation._checks.comparison import Comparison
 
+TOTAL = "total probability"
 _PILOT = 20_000
 _LEVELS = np.array([0.002, 0.02, 0.1, 0.25, 0.5, 0.75, 0.9, 0.98, 0.998])
 _PLACES = np.array([0, 1, 1j, -0.7 - 0.7j, 1 - 1j])
@@ -63,7 +66,9 @@ def sampler_matches(
     if not is_discrete:
         x, weights = np.concatenate([x, atoms]), np.concatenate([weights, np.ones(atoms.size)])
         mass = weights * np.exp(brute_force.evaluate(log_f, x))
-        yield Comparison("total probability", float(mass.sum()), 1.0, 1e-4, where)
+        yield Comparison(TOTAL, total := float(mass.sum()), 1.0, 1e-4, where)
+        # So that a wrong total is not blamed on the sampler too.
+        mass = mass / total if 0 < total < np.inf else mass
     for atom in atoms[:_MOST_ATOMS]:
         functions[f"share at {atom:.6g}"] = lambda v, atom=atom: v == atom  # type: ignore[misc]
     if not functions:
@@ -77,6 +82,38 @@ def sampler_matches(
         limit = np.sqrt(2 * var * exponent / draws) + 2 * exponent / (3 * draws)
         place = ", ".join(filter(None, [where, name]))
         yield Comparison("sampler", float(function(drawn).mean()), expected, float(limit), place)
+
+
+def outputs_match(
+    channel: Channel, z: complex, rng: np.random.Generator, draws: int, false_alarm: float
+) -> Iterator[Comparison]:
+    """`sampler_matches`, for the y of one z."""
+
+    def log_f(y: Array) -> Array:
+        values = brute_force.evaluate(lambda y: channel.log_likelihood(y, np.full(y.shape, z)), y)
+        return (values if np.iscomplexobj(z) else np.where(traits.is_in_range(channel, y), values, -np.inf)) - log_total
+
+    at, where, log_total = np.array([z]), f"z = {z:g}", 0.0
+    atoms, are_all = (np.empty(0), False) if np.iscomplexobj(z) else listed_outputs(channel, at)
+    if are_all:
+        yield Comparison(TOTAL, total := float(np.exp(log_f(atoms)).sum()), 1.0, 1e-6, where)
+        log_total = np.log(total) if 0 < total < np.inf else 0.0
+    yield from sampler_matches(
+        lambda n: channel.sample(rng, np.full(n, z)),
+        log_f,
+        channel.signal(at) if np.iscomplexobj(z) else np.append(at, 0.0),
+        np.append(atoms, z.real + traits.noise_atoms(channel)),
+        *(draws, false_alarm, where),
+    )
+
+
+def listed_outputs(channel: Channel, z: Array) -> tuple[Array, bool]:
+    """The values of y that have a probability of their own, and whether y has no others."""
+    try:
+        atoms, edges, *_ = channel.outputs(z, 1.0)
+    except UndefinedError:
+        return np.empty(0), False
+    return np.empty(0) if atoms is None else atoms, edges is None
 
 
 def _bump(centre: complex, width: float, values: Array) -> Array:

@@ -199,7 +199,7 @@ def _fill(terms: Array, facts: Array, k: int, middle: float, half: float, is_who
 
 @summing_kernel
 def _sum(terms: Array, lead: float, middle: float, half: float, precision: float) -> tuple[float, float, float, float]:
-    """The log of a height, the mass in its units, and the mean and variance, all about a point `lead` from the centre."""
+    """The log of a height, the mass in its units, and the mean and variance about a point `lead` from the centre."""
     for j in range(_ORDER):
         offset = middle + half * _ROOTS[j]
         terms[j] -= offset * precision * (lead + offset / 2)

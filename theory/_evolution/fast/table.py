@@ -130,7 +130,7 @@ class _Setting:
         )
 
     def _given_outputs(self, at_outputs: Callable[[Array, Table], _Slice], y: Array, spans: Array) -> Array:
-        """For each y the integrals over p̂: of 1, of the functions, and of their doubt. `spans` are its weights, roughly."""
+        """For each y the integrals over p̂ of 1, the functions and their doubt. `spans` are its weights, roughly."""
         k_p, table = self._k_p, self.table(self._truth, y, self._reach)
         rows, *marks = at_outputs(y, table)
 
@@ -185,7 +185,7 @@ def _without_nan(factor: Factor) -> Factor:
     """A y outside the channel's range may make a likelihood NaN. Any other loses mass, which is checked."""
 
     def log_f(z: Array, owner: Array) -> Array:
-        return np.fmax(factor.log_f(z, owner), -np.inf)
+        return np.asarray(np.fmax(factor.log_f(z, owner), -np.inf))
 
     return Factor(log_f, factor.kinks)
 

@@ -9,7 +9,7 @@ import numpy as np
 from gamp import channels, priors
 from gamp.internal import Array, log_probability, traits
 from validation._checks.comparison import Comparison
-from validation._checks.sampler import sampler_matches
+from validation._checks.sampler import listed_outputs, sampler_matches
 from validation._claims.support.built_ins import CHANNELS, TRUE_PRIORS, each_channel, with_other_priors
 from validation._claims.support.strategies import SEEDS, between, decades
 from validation._ledger.authoring import Subject, beyond_paper, for_all
@@ -47,9 +47,8 @@ def channel_draws(subject: Subject, channel: channels.Channel, z: float, seed: i
 
     # Additive noise has its kinks as far from z in y as they are from y in z.
     kinks = np.append(z, z - channel.kinks(np.zeros(1)))
-    yield from sampler_matches(
-        lambda n: tested.sample(rng, np.full(n, z)), log_f, kinks, np.empty(0), _DRAWS, _FALSE_ALARM
-    )
+    atoms = np.append(listed_outputs(channel, np.array([z]))[0], z + traits.noise_atoms(channel))
+    yield from sampler_matches(lambda n: tested.sample(rng, np.full(n, z)), log_f, kinks, atoms, _DRAWS, _FALSE_ALARM)
 
 
 CLAIMS = tuple(
