@@ -26,6 +26,9 @@ _MAX_SUM_SDS, _MAX_SUM_FALL = 10.0, 70.0
 _MAX_SUMS = 64
 # The expansion point of a panel moves towards the peak at most so often. A judgement: a parabola needs one move.
 _MAX_MOVES = 8
+# f is weak where the Gaussian's deviation is below this share of the panel's width, and τ f″ below the second number.
+# Its slopes then give the posterior to about 1e-10.
+_WEAK_SHARE, _WEAK_BEND = 1e-3, 1e-5
 # The columns of a table's `facts`: nine numbers, the polynomial's coefficients, and its values at the nodes.
 _LOWER, _UPPER, _PEAK, _CEILING, _FALL, _LEAST_BEND, _MOST_BEND, _ERROR, _LOG_WIDTH, _POWERS = range(10)
 _DEGREE = panels.ORDER - 1
@@ -84,7 +87,11 @@ def _posteriors(starts: Array, facts: Array, ceilings: Array, owners: Array, cen
         while right < above:
             k = (right + above) // 2
             right, above = (k + 1, above) if facts[k, _UPPER] < centre else (right, k)
-        log_span = math.log(span)
+        log_span, sd = math.log(span), math.sqrt(tau[i])
+        if right <= last and _is_weak(facts, right, centre, sd):
+            out[0, i], out[2, i], out[3, i] = _from_slopes(facts, right, centre, sd)
+            out[0, i], out[1, i], out[4, i] = out[0, i] + log_span, centre, facts[right, _ERROR]
+            continue
         # `mass` and `doubt` are in units of exp(top), the greatest height times width so far.
         left, top, mass, doubt, anchor, mean, var = right - 1, -1e300, 0.0, 0.0, centre, 0.0, 0.0
         while left >= first or right <= last:
@@ -149,6 +156,29 @@ def _polynomial(facts: Array, k: int, u: float) -> tuple[float, float]:
     for degree in range(_DEGREE - 1, -1, -1):
         value, slope = value * u + facts[k, _POWERS + degree], slope * u + value
     return value, slope
+
+
+@inlined
+def _is_weak(facts: Array, k: int, centre: float, sd: float) -> bool:
+    """Whether the Gaussian lies inside this panel, and is so narrow that f is all but straight across it."""
+    lower, upper, bend = facts[k, _LOWER], facts[k, _UPPER], max(-facts[k, _LEAST_BEND], facts[k, _MOST_BEND])
+    is_inside = lower + 10 * sd < centre < upper - 10 * sd and facts[k, _ERROR] <= MAX_ERROR
+    return bool(is_inside and sd * (1 + facts[k, _FALL] / 10) < _WEAK_SHARE * (upper - lower) and bend * sd * sd < _WEAK_BEND)
+
+
+@inlined
+def _from_slopes(facts: Array, k: int, centre: float, sd: float) -> tuple[float, float, float]:
+    """The log-evidence, the mean's shift and the variance, from f and f′ at one deviation to each side of the peak.
+
+    A sum would leave the shift few digits here.
+    """
+    unit = 2 / (facts[k, _UPPER] - facts[k, _LOWER])
+    u, spread = (centre - facts[k, _LOWER]) * unit - 1, sd * unit
+    lead = spread * _polynomial(facts, k, u)[1]
+    left, falling = _polynomial(facts, k, u + spread * (lead - 1))
+    right, rising = _polynomial(facts, k, u + spread * (lead + 1))
+    shift, narrowing = spread * (falling + rising) / 2, spread * (falling - rising) / 2
+    return facts[k, _PEAK] + (left + right - lead * lead) / 2, sd * shift, sd * sd / (1 + narrowing)
 
 
 @inlined

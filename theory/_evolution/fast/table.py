@@ -30,6 +30,8 @@ _MIN_GAP_SDS = 5.0
 _SLACK = 10.0
 # Beyond so many pairs of y and p̂, the general rule takes over. A round bound on lost time: some seconds.
 _MAX_PAIRS = 6_000_000
+# An error is small below this share of the power of P̂. A judgement: above it, τ^s keeps nine digits in most channels.
+_SMALL_ERROR = 1e-4
 # Variances that differ by less than this are one, and so is the posterior. A tenth of TOLERANCE.
 _SAME = 1e-9
 
@@ -58,6 +60,7 @@ def table_moments(
     is_alike = is_tabulated and postulate == truth
     is_same = is_alike and abs(tau_p - k_p.var) <= _SAME * tau_p and k_p.power_of(k_p.bias) <= _SAME**2 * tau_p
     setting = _Setting(truth, k_p, _FOR_POSTULATE if is_alike and not is_same else _FOR_TRUTH, tau_p)
+    is_small = min(k_p.var, tau_p) < _SMALL_ERROR * k_p.power
 
     def at_outputs(y: Array, table: Table) -> _Slice:
         own = (
@@ -67,6 +70,9 @@ def table_moments(
         def rows(p: Array, row: Array, true: Tilted) -> tuple[Array, Array | float]:
             assumed, doubt = own.integrate(row, p, np.full(p.size, tau_p)) if own else (true, 0.0)
             s_hat, tau_s = assumed[3:] if is_tabulated else postulate.g_out(t, p, y[row], tau_p, method)
+            if is_small and is_tabulated:
+                # τ^s has few digits left. Stein's lemma in P̂ gives its mean from the scores alone.
+                tau_s = s_hat * ((1 + k_p.bias) * true.score - p / k_p.power)
             return np.array([tau_s, s_hat**2, s_hat * true.score]), doubt
 
         if own:
@@ -75,8 +81,10 @@ def table_moments(
         return _Slice(rows, np.tile(marks, y.size), np.arange(y.size).repeat(marks.size))
 
     totals = setting.expect(at_outputs)
-    # A weak likelihood hardly narrows z, and leaves τ^s few digits. So does a mean of τ^s that nearly cancels.
-    return totals if totals is not None and min(totals[1] * tau_p, totals[1] / totals[2] / 1e4) > 1e-6 else None
+    # A mean of τ^s has few digits if it nearly cancels, or if the likelihood hardly narrows z.
+    if totals is None or not totals[1] > 0.01 * totals[2]:
+        return None
+    return totals if totals[1] * (_SMALL_ERROR * k_p.power if is_small else tau_p) > 1e-6 else None
 
 
 def table_means(functions: Callable[[Array, Array, Tilted], Array], truth: Channel, k_p: Predictions) -> Array | None:
