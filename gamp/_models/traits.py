@@ -7,7 +7,7 @@ import numpy as np
 
 from gamp._numerics.factor import Factor
 from gamp._types import Array, Method
-from gamp.channels import Channel, FromLogLikelihood
+from gamp.channels import Channel
 from gamp.channels._channel import LinearGaussian
 from gamp.priors import Prior
 
@@ -52,8 +52,7 @@ def likelihood_factor(channel: Channel, y: Array) -> Factor:
 
 def is_in_range(channel: Channel, y: Array) -> Array:
     """Whether each y lies within the ends that the channel saturates at, if those were found from its sampler."""
-    is_found = type(channel).outputs in (Channel.outputs, FromLogLikelihood.outputs)
-    return channel._outcomes.allows(y) if is_found else np.ones(y.shape, bool)
+    return channel._outcomes.allows(y)
 
 
 def must_list_jumps(model: Prior | Channel) -> bool:

@@ -173,7 +173,7 @@ class Channel(Model):
         atoms, lower, upper = self._outcomes
         if ((np.diff(y, axis=1) == 0) & ~np.isin(y[:, 1:], atoms)).mean() > 0.1:
             raise ValueError(
-                f"{self!r} draws the same y repeatedly. If y is discrete, list what it can be as `values`. If it also"
+                f"{self!r} draws the same y repeatedly. If y is discrete, list what y can be as `values`. If it also"
                 " has a density, list its point masses as `atoms`, and give the log of their probability as likelihood"
             )
         reach = y[:, -1:] - y[:, :1]
@@ -219,8 +219,8 @@ class Channel(Model):
 
     @cached_property
     def _outcomes(self) -> Outcomes:
-        """Those that the default `outputs` works with."""
-        return find_outcomes(self.sample, self.log_likelihood)
+        """Those that the default `outputs` works with. A channel with its own says there where y lies."""
+        return find_outcomes(self.sample, self.log_likelihood) if type(self).outputs is Channel.outputs else Outcomes()
 
     @property
     def _is_numerical(self) -> bool:

@@ -33,6 +33,7 @@ PRIORS: dict[str, priors.Prior] = {
     "scale-mixture": priors.ScaleMixture(0.4, 0.5, 1.5),
     "scaled": priors.Scaled(priors.Discrete([-1, 1], [0.5, 0.5]), 2.0, 0.5),
     "soft-threshold": priors.SoftThreshold(1.5),
+    "spike-slab": priors.SpikeSlab(0.2, priors.from_scipy(stats.expon())),
     "from a log-density": priors.FromLogDensity(_huber, points=[-1, 1]),
     "from SciPy": priors.from_scipy(stats.logistic(0.3, 0.5)),
 }
@@ -50,6 +51,7 @@ CHANNELS: dict[str, channels.Channel] = {
     "quantizer": channels.Quantizer([-1, 0, 1], 0.02),
     "magnitude": channels.Magnitude(0.05),
     "magnitude, noiseless": channels.Magnitude(),
+    "clipped": channels.Clipped(0.05, -0.5, 1),
     "poisson": channels.Poisson(0.7, 1),
     "nonlinear": channels.Nonlinear(np.tanh, 0.02, 1.5),
     "from a log-likelihood": channels.FromLogLikelihood(_student_noise, _add_student_noise),

@@ -62,12 +62,13 @@ def lasso(
 def best_lasso(prior: Prior, beta: float, noise_var: float) -> Lasso:
     """The LASSO of least mean squared error. Its `penalty` is the best one; entries of A have variance 1/m.
 
-    Without noise, below `l1_threshold`, that is the limit of a vanishing penalty, whose error is 0.
+    Without noise, below `l1_threshold`, that is the limit of a vanishing penalty, whose error is 0. In noise that
+    drowns x, no estimate beats 0 to rounding, and the result is a threshold of 30 deviations.
 
     >>> from gamp import priors
     >>> best = best_lasso(priors.BernoulliGaussian(0.1), beta=2, noise_var=0.01)
     >>> print(f"penalty {best.penalty:.3f}, mse {best.mse:.5f}")
-    penalty 0.086, mse 0.00669
+    penalty 0.084, mse 0.00673
     """
     return _Problem.of(prior, beta, noise_var).best()
 

@@ -163,7 +163,9 @@ def _is_weak(facts: Array, k: int, centre: float, sd: float) -> bool:
     """Whether the Gaussian lies inside this panel, and is so narrow that f is all but straight across it."""
     lower, upper, bend = facts[k, _LOWER], facts[k, _UPPER], max(-facts[k, _LEAST_BEND], facts[k, _MOST_BEND])
     is_inside = lower + 10 * sd < centre < upper - 10 * sd and facts[k, _ERROR] <= MAX_ERROR
-    return bool(is_inside and sd * (1 + facts[k, _FALL] / 10) < _WEAK_SHARE * (upper - lower) and bend * sd * sd < _WEAK_BEND)
+    return bool(
+        is_inside and sd * (1 + facts[k, _FALL] / 10) < _WEAK_SHARE * (upper - lower) and bend * sd * sd < _WEAK_BEND
+    )
 
 
 @inlined

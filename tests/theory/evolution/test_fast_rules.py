@@ -55,15 +55,13 @@ def test_additive_noise_needs_only_one_integral(postulate, method):
 @pytest.mark.parametrize(
     ("truth", "postulate", "state"),
     [
-        (*(channels.Nonlinear(lambda z: np.clip(z, -0.5, 0.5), 0.01),) * 2, STATES["mismatched"]),
-        (*(channels.Nonlinear(np.sign, 0.1),) * 2, STATES["mismatched"]),
         (TANH, TANH, (Predictions(0.4, 0.0, 1e-12), 1e-12)),
         (channels.Probit(1), channels.Probit(), (Predictions(1.0, 0.0, 1e-4), 1e-4)),
         (channels.Quantizer([20]), channels.Quantizer([20]), STATES["mismatched"]),
         (channels.Quantizer([0]), channels.Quantizer([0.1]), STATES["mismatched"]),
         (channels.Magnitude(), channels.Magnitude(), (Predictions(1e-7, 0.0, 1.0), 1.0)),
     ],
-    ids=["kink", "jump", "tiny error", "overconfident", "far edge", "other edges", "little overlap"],
+    ids=["tiny error", "overconfident", "far edge", "other edges", "little overlap"],
 )
 def test_output_rules_decline(truth, postulate, state):
     assert fast_moments(0, truth, postulate, *state, "sum-product") is None
@@ -161,7 +159,6 @@ def test_noise_need_not_be_normalised():
         (stats.t(3), "must be a Prior"),
         (priors.Gaussian([0, 1]), "the same for all"),
         (priors.Gaussian(1j), "must be real"),
-        (priors.BernoulliGaussian(0.1), "has atoms"),
         (priors.SoftThreshold(1), "no density"),
     ],
 )

@@ -39,7 +39,8 @@ def test_a_posterior_variance_one_percent_off_is_found():
 
     result = check_prior(Careless(), draws=1000)
     assert not result.passed
-    assert "failed  sum-product variance is a derivative, (32): sum-product variance at r = " in repr(result)
+    heading = "failed  sum-product variance is a derivative, (32): τ times the slope of g_in is the posterior variance"
+    assert f"{heading} [sum-product.input-slope]\n          sum-product variance at r = " in repr(result)
 
 
 def test_a_sampler_whose_variance_is_one_percent_off_is_found():

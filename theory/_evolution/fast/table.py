@@ -12,8 +12,9 @@ import numpy as np
 
 from gamp import NumericalError, Tilted
 from gamp.channels import Channel
-from gamp.internal import Array, Factor, Method, Needs, Table, kernel, log_normal, tabulate, traits
+from gamp.internal import Array, Method, Needs, Table, kernel, log_normal, tabulate, traits
 from theory._evolution.landmarks import likelihood_edges
+from theory._evolution.possible import is_possible
 from theory._evolution.predictions import LEAST_POWER, Predictions
 from theory._evolution.quadrature import TOLERANCE, integrate, with_tails
 
@@ -114,7 +115,7 @@ class _Setting:
             total = self._given_outputs(at_outputs, atoms, np.ones(1)) @ (atom_share or np.ones_like)(atoms)[:, None]
 
         def spread(y: Array, _: Array) -> Array:
-            values = self._given_outputs(at_outputs, y, bulk + np.abs(y - middle)) * traits.is_in_range(self._truth, y)
+            values = self._given_outputs(at_outputs, y, bulk + np.abs(y - middle))
             return values if atom_share is None else values * (1 - atom_share(y))
 
         if edges is not None:
@@ -133,9 +134,9 @@ class _Setting:
         sd, factor = self._table_var**0.5, traits.likelihood_factor(channel, y)
         shared = np.append(sd * _FIRST_EDGES, likelihood_edges(channel, self._truth, sd))
         edges = np.hstack([np.tile(shared, (y.size, 1)), factor.kinks_of(np.arange(y.size))])
-        return tabulate(
-            _without_nan(factor), np.clip(edges, *sd * _FIRST_EDGES[[0, -1]]), Needs(sd, self._finest, *reach, sd * sd)
-        )
+        # A y that cannot occur gets no panel.
+        edges = np.clip(edges, *sd * _FIRST_EDGES[[0, -1]]) * is_possible(self._truth, 0 * y, y, self._z_var)[:, None]
+        return tabulate(factor, edges, Needs(sd, self._finest, *reach, sd * sd))
 
     def _given_outputs(self, at_outputs: Callable[[Array, Table], _Slice], y: Array, spans: Array) -> Array:
         """For each y the integrals over p̂ of 1, the functions and their doubt. `spans` are its weights, roughly."""
@@ -187,15 +188,6 @@ def _layers(table: Table, sd: float, gain: float) -> tuple[Array, Array]:
 def _least_sizes(sizes: Array) -> Array:
     """What errors are judged against. The doubt, in the last row, is only an estimate and needs no digits."""
     return _SLACK * np.vstack([sizes[:-1], np.full(sizes[-1:].shape, np.inf)])
-
-
-def _without_nan(factor: Factor) -> Factor:
-    """A y outside the channel's range may make a likelihood NaN. Any other loses mass, which is checked."""
-
-    def log_f(z: Array, owner: Array) -> Array:
-        return np.asarray(np.fmax(factor.log_f(z, owner), -np.inf))
-
-    return Factor(log_f, factor.kinks)
 
 
 @kernel
