@@ -10,9 +10,10 @@ from contextlib import ExitStack, contextmanager
 
 import dask
 from dask.system import CPU_COUNT
-from distributed import Client, LocalCluster, Nanny, Status
+from distributed import Client, LocalCluster
 
 from gamp.internal import argument
+from validation._trials.nannies import BusyIsAlive, TidyNanny
 
 _GUARD = 'Workers import your script, so it must start them under the main guard, if __name__ == "__main__":'
 _SETTINGS: dict[str, object] = {
@@ -38,6 +39,9 @@ def local_cluster(workers: int | None = None) -> Iterator[Client]:
     with ExitStack() as stack:
         scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="gamp-", ignore_cleanup_errors=True))
         stack.enter_context(dask.config.set({"temporary-directory": scratch} | _SETTINGS))
+        if not count:
+            # A call that holds the GIL would stop the scheduler too, which would then blame the worker.
+            stack.enter_context(dask.config.set({"distributed.scheduler.worker-ttl": None}))
         try:
             cluster = stack.enter_context(_started(count))
         except RuntimeError as error:
@@ -55,18 +59,6 @@ def stop_if_imported_by_a_worker() -> None:
         raise SystemExit(f"A worker has run the script again. {_GUARD}")
 
 
-class _Nanny(Nanny):
-    """Dask up to 2026.6 restarts a worker that dies at its first start, for ever."""
-
-    _has_tried = False
-
-    async def instantiate(self) -> Status:
-        if self._has_tried and self.status in (Status.init, Status.starting):
-            raise RuntimeError("the worker died at its start")
-        self._has_tried = True
-        return await super().instantiate()
-
-
 def _started(count: int) -> LocalCluster:
     # Ctrl-C reaches the whole process group, but it is for the driver to close the workers.
     deaf = ["import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"]
@@ -76,11 +68,11 @@ def _started(count: int) -> LocalCluster:
         n_workers=max(count, 1),
         processes=count > 0,
         threads_per_worker=1,
-        worker_class=_Nanny if count else None,
+        worker_class=TidyNanny if count else None,
         protocol="tcp://",
         host="127.0.0.1",
         dashboard_address="127.0.0.1:0",
-        scheduler_kwargs={"dashboard": False},
+        scheduler_kwargs={"dashboard": False, "plugins": [BusyIsAlive()]},
         # A trial's memory is not Dask's to spill: a limit could only pause or kill a healthy worker.
         memory_limit=0,
         preload=deaf + unhurried if count else [],

@@ -7,6 +7,7 @@ row's leverage, by QR: the normal equations would square a condition number that
 import numpy as np
 from scipy import linalg
 
+from gamp._algorithms.linear_stage.gram import triangle
 from gamp._algorithms.linear_stage.scalar import RANK_TOLERANCE, max_snr
 from gamp._algorithms.linear_stage.stage import Belief, Message, Stage
 from gamp._types import Array, PerComponent
@@ -26,7 +27,8 @@ class Components(Stage):
     def __init__(self, entries: Array) -> None:
         (m, n), self._A, self._squares = entries.shape, entries, np.abs(entries) ** 2
         self._is_dual = n > max(m, _MAX_PRIMAL_COLUMNS)
-        values = np.linalg.svd(entries / np.sqrt(self._squares.sum(axis=0)), compute_uv=False)
+        scaled = entries / np.sqrt(self._squares.sum(axis=0))
+        values = np.linalg.svd(triangle(scaled.T if m < n else scaled), compute_uv=False)
         used = values[values > RANK_TOLERANCE * values[0]]
         self._reach = np.inf if used.size == n else max_snr(used[-1] / used[0])
         self._is_deficient = used.size < min(m, n)

@@ -34,9 +34,11 @@ def gram(A: Operator, scales: PerComponent) -> Product:
 def factorised(entries: Array) -> Solved:
     """From G's eigenvectors; or, if A is too ill-conditioned for that, from the SVD of its QR factor."""
     tall = entries.conj().T if len(entries) < entries.shape[1] else entries
-    squares, basis = linalg.eigh(tall.conj().T @ tall, overwrite_a=True, check_finite=False, driver="evd")
+    # SciPy's would hold the GIL, and a Dask worker that is silent for long is taken for dead.
+    squares, basis = np.linalg.eigh(tall.conj().T @ tall)
+    basis = np.asfortranarray(basis)
     if squares[0] < _MIN_EIGENVALUE_RATIO * squares[-1]:
-        _, values, rows = np.linalg.svd(np.linalg.qr(tall, "r"))
+        _, values, rows = np.linalg.svd(triangle(tall))
         squares, basis = np.where(values > RANK_TOLERANCE * values[0], values**2, 0), rows.conj().T
 
     def solve(k: float, b: Array) -> Array:
@@ -45,6 +47,11 @@ def factorised(entries: Array) -> Solved:
         return np.asarray(basis @ ((b.conj() @ basis).conj() / (1 + k * squares)))
 
     return Spectrum.of(entries.shape, squares), solve
+
+
+def triangle(tall: Array) -> Array:
+    """R of its QR factorisation. NumPy's, like its SVD, would hold the GIL if there are few columns."""
+    return np.asarray(linalg.qr(tall, mode="raw", check_finite=False)[1])
 
 
 def orthogonal(A: Operator) -> Solved | None:
