@@ -52,6 +52,41 @@ def sum_of_means(weights: ArrayLike, samples: Sequence[Array], miss: float) -> I
     return Interval(total, total - limit, total + limit)
 
 
+def decibel_interval(errors: Array, powers: Array, miss: float) -> Interval:
+    """10 log₁₀ of the mean error over the mean power. Student's interval for that, with the jackknife's deviation.
+
+    Errors have a long upper tail, of which most samples show too little. So the upper end counts the worst trial
+    twice, and has the first Cornish-Fisher term for the skew. No interval can know of a failure that no trial met.
+    """
+    if np.isinf(largest := errors.max()) or (largest and not powers.any()):
+        return Interval(np.inf, np.inf if np.isinf(largest) else -np.inf, np.inf)
+    if not largest:
+        return Interval(-np.inf, -np.inf, np.inf)
+    # In this unit no sum overflows.
+    errors, unit = errors / largest, 10 * np.log10(largest)
+    value, deviation = _jackknife(errors, powers)
+    if np.count_nonzero(powers) < 2:
+        return Interval(unit + value, -np.inf, np.inf)
+    pulls, t = errors / errors.mean() - powers / powers.mean(), -special.stdtrit(errors.size - 1, miss / 2)
+    skew = max(np.mean(pulls**3), 0) / (np.mean(pulls**2) ** 1.5 or 1)
+    worse, spread = _jackknife(*(np.append(values, values[pulls.argmax()]) for values in (errors, powers)))
+    high = worse + spread * (t + skew * (2 * t**2 + 1) / (6 * np.sqrt(errors.size)))
+    return Interval(float(unit + value), float(unit + value - t * deviation), float(unit + max(high, value)))
+
+
+def _jackknife(errors: Array, powers: Array) -> tuple[float, float]:
+    """The ratio of their sums in dB, and its standard deviation. That is infinite if one trial has all of a sum."""
+
+    def without_each(values: Array) -> Array:
+        # The sum less each value would cancel where one trial outweighs the rest.
+        return np.asarray(np.append(0, values[:-1].cumsum()) + np.append(values[:0:-1].cumsum()[::-1], 0))
+
+    value, rests = float(10 * (np.log10(errors.sum()) - np.log10(powers.sum()))), map(without_each, (errors, powers))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratios = 10 * np.subtract(*map(np.log10, rests))
+    return value, float(ratios.std() * np.sqrt(errors.size - 1)) if np.isfinite(ratios).all() else np.inf
+
+
 def fitted_intercept(x: Array, samples: Sequence[Array], miss: float) -> Interval:
     """Of the least-squares line through the samples' means."""
     return sum_of_means(np.linalg.pinv(np.vander(x, 2))[1], samples, miss)

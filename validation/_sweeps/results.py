@@ -1,5 +1,6 @@
 """Reading a sweep's folder: its trials, their times, its state evolution, and how far it has come."""
 
+import logging
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from validation._sweeps import store
+from validation._sweeps.columns import distinct_names
 from validation._sweeps.grid import owner
 from validation._sweeps.layout import places
 from validation._sweeps.manifest import require_manifest
@@ -49,18 +51,27 @@ def time_columns(manifest: Table) -> list[str]:
     return [column for column, kind in manifest["metrics"].items() if kind == "time"]
 
 
+def shown_metrics(manifest: Table) -> dict[str, str]:
+    """Each metric's name in the files, and its column in a table."""
+    names = distinct_names(manifest["metrics"], manifest["axes"])
+    for stored, shown in names.items():
+        if stored != shown:
+            logging.getLogger("gamp").warning("the metric %r has another column's name, so it is %r", stored, shown)
+    return names
+
+
 def _load(folder: Path, manifest: Table, kind: str, columns: list[str], notes: list[str]) -> pd.DataFrame:
-    axes = manifest["axes"]
+    axes, shown = manifest["axes"], shown_metrics(manifest)
 
     def tables() -> Iterator[Any]:
         for place in places(manifest):
             for table in store.read(folder, kind, place.key, lambda table: table):
-                own = {name: table[name] for name in (*columns, *notes) if name in table.column_names}
+                own = {shown.get(name, name): table[name] for name in (*columns, *notes) if name in table.column_names}
                 for point in place.points:
                     yield pa.table({axis: pa.repeat(point[axis], len(table)) for axis in axes} | own)
 
     if not (parts := list(tables())):
-        return pd.DataFrame(columns=[*axes, *columns])
+        return pd.DataFrame(columns=[*axes, *(shown.get(name, name) for name in columns)])
     frame: pd.DataFrame = pa.concat_tables(parts, promote_options="permissive").to_pandas()
     order = [*axes, *(name for name in ("estimator", "trial", "t") if name in columns)]
     return frame.fillna({name: "" for name in notes if name in frame}).sort_values(order, ignore_index=True)

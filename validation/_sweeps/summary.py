@@ -1,8 +1,9 @@
 """A sweep's summary: a row for each grid point and estimator, with intervals, beside its prediction."""
 
+import itertools
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,11 +11,19 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gamp.internal import Array, argument
-from validation._statistics import Interval, binomial_interval, mean_interval, median_interval, share_interval
+from validation._statistics import (
+    Interval,
+    binomial_interval,
+    decibel_interval,
+    mean_interval,
+    median_interval,
+    share_interval,
+)
 from validation._sweeps import store
+from validation._sweeps.columns import ENDINGS, MEAN, MEDIAN, MISSING
 from validation._sweeps.layout import places
 from validation._sweeps.manifest import require_manifest
-from validation._sweeps.results import metric_kinds
+from validation._sweeps.results import metric_kinds, shown_metrics
 from validation._sweeps.spec import built_in_names
 from validation._sweeps.values import Table
 from validation._trials.prediction import NO_PREDICTION
@@ -24,9 +33,17 @@ from validation._trials.trial import Columns
 # theory between the grid's points.
 SPEC, CODE = "gamp-spec", "gamp-code"
 _MISS = 0.05
-_ERRORS = ("median_db", "low_db", "high_db", "q10_db", "q90_db")
+_ERRORS = (*MEDIAN, "q10_db", "q90_db")
 # Where state evolution may report an error as 0.
 _EXACT_DB = -160.0
+# No metric has an empty name.
+_POWER = ""
+
+
+class _Metric(NamedTuple):
+    stored: str
+    shown: str
+    kind: str
 
 
 def summarize(folder: str | Path, t: int | None = None) -> pd.DataFrame:
@@ -34,36 +51,68 @@ def summarize(folder: str | Path, t: int | None = None) -> pd.DataFrame:
 
     The error's median, with a 95% interval from `low_db` to `high_db`; two quantiles; state evolution, and the median's
     gap from it; and the share of trials that diverged. Those count with an infinite error.
-    A metric has its mean, a 95% interval from NAME_low to NAME_high, and NAME_predicted.
+    `mean_db` is the mean squared error over the mean power of x, with a 95% interval from `mean_low_db` to
+    `mean_high_db`. A metric has its mean, a 95% interval from NAME_low to NAME_high, and NAME_predicted.
     Only where they apply: the share of runs that `failed`, the count NAME_missing, and why there is `no_prediction`.
     """
-    manifest = require_manifest(folder := Path(folder))
-    last, axes, metrics = manifest["fixed"]["iterations"], manifest["axes"], metric_kinds(manifest)
+    manifest = require_manifest(Path(folder))
+    return _summary(Path(folder), manifest, [_iteration(manifest, t)]).drop(columns="t")
+
+
+def summarize_iterations(folder: Path, t: int | None, most: int) -> pd.DataFrame:
+    """The same with the iteration as one more axis, `t`: at about the `most` values, in even steps up to t."""
+    last = _iteration(manifest := require_manifest(folder), t)
+    return _summary(folder, manifest, [*range(0, last, -(-last // most) or 1), last])
+
+
+def _iteration(manifest: Table, t: int | None) -> int:
+    last = manifest["fixed"]["iterations"]
     if (t := argument.integer("t", last if t is None else t)) > last:
         raise ValueError(f"t must be at most {last}, the sweep's iterations, but t = {t}")
-    rows = pd.DataFrame(_rows(folder, manifest, t))
-    columns = [*axes, "estimator", "trials", *_ERRORS, "predicted_db", "gap_db", "diverged"]
-    columns += [f"{name}{suffix}" for name in metrics for suffix in ("", "_low", "_high", "_predicted")]
-    blanks = {"failed": 0.0, **{f"{name}_missing": 0 for name in metrics}, NO_PREDICTION: ""}
+    return t
+
+
+def _summary(folder: Path, manifest: Table, times: list[int]) -> pd.DataFrame:
+    axes, shown = [*manifest["axes"], "t"], shown_metrics(manifest)
+    metrics = [_Metric(name, shown[name], kind) for name, kind in metric_kinds(manifest).items()]
+    rows = pd.DataFrame(_rows(folder, manifest, metrics, times))
+    columns = [*axes, "estimator", "trials", *_ERRORS, "predicted_db", "gap_db", "diverged", *MEAN]
+    columns += [metric.shown + ending for metric in metrics for ending in ENDINGS]
+    blanks = {"failed": 0.0, **{metric.shown + MISSING: 0 for metric in metrics}, NO_PREDICTION: ""}
     blanks = {name: blank for name, blank in blanks.items() if name in rows}
     summary = rows.reindex(columns=[*columns, *blanks]).fillna(blanks)
     summary = summary.sort_values([*axes, "estimator"], ignore_index=True)
-    summary.attrs[SPEC] = manifest["fixed"] | {"iterations": t}
+    summary.attrs[SPEC] = manifest["fixed"] | {"iterations": times[-1]}
     summary.attrs[CODE] = manifest["code"][-1]["own"]
     return summary
 
 
-def _rows(folder: Path, manifest: Table, t: int) -> Iterator[Table]:
-    metrics = metric_kinds(manifest)
+def _rows(folder: Path, manifest: Table, metrics: list[_Metric], times: list[int]) -> Iterator[Table]:
+    wanted = ["estimator", "trial", "t", "mse", "nse_db", "status", NO_PREDICTION, *(m.stored for m in metrics)]
     for place in places(manifest):
-        wanted = ["estimator", "nse_db", "status", NO_PREDICTION, *metrics]
-        trials, theory = (_at(folder, kind, place.key, t, wanted) for kind in (store.TRIALS, store.THEORY))
-        for name in place.estimators:
-            runs, limit = (_of(table, name) for table in (trials, theory))
+        trials, theory = (_at(folder, kind, place.key, [0, *times], wanted) for kind in (store.TRIALS, store.THEORY))
+        trials |= {_POWER: _powers(trials)} if trials else {}
+        for name, t in itertools.product(place.estimators, times):
+            runs, limit = (_of(table, name, t) for table in (trials, theory))
             if runs or (limit and _has_a_row(manifest, name, t)):
                 row = _measured(runs, metrics, (manifest["fixed"] | place.points[0]).get("n", 1))
                 row |= _predicted(limit, metrics, row.get("median_db", np.nan))
-                yield from (point | {"estimator": name} | row for point in place.points)
+                yield from (point | {"t": t, "estimator": name} | row for point in place.points)
+
+
+def _powers(trials: Columns) -> Array:
+    """‖x‖²/n for each row, from any row of its trial whose error is neither 0 nor infinite.
+
+    If there is none, and the start was exact, then x = 0. Else it is unknown, and counts as the mean of the others.
+    """
+    mse, (_, trial) = trials["mse"], np.unique(trials["trial"], return_inverse=True)
+    powers, tells = np.full(trial.max(initial=0) + 1, np.nan), (mse > 0) & np.isfinite(mse)
+    powers[trial[(trials["t"] == 0) & (mse == 0)]] = 0
+    for rows in (tells, tells & (trials["t"] == 0)):
+        powers[trial[rows]] = 10 ** (np.log10(mse[rows]) - trials["nse_db"][rows] / 10)
+    is_known = np.isfinite(powers)
+    # With none known, every error is 0 or infinite, and any power gives the same ratio.
+    return np.where(is_known, powers, powers[is_known].mean() if is_known.any() else 1.0)[trial]
 
 
 def _has_a_row(manifest: Table, name: str, t: int) -> bool:
@@ -71,19 +120,20 @@ def _has_a_row(manifest: Table, name: str, t: int) -> bool:
     return t == manifest["fixed"]["iterations"] or name in built_in_names(manifest["fixed"])
 
 
-def _measured(runs: Columns, metrics: dict[str, str], n: int) -> Table:
+def _measured(runs: Columns, metrics: list[_Metric], n: int) -> Table:
     if not runs:
         return {"trials": 0}
     errors = runs["nse_db"]
     quantiles = np.quantile(errors, [0.1, 0.9], method="inverted_cdf")
     row: Table = dict(zip(_ERRORS, (*median_interval(errors, _MISS), *quantiles), strict=True))
+    row |= dict(zip(MEAN, decibel_interval(runs["mse"], runs[_POWER], _MISS), strict=True))
     row |= {"trials": errors.size, "diverged": np.mean(runs["status"] == "diverged")}
     if failed := np.mean(runs["status"] == "failed"):
         row["failed"] = failed
-    for name, kind in metrics.items():
-        values = runs[name][~np.isnan(runs[name])]
+    for stored, name, kind in metrics:
+        values = runs[stored][~np.isnan(runs[stored])]
         row |= _interval(values, kind, n).numbers(name) if values.size else {}
-        row |= {f"{name}_missing": errors.size - values.size} if values.size < errors.size else {}
+        row |= {name + MISSING: errors.size - values.size} if values.size < errors.size else {}
     return row
 
 
@@ -98,13 +148,13 @@ def _interval(values: Array, kind: str, n: int) -> Interval:
         return Interval(float(values.mean()), -np.inf, np.inf)
 
 
-def _predicted(limit: Columns, metrics: dict[str, str], median: float) -> Table:
+def _predicted(limit: Columns, metrics: list[_Metric], median: float) -> Table:
     """Empty until this point's state evolution has been computed."""
     if not limit:
         return {}
     predicted, reason = float(limit["nse_db"][0]), limit.get(NO_PREDICTION, [""])[0]
     row = {"predicted_db": predicted, "gap_db": _gap(median, predicted)} | ({NO_PREDICTION: reason} if reason else {})
-    return row | {f"{name}_predicted": limit[name][0] for name in metrics}
+    return row | {f"{metric.shown}_predicted": limit[metric.stored][0] for metric in metrics}
 
 
 def _gap(median: float, predicted: float) -> float:
@@ -114,16 +164,17 @@ def _gap(median: float, predicted: float) -> float:
     return 0.0 if median == predicted else median - predicted
 
 
-def _of(table: Columns, estimator: str) -> Columns:
-    chosen = table["estimator"] == estimator if table else np.zeros(0, bool)
+def _of(table: Columns, estimator: str, t: int) -> Columns:
+    chosen = (table["estimator"] == estimator) & (table["t"] == t) if table else np.zeros(0, bool)
     return {name: values[chosen] for name, values in table.items()} if chosen.any() else {}
 
 
-def _at(folder: Path, kind: str, key: str, t: int, names: list[str]) -> Columns:
-    """One iterate's rows, file by file, so that a summary never holds a whole sweep."""
+def _at(folder: Path, kind: str, key: str, times: list[int], names: list[str]) -> Columns:
+    """Some iterates' rows, file by file, so that a summary never holds a whole sweep."""
 
     def keep(table: Any) -> Any:
-        return table.select([name for name in names if name in table.column_names]).filter(pc.equal(table["t"], t))
+        is_wanted = pc.is_in(table["t"], pa.array(times))
+        return table.select([name for name in names if name in table.column_names]).filter(is_wanted)
 
     parts = store.read(folder, kind, key, keep)
     joined = pa.concat_tables(parts, promote_options="permissive") if parts else pa.table({})

@@ -242,7 +242,7 @@ METRICS = Parts[Metric](
 )
 
 # The columns that trials, predictions and summaries have already.
-_TAKEN = {
+TAKEN = {
     *("estimator", "trial", "t", "mse", "nse_db", "status", "failure", "tau_x", "tau_p", "tau_r", "xi_r", "alpha_r"),
     *("trials", "median_db", "low_db", "high_db", "q10_db", "q90_db", "predicted_db", "gap_db", "diverged", "failed"),
     *("no_prediction", "beta", "delta", "snr_db", "n", "matrix_scale", "sparsity", "bits"),
@@ -258,7 +258,7 @@ def by_column(given: Sequence[Any]) -> dict[str, Metric]:
         keys = {"name": item} if callable(item) else METRICS.table(item)
         name = f"learned.{keys.get('parameter')}" if keys["name"] == "learned" else keys["name"]
         column = keys.pop("column", name if isinstance(name, str) else getattr(name, "__name__", type(name).__name__))
-        if not isinstance(column, str) or not column or column in _TAKEN or column in metrics:
+        if not isinstance(column, str) or not column or column in TAKEN or column in metrics:
             raise ValueError(f"the metric {column!r} needs a column of its own; give it one in a table, as `column`")
         metrics[column] = METRICS.build(keys)
     return metrics
