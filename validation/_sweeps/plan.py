@@ -9,6 +9,7 @@ import numpy as np
 
 from validation._code.modules import importing_from
 from validation._code.own import OwnCode
+from validation._sweeps.columns import require_own_columns
 from validation._sweeps.grid import owner
 from validation._sweeps.layout import Group, combinations, grouped
 from validation._sweeps.models import beta_of, experiment_at
@@ -45,6 +46,8 @@ def plan(spec: Spec, known: Sequence[Group] = ()) -> list[Point]:
         for truth in combinations({axis: values for axis, values in spec.grid.items() if not owner(axis)}):
             for number, group in enumerate(groups):
                 points += [_point(spec, truth | setting, number, group, code) for setting in group.settings]
+        if not known:
+            require_own_columns(points[0].experiment.metrics, spec.grid)
         for first in (point.experiment for point in points if point.truth == points[0].truth):
             predict(first.problem, [replace(estimator, max_iter=None) for estimator in first.estimators], iterations=0)
     return points
