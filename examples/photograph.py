@@ -10,7 +10,7 @@ import sys
 import time
 
 import numpy as np
-from matplotlib import cbook, image
+from matplotlib import cbook, image, rc_context
 from matplotlib.figure import Figure
 from scipy.fft import dctn, idctn
 from scipy.sparse.linalg import LinearOperator
@@ -58,4 +58,5 @@ for axes, (name, pixels) in zip(figure.subplots(1, 3), views.items(), strict=Tru
     axes.imshow(pixels, cmap="gray", vmin=0, vmax=1)
     axes.set_title(name if pixels is photo else f"{name}: {psnr(pixels):.1f} dB")
     axes.set_axis_off()
-figure.savefig(sys.argv[1] if sys.argv[1:] else "photograph.png", dpi=130)
+with rc_context({"pdf.fonttype": 42}):  # TrueType, as journals ask
+    figure.savefig(sys.argv[1] if sys.argv[1:] else "photograph.png", dpi=130)
