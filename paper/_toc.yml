@@ -33,6 +33,7 @@ parts:
       - file: manual/experiments
       - file: manual/sweeps
       - file: manual/clusters
+      - file: manual/figures
       - file: manual/data
       - file: manual/regression
       - file: manual/files

@@ -1,13 +1,17 @@
-"""Every figure of the reports and the book. Each function returns a Plot: the figure, and the numbers that it shows."""
+"""Every figure of the reports and the book. Each function returns a Plot: the figure, its numbers and a caption.
+
+With `ax`, a function draws on your Matplotlib axes, one for each of its panels, and writes no title or key on them.
+"""
 
 from validation._figures.diagrams import figure_1, figure_2, figure_5
 from validation._figures.identities import both_sides, estimation_functions
 from validation._figures.landscapes import free_energies, noise_phase_diagram, reductions, sparse_phase_diagram
+from validation._figures.maps import error_map
 from validation._figures.phase import phase_diagram
 from validation._figures.results import estimates, plot
 from validation._figures.section_vii import figure_3, figure_4
 from validation._figures.style import Plot
-from validation._figures.sweeps import error_against, error_map
+from validation._figures.sweeps import error_against
 from validation._figures.trials import (
     approach_to_the_limit,
     error_curves,

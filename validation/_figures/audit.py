@@ -3,15 +3,16 @@
 import numpy as np
 import pandas as pd
 
-from validation._figures.style import ERROR_LABEL, GREY, Plot, panels, simulated_points, styled, theory_line
+from validation._figures.sheet import Sheet, Where
+from validation._figures.style import ERROR_LABEL, GREY, Plot, simulated_points, styled, theory_line
 
 # A run that has diverged is drawn at this error, so that it does not flatten the others.
 _HIGHEST_DB = 10
 
 
 @styled
-def audit_curves(table: pd.DataFrame, verdict: str, first_departure: int | None) -> Plot:
-    figure, (axes,) = panels()
+def audit_curves(table: pd.DataFrame, verdict: str, first_departure: int | None, *, ax: Where = None) -> Plot:
+    (axes,) = (sheet := Sheet(ax)).panels
     times = table["t"].to_numpy()[:-1].astype(int)
     places = np.append(times, times[-1] + 2)
     if table["predicted_db"].notna().any():
@@ -27,7 +28,8 @@ def audit_curves(table: pd.DataFrame, verdict: str, first_departure: int | None)
         axes.plot(places[~is_shown], errors[0, ~is_shown], "^", color="black", mfc="white", label=label)
     if first_departure:
         axes.axvline(first_departure, color=GREY, linestyle=":", label="First departure")
-    axes.set(xlabel="Iteration $t$", ylabel=ERROR_LABEL, title=f"Verdict: {verdict}")
+    axes.set(xlabel="Iteration $t$", ylabel=ERROR_LABEL)
+    sheet.name(axes, f"Verdict: {verdict}")
     axes.set_xticks(places, [*map(str, times), "end"])
-    axes.legend()
-    return Plot(figure, table)
+    sheet.legend(axes)
+    return sheet.plot(table, "The error of the audited solver at each iteration")

@@ -11,14 +11,20 @@ from gamp import UndefinedError
 from gamp.channels import Channel
 from gamp.internal import METHODS, argument
 from gamp.priors import Prior
-from validation._figures.style import COLOURS, GREY, MARKERS, Plot, panels, styled, theory_line
+from validation._figures.sheet import Sheet, Where
+from validation._figures.style import COLOURS, GREY, MARKERS, Plot, styled, theory_line
 
 _GRID = np.linspace(-3, 3, 600)
 
 
 @styled
 def both_sides(
-    x: ArrayLike, pairs: Mapping[str, tuple[ArrayLike, ArrayLike]], sides: tuple[str, str], label: str
+    x: ArrayLike,
+    pairs: Mapping[str, tuple[ArrayLike, ArrayLike]],
+    sides: tuple[str, str],
+    label: str,
+    *,
+    ax: Where = None,
 ) -> Plot:
     """Two computations of each named quantity, one as a line and one as marks, and the gap between them.
 
@@ -28,7 +34,7 @@ def both_sides(
     if not pairs:
         raise ValueError("pairs must hold at least one quantity")
     x, tables = argument.array("x", x), []
-    figure, (left, right) = panels(2, sharex=True)
+    left, right = (sheet := Sheet(ax, 2, sharex=True)).panels
     for series, (name, pair) in enumerate(pairs.items()):
         if [np.shape(side) for side in pair] != [x.shape] * 2 or x.ndim != 1:
             raise ValueError(f"{name!r} must have two sides, each with one value for each x in a vector")
@@ -46,16 +52,18 @@ def both_sides(
     right.locator_params("y", numticks=8)
     right.locator_params("x", nbins=6)
     right.set(xlabel=label, ylabel="Gap between them")
-    figure.legend(*right.get_legend_handles_labels(), loc="outside lower center", ncols=3)
-    return Plot(figure, pd.concat(tables, ignore_index=True))
+    sheet.legend_below(3)
+    return sheet.plot(
+        pd.concat(tables, ignore_index=True), f"Two computations, {sides[0]} and {sides[1]}, and their gap"
+    )
 
 
 @styled
 def estimation_functions(
-    priors: Mapping[str, Prior], channels: Mapping[str, tuple[Channel, float]], tau: float = 0.3
+    priors: Mapping[str, Prior], channels: Mapping[str, tuple[Channel, float]], tau: float = 0.3, *, ax: Where = None
 ) -> Plot:
     """g_in of each prior, and g_out of each (channel, y), by both methods. An undefined estimate is left out."""
-    figure, axes = panels(2, 2, height=3.3, sharex=True, sharey="row")
+    axes = (sheet := Sheet(ax, 4, 2, 3.3, sharex=True, sharey="row")).panels
     curves = []
     for column, method in enumerate(METHODS):
         for series, (name, prior) in enumerate(priors.items()):
@@ -65,15 +73,17 @@ def estimation_functions(
                 continue
         for series, (name, (channel, y)) in enumerate(channels.items()):
             curves.append((2 + column, series, name, channel.g_out(0, _GRID, np.full(_GRID.size, y), tau, method)[0]))
-        axes[column].set(title=f"{method}, $\\tau^r$ = {tau:g}", xlabel="$\\hat r$")
-        axes[2 + column].set(title=f"{method}, $\\tau^p$ = {tau:g}", xlabel="$\\hat p$")
     for panel, series, name, values in curves:
         theory_line(axes[panel], _GRID, values, series, name, linestyle=["-", "--", "-.", ":"][series % 4])
-    for panel, function in ((0, "in"), (2, "out")):
-        axes[panel].set_ylabel(f"$g_\\mathrm{{{function}}}$")
+    for k, (function, letter) in enumerate([("in", "r")] * 2 + [("out", "p")] * 2):
+        sheet.name(axes[k], f"{METHODS[k % 2]}, $\\tau^{letter}$ = {tau:g}")
+        axes[k].set_xlabel(f"$\\hat {letter}$")
+        if k % 2 == 0 or not sheet.is_own:
+            axes[k].set_ylabel(f"$g_\\mathrm{{{function}}}$")
+    for panel in (0, 2):
         axes[panel].legend()
     tables = (
         pd.DataFrame({"model": name, "method": METHODS[panel % 2], "argument": _GRID, "value": values})
         for panel, _, name, values in curves
     )
-    return Plot(figure, pd.concat(tables))
+    return sheet.plot(pd.concat(tables), "The estimation functions of each prior and each channel")

@@ -9,13 +9,14 @@ from numpy.typing import ArrayLike
 import theory
 from gamp import channels, priors
 from gamp.internal import Array
-from validation._figures.style import COLOURS, Plot, panels, styled, theory_line
+from validation._figures.sheet import Sheet, Where
+from validation._figures.style import COLOURS, Plot, sized, styled, theory_line
 
 _STYLES = {"algorithmic": "-", "information-theoretic": "--", "spinodal": ":"}
 
 
 @styled
-def reductions(prior: priors.Prior, beta: float, noise_var: float, iterations: int = 12) -> Plot:
+def reductions(prior: priors.Prior, beta: float, noise_var: float, iterations: int = 12, *, ax: Where = None) -> Plot:
     """Algorithm 3 against the scalar equations of four special cases, and how far apart they are."""
 
     def soft(t: int, r: Array, xi: float) -> Array:
@@ -37,37 +38,40 @@ def reductions(prior: priors.Prior, beta: float, noise_var: float, iterations: i
         "replica MAP (71), LASSO": (evolved(noise, lasso, None, "max-sum"), replica["mse"]),
         "Fisher (77), (80), two bits": (evolved(coarse), fisher["tau_x"]),
     }
-    figure, (axes,) = panels(height=4.6)
+    (axes,) = (sheet := Sheet(ax, height=4.6)).panels
     tables = []
     for series, (name, (table, own)) in enumerate(pairs.items()):
-        theory_line(axes, table.index, 10 * np.log10(table["mse"]), series, name)
-        axes.plot(own.index, 10 * np.log10(own), "+", color=COLOURS[series], markersize=9)
+        theory_line(axes, table.index, 10 * np.log10(table["mse"]), series, name, linestyle=sheet.dashes(series))
+        axes.plot(own.index, 10 * np.log10(own), "+", color=COLOURS[series], markersize=sized(9))
         tables.append(pd.DataFrame({"case": name, "t": table.index, "algorithm_3": table["mse"], "own_equations": own}))
     axes.set(xlabel="Iteration $t$", ylabel="Mean squared error (dB)")
-    axes.set_title("Lines: Algorithm 3. Crosses: each case's own equations", fontsize="small")
-    figure.legend(loc="outside lower center", ncols=2)
-    return Plot(figure, pd.concat(tables))
+    sheet.key("Lines: Algorithm 3. Crosses: each case's own equations")
+    sheet.legend_below(2)
+    return sheet.plot(pd.concat(tables), "State evolution in four special cases")
 
 
 @styled
-def free_energies(prior: priors.Prior, channel: channels.Channel, betas: Sequence[float]) -> Plot:
+def free_energies(prior: priors.Prior, channel: channels.Channel, betas: Sequence[float], *, ax: Where = None) -> Plot:
     """The free energy at each β, less its least value. Filled marks are stable fixed points, and open ones unstable."""
-    figure, (axes,) = panels(height=4.2)
+    (axes,) = (sheet := Sheet(ax, height=4.2)).panels
     errors, tables = float(np.mean(prior.moments()[1])) * np.linspace(0, 0.8, 161) ** 2, []
     for series, beta in enumerate(betas):
         points = theory.fixed_points(prior, channel, beta)
         least, curve = points["free_energy"].min(), theory.free_energy(prior, channel, beta, errors)
-        theory_line(axes, errors, curve - least, series, f"β = {beta:.3g}")
+        theory_line(axes, errors, curve - least, series, f"β = {beta:.3g}", linestyle=sheet.dashes(series))
         faces = [COLOURS[series] if stable else "white" for stable in points["stable"]]
-        axes.scatter(points["mse"], points["free_energy"] - least, c=faces, edgecolors=COLOURS[series], zorder=3)
+        axes.scatter(
+            points["mse"], points["free_energy"] - least, c=faces, s=sized(6) ** 2, edgecolors=COLOURS[series], zorder=3
+        )
         tables.append(pd.DataFrame({"beta": beta, "mse": errors, "free_energy": curve}))
     axes.set(xlabel="Mean squared error $E$", ylabel="Free energy above its least (nats per unknown)")
-    axes.legend()
-    return Plot(figure, pd.concat(tables))
+    sheet.legend(axes)
+    marks = "Filled marks are stable fixed points, and open ones unstable"
+    return sheet.plot(pd.concat(tables), "The free energy at each β", marks)
 
 
 @styled
-def sparse_phase_diagram(rhos: ArrayLike) -> Plot:
+def sparse_phase_diagram(rhos: ArrayLike, *, ax: Where = None) -> Plot:
     """The fewest exact measurements that recover a Bernoulli-Gaussian x: at all, by GAMP, and by ℓ1."""
     rows = []
     for rho in np.ravel(rhos):
@@ -78,19 +82,24 @@ def sparse_phase_diagram(rhos: ArrayLike) -> Plot:
         ("ℓ1 (Donoho–Tanner)", delta * theory.donoho_tanner(1 / delta), delta) for delta in np.linspace(0.01, 1, 100)
     ]
     data = pd.DataFrame(rows, columns=["estimator", "rho", "delta"])
-    figure, (axes,) = panels(height=4.2)
+    (axes,) = (sheet := Sheet(ax, height=4.2)).panels
     for series, (name, curve) in enumerate(data.groupby("estimator", sort=False)):
         theory_line(axes, curve["rho"], curve["delta"], series, str(name), linestyle=["-", "--", "-."][series])
     axes.set(
         xlabel=r"Share of non-zeros $\rho$", ylabel=r"Measurements per unknown $\delta = m/n$", xlim=(0, 1), ylim=(0, 1)
     )
-    axes.legend(title="Recovery above the line, by")
-    return Plot(figure, data)
+    sheet.legend(axes, title="Recovery above the line, by")
+    return sheet.plot(data, "The fewest exact measurements that recover a Bernoulli-Gaussian signal")
 
 
 @styled
 def noise_phase_diagram(
-    prior: priors.Prior, channel: channels.Channel, betas: tuple[float, float], noises: tuple[float, float]
+    prior: priors.Prior,
+    channel: channels.Channel,
+    betas: tuple[float, float],
+    noises: tuple[float, float],
+    *,
+    ax: Where = None,
 ) -> Plot:
     """The three thresholds in the noise variance, from the critical point up to the larger β."""
     cusp = theory.critical_point(prior, channel, betas, noises)
@@ -100,11 +109,11 @@ def noise_phase_diagram(
         for beta in np.linspace(cusp.beta, betas[1], 13)[1:]
     ]
     data = pd.DataFrame([*((kind, *cusp) for kind in _STYLES), *rows], columns=["kind", "beta", "noise"])
-    figure, (axes,) = panels(height=4.2)
+    (axes,) = (sheet := Sheet(ax, height=4.2)).panels
     for series, (kind, style) in enumerate(_STYLES.items()):
         curve = data[data["kind"] == kind]
         theory_line(axes, curve["beta"], curve["noise"], series, kind, linestyle=style)
     axes.plot(*cusp, "o", color="black", label="critical point")
     axes.set(xlabel=r"$\beta = n/m$", ylabel="Noise variance")
-    axes.legend()
-    return Plot(figure, data)
+    sheet.legend(axes)
+    return sheet.plot(data, "The three thresholds in the noise variance, and the critical point at which they meet")

@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.colors import LinearSegmentedColormap
 
-from gamp.internal import argument
 from validation._crossings import crossings
-from validation._figures.axes import Axis, evenly, first_point, groups, panel_grid, varied_axes
+from validation._figures.axes import Axis, first_point, symbol, two_axes
+from validation._figures.maps import Maps
+from validation._figures.quantities import circumstances, trials_text
 from validation._figures.refinement import Boundary, Deadline, boundary
-from validation._figures.style import COLOURS, Plot, styled
+from validation._figures.sheet import Where
+from validation._figures.style import COLOURS, Plot, bar_style, sized, styled
 from validation._sweeps.anywhere import L1, MATCHED, OPTIMAL, Anywhere
 from validation._sweeps.grid import owner
 from validation._sweeps.values import Table
@@ -27,59 +29,44 @@ _LINES: dict[str, dict[str, Any]] = {
 }
 # Light throughout, so that the lines stand out.
 _SHADES = LinearSegmentedColormap.from_list("success", ["#ffffff", "#a8b8c8"])
-_MOST_PANELS = 6
 
 
 @styled
 def phase_diagram(
-    summary: pd.DataFrame, x: str = "delta", y: str = "sparsity", metric: str = "success", *, seconds: float = 60
+    summary: pd.DataFrame,
+    x: str = "delta",
+    y: str = "sparsity",
+    metric: str = "success",
+    *,
+    seconds: float = 60,
+    ax: Where = None,
 ) -> Plot:
     """The share of successes; where along `y` it is a half, with a 95% interval; and the thresholds of theory.
 
     The thresholds get a fine grid of their own, for at most so many `seconds`. `data` has the points of every line.
     """
-    for name in (x, y):
-        argument.choice("axis", name, varied := varied_axes(summary))
-    if x == y:
-        raise ValueError(f"a phase diagram needs two different axes, but both are {x!r}")
+    axes = two_axes(summary, x, y)
     if f"{metric}_low" not in summary:
         raise ValueError(f'a phase diagram needs the metric {metric!r}: give the spec metrics = ["success"]')
-    axes, others = (Axis.of(summary, x), Axis.of(summary, y)), [name for name in varied if name not in (x, y)]
-    parts = groups(summary, ["estimator", *others])
-    shown, thresholds = evenly(parts, _MOST_PANELS), _Thresholds(summary, axes, metric, Deadline(seconds))
-    lines = [thresholds.of_the_problem(rows) for _, rows in shown]
-    figure, grid = panel_grid(len(shown))
-    tables, has_trials = [], summary["trials"].any()
-    legend: dict[str, Any] = {}
-    for panel, (label, rows), found in zip(grid, shown, lines, strict=True):
-        shares = rows.pivot(index=y, columns=x, values=metric if has_trials else f"{metric}_predicted")
-        edges = [_cell_edges(axis, values) for axis, values in zip(axes, (shares.columns, shares.index), strict=True)]
-        mesh = panel.pcolormesh(*edges, shares, vmin=0, vmax=1, cmap=_SHADES)
-        panel.set(title=label, xlabel=axes[0].label, xscale=axes[0].scale, yscale=axes[1].scale)
-        panel.set(xlim=edges[0][[0, -1]], ylim=edges[1][[0, -1]])
-        panel.grid(False)
-        table = [_draw_half(panel, _half(rows[rows["trials"] > 0], axes, metric), axes, edges[1][[0, -1]])]
+    thresholds, maps = _Thresholds(summary, axes, metric, Deadline(seconds)), Maps(summary, x, y, ax)
+    lines = [thresholds.of_the_problem(rows) for rows in maps.rows]
+    tables, has_trials, sheet, names = [], summary["trials"].any(), maps.sheet, ["estimator", *maps.others]
+    for panel, rows, found in zip(sheet.panels, maps.rows, lines, strict=True):
+        shares = maps.table(rows, metric if has_trials else f"{metric}_predicted")
+        mesh = maps.fill(panel, shares, vmin=0, vmax=1, cmap=_SHADES)
+        table = [_draw_half(panel, _half(rows[rows["trials"] > 0], axes, metric), axes, maps.limits[1])]
         for name, (pieces, _) in (found | thresholds.of_the_estimator(rows)).items():
             for piece in pieces:
                 points = pd.DataFrame({axis.name: axis.value(piece[:, k]) for k, axis in enumerate(axes)})
-                panel.plot(points[x], points[y], label=name, linewidth=1.7, **_LINES[name])
+                panel.plot(points[x], points[y], label=name, linewidth=sized(1.7), **_LINES[name])
                 table.append(points.assign(line=name))
-        legend |= dict(zip(*reversed(panel.get_legend_handles_labels()), strict=True))
-        tables.append(pd.concat(table).assign(**rows.iloc[0][["estimator", *others]]))
-    figure.supylabel(axes[1].label, fontsize="medium")
-    figure.colorbar(mesh, ax=grid, label="Share of trials that succeed" if has_trials else "Predicted success")
-    if legend:
-        figure.legend(legend.values(), legend.keys(), loc="outside lower center", ncols=2)
-    notes = [f"{len(shown)} of {len(parts)} diagrams"] * (len(shown) < len(parts)) + list(thresholds.notes)
-    key = "Lines: thresholds as $n \\to \\infty$" + (". Bars: 95% intervals" if has_trials else "")
-    figure.suptitle("\n".join([key, *notes]), fontsize="small")
-    return Plot(figure, pd.concat(tables, ignore_index=True)[["estimator", *others, "line", x, y, "low", "high"]])
-
-
-def _cell_edges(axis: Axis, values: Any) -> Any:
-    places = axis.position(values)
-    halves = np.diff(places) / 2 if places.size > 1 else np.array([0.05])
-    return axis.value(np.concatenate([places[:1] - halves[0], places[:-1] + halves, places[-1:] + halves[-1]]))
+        tables.append(pd.concat(table).assign(**rows.iloc[0][names]))
+    maps.colour_bar(mesh, "Share of trials that succeed" if has_trials else "Predicted success")
+    sheet.legend_below(2)
+    sheet.key("Lines: thresholds as n → ∞" + ". Bars: 95% intervals" * bool(has_trials), maps.note, *thresholds.notes)
+    share = f"The share of {trials_text(summary)} that succeed" if has_trials else "Predicted success"
+    data = pd.concat(tables, ignore_index=True)[[*names, "line", x, y, "low", "high"]]
+    return sheet.plot(data, f"{share}, over {symbol(x)} and {symbol(y)}", thresholds.meaning, *circumstances(summary))
 
 
 def _half(rows: pd.DataFrame, axes: tuple[Axis, Axis], metric: str) -> pd.DataFrame:
@@ -96,7 +83,7 @@ def _draw_half(panel: Any, half: pd.DataFrame, axes: tuple[Axis, Axis], limits: 
     if len(half):
         x, y = (half[axis.name] for axis in axes)
         bars = y - half["low"].clip(*limits), half["high"].clip(*limits) - y
-        panel.errorbar(x, y, bars, fmt="o", color="black", mfc="white", ms=4.5, lw=1, capsize=2, label=HALF, zorder=3)
+        panel.errorbar(x, y, bars, fmt="o", color="black", mfc="white", label=HALF, zorder=3, **bar_style())
     return half
 
 
@@ -107,6 +94,7 @@ class _Thresholds:
         self._axes, self._metric, self._deadline = axes, metric, deadline
         self._known: dict[Any, Boundary] = {}
         self.notes: dict[str, None] = {}
+        self.meaning = ""
         self._theory: Anywhere | None = None
         try:
             theory = Anywhere(summary, first_point(summary))
@@ -116,6 +104,7 @@ class _Thresholds:
         if not isinstance(success := theory.metrics[metric], Success):
             raise ValueError(f"a phase diagram needs a metric of success, but {metric!r} is none")
         self._theory, self._success = theory, success
+        self.meaning = f"Success is a normalised squared error below {success.level_db:g} dB"
 
     def of_the_problem(self, rows: pd.DataFrame) -> dict[str, Boundary]:
         if self._theory is None:

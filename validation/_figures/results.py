@@ -13,30 +13,32 @@ from scipy import special
 import gamp
 import theory
 from gamp.internal import argument
-from validation._figures.axes import literal
-from validation._figures.style import COLOURS, GREY, Plot, panels, styled, theory_line
+from validation._figures.sheet import Sheet, Where, given_axes, literal
+from validation._figures.style import COLOURS, GREY, Plot, styled, theory_line
 from validation._ledger.results import SHIFTED, Results, verdict_text
 from validation._trials.trial import decibels
 
 _MOST_BARS = 2000
 _LONGEST_NAME = 30
+# For print in grey.
+_HATCHES = ("", "///", "...", "xxx", "\\\\\\", "|||", "ooo", "---")
 
 
 @styled
-def plot(result: gamp.Result | theory.StateEvolution | Results) -> Plot:
+def plot(result: gamp.Result | theory.StateEvolution | Results, *, ax: Where = None) -> Plot:
     """An estimate with its uncertainty, a state evolution's error, or a validation's verdicts."""
     if isinstance(result, gamp.Result):
-        return _estimate(result)
+        return _estimate(result, ax)
     if isinstance(result, theory.StateEvolution):
-        return _evolution(result)
+        return _evolution(result, ax)
     if isinstance(result, Results):
-        return _verdicts(result)
+        return _verdicts(result, ax)
     raise TypeError(f"plot takes the result of solve, state_evolution or validate, but it got {result!r:.80}")
 
 
-def _estimate(result: gamp.Result) -> Plot:
+def _estimate(result: gamp.Result, ax: Where) -> Plot:
     data = pd.DataFrame({"component": np.arange(result.x.size), "x": result.x, "x_var": result.x_var})
-    figure, axes = panels(2 if result.history else 1)
+    axes = (sheet := Sheet(ax, _wanted(ax, bool(result.history)))).panels
     if np.iscomplexobj(result.x):
         axes[0].plot(result.x.real, result.x.imag, ".", color=COLOURS[0], markersize=3, rasterized=True)
         axes[0].set(xlabel=r"Re $\hat x_j$", ylabel=r"Im $\hat x_j$", aspect="equal", adjustable="datalim")
@@ -47,28 +49,34 @@ def _estimate(result: gamp.Result) -> Plot:
         axes[0].errorbar(data["component"], result.x, bars, fmt=".", **style)  # type: ignore[arg-type]
         axes[0].set(xlabel="Component $j$", ylabel=r"$\hat x_j$" + r" $\pm\,2\sqrt{\tau^x_j}$" * has_bars)
         axes[0].xaxis.set_major_locator(MaxNLocator(integer=True))
-    if result.history:
+    if result.history and len(axes) > 1:
         variances = [np.mean(record.tau_x) for record in result.history]
         theory_line(axes[1], np.arange(len(variances)) + 1, decibels(np.array(variances, float), 1), 0)
         axes[1].set(xlabel="Iteration $t$", ylabel=r"Mean of $\tau^x$ (dB)")
         axes[1].xaxis.set_major_locator(MaxNLocator(integer=True))
-    figure.suptitle(f"Status: {result.status}, after {result.iterations:,} iterations", fontsize="medium")
-    return Plot(figure, data)
+    sheet.key(f"Status: {result.status}, after {result.iterations:,} iterations")
+    return sheet.plot(data, "The estimate of each component")
 
 
-def _evolution(result: theory.StateEvolution) -> Plot:
-    figure, (axes,) = panels()
+def _wanted(ax: Where, has_second: bool) -> int:
+    """The number of panels. One Axes of the user's gets the first alone."""
+    return 1 + (has_second and len(given_axes(ax)) != 1)
+
+
+def _evolution(result: theory.StateEvolution, ax: Where) -> Plot:
+    (axes,) = (sheet := Sheet(ax)).panels
     table = result.table
     mse, tau_x = decibels(table[["mse", "tau_x"]].to_numpy(float).T, 1)
     theory_line(axes, table.index, mse, 0, "mean squared error", marker=".")
     theory_line(axes, table.index, tau_x, 1, r"$\tau^x$, which GAMP takes it to be", ls="--")
-    axes.set(xlabel="Iteration $t$", ylabel="dB", title=f"Status: {result.status}")
+    axes.set(xlabel="Iteration $t$", ylabel="dB")
+    sheet.name(axes, f"Status: {result.status}")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    axes.legend()
-    return Plot(figure, table.reset_index())
+    sheet.legend(axes)
+    return sheet.plot(table.reset_index(), "State evolution at each iteration")
 
 
-def _verdicts(report: Results) -> Plot:
+def _verdicts(report: Results, ax: Where) -> Plot:
     rows = [(claim["id"], verdict_text(claim)) for claim in report.data["claims"]]
     for control in report.data["controls"]:
         kind = "shifted numbers" if control["id"].startswith(SHIFTED) else "planted faults"
@@ -77,22 +85,29 @@ def _verdicts(report: Results) -> Plot:
     counts = data.groupby([data["id"].str.partition(".")[0], "verdict"], sort=False).size().unstack(fill_value=0)
     good = {"holds": 0, "holds as corrected": 5, "fails as expected": 3, "caught": 2}
     colours = {verdict: COLOURS[k] for verdict, k in good.items()} | {"inconclusive": "#bbbbbb", "crashed": GREY}
-    figure, (axes,) = panels(height=1.8 + 0.24 * len(counts))
+    (axes,) = (sheet := Sheet(ax, height=1.8 + 0.24 * len(counts))).panels
     left = np.zeros(len(counts))
-    for verdict, widths in counts.items():
-        axes.barh(counts.index, widths, left=left, color=colours.get(str(verdict), COLOURS[1]), label=verdict)
+    for k, (verdict, widths) in enumerate(counts.items()):
+        colour, hatch = colours.get(str(verdict), COLOURS[1]), "" if sheet.is_own else _HATCHES[k % len(_HATCHES)]
+        axes.barh(counts.index, widths, left=left, color=colour, hatch=hatch, label=verdict)
         left += widths.to_numpy()
     axes.invert_yaxis()
-    axes.set(xlabel="Checks", title=textwrap.fill(repr(report).splitlines()[-1], 55))
+    axes.set_xlabel("Checks")
+    sheet.name(axes, textwrap.fill(repr(report).splitlines()[-1], 55))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.grid(False, axis="y")
-    figure.legend(loc="outside lower center", ncols=3)
-    return Plot(figure, data)
+    sheet.legend_below(3)
+    return sheet.plot(data, "The verdicts of a validation, by group")
 
 
 @styled
 def estimates(
-    result: gamp.Result, names: Sequence[str] | None = None, *, most: int = 30, deviations: ArrayLike | None = None
+    result: gamp.Result,
+    names: Sequence[str] | None = None,
+    *,
+    most: int = 30,
+    deviations: ArrayLike | None = None,
+    ax: Where = None,
 ) -> Plot:
     """Each estimate with its 95% interval, and the probability that it is not 0, where there is one.
 
@@ -116,22 +131,21 @@ def estimates(
     shown = data.iloc[np.sort(order[: argument.integer("most", most, 1)])]
 
     has_inclusion, rows = bool("inclusion" in data and (data["inclusion"] < 1).any()), np.arange(len(shown))
-    figure, axes = panels(1 + has_inclusion, height=1.5 + 0.22 * len(shown))
+    axes = (sheet := Sheet(ax, _wanted(ax, has_inclusion), height=1.5 + 0.22 * len(shown))).panels
     axes[0].axvline(0, color=GREY, lw=0.8)
     axes[0].errorbar(shown["estimate"], rows, xerr=reach[shown.index], fmt="o", color=COLOURS[0], ms=4, lw=1.2)
-    axes[0].set_yticks(rows, [literal(_shortened(name)) for name in shown["name"]])
+    axes[0].set_yticks(rows, labels := [literal(_shortened(name)) for name in shown["name"]])
     label = "Estimate" if deviations is None else "Effect of one deviation"
     axes[0].xaxis.set_major_locator(MaxNLocator(5))
     axes[0].set(xlabel=f"{label}, with 95% interval", ylim=(len(shown) - 0.4, -0.6))
-    if has_inclusion:
+    if len(axes) > 1:
         axes[1].barh(rows, shown["inclusion"], height=0.6, color=COLOURS[0])
         axes[1].set(xlabel="Probability that it is not 0", xlim=(0, 1), ylim=axes[0].get_ylim())
-        axes[1].set_yticks(rows, [""] * len(shown))
+        axes[1].set_yticks(rows, [""] * len(shown) if sheet.is_own else labels)
     notes = [f"The {len(shown)} of {len(data):,} that lie the most deviations from 0"] * (len(shown) < len(data))
     notes += [f"Status: {result.status}"] * (result.status != "converged")
-    if notes:
-        figure.suptitle(". ".join(notes), fontsize="small")
-    return Plot(figure, data)
+    sheet.key(". ".join(notes))
+    return sheet.plot(data, "Each estimate, with its 95% interval")
 
 
 def _shortened(name: str) -> str:

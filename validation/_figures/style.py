@@ -34,40 +34,79 @@ _STYLE: dict[Any, Any] = {
     "legend.fontsize": "small",
     "legend.frameon": False,
 }
+# Most journals ask for letters of 7 to 9 points.
+_PAGE_STYLE: dict[Any, Any] = {
+    "font.size": 8,
+    "legend.fontsize": 7,
+    "legend.columnspacing": 1.2,
+    "legend.handlelength": 2.8,
+    "axes.linewidth": 0.6,
+    "axes.titlepad": 3,
+}
+# Journals refuse Type 3 fonts, which are Matplotlib's default. The salt makes an SVG file repeat.
+_FILE_STYLE: dict[Any, Any] = {
+    "pdf.fonttype": 42,
+    "ps.fonttype": 42,
+    "pdf.use14corefonts": False,
+    "svg.hashsalt": "gamp",
+}
+_UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 _P = ParamSpec("_P")
 # Matplotlib's settings belong to the process: two threads at once would restore each other's.
 _DRAWING = threading.RLock()
 
 
 @dataclass(frozen=True)
+class Page:
+    """Room in a paper, in inches. Without a height, the figure takes what it needs."""
+
+    width: float
+    height: float | None = None
+
+
+class EmbeddingFigure(Figure):
+    """Its own `savefig` embeds TrueType fonts too."""
+
+    def savefig(self, fname: Any, **options: Any) -> None:
+        # A PdfPages writes its fonts later, by the user's settings, and its pages must agree with those.
+        with _DRAWING, mpl.rc_context({} if hasattr(fname, "savefig") else _FILE_STYLE):
+            super().savefig(fname, **options)
+
+
+@dataclass(frozen=True)
 class Plot:
-    """A figure, and the numbers that it shows."""
+    """A figure, the numbers that it shows, and a caption for it."""
 
     figure: Figure
     data: pd.DataFrame
+    caption: str = ""
 
     def save(self, stem: str | Path) -> None:
         """Write stem.png, stem.pdf and, if there are numbers, stem.csv."""
         make_folder(Path(stem).parent)
         write_atomically(Path(f"{stem}.png"), self._repr_png_())
-        write_atomically(Path(f"{stem}.pdf"), self._image(format="pdf", metadata={"CreationDate": None}))
+        write_atomically(Path(f"{stem}.pdf"), self._image(format="pdf"))
         if not self.data.empty:
             write_csv(Path(f"{stem}.csv"), self.data)
 
     def _repr_png_(self) -> bytes:
         return self._image(format="png", dpi=150)
 
-    def _image(self, **options: Any) -> bytes:
-        self.figure.savefig(image := BytesIO(), **options)
+    def _image(self, format: str, **options: Any) -> bytes:
+        undated: dict[str, Any] = {"metadata": _UNDATED[format]} if format in _UNDATED else {}
+        with _DRAWING, mpl.rc_context(_FILE_STYLE):
+            self.figure.savefig(image := BytesIO(), format=format, **undated, **options)
         return image.getvalue()
 
 
 def styled(draw: Callable[_P, Plot]) -> Callable[_P, Plot]:
-    """Draw in the shared style, and leave the user's own Matplotlib settings alone."""
+    """Draw in the shared style, and leave the user's own Matplotlib settings alone. On the user's axes, those hold."""
 
     @wraps(draw)
     def wrapper(*args: _P.args, **kwargs: _P.kwargs) -> Plot:
-        with _DRAWING, mpl.rc_context(_STYLE):
+        if (ax := kwargs.get("ax")) is not None and not isinstance(ax, Page):
+            return draw(*args, **kwargs)
+        with _DRAWING, mpl.rc_context(_STYLE if ax is None else _STYLE | _PAGE_STYLE):
             plot = draw(*args, **kwargs)
             # Ticks take their style when first drawn.
             plot.figure.draw_without_rendering()
@@ -76,15 +115,23 @@ def styled(draw: Callable[_P, Plot]) -> Callable[_P, Plot]:
     return wrapper
 
 
-def panels(columns: int = 1, rows: int = 1, height: float = 3.8, **shared: Any) -> tuple[Figure, list[Axes]]:
-    """A figure that needs no display, and its axes in reading order."""
-    figure = Figure(figsize=(6.4 if columns == 1 else 9.0, height * rows), layout="constrained")
-    return figure, list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
+def sized(points: float) -> float:
+    """A mark's size, which shrinks with the letters."""
+    return float(points * min(1, mpl.rcParams["font.size"] / _STYLE["font.size"]))
+
+
+def next_series(axes: Axes) -> int:
+    """The user's axes may hold an earlier figure, whose colours are then taken."""
+    return len({line.get_color() for line in axes.lines if isinstance(line.get_color(), str)} & set(COLOURS))
 
 
 def theory_line(axes: Axes, x: ArrayLike, y: ArrayLike, series: int, label: str | None = None, **more: Any) -> None:
     """A prediction."""
-    axes.plot(x, y, color=COLOURS[series % len(COLOURS)], linewidth=1.6, label=label, **more)
+    axes.plot(x, y, color=COLOURS[series % len(COLOURS)], linewidth=sized(1.6), label=label, **more)
+
+
+def bar_style() -> dict[str, Any]:
+    return {"ms": sized(4.5), "mew": sized(1), "lw": sized(1), "capsize": sized(2)}
 
 
 def simulated_points(
@@ -96,4 +143,4 @@ def simulated_points(
     low, high = (np.where(np.isfinite(end), end, y) for end in (low, high))
     colour, marker = COLOURS[series % len(COLOURS)], MARKERS[series % len(MARKERS)]
     bars = y - low, high - y
-    axes.errorbar(x, y, bars, fmt=marker, color=colour, mfc="white", ms=4.5, lw=1, capsize=2, label=label)
+    axes.errorbar(x, y, bars, fmt=marker, color=colour, mfc="white", label=label, **bar_style())

@@ -1,0 +1,128 @@
+"""A sweep's summary in colour, over two axes of its grid."""
+
+from typing import Any
+
+import contourpy
+import numpy as np
+import pandas as pd
+from matplotlib import rcParams
+from matplotlib.axes import Axes
+from matplotlib.collections import QuadMesh
+from matplotlib.colors import LogNorm, Normalize
+from matplotlib.contour import ContourSet
+from matplotlib.patheffects import withStroke
+from matplotlib.ticker import MaxNLocator
+
+from gamp.internal import Array
+from validation._figures.axes import Axis, evenly, groups, symbol, two_axes, varied_axes
+from validation._figures.quantities import circumstances, quantity, trials_text
+from validation._figures.sheet import Sheet, Where, given_axes
+from validation._figures.style import Plot, styled
+
+_MOST_PANELS = 6
+# A contour's label, with some air, as shares of a narrow panel's width and height.
+_LABEL_SIZE = np.array([0.3, 0.14])
+_TIPS = {(True, True): "both", (True, False): "min", (False, True): "max", (False, False): "neither"}
+
+
+class Maps:
+    """A panel for each estimator, and for each value of the other axes. `note` says if some are left out."""
+
+    def __init__(self, summary: pd.DataFrame, x: str, y: str, ax: Where) -> None:
+        self.axes = two_axes(summary, x, y)
+        self.others = [name for name in varied_axes(summary) if name not in (x, y)]
+        parts = groups(summary, ["estimator", *self.others])
+        if (given := given_axes(ax)) and len(given) != len(parts):
+            raise ValueError(
+                f"this figure has a panel for each {' and '.join(['estimator', *self.others])}, so ax must hold"
+                f" {len(parts)} Axes, not {len(given)}; or choose rows first, as with summary.query"
+            )
+        shown = parts if given else evenly(parts, _MOST_PANELS)
+        self.note = f"{len(shown)} of {len(parts)} panels" * (len(shown) < len(parts))
+        self.sheet, self.rows = Sheet(ax, len(shown), min(len(shown), 2), 4.2, sharey=True), [rows for _, rows in shown]
+        for panel, (label, _) in zip(self.sheet.panels, shown, strict=True):
+            self.sheet.name(panel, label)
+            panel.set_xlabel(self.axes[0].label)
+            self.axes[0].set_on(panel, "x")
+            self.axes[1].set_on(panel, "y")
+            panel.grid(False)
+        self.sheet.ylabel(self.axes[1].label)
+        self.limits = [axis.edges(np.unique(summary[axis.name]))[[0, -1]] for axis in self.axes]
+
+    def table(self, rows: pd.DataFrame, column: str) -> pd.DataFrame:
+        return rows.pivot(index=self.axes[1].name, columns=self.axes[0].name, values=column).astype(float)
+
+    def fill(self, panel: Axes, table: pd.DataFrame, **colours: Any) -> QuadMesh:
+        edges = self.axes[0].edges(table.columns), self.axes[1].edges(table.index)
+        # Without edges, PDF and SVG viewers show white seams between the cells.
+        mesh = panel.pcolormesh(*edges, table, edgecolors="face", linewidth=0.2, **colours)
+        panel.set(xlim=self.limits[0], ylim=self.limits[1])
+        return mesh
+
+    def colour_bar(self, mesh: QuadMesh, label: str, **style: Any) -> None:
+        panels = self.sheet.panels
+        panels[0].figure.colorbar(mesh, ax=panels, label=label, **style)
+
+
+@styled
+def error_map(
+    summary: pd.DataFrame, x: str = "beta", y: str = "snr_db", metric: str | None = None, *, ax: Where = None
+) -> Plot:
+    """The median error, `mean_db` or a metric over two axes of the grid, with contours of state evolution.
+
+    With no trials, the colour too is state evolution.
+    """
+    shown, maps, has_trials = quantity(summary, metric), Maps(summary, x, y, ax), summary["trials"].any()
+    values, is_log = summary[shown.measured if has_trials else shown.predicted], shown.spans_decades(summary)
+    least = 0 if is_log else -np.inf
+    inside = values[(values > least) & (values < np.inf)]
+    low, high = (inside.min(), inside.max()) if len(inside) else (1, 10) if is_log else (-1, 1)
+    norm, has_contours = (LogNorm if is_log else Normalize)(low, high), False
+    for panel, rows in zip(maps.sheet.panels, maps.rows, strict=True):
+        mesh = maps.fill(panel, maps.table(rows, str(values.name)).clip(low, high), norm=norm, cmap="cividis")
+        has_contours |= _contours(panel, maps.table(rows, shown.predicted), maps.axes, is_log, " dB" * shown.is_in_db)
+    tips = bool((values <= least).any()), bool((values == np.inf).any())
+    maps.colour_bar(mesh, shown.label, extend=_TIPS[tips])
+    source = f"{shown.average} of {trials_text(summary)}" if has_trials else "state evolution"
+    key = [f"Colour: {source}", *["Contours: state evolution on the same grid"] * has_contours]
+    notes = [f"A tip of the colour bar stands for {'0 or ' * is_log}an infinite value" * any(tips), maps.note]
+    maps.sheet.key(". ".join(key), ". ".join(filter(None, notes)))
+    return maps.sheet.plot(summary, f"{shown.label} over {symbol(x)} and {symbol(y)}", *circumstances(summary))
+
+
+def _contours(panel: Axes, table: pd.DataFrame, axes: tuple[Axis, Axis], is_log: bool, unit: str) -> bool:
+    """Interpolated on the scales that are drawn. Returns whether there are any."""
+    with np.errstate(divide="ignore"):
+        heights = np.ma.masked_invalid(np.log10(table.to_numpy()) if is_log else table.to_numpy())
+    if min(table.shape) < 2 or not heights.count():
+        return False
+    tracer = contourpy.contour_generator(axes[0].position(table.columns), axes[1].position(table.index), heights)
+    found = {
+        10**level if is_log else level: [
+            np.column_stack([axis.value(np.asarray(line)[:, k]) for k, axis in enumerate(axes)]) for line in lines
+        ]
+        for level in MaxNLocator(6, integer=is_log).tick_values(heights.min(), heights.max())
+        if heights.min() < level < heights.max() and (lines := tracer.lines(level))
+    }
+    if not found:
+        return False
+    drawn = ContourSet(panel, list(found), list(found.values()), colors="white", linestyles="solid", linewidths=1)
+    drawn.set_path_effects([withStroke(linewidth=2, foreground="black")])
+    taken = np.empty((0, 2))
+    for level, lines in found.items():
+        place = _free_place(max(lines, key=len), axes, taken)
+        taken, text = np.vstack([taken, place]), f"{level:.3g}{unit}".replace("-", "−")
+        x, y = (float(axis.value(position)) for axis, position in zip(axes, place, strict=True))
+        box = {"facecolor": "white", "edgecolor": "none", "pad": 1}
+        panel.text(x, y, text, ha="center", va="center", size=rcParams["legend.fontsize"], bbox=box, in_layout=False)
+    return True
+
+
+def _free_place(line: Array, axes: tuple[Axis, Axis], taken: Array) -> Array:
+    """For a label: near the middle of its line, and clear of the others. `clabel` would not survive a new layout."""
+    points = [axis.position(values) for axis, values in zip(axes, line.T, strict=True)]
+    along = np.append(0, np.hypot(*np.diff(points)).cumsum())
+    shares = np.array(sorted(np.linspace(0.05, 0.95, 19), key=lambda share: abs(share - 0.5)))
+    places = np.column_stack([np.interp(shares * along[-1], along, positions) for positions in points])
+    room = (np.abs(places[:, None] - taken) / _LABEL_SIZE).max(axis=2).min(axis=1, initial=1)
+    return np.asarray(places[room.argmax()])
