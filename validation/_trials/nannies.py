@@ -13,6 +13,8 @@ from distributed import Nanny, Scheduler, SchedulerPlugin, Status
 
 # Looks at the workers within the time after which Dask gives a silent one up. Two would do.
 _LOOKS = 5
+# Dask notes the parent of its workers too, under a name that depends on its version.
+_PARENT = ("DASK_PARENT", "__DASK_PARENT_PID")
 
 
 class _Environment:
@@ -62,7 +64,7 @@ class TidyNanny(Nanny):
         if self._has_tried and self.status in (Status.init, Status.starting):
             raise RuntimeError("the worker died at its start")
         self._has_tried = True
-        with _ENVIRONMENT.borrowed([*self.pre_spawn_env, "__DASK_PARENT_PID"]):
+        with _ENVIRONMENT.borrowed([*self.pre_spawn_env, *_PARENT]):
             return await super().instantiate()
 
 
