@@ -17,7 +17,7 @@ from gamp.internal import Array
 from validation._figures.axes import Axis, evenly, groups, symbol, two_axes, varied_axes
 from validation._figures.quantities import circumstances, quantity, trials_text
 from validation._figures.sheet import Sheet, Where, given_axes
-from validation._figures.style import Plot, styled
+from validation._figures.style import GREY, Plot, sized, styled
 
 _MOST_PANELS = 6
 # A contour's label, with some air, as shares of a narrow panel's width and height.
@@ -26,7 +26,7 @@ _TIPS = {(True, True): "both", (True, False): "min", (False, True): "max", (Fals
 
 
 class Maps:
-    """A panel for each estimator, and for each value of the other axes. `note` says if some are left out."""
+    """A panel for each estimator, and for each value of the other axes. `notes` say what is left out."""
 
     def __init__(self, summary: pd.DataFrame, x: str, y: str, ax: Where) -> None:
         self.axes = two_axes(summary, x, y)
@@ -38,7 +38,7 @@ class Maps:
                 f" {len(parts)} Axes, not {len(given)}; or choose rows first, as with summary.query"
             )
         shown = parts if given else evenly(parts, _MOST_PANELS)
-        self.note = f"{len(shown)} of {len(parts)} panels" * (len(shown) < len(parts))
+        self.notes = dict.fromkeys([f"{len(shown)} of {len(parts)} panels"] * (len(shown) < len(parts)))
         self.sheet, self.rows = Sheet(ax, len(shown), min(len(shown), 2), 4.2, sharey=True), [rows for _, rows in shown]
         for panel, (label, _) in zip(self.sheet.panels, shown, strict=True):
             self.sheet.name(panel, label)
@@ -56,6 +56,11 @@ class Maps:
         edges = self.axes[0].edges(table.columns), self.axes[1].edges(table.index)
         # Without edges, PDF and SVG viewers show white seams between the cells.
         mesh = panel.pcolormesh(*edges, table, edgecolors="face", linewidth=0.2, **colours)
+        rows, columns = np.nonzero(table.isna().to_numpy())
+        if rows.size:
+            # An empty cell is white, and so is a share of 0.
+            panel.plot(table.columns[columns], table.index[rows], "x", color=GREY, ms=sized(4), mew=sized(0.8))
+            self.notes["Crosses: no result"] = None
         panel.set(xlim=self.limits[0], ylim=self.limits[1])
         return mesh
 
@@ -85,7 +90,7 @@ def error_map(
     maps.colour_bar(mesh, shown.label, extend=_TIPS[tips])
     source = f"{shown.average} of {trials_text(summary)}" if has_trials else "state evolution"
     key = [f"Colour: {source}", *["Contours: state evolution on the same grid"] * has_contours]
-    notes = [f"A tip of the colour bar stands for {'0 or ' * is_log}an infinite value" * any(tips), maps.note]
+    notes = [f"A tip of the colour bar stands for {'0 or ' * is_log}an infinite value" * any(tips), *maps.notes]
     maps.sheet.key(". ".join(key), ". ".join(filter(None, notes)))
     return maps.sheet.plot(summary, f"{shown.label} over {symbol(x)} and {symbol(y)}", *circumstances(summary))
 

@@ -63,7 +63,7 @@ def phase_diagram(
         tables.append(pd.concat(table).assign(**rows.iloc[0][names]))
     maps.colour_bar(mesh, "Share of trials that succeed" if has_trials else "Predicted success")
     sheet.legend_below(2)
-    sheet.key("Lines: thresholds as n → ∞" + ". Bars: 95% intervals" * bool(has_trials), maps.note, *thresholds.notes)
+    sheet.key("Lines: thresholds as n → ∞" + ". Bars: 95% intervals" * bool(has_trials), *maps.notes, *thresholds.notes)
     share = f"The share of {trials_text(summary)} that succeed" if has_trials else "Predicted success"
     data = pd.concat(tables, ignore_index=True)[[*names, "line", x, y, "low", "high"]]
     return sheet.plot(data, f"{share}, over {symbol(x)} and {symbol(y)}", thresholds.meaning, *circumstances(summary))

@@ -176,6 +176,13 @@ def test_cells_and_contours_follow_a_logarithmic_grid(draw):
             np.testing.assert_allclose(10 * np.log10(path.vertices[:, 1] / path.vertices[:, 0]), level, atol=1e-9)
 
 
+def test_a_cell_without_a_result_is_not_shown_as_a_failure():
+    summary, panel = summarize(STORED / "sweep-2").query("estimator == 'damped'").iloc[:-1], Figure().subplots()
+    plot = figures.phase_diagram(summary, "beta", "estimators.damped.damping", seconds=0, ax=panel)
+    assert [line.get_xydata().tolist() for line in panel.lines if line.get_marker() == "x"] == [[[2, 0.2]]]
+    assert "Crosses: no result" in plot.caption
+
+
 def test_no_figure_of_a_folder_takes_anothers_file(monkeypatch):
     saved, summary = [], summarize(STORED / "sweep-2").query("beta == 1")
     monkeypatch.setattr("validation._figures.folder.error_against", lambda *_, **__: Plot(Figure(), summary))
