@@ -1,13 +1,16 @@
-"""A step of state evolution for a user's model: its time over that of NL-GAMP, and its gap from adaptive quadrature."""
+"""A user's models: a step's time over that of NL-GAMP, its gap from adaptive quadrature, and its gap from trials."""
 
+import inspect
 from functools import partial
 
 import numpy as np
 from scipy import stats
 
 import theory
-from benchmarks._cases import SIGMOID, SPARSE
+import validation
+from benchmarks._cases import NOISE, SIGMOID, SPARSE
 from benchmarks._timing import best_times, heading
+from examples import literature
 from gamp import channels, priors
 from validation._ledger.subject import by_quadrature
 
@@ -39,16 +42,33 @@ MODELS = {
     "SpikeSlab, Student's t": (priors.SpikeSlab(0.1, priors.from_scipy(stats.t(4))), channels.AWGN(0.01)),
 }
 
-if __name__ == "__main__":
+
+def speeds():
     heading(f"The mean of {STEPS} steps at beta = 2")
-    evolve = partial(theory.state_evolution, beta=2, iterations=STEPS)
+    evolve, columns = partial(theory.state_evolution, beta=2, iterations=STEPS), ["tau_x", "tau_r", "xi_r", "alpha_r"]
     for name, models in MODELS.items():
-        reference = partial(evolve, SPARSE, SIGMOID, matrix_scale=0.5)
-        own, unit = best_times(partial(evolve, *models), reference, repeats=3)
-        columns = ["mse", "tau_x", "tau_r", "xi_r", "alpha_r"]
-        gap = np.abs(evolve(*models).table[columns] / evolve(*map(by_quadrature, models)).table[columns] - 1).max(
-            axis=None
-        )
-        print(
-            f"{name}: {1e3 * own / (STEPS + 1):.0f} ms, {own / unit:.1f} times NL-GAMP's; within {gap:.0e}", flush=True
-        )
+        own, unit = best_times(partial(evolve, *models), partial(evolve, SPARSE, SIGMOID, matrix_scale=0.5), repeats=3)
+        fast, slow = (evolve(*given).table[["mse", *columns]] for given in (models, map(by_quadrature, models)))
+        gap, step = np.abs(fast / slow - 1).max(axis=None), 1e3 * own / (STEPS + 1)
+        print(f"{name}: {step:.0f} ms, {own / unit:.1f} times NL-GAMP's; within {gap:.0e} of quadrature", flush=True)
+
+
+def trials(n=20_000, count=12, iterations=4):
+    heading(
+        f"The mean error of {count} matrix-free trials at n = {n:,}, against its prediction, at t = 1 to {iterations}"
+    )
+    for name, model in vars(literature).items():
+        if name[0] == "_" or inspect.ismodule(model):
+            continue
+        model = model() if callable(model) else model
+        models = (model, NOISE) if isinstance(model, priors.Prior) else (SPARSE, model)
+        problem = validation.Problem(*models, n, beta=2, matrix="matrix-free")
+        errors = validation.simulate(problem, trials=count, iterations=iterations, seed=0).groupby("t").mse
+        predicted = theory.state_evolution(*models, 2, iterations=iterations).table.mse
+        gaps, scores = 10 * np.log10(errors.mean() / predicted)[1:], ((errors.mean() - predicted) / errors.sem())[1:]
+        print(f"{name}: within {gaps.abs().max():.2f} dB, and {scores.abs().max():.1f} standard errors", flush=True)
+
+
+if __name__ == "__main__":
+    speeds()
+    trials()

@@ -79,7 +79,7 @@ class Point:
 
     @property
     def atoms(self) -> Array:
-        """The kinks that hold a mass: a prior's atoms, those of a noise, or the solutions of a noiseless measurement."""
+        """The kinks that hold a mass: the atoms of a prior or a noise, or the solutions of a noiseless measurement."""
         if isinstance(self.model, Prior):
             return self.model.atoms()
         if (of_noise := traits.noise_atoms(self.model)).size:
@@ -128,6 +128,8 @@ def variance_is_slope(point: Point, method: Method) -> Iterator[Comparison]:
     def reported(centre: Array | float) -> _Slope:
         _, var = point.estimate(centre, method)
         noise = JITTER * np.sqrt(var) + 8 * EPS * point.size * (var > 0)
+        # A mode on a listed kink is exact. On any other it is only as exact as the search for it.
+        noise += 64 * EPS * point.size * bool(point.unlisted)
         return _Slope(var, rtol * var, point.tau * noise)
 
     ladder = point.ladder(float(point.estimate(point.centre, method)[1]))

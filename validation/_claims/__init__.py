@@ -8,7 +8,7 @@ from validation._ledger.claim import Claim
 _EXPERIMENTS = ("section_vii", "claim_1", "limits", "exact_inference")
 _ESTIMATORS = ("algorithms", "table_i", "bulk", "marginals", "legendre")
 _IDENTITIES = (*_ESTIMATORS, "stein", "matched", "additive", "fixed_points", "vector")
-_DEFINITIONS = ("definitions", "samplers", "per_measurement", "conveniences")
+_DEFINITIONS = ("definitions", "samplers", "own_models", "per_measurement", "conveniences")
 _CONSISTENCY = (*_DEFINITIONS, "equivalences", "fast_rules", "real_form", "metrics")
 _EXTENSIONS = ("literature", "spectral", "vamp", "complex_signals", "learning")
 _SOLVER = ("transforms", "defaults", "iterates", "equal_sizes", "edge_cases", "extremes")

@@ -88,7 +88,7 @@ def _posteriors(starts: Array, facts: Array, ceilings: Array, owners: Array, cen
             k = (right + above) // 2
             right, above = (k + 1, above) if facts[k, _UPPER] < centre else (right, k)
         log_span, sd = math.log(span), math.sqrt(tau[i])
-        if right <= last and _is_weak(facts, right, centre, sd):
+        if right <= last and _is_weak(facts, right, ceilings[owners[i]], centre, sd):
             out[0, i], out[2, i], out[3, i] = _from_slopes(facts, right, centre, sd)
             out[0, i], out[1, i], out[4, i] = out[0, i] + log_span, centre, facts[right, _ERROR]
             continue
@@ -159,10 +159,11 @@ def _polynomial(facts: Array, k: int, u: float) -> tuple[float, float]:
 
 
 @inlined
-def _is_weak(facts: Array, k: int, centre: float, sd: float) -> bool:
-    """Whether the Gaussian lies inside this panel, and is so narrow that f is all but straight across it."""
+def _is_weak(facts: Array, k: int, ceiling: float, centre: float, sd: float) -> bool:
+    """Whether the posterior lies inside this panel, and is so narrow that f is all but straight across it."""
     lower, upper, bend = facts[k, _LOWER], facts[k, _UPPER], max(-facts[k, _LEAST_BEND], facts[k, _MOST_BEND])
-    is_inside = lower + 10 * sd < centre < upper - 10 * sd and facts[k, _ERROR] <= MAX_ERROR
+    reach = sd * math.sqrt(2 * (ceiling - facts[k, _PEAK] + facts[k, _FALL] + _MAX_PANEL_DROP))
+    is_inside = lower + reach < centre < upper - reach and facts[k, _ERROR] <= MAX_ERROR
     return bool(
         is_inside and sd * (1 + facts[k, _FALL] / 10) < _WEAK_SHARE * (upper - lower) and bend * sd * sd < _WEAK_BEND
     )

@@ -112,6 +112,22 @@ CASES = {
     "flat": Case(priors.Flat(), lambda x: mp.mpf(0), [0], CLOSED),
     "uniform": Case(priors.Flat(-1, 3), inside(-1, 3, lambda x: -mp.log(4)), [-1, 3], CLOSED, 0.0),
     "scaled": Case(priors.Scaled(priors.Laplace(1), 2, 1), lambda x: -abs(x - 1) / 2 - mp.log(4), [1], CLOSED),
+    "spike-laplace": Case(
+        priors.SpikeSlab(0.25, priors.Laplace(2)),
+        lambda x: mp.log(0.25) - 2 * abs(x),
+        [0],
+        CLOSED,
+        0.0,
+        atoms={0: 0.75},
+    ),
+    "spike-exponential": Case(
+        priors.SpikeSlab(0.25, priors.from_scipy(stats.expon())),
+        inside(0, mp.inf, lambda x: mp.log(0.25) - x),
+        [0],
+        NUMERICAL,
+        0.0,
+        atoms={0: 0.75},
+    ),
     "own-student": Case(priors.from_scipy(stats.t(5)), student(5), [0], NUMERICAL),
     "own-gamma": Case(
         priors.from_scipy(stats.gamma(2)), inside(1e-300, mp.inf, lambda x: mp.log(x) - x), [0, 1], NUMERICAL, 0.0
@@ -133,6 +149,10 @@ CASES = {
     "probit": Case(channels.Probit(0.25), log_cell(0, mp.inf, 0.25), [0], CLOSED, 0.5, 1.0),
     "quantizer": Case(channels.Quantizer([-1, 0.5, 0.501]), inside(0.5, 0.501), [0.5, 0.501], CLOSED, 0.0, 2.0),
     "quantizer-noisy": Case(channels.Quantizer([-1, 0.5], 1e-4), log_cell(-1, 0.5, 1e-4), [-1, 0.5], CLOSED, 0.01, 1.0),
+    "clipped-between": Case(channels.Clipped(0.25, -1, 2), lambda z: log_gauss(1.5 - z, 0.25), [1.5], CLOSED, 0.5, 1.5),
+    "clipped-above": Case(channels.Clipped(0.25, -1, 2), log_cell(2, mp.inf, 0.25), [2], CLOSED, 0.5, 2.0),
+    "tobit": Case(channels.Clipped(1e-4, 0.5), log_cell(-mp.inf, 0.5, 1e-4), [0.5], CLOSED, 0.01, 0.5),
+    "clipped-noiseless": Case(channels.Clipped(0, upper=0.5), inside(0.5, mp.inf), [0.5], CLOSED, 0.0, 0.5),
     "magnitude": Case(channels.Magnitude(), None, [0, 1.5], CLOSED, 0.0, 1.5, {-1.5: 1, 1.5: 1}),
     "magnitude-noisy": magnitude(0.01, 0.5),
     "magnitude-negative": magnitude(0.01, -4.0),

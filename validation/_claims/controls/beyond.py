@@ -204,6 +204,24 @@ CONTROLS = (
         "definition.complex-priors",
     ),
     *planted(
+        "atom-dropped",
+        "The posterior of a spike and a slab forgets the spike",
+        Subject(prior=lambda prior: vars(prior).get("slab", prior)),
+        "definition.own-models",
+    ),
+    *planted(
+        "scalar-deviation",
+        "The scalar channel takes the noise's variance for its deviation",
+        Subject.replacing(theory.scalar_channel, lambda prior, noise: theory.scalar_channel(prior, noise**2)),
+        "closed-form.scalar-channel",
+    ),
+    *planted(
+        "minimax-lasso",
+        "The best LASSO takes a threshold that suits every sparse signal",
+        Subject.replacing(theory.best_lasso, lambda *setting: theory.lasso(*setting, alpha=0.877)),
+        "closed-form.best-lasso",
+    ),
+    *planted(
         "fast-prior",
         "A fast rule takes the true prior for the postulate",
         _fast_rule_with_truth(0),
