@@ -1,12 +1,8 @@
 """Run Monte Carlo trials over a grid, or resume them."""
 
 import argparse
-import signal
 import sys
-import threading
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 
@@ -26,6 +22,7 @@ def run(arguments: argparse.Namespace) -> int:
     from gamp.internal import size_text
     from validation._cli._output import print_table, show_results
     from validation._progress import Bar
+    from validation._sweeps.endings import ending_in_order
     from validation._sweeps.summary import summarize
     from validation._sweeps.sweep import SweepError, dry_run, sweep
 
@@ -41,7 +38,7 @@ def run(arguments: argparse.Namespace) -> int:
     bar = Bar("trials, time left", TimeRemainingColumn())
     failure = ""
     try:
-        with warnings.catch_warnings(), _ending_in_order():
+        with warnings.catch_warnings(), ending_in_order():
             warnings.showwarning = lambda message, *_, **__: print(f"gamp sweep: warning: {message}", file=sys.stderr)
             summary = sweep(
                 arguments.spec,
@@ -60,16 +57,3 @@ def run(arguments: argparse.Namespace) -> int:
     if failure:
         print(f"gamp sweep: error: {failure}", file=sys.stderr)
     return int(bool(failure))
-
-
-@contextmanager
-def _ending_in_order() -> Iterator[None]:
-    """A driver that reaches its own walltime gets SIGTERM. It then cancels its jobs, and frees the folder."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, before or signal.SIG_DFL)

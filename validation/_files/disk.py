@@ -1,14 +1,19 @@
-"""Text in any common encoding, atomic writes, tables for spreadsheets, and new folders."""
+"""Text in any common encoding, atomic and durable writes, tables for spreadsheets, and new folders."""
 
 import codecs
+import errno
 import os
 import re
+import time
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_Result = TypeVar("_Result")
 
 # UTF-32 first: its little-endian mark begins with UTF-16's.
 _MARKS = {
@@ -17,11 +22,48 @@ _MARKS = {
     "utf-8-sig": (codecs.BOM_UTF8,),
 }
 DRAFT_SUFFIX = ".part"
+# Seconds before each further try after a stale handle. A judgement: looking the name up again is usually enough.
+_STALE_PAUSES = (0.0, 0.01, 0.1, 0.5, 2.0)
+# How a system or a file system says that it cannot sync a folder.
+_NO_SYNC = (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS, errno.EACCES, errno.EPERM, errno.EBADF)
+
+
+def despite_stale_handles(action: Callable[[], _Result]) -> _Result:
+    """On NFS, a file that another machine has just replaced gives ESTALE. The action must be safe to repeat."""
+    for pause in _STALE_PAUSES:
+        try:
+            return action()
+        except OSError as error:
+            if error.errno != errno.ESTALE:
+                raise
+        time.sleep(pause)
+    return action()
+
+
+def remove(path: Path) -> None:
+    despite_stale_handles(lambda: path.unlink(missing_ok=True))
+
+
+def sync_folder(folder: Path) -> None:
+    """Make its names outlast a loss of power. Syncing a file does that only for its bytes."""
+
+    def sync() -> None:
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+    try:
+        despite_stale_handles(sync)
+    except OSError as error:
+        if error.errno not in _NO_SYNC:
+            raise OSError(error.errno, error.strerror, str(folder)) from None
 
 
 def read_text(path: Path) -> str:
     """The text of a file, with its lines ending in \\n."""
-    return decode(path.read_bytes(), str(path))
+    return decode(despite_stale_handles(path.read_bytes), str(path))
 
 
 def encodings_of(data: bytes) -> list[str]:
@@ -51,12 +93,16 @@ def decode(data: bytes, name: str) -> str:
 def write_atomically(path: Path, data: bytes) -> None:
     """A reader, or a crash, finds the old file or the whole new one."""
     draft = path.with_name(f".{path.name}.{os.getpid()}{DRAFT_SUFFIX}")
-    try:
+
+    def write() -> None:
         with draft.open("wb") as file:
             file.write(data)
             file.flush()
             os.fsync(file.fileno())
         draft.replace(path)
+
+    try:
+        despite_stale_handles(write)
     except OSError as error:
         # A failed write names no file, and a failed open names the draft.
         raise OSError(error.errno, error.strerror, str(path)) from None

@@ -8,6 +8,7 @@ from pathlib import Path
 from distributed import Client, KilledWorker
 
 from gamp.internal import size_text
+from validation._files.disk import remove
 from validation._sweeps import identity, store
 from validation._sweeps.backlog import Backlog, Task
 from validation._sweeps.lock import Pulse
@@ -93,7 +94,7 @@ class Driver:
             write_manifest(self._folder, self._manifest)
         self._parts.add(answer.failures, f" at {task.point}")
         if task.failed is not None:
-            task.failed.unlink(missing_ok=True)
+            remove(task.failed)
         numbers = task.numbers[: answer.trials]
         store.write(self._folder, task.kind, task.point.key, numbers, answer.file, has_failure=bool(answer.failures))
         self._backlog.put_back(task._replace(failed=None), answer.trials)

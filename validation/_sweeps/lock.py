@@ -19,7 +19,7 @@ from pathlib import Path
 
 import psutil
 
-from validation._files.disk import make_folder
+from validation._files.disk import despite_stale_handles, make_folder, remove
 from validation._sweeps.values import Table
 
 _PULSE = ".writer"
@@ -61,7 +61,7 @@ class Pulse:
 
     def end(self) -> None:
         if self._is_ours(_read(self._path)):
-            self._path.unlink(missing_ok=True)
+            remove(self._path)
 
     def _line(self) -> str:
         return json.dumps(self._holder | {"beat": self._beats})
@@ -76,7 +76,7 @@ def locked(folder: Path) -> Iterator[Pulse]:
     with _flock(folder):
         if (holder := writer(folder, _SILENT_SECONDS, tells=True)) is not None:
             raise _busy(folder, holder)
-        (folder / _PULSE).unlink(missing_ok=True)
+        remove(folder / _PULSE)
         pulse, stop = Pulse(folder), threading.Event()
         pulse.start()
         heart = threading.Thread(target=pulse.beat_until, args=(stop,), name="gamp-pulse", daemon=True)
@@ -116,7 +116,7 @@ def who(holder: Table) -> str:
 @contextmanager
 def _flock(folder: Path) -> Iterator[None]:
     """Where it works it answers at once, and also keeps out a release that knows no pulse."""
-    with (folder / ".lock").open("a") as file:
+    with despite_stale_handles(lambda: (folder / ".lock").open("a")) as file:
         if sys.platform != "win32":
             import fcntl
 
@@ -143,7 +143,7 @@ def _busy(folder: Path, holder: Table) -> BlockingIOError:
 
 def _read(path: Path) -> str | None:
     try:
-        return path.read_text(errors="replace")
+        return despite_stale_handles(lambda: path.read_text(errors="replace"))
     except FileNotFoundError:
         return None
 

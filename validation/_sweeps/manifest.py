@@ -5,7 +5,7 @@ import zlib
 from pathlib import Path
 from typing import Any
 
-from validation._files.disk import read_text, write_atomically
+from validation._files.disk import despite_stale_handles, read_text, sync_folder, write_atomically
 from validation._provenance import provenance
 from validation._sweeps.grid import owner
 from validation._sweeps.layout import Group, grouped, groups_of
@@ -19,7 +19,7 @@ _NAMES = ("manifest.json", "manifest.copy.json")
 
 def read_manifest(folder: Path) -> Table | None:
     """The first sound copy, or None if the folder has no manifest."""
-    paths = [folder / name for name in _NAMES if (folder / name).exists()]
+    paths = [folder / name for name in _NAMES if despite_stale_handles((folder / name).exists)]
     for path in paths:
         try:
             manifest = json.loads(read_text(path))
@@ -96,6 +96,7 @@ def write_manifest(folder: Path, manifest: Table) -> None:
     text = json.dumps(manifest | {"checksum": _checksum(manifest)}, indent=1)
     for name in _NAMES:
         write_atomically(folder / name, text.encode())
+    sync_folder(folder)
 
 
 def _checksum(manifest: Any) -> int:

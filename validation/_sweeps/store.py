@@ -1,16 +1,18 @@
 """A sweep's Parquet files. A file's name says which trials it holds, and gives the checksum of its bytes."""
 
+import errno
 import re
 import warnings
 import zlib
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from validation._files.disk import DRAFT_SUFFIX, write_atomically
+from validation._files.disk import DRAFT_SUFFIX, despite_stale_handles, remove, sync_folder, write_atomically
 
 _Part = TypeVar("_Part")
 
@@ -42,7 +44,8 @@ def encode(columns: Mapping[str, Any], code: int) -> bytes:
 
 def write(folder: Path, kind: str, key: str, numbers: range, data: bytes, *, has_failure: bool = False) -> None:
     """Store the rows of the trials `numbers`. State evolution counts as one trial."""
-    (place := folder / kind / key).mkdir(parents=True, exist_ok=True)
+    place = folder / kind / key
+    despite_stale_handles(lambda: place.mkdir(parents=True, exist_ok=True))
     mark = ".failed" if has_failure else ""
     write_atomically(place / f"{numbers[0]:09d}-{numbers[-1]:09d}.{zlib.crc32(data):08x}{mark}.parquet", data)
 
@@ -68,8 +71,9 @@ def _settled(folder: Path, kind: str, key: str, use: Callable[[list[File]], _Par
         files = listing(folder, kind, key)
         try:
             return use(files)
-        except FileNotFoundError:
-            if listing(folder, kind, key) == files:
+        except OSError as error:
+            is_gone = isinstance(error, FileNotFoundError) or error.errno == errno.ESTALE
+            if not is_gone or listing(folder, kind, key) == files:
                 raise
 
 
@@ -81,7 +85,9 @@ def _gaps(folder: Path, kind: str, key: str, files: list[File], count: int, mend
             gaps += [Gap(numbers, path)] * (has_failure and numbers.start < count)
             reached = numbers.stop
         elif mend and data is not None:
-            path.unlink()
+            # The sweep that joined it may have died before it made the joined file durable.
+            sync_folder(path.parent)
+            remove(path)
         elif mend:
             (folder / "damaged").mkdir(exist_ok=True)
             path.replace(folder / "damaged" / f"{kind}-{key}-{path.name}")
@@ -94,7 +100,8 @@ def _gaps(folder: Path, kind: str, key: str, files: list[File], count: int, mend
 def listing(folder: Path, kind: str, key: str) -> list[File]:
     """By their first trial. A joined file comes before those that it was made of."""
     place = folder / kind / key
-    names = filter(None, (_NAME.fullmatch(path.name) for path in (place.iterdir() if place.is_dir() else ())))
+    paths = despite_stale_handles(lambda: list(place.iterdir()) if place.is_dir() else [])
+    names = filter(None, (_NAME.fullmatch(path.name) for path in paths))
     files = [File(place / n[0], range(int(n[1]), int(n[2]) + 1), int(n[3], 16), bool(n[4])) for n in names]
     return sorted(files, key=lambda file: (file.numbers.start, -file.numbers.stop, file.path))
 
@@ -106,11 +113,11 @@ def is_empty(folder: Path) -> bool:
 def remove_drafts(folder: Path) -> None:
     for pattern in ("", f"{TRIALS}/*/", f"{THEORY}/*/"):
         for draft in folder.glob(f"{pattern}.*{DRAFT_SUFFIX}"):
-            draft.unlink(missing_ok=True)
+            remove(draft)
 
 
 def join_files(folder: Path, keys: list[str], before_each: Callable[[], object]) -> None:
-    """If there are many. The joined file is written first, so a crash leaves some trials twice and loses none."""
+    """If there are many. The joined file is made durable first, so a crash leaves some trials twice and loses none."""
     if sum(len(listing(folder, TRIALS, key)) for key in keys) <= _FEW_FILES:
         return
     for key in keys:
@@ -119,8 +126,9 @@ def join_files(folder: Path, keys: list[str], before_each: Callable[[], object])
                 before_each()
                 table = pa.concat_tables([_decode(*pair) for pair in _checked(files)], promote_options="permissive")
                 write(folder, TRIALS, key, range(files[0].numbers.start, files[-1].numbers.stop), _encode(table))
+                sync_folder(files[0].path.parent)
                 for file in files:
-                    file.path.unlink()
+                    remove(file.path)
 
 
 def _neighbours(files: list[File]) -> Iterator[list[File]]:
@@ -128,13 +136,18 @@ def _neighbours(files: list[File]) -> Iterator[list[File]]:
     run: list[File] = []
     size, maker = 0, None
     for file in (file for file in files if not file.has_failure):
-        more, code = file.path.stat().st_size, (pq.read_schema(file.path).metadata or {}).get(CODE)
+        more, code = despite_stale_handles(partial(_size_and_code, file.path))
         if run and (run[-1].numbers.stop != file.numbers.start or code != maker or size + more > _JOINED_BYTES):
             yield run
             run, size = [], 0
         run.append(file)
         size, maker = size + more, code
     yield run
+
+
+def _size_and_code(path: Path) -> tuple[int, bytes | None]:
+    with path.open("rb") as file:
+        return path.stat().st_size, (pq.read_schema(file).metadata or {}).get(CODE)
 
 
 def _checked(files: list[File]) -> Iterator[tuple[File, bytes | None]]:
@@ -144,7 +157,7 @@ def _checked(files: list[File]) -> Iterator[tuple[File, bytes | None]]:
         if file.numbers.stop <= reached:
             yield file, b""
             continue
-        data = file.path.read_bytes()
+        data = despite_stale_handles(file.path.read_bytes)
         is_sound = bool(data) and zlib.crc32(data) == file.checksum and file.numbers.start >= reached
         reached = file.numbers.stop if is_sound else reached
         yield file, data if is_sound else None

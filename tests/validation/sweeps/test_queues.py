@@ -165,9 +165,7 @@ def slurm(tool, tmp_path, monkeypatch):
     tool("scancel", "echo $1 >> cancelled")
     for name in ("_TICK_SECONDS", "_SOONEST_ASKING", "_LATEST_ASKING", "_LONGEST_PAUSE"):
         monkeypatch.setattr(jobs, name, 0.01)
-    # As a sweep does. Only the main thread can import dask-jobqueue, which sets a signal handler.
-    scripts.cluster_class(queue := read_queue(TABLE))
-    keeper = jobs.Jobs(queue, "tcp://127.0.0.1:9")
+    keeper = jobs.Jobs(read_queue(TABLE), "tcp://127.0.0.1:9")
     yield keeper
     keeper.close()
 

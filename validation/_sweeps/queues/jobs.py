@@ -1,24 +1,26 @@
 """Keeping a number of jobs in a queue for as long as a sweep lasts."""
 
-import asyncio
 import logging
 import re
-import shutil
 import threading
 import time
 import uuid
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from distributed import Client
 
-from validation._sweeps.queues import scripts
-from validation._sweeps.queues.kinds import ENDED, STARTED, WAITING, Listed, job_number
+from validation._sweeps.endings import ending_in_order
+from validation._sweeps.queues import sbatch, scripts
+from validation._sweeps.queues.kinds import SLURM
 from validation._sweeps.queues.logs import log_end, logs_of
+from validation._sweeps.queues.review import review
+from validation._sweeps.queues.states import ENDED, STARTED, WAITING, Listed, job_number
+from validation._sweeps.queues.submission import Receipt, cancel, submit
 from validation._sweeps.queues.table import Queue
 from validation._trials.dispatch import Supplier
 from validation._trials.workers import Workers
@@ -28,7 +30,7 @@ _TICK_SECONDS = 0.5
 _SOONEST_ASKING, _LATEST_ASKING = 2.0, 30.0
 # A job whose workers have been gone so long is replaced, whatever the queue says.
 _ABSENT_SECONDS = 60.0
-_COMMAND_SECONDS, _FIRST_ANSWER_SECONDS = 120.0, 5.0
+_FIRST_ANSWER_SECONDS = 5.0
 _LONGEST_PAUSE = 300.0
 # In a row, with no job left: about four minutes, for a controller that restarts.
 _MOST_REFUSALS = 8
@@ -37,13 +39,12 @@ _LOG = logging.getLogger("gamp")
 
 @contextmanager
 def queued(queue: Queue) -> Iterator[tuple[Client, Supplier]]:
-    if shutil.which(command := scripts.cluster_class(queue).job_cls.submit_command.split()[0]) is None:
-        raise FileNotFoundError(
-            f"cluster.kind is {queue.kind.name.lower()!r}, but this machine has no {command}; --workers N runs locally"
-        )
-    scripts.job(queue, "tcp://127.0.0.1:0", "check")
-    with scripts.scheduler(queue) as cluster, Client(cluster, set_as_default=False) as client:
-        jobs = Jobs(queue, cluster.scheduler_address)
+    if (found := review(queue)).obstacles:
+        raise FileNotFoundError(f"{found.obstacles[0]}; --workers N runs locally")
+    for notice in found.notices:
+        _LOG.warning("%s", notice)
+    with ending_in_order(), scripts.scheduler(queue) as cluster, Client(cluster, set_as_default=False) as client:
+        jobs = Jobs(queue, queue.scheduler.get("contact_address") or cluster.scheduler_address)
         try:
             jobs.start()
             yield client, jobs
@@ -54,11 +55,15 @@ def queued(queue: Queue) -> Iterator[tuple[Client, Supplier]]:
 @dataclass
 class _Job:
     handle: Any
-    number: str
+    receipt: Receipt
     submitted: float = field(default_factory=time.time)
     # When it last had a worker.
     seen: float | None = None
     listed: Listed | None = None
+
+    @property
+    def number(self) -> str:
+        return job_number(self.receipt.job_id)
 
 
 class Jobs(Supplier):
@@ -82,11 +87,10 @@ class Jobs(Supplier):
 
     def close(self) -> None:
         self._stop.set()
-        try:
-            self._thread.join()
-        finally:
-            for job in list(self._jobs.values()):
-                _cancel(job)
+        # No signal reaches another thread, and Python waits for it before it exits.
+        closer = threading.Thread(target=self._cancel_all, name="gamp-cancel", daemon=False)
+        closer.start()
+        closer.join()
 
     def tend(self, workers: Workers, results: int) -> None:
         names = (re.match(rf"{self._name}-\d+", str(worker["name"])) for worker in workers.details.values())
@@ -103,7 +107,26 @@ class Jobs(Supplier):
             return f"jobs submitted: {len(jobs)}, but the queue cannot be asked about them ({self._unanswered})"
         states = Counter(job.listed and job.listed.state for job in jobs)
         unlisted = f", not listed: {states[None]}" * bool(states[None])
-        return f"jobs queued: {states[WAITING]}, started: {states[STARTED]}{unlisted}"
+        reasons = ", ".join(sorted({job.listed.reason for job in jobs if job.listed} - {""}))
+        why = f"; the queue's reason: {reasons}" * bool(reasons)
+        return f"jobs queued: {states[WAITING]}, started: {states[STARTED]}{unlisted}{why}"
+
+    def _cancel_all(self) -> None:
+        """First the jobs that are known, since a slow command may hold the other thread until the driver is killed."""
+        refusals = {name: self._cancel(job) for name, job in list(self._jobs.items())}
+        if self._thread.is_alive():
+            self._thread.join()
+        refusals |= {name: self._cancel(job) for name, job in self._jobs.items() if name not in refusals}
+        if not (refused := {name: job for name, job in self._jobs.items() if refusals[name]}):
+            return
+        is_known = self._ask()
+        for name, job in refused.items():
+            if not is_known or (job.listed and job.listed.state != ENDED):
+                _LOG.warning("job %s may still be in the queue: %s", job.receipt.job_id, refusals[name])
+
+    def _cancel(self, job: _Job) -> str:
+        # A job that is left behind ends by itself, once its workers find no scheduler.
+        return cancel(self._queue.kind, job.handle, job.receipt)
 
     def _keep(self) -> None:
         try:
@@ -119,17 +142,15 @@ class Jobs(Supplier):
         while len(self._jobs) < self._queue.jobs and time.monotonic() >= self._submit_at and not self._stop.is_set():
             handle = scripts.job(self._queue, self._address, name := f"{self._name}-{self._submitted}")
             try:
-                asyncio.run(asyncio.wait_for(handle.start(), _COMMAND_SECONDS))
-            except (RuntimeError, ValueError, OSError) as error:
-                self._refused(" ".join(str(error).split()) or "no answer")
+                receipt = submit(self._queue.kind, handle)
+            except OSError as error:
+                self._refused(str(error))
                 return
-            self._jobs[name] = _Job(handle, job_number(handle.job_id))
+            self._jobs[name] = _Job(handle, receipt)
             self._submitted, self._refusals = self._submitted + 1, 0
             self._ask_at, self._asking = 0.0, _SOONEST_ASKING
-            # Slurm lists a job as soon as it has taken it, unless it went to another cluster.
-            self._is_listing_whole |= self._queue.kind.name == "SLURM" and not re.search(
-                r" (-M|--clusters?\b)", handle.job_header
-            )
+            # Slurm lists a job as soon as it has taken it.
+            self._is_listing_whole |= self._queue.kind is SLURM and not sbatch.may_go_elsewhere(handle.job_script())
             self._answered.set()
 
     def _refused(self, cause: str) -> None:
@@ -155,18 +176,19 @@ class Jobs(Supplier):
         is_fresh = now >= self._ask_at and self._ask()
         for name, job in idle.items():
             if (is_fresh and self._has_ended(job)) or (job.seen is not None and now - job.seen > _ABSENT_SECONDS):
-                _cancel(self._jobs.pop(name))
+                self._cancel(self._jobs.pop(name))
                 self._count_end(job)
 
     def _ask(self) -> bool:
         self._ask_at, self._asking = time.monotonic() + self._asking, min(1.5 * self._asking, _LATEST_ASKING)
         try:
-            listed, self._unanswered = self._queue.kind.jobs(), ""
+            servers = {job.receipt.server for job in self._jobs.values()}
+            listed, self._unanswered = {server: self._queue.kind.jobs(server) for server in servers}, ""
         except OSError as error:
             self._unanswered = str(error)
             return False
         for job in self._jobs.values():
-            job.listed = listed.get(job.number)
+            job.listed = listed[job.receipt.server].get(job.number)
             self._is_listing_whole |= job.listed is not None
         return True
 
@@ -193,16 +215,10 @@ class Jobs(Supplier):
         self._pause(self._failed_starts // count - 1)
 
 
-def _cancel(job: _Job) -> None:
-    # A job that is left behind ends by itself, once its workers find no scheduler.
-    with suppress(OSError):
-        asyncio.run(asyncio.wait_for(job.handle.close(), _COMMAND_SECONDS))
-
-
 def _log_folder(job: _Job) -> Path:
     return Path(job.handle.log_directory or Path.cwd())
 
 
 def _end_report(job: _Job) -> str:
     state = f", in the state {job.listed.word}" if job.listed and job.listed.word else ""
-    return f"The last was {job.handle.job_id}{state}. {log_end(job.number, _log_folder(job), job.submitted)}"
+    return f"The last was {job.receipt.job_id}{state}. {log_end(job.number, _log_folder(job), job.submitted)}"

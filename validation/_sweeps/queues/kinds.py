@@ -1,94 +1,170 @@
 """What differs from one kind of queue to another, beyond what dask-jobqueue knows."""
 
-import getpass
+import os
 import re
-import subprocess
 from typing import NamedTuple
 
-WAITING, STARTED, ENDED = "waiting", "started", "ended"
+import psutil
+
+from validation._sweeps.queues import commands
+from validation._sweeps.queues.resources import Resources
+from validation._sweeps.queues.states import Listed, States
+from validation._sweeps.queues.walltime import Notation
+
 _ANSWER_SECONDS = 30
-
-
-class Listed(NamedTuple):
-    """`word` is the queue's own for a job that has ended."""
-
-    state: str
-    word: str = ""
+# Variables that would filter or reshape a listing, keep a job from being cancelled, hide the script's directives or the
+# job's id, or make a submission wait, start an array or start nothing. No command of a queue gets them.
+_WITHHELD = re.compile(
+    r"SQUEUE_\w+|SCANCEL_\w+|SBATCH_(WAIT|ARRAY_INX)|PBS_(QSTAT_EXECONLY|DPREFIX)"
+    r"|BSUB_(QUIET2?|CHK_RESREQ)|LSB_BJOBS_FORMAT"
+)
+# OAR's other format has the state in another column, and a site can make it the default.
+_IMPOSED = {"OAR_OARSTAT_OUTPUT_FORMAT": "1"}
+# With LSB_BJOBS_CONSISTENT_EXIT_CODE, LSF reports an empty listing as a failure.
+_NO_JOBS = re.compile(r"No (\w+ )?job found")
 
 
 class Kind(NamedTuple):
     """`keys` maps those of a [cluster] table that only some kinds take to dask-jobqueue's names.
 
-    `listing` prints a line for each job: its id, and somewhere a word for its state. `limit` finds the walltime in a
-    job's header, and `units` has the seconds in each of its fields, for one, two and three fields.
+    `listing` is the command that prints a row for each job. `receipt` finds the id in the answer to a submission, and
+    perhaps the server that took the job; `elsewhere` is the argument that names such a server.
     """
 
     name: str
     keys: dict[str, str]
     listing: str
-    waiting: str
-    ended: str
-    limit: str
-    units: tuple[tuple[int, ...], ...] = ((1,), (60, 1), (3600, 60, 1))
+    states: States
+    walltime: Notation
+    resources: Resources
+    receipt: str = "(?!)"
+    elsewhere: str = ""
 
-    def walltime(self, header: str) -> int | None:
-        """In seconds. Of several directives, the last counts."""
-        found = re.findall(rf"(?:{self.limit})(?:(\d+)-)?(\d+(?::\d+){{0,2}})(?![\w:.-])", header, re.IGNORECASE)
-        if not found:
-            return None
-        days, fields = found[-1][0], list(map(int, found[-1][1].split(":")))
-        units = (3600, 60, 1) if days else self.units[len(fields) - 1]
-        return 86400 * int(days or 0) + sum(field * unit for field, unit in zip(fields, units, strict=False)) or None
-
-    def jobs(self) -> dict[str, Listed]:
-        """By id. Raises OSError if the queue does not answer."""
-        try:
-            command = [
-                word.replace("USER", getpass.getuser()) if "USER" in word else word for word in self.listing.split("|")
-            ]
-            run = subprocess.run(command, capture_output=True, text=True, errors="replace", timeout=_ANSWER_SECONDS)
-        except (subprocess.TimeoutExpired, KeyError) as error:
-            raise OSError(error) from None
-        if run.returncode:
-            raise OSError(f"{command[0]} failed: {' '.join(run.stderr.split())}")
-        lines = [line.split() for line in run.stdout.splitlines()]
-        return {job_number(words[0]): self._state(words[1:]) for words in lines if words and job_number(words[0])}
-
-    def _state(self, words: list[str]) -> Listed:
-        if ends := [word for word in words if word in self.ended.split()]:
-            return Listed(ENDED, ends[0])
-        return Listed(STARTED if set(words).isdisjoint(self.waiting.split()) else WAITING)
+    def jobs(self, server: str = "") -> dict[str, Listed]:
+        """By number. Raises OSError if the queue does not answer."""
+        # $USER can be another's name, as after su.
+        command = [word.replace("USER", psutil.Process().username()) for word in self.listing.split("|")]
+        reply = commands.run(command + [self.elsewhere.format(server)] * bool(server), environment(), _ANSWER_SECONDS)
+        if reply.failure and not _NO_JOBS.search(reply.failure):
+            raise OSError(reply.failure)
+        return self.states.read(reply.out)
 
 
-def job_number(text: str) -> str:
-    """Queues adorn it, as in 12.server, Moab.12 and 12.0."""
-    return found[0] if (found := re.search(r"\d+", text)) else ""
+def environment() -> dict[str, str]:
+    """That of a queue's commands."""
+    return {name: value for name, value in os.environ.items() if not _WITHHELD.fullmatch(name)} | _IMPOSED
 
 
 _COMMON = {"queue": "queue", "walltime": "walltime"}
-_PBS = _COMMON | {"account": "account", "resource_spec": "resource_spec"}
-_BY_PROJECT = _PBS | {"account": "project"}
-_SLURM_ENDS = "COMPLETED FAILED CANCELLED TIMEOUT OUT_OF_MEMORY NODE_FAIL PREEMPTED BOOT_FAIL DEADLINE"
-_MINUTES_FIRST, _HOURS_FIRST = ((60,), (60, 1), (3600, 60, 1)), ((3600,), (3600, 60), (3600, 60, 1))
-KINDS = {
-    "slurm": Kind(
-        "SLURM",
-        _COMMON | {"account": "account"},
-        "squeue|--noheader|--all|--states=all|--format=%i %T|--user=USER",
-        "PENDING REQUEUED",
-        _SLURM_ENDS,
-        r" -t ?| --time[= ]",
-        _MINUTES_FIRST,
+_BY_PROJECT = _COMMON | {"account": "project", "resource_spec": "resource_spec"}
+_WALLTIME = (r"(?<!\w)walltime=",)
+_SECONDS_FIRST = "seconds minutes:seconds hours:minutes:seconds"
+_ADD = "Add it to cluster.job_extra_directives"
+
+SLURM = Kind(
+    "SLURM",
+    _COMMON | {"account": "account"},
+    "squeue|--noheader|--all|--states=all|--format=%i %T %r|--user=USER",
+    # REVOKED is no end: another cluster of a federation has started the job.
+    States(
+        1,
+        "PENDING|REQUEUED|REQUEUE_FED|REQUEUE_HOLD|RESV_DEL_HOLD|SPECIAL_EXIT",
+        "COMPLETED|FAILED|CANCELLED|TIMEOUT|OUT_OF_MEMORY|NODE_FAIL|PREEMPTED|BOOT_FAIL|DEADLINE",
+        has_reason=True,
     ),
-    "pbs": Kind("PBS", _PBS, "qstat", "Q H W", "C F", "walltime="),
-    "sge": Kind("SGE", _BY_PROJECT, "qstat", "qw hqw", "Eqw", "h_rt="),
-    "lsf": Kind(
-        "LSF", _COMMON | {"account": "project"}, "bjobs|-a|-w", "PEND", "DONE EXIT", " -W ?", ((60,), *_HOURS_FIRST[1:])
+    Notation(
+        (" (?-i:-t) *| --time[= ]+", " --time-min[= ]+"),
+        "minutes minutes:seconds hours:minutes:seconds days-hours days-hours:minutes days-hours:minutes:seconds",
+        unlimited="unlimited|infinite|-1",
     ),
-    "oar": Kind("OAR", _BY_PROJECT, "oarstat|-u", "W H Waiting", "T E Terminated Error", "walltime=", _HOURS_FIRST),
-    "moab": Kind("Moab", _PBS, "showq", "Idle Deferred BatchHold", "Completed Removed", "walltime="),
+    Resources(
+        " -c *| --cpus-per-task[= ]+| --ntasks-per-node[= ]+",
+        f"{_ADD}, as in --cpus-per-task={{cores}}",
+        " --mem[= ]+| --mem-per-cpu[= ]+",
+        f"{_ADD}, as in --mem={{job}}M, unless the partition gives that by itself",
+        per_core="cpu",
+        unit="m",
+        whole_node=r" --exclusive(?!=)",
+    ),
+    receipt=r"(?:Submitted batch job |^(?=\d+;))(?P<id>\d+)(?:(?: on cluster |;)(?P<server>\S+))?",
+    elsewhere="--clusters={}",
+)
+_PBS = Kind(
+    "PBS",
+    _BY_PROJECT | {"account": "account"},
+    "qstat",
+    States(-2, "[QHWTM]", "[CFX]"),
+    Notation(_WALLTIME, _SECONDS_FIRST, suffix=r"(?:\.\d+)?"),
+    Resources(
+        r"\bncpus=|\bppn=|\bprocs=",
+        "Add it to cluster.resource_spec, as in select=1:ncpus={cores} or nodes=1:ppn={cores}",
+        r"\bp?v?mem=",
+        "Add it to cluster.resource_spec, as in mem={job}mb",
+        per_core="^p",
+    ),
+    elsewhere="@{}",
+)
+_SGE = Kind(
+    "SGE",
+    _BY_PROJECT,
+    # The arguments overrule a file .sge_qstat. A state is a set of letters; a job with E stays until it is deleted.
+    "qstat|-s|prs|-u|USER",
+    States(4, ".*[qw].*", ".*[Edz].*", title="state"),
+    Notation((r"\bh_rt=", r"\bs_rt="), "seconds hours:minutes:seconds", unlimited="infinity", may_omit_zeros=True),
+    Resources(
+        r" -pe +\S+ +",
+        f"Only your site knows its parallel environment (qconf -spl). {_ADD}, as in -pe smp {{cores}}",
+        r"\b(?:\w*mem\w*|[hs]_rss|[hs]_data|virtual_free|vf)=",
+        "Only your site knows its name for that (qconf -sc). Add it to cluster.resource_spec, as in mem_free={core}M",
+        per_core="",
+    ),
+    receipt=r"Your job (?P<id>\d+) .*has been submitted",
+)
+_LSF = Kind(
+    "LSF",
+    _COMMON | {"account": "project"},
+    "bjobs|-a|-w",
+    States(2, "PEND|PSUSP|WAIT|PROV", "DONE|EXIT|ZOMBI|POST_DONE|POST_ERR", title="STAT"),
+    Notation((" (?-i:-W(?!e)) *",), "minutes hours:minutes", suffix=r"(?:/\S+)?"),
+    Resources(
+        " -n *",
+        f"{_ADD}, as in -n {{cores}}",
+        r"rusage\[[^]]*\bmem=",
+        "-M is only a limit, and a site reserves memory either by the job or by the core."
+        f' {_ADD}, as in -R "rusage[mem={{job}}MB]"',
+        unit="",
+    ),
+    receipt=r"Job <(?P<id>\d+)> is submitted",
+)
+_OAR = Kind(
+    "OAR",
+    _BY_PROJECT,
+    "oarstat|-u",
+    States(-2, "[WH]|Waiting|Hold", "[TE]|Terminated|Error"),
+    Notation(_WALLTIME, "hours hours:minutes hours:minutes:seconds"),
+    Resources(
+        r"\bcore=",
+        "Add it to cluster.resource_spec, as in /nodes=1/core={cores}",
+        whole_node=r"\b(nodes|host)=\d+(?![\d/])",
+    ),
+    receipt=r"OAR_JOB_ID=(?P<id>\d+)",
+)
+_MOAB = _PBS._replace(
+    name="Moab",
+    listing="showq",
+    states=States(2, r"Idle|Deferred|\w*Hold|NotQueued|Blocked|Staging|Migrated", "Completed|Removed|Vacated"),
+    walltime=Notation(_WALLTIME, f"{_SECONDS_FIRST} days:hours:minutes:seconds"),
+    elsewhere="",
+)
+_HTCONDOR = Kind(
+    "HTCondor",
+    {"disk": "disk"},
+    "condor_q|-af:j|JobStatus",
     # HTCondor holds (5) a job that cannot start, and leaves it there.
-    "htcondor": Kind(
-        "HTCondor", {"disk": "disk"}, "condor_q|-af:j|JobStatus", "1", "3 4 5", "(?:MaxRuntime|execute_duration) = "
-    ),
-}
+    States(1, "1", "[345]"),
+    # A limit may also be an expression, which only HTCondor can evaluate.
+    Notation((r"(?:MaxRuntime|execute_duration) = (?=\d+(?:\n|$))",), "seconds"),
+    Resources("(?i:request_?cpus) = ", f"{_ADD}, as in RequestCpus = {{cores}}", whole_node=r"(?i:request_?cpus) = \D"),
+    receipt=r"submitted to cluster (?P<id>\d+)",
+)
+KINDS = {kind.name.lower(): kind for kind in (SLURM, _PBS, _SGE, _LSF, _OAR, _MOAB, _HTCONDOR)}

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 from dask.utils import parse_bytes, parse_timedelta
 
 from gamp.internal import argument
-from validation._sweeps.queues.kinds import KINDS, Kind
+from validation._sweeps.queues import sbatch, settings
+from validation._sweeps.queues.kinds import KINDS, SLURM, Kind
 from validation._sweeps.values import Table, whole
 
 # Keys that hold shell code, such as job_script_prologue, belong in Dask's own configuration and not in a spec.
@@ -23,32 +24,63 @@ _DIRECTIVE = r"""[\w ./:@+=,%\[\]()<>|&!*"'-]+"""
 
 
 class Queue(NamedTuple):
-    """`options` are the arguments of dask-jobqueue's job."""
+    """`scheduler` has the arguments of Dask's scheduler, and `options` those of dask-jobqueue's job.
+
+    `notices` say where they depart from what the user wrote.
+    """
 
     kind: Kind
     jobs: int
-    host: str | None
+    scheduler: Table
     options: Table
+    notices: list[str]
 
 
 def read_queue(table: Table) -> Queue:
     for key in table:
         argument.choice("key of cluster", key, ("kind", "jobs", "host", *_FOR_ALL, *_FOR_SOME))
-    for key in ("kind", "jobs", "cores", "memory"):
-        if key not in table:
-            raise ValueError(f"the cluster needs the key {key!r}")
+    _require(table, "kind", "jobs")
     argument.choice("cluster.kind", name := _text("kind", table["kind"], _WORD), KINDS)
     values = {key: _value(key, value, name == "htcondor") for key, value in table.items()}
     for key in values.keys() & _FOR_SOME - (kind := KINDS[name]).keys.keys():
         raise ValueError(f"cluster.{key} does not apply to {name}; job_extra_directives can say what its queue needs")
-    if ("host" in values) == ("interface" in values):
-        raise ValueError(
-            "the cluster needs either host or interface: the scheduler listens there, for the jobs to reach"
-        )
-    if values.setdefault("processes", values["cores"]) > values["cores"]:
-        raise ValueError(f"cluster.processes is {values['processes']}, but a job has only {values['cores']} cores")
+    if "walltime" in values:
+        kind.walltime.seconds(values["walltime"], "cluster.walltime")
+    if "host" in values and "interface" in values:
+        raise ValueError("the cluster needs either host or interface, but it has both")
+    scheduler = settings.scheduler_options(kind, values.get("host"), values.get("interface"))
+    values = _with_settings(values, kind)
+    _require(values, "cores", "memory", *["disk"] * ("disk" in kind.keys))
+    notices = []
+    if values.setdefault("processes", cores := values["cores"]) > cores:
+        if "processes" in table:
+            raise ValueError(f"cluster.processes is {values['processes']}, but a job has only {cores} cores")
+        notices.append(f"jobqueue.yaml has {values['processes']} processes, but a job gets {cores}, one for each core")
+        values["processes"] = cores
     options = {kind.keys.get(key, key): value for key, value in values.items() if key in (*_FOR_ALL, *_FOR_SOME)}
-    return Queue(kind, values["jobs"], values.get("host"), options)
+    options, limits = sbatch.with_limits(options) if kind is SLURM else (options, [])
+    return Queue(kind, values["jobs"], scheduler, options, notices + limits)
+
+
+def _require(table: Table, *keys: str) -> None:
+    for key in keys:
+        if key not in table:
+            raise ValueError(f"the cluster needs the key {key!r}")
+
+
+def _with_settings(values: Table, kind: Kind) -> Table:
+    """With those of jobqueue.yaml that a sweep must know, or that dask-jobqueue would drop for the table's."""
+    given = {key: settings.setting(kind, key) for key in ("cores", "memory", "processes", "disk") if key not in values}
+    try:
+        merged = values | {key: _value(key, value, False) for key, value in given.items() if value is not None}
+    except ValueError as error:
+        raise ValueError(f"{error} in jobqueue.yaml") from None
+    for key in ("job_extra_directives", "job_directives_skip"):
+        if key == "job_extra_directives" and kind.name == "HTCondor":
+            merged[key] = dict(settings.setting(kind, key) or {}) | values.get(key, {})
+        else:
+            merged[key] = [*settings.listed(kind, key), *values.get(key, [])]
+    return merged
 
 
 def _value(key: str, value: Any, has_table: bool) -> Any:
