@@ -13,12 +13,12 @@ from ._reports.report import Report as Report
 from ._reports.report import load_report as load_report
 from ._reports.runner import claims as claims
 from ._reports.runner import validate as validate
+from ._sweeps.preview import dry_run as dry_run
 from ._sweeps.results import load_seconds as load_seconds
 from ._sweeps.results import load_theory as load_theory
 from ._sweeps.results import load_trials as load_trials
 from ._sweeps.summary import summarize as summarize
 from ._sweeps.sweep import SweepError as SweepError
-from ._sweeps.sweep import dry_run as dry_run
 from ._sweeps.sweep import sweep as sweep
 from ._trials.cluster import local_cluster as local_cluster
 from ._trials.prediction import predict as predict

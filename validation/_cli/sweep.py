@@ -13,27 +13,62 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     where.add_argument("--workers", type=int, metavar="N", help="local processes; default: one for each core")
     where.add_argument("--scheduler", "--scheduler-file", metavar="ADDRESS", help="a Dask scheduler's address or file")
     parser.add_argument("--accept-edit", metavar="REASON", help="go on although your code has changed, and record why")
-    parser.add_argument("--dry-run", action="store_true", help="show the trials to do and their memory, and stop")
+    parser.add_argument(
+        "--dry-run", action="store_true", help="check the spec, show its job script and its estimated cost, and stop"
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from validation._sweeps.endings import outliving_the_terminal
+
+    if arguments.dry_run:
+        return _dry_run(arguments)
+    if arguments.out is None:
+        raise ValueError("give --out DIR, the folder for the results")
+    with outliving_the_terminal():
+        return _sweep(arguments)
+
+
+def _dry_run(arguments: argparse.Namespace) -> int:
+    from gamp.internal import size_text
+    from validation._cli._output import print_table
+    from validation._sweeps.engines import local_workers
+    from validation._sweeps.preview import Preview, rounded_text, time_text
+
+    is_queued = arguments.workers is None and arguments.scheduler is None
+    preview = Preview(arguments.spec, arguments.out, arguments.accept_edit, is_queued=is_queued)
+    if arguments.workers is not None:
+        local_workers(preview.largest, arguments.workers)
+    table = preview.table_with_costs()
+    shown = table.drop(columns=["bytes", "trial_seconds", "core_hours", "disk_bytes"])
+    shown["memory"] = table["bytes"].map(size_text)
+    shown["time of one"] = table["trial_seconds"].map(lambda seconds: time_text(seconds) if seconds > 0 else "-")
+    print_table(shown)
+    if preview.queue and preview.jobs:
+        print(
+            f"\nThe script of each job, of which {preview.queue.jobs:,} would run at a time:\n\n{preview.jobs.script}"
+        )
+    most = size_text(table["bytes"].max())
+    print(f"{table['trials'].sum():,} trials to do at {len(table):,} points; one needs up to {most}")
+    if table["core_hours"].hasnans:
+        return 0
+    hours, disk = table["core_hours"].sum(), float(rounded_text(table["disk_bytes"].sum()))
+    cores = preview.queue.jobs * preview.queue.options["cores"] if preview.queue else arguments.workers or 1
+    busy = f"{time_text(3600 * hours / cores)} on {f'{cores:,} cores' if cores > 1 else 'one core'}"
+    print(
+        f"Estimated cost: {rounded_text(hours)} core-hours ({busy} like this machine's), and {size_text(disk)} on disk"
+    )
+    return 0
+
+
+def _sweep(arguments: argparse.Namespace) -> int:
     from rich.progress import TimeRemainingColumn
 
-    from gamp.internal import size_text
-    from validation._cli._output import print_table, show_results
+    from validation._cli._output import show_results
     from validation._progress import Bar
     from validation._sweeps.endings import ending_in_order
     from validation._sweeps.summary import summarize
-    from validation._sweeps.sweep import SweepError, dry_run, sweep
-
-    if arguments.dry_run:
-        table = dry_run(arguments.spec, arguments.out, accept_edit=arguments.accept_edit)
-        print_table(table.assign(memory=table["bytes"].map(size_text)).drop(columns="bytes"))
-        most = size_text(table["bytes"].max())
-        print(f"{table['trials'].sum():,} trials to do at {len(table):,} points; one needs up to {most}")
-        return 0
-    if arguments.out is None:
-        raise ValueError("give --out DIR, the folder for the results")
+    from validation._sweeps.sweep import SweepError, sweep
 
     bar = Bar("trials, time left", TimeRemainingColumn())
     failure = ""

@@ -38,12 +38,17 @@ def engine(largest: Point, cluster: Table | None, client: Client | str | Path | 
         raise TypeError(f"client must be a distributed.Client or a scheduler's address, but client = {client!r:.80}")
     if cluster is not None and workers is None:
         return queued(queue_for(cluster, largest))
+    return _local(local_workers(largest, workers))
+
+
+def local_workers(largest: Point, workers: int | None) -> int:
+    """So many, or by default one for each core that has room for a trial. Raises if they would not fit."""
     usable = shared_memory()
     fitting = max(1, min(CPU_COUNT, usable // (largest.memory + _FOOTPRINT)))
     count = fitting if workers is None else argument.integer("workers", workers)
     _require_room(largest, usable / max(count, 1) - _FOOTPRINT, f" for each of {count} workers" if count > 1 else "")
     _require_room(largest, process_memory(), " under this shell's ulimit")
-    return _local(count)
+    return count
 
 
 def queue_for(table: Table, largest: Point) -> Queue:

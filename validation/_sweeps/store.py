@@ -116,9 +116,13 @@ def remove_drafts(folder: Path) -> None:
             remove(draft)
 
 
+def are_worth_joining(files: float) -> bool:
+    return files > _FEW_FILES
+
+
 def join_files(folder: Path, keys: list[str], before_each: Callable[[], object]) -> None:
     """If there are many. The joined file is made durable first, so a crash leaves some trials twice and loses none."""
-    if sum(len(listing(folder, TRIALS, key)) for key in keys) <= _FEW_FILES:
+    if not are_worth_joining(sum(len(listing(folder, TRIALS, key)) for key in keys)):
         return
     for key in keys:
         for files in _neighbours(listing(folder, TRIALS, key)):

@@ -1,6 +1,5 @@
 """A sweep from start to finish."""
 
-from collections import defaultdict
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -10,20 +9,17 @@ from distributed import Client
 
 from validation._files.disk import write_csv
 from validation._sweeps import store
-from validation._sweeps.backlog import Task
 from validation._sweeps.driver import Driver
-from validation._sweeps.engines import engine, queue_for
+from validation._sweeps.engines import engine
 from validation._sweeps.identity import history
-from validation._sweeps.layout import combinations, groups_of, places
+from validation._sweeps.layout import groups_of, places
 from validation._sweeps.lock import locked
-from validation._sweeps.manifest import extended, read_manifest, require_agreement, write_manifest
-from validation._sweeps.plan import Point, plan
-from validation._sweeps.spec import Spec, read_spec
+from validation._sweeps.manifest import extended, write_manifest
+from validation._sweeps.plan import plan
+from validation._sweeps.remaining import earlier_manifest, tasks_left
+from validation._sweeps.spec import read_spec
 from validation._sweeps.summary import summarize
-from validation._sweeps.values import Table
 from validation._trials.cluster import stop_if_imported_by_a_worker
-
-_OUTPUTS = (store.TRIALS, store.THEORY, "summary.csv")
 
 
 class SweepError(RuntimeError):
@@ -50,11 +46,11 @@ def sweep(
     """
     stop_if_imported_by_a_worker()
     checked, folder = read_spec(spec), Path(out)
-    old = _earlier(checked, folder)
+    old = earlier_manifest(checked, folder)
     points = plan(checked, groups_of(old))
     cluster = engine(max(points, key=lambda point: point.memory), checked.cluster, client, workers)
     with locked(folder) as pulse:
-        if (latest := _earlier(checked, folder)) != old:
+        if (latest := earlier_manifest(checked, folder)) != old:
             points = plan(checked, groups_of(latest))
         manifest, failures = extended(latest, checked, points, history(latest, points[0].code, folder, accept_edit)), []
         keys = [place.key for place in places(manifest)]
@@ -62,7 +58,7 @@ def sweep(
         for key in set(keys) - {point.key for point in points}:
             for kind in (store.TRIALS, store.THEORY):
                 store.missing(folder, kind, key, 0, mend=True)
-        if todo := _todo(points, checked.trials, folder, mend=True):
+        if todo := tasks_left(points, checked.trials, folder, mend=True):
             counts = [0, sum(len(task.numbers) for task in todo if task.kind == store.TRIALS)]
 
             def advance(trials: int) -> None:
@@ -81,49 +77,3 @@ def sweep(
     if failures:
         raise SweepError("\n".join(["these failed; all other results are stored:", *failures]))
     return summary
-
-
-def dry_run(
-    spec: str | Path | Mapping[str, Any], out: str | Path | None = None, *, accept_edit: str | None = None
-) -> pd.DataFrame:
-    """For each grid point: m, the trials that `out` still lacks, and the bytes that one needs. Nothing is written."""
-    checked = read_spec(spec)
-    old = None if out is None else _earlier(checked, Path(out))
-    points = plan(checked, groups_of(old))
-    history(old, points[0].code, Path(out or ""), accept_edit)
-    if checked.cluster is not None:
-        queue_for(checked.cluster, max(points, key=lambda point: point.memory))
-    lacking = dict.fromkeys((point.key for point in points), checked.trials if out is None else 0)
-    for task in [] if out is None else _todo(points, checked.trials, Path(out), mend=False):
-        lacking[task.point.key] += len(task.numbers) * (task.kind == store.TRIALS)
-    by_values = defaultdict(list)
-    for point in points:
-        by_values[frozenset(point.values.items())].append(point)
-    axes = {tuple(point.values) for point in points}
-    rows = []
-    for values in combinations(checked.grid):
-        here = [point for some in axes for point in by_values[frozenset((axis, values[axis]) for axis in some)]]
-        size = {"m": here[0].experiment.problem.m} if "n" in checked.fixed | values else {}
-        needs = {"trials": max(lacking[point.key] for point in here), "bytes": max(point.memory for point in here)}
-        rows.append(values | size | needs)
-    return pd.DataFrame(rows)
-
-
-def _earlier(spec: Spec, folder: Path) -> Table | None:
-    """The folder's manifest, if it has one. Raises unless the spec can go on there."""
-    if (old := read_manifest(folder)) is not None:
-        require_agreement(old, spec, folder)
-        return old
-    for name in _OUTPUTS:
-        if (folder / name).exists():
-            raise FileExistsError(f"{folder} holds {name} but no manifest.json; use another folder")
-    return None
-
-
-def _todo(points: list[Point], trials: int, folder: Path, *, mend: bool) -> list[Task]:
-    return [
-        Task(point, kind, *gap)
-        for point in points
-        for kind, count in ((store.THEORY, 1), (store.TRIALS, trials))
-        for gap in store.missing(folder, kind, point.key, count, mend=mend)
-    ]

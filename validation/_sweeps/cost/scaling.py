@@ -1,0 +1,101 @@
+"""From a small probe to the real trial: finding a size that is quick to time, and scaling its time up."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+from validation._sweeps.cost import probes
+from validation._sweeps.cost.probes import Probe
+from validation._sweeps.plan import Point
+from validation._trials.experiment import Experiment
+
+# The first size, at which nearly all of a step's time is Python's; and the first number of iterations.
+_SMALLEST, _FEWEST = 64, 4
+# A factorisation takes n³ operations on n² entries.
+_STEEPEST = 1.5
+
+
+class Scaling(NamedTuple):
+    """Probes have at most this `size` and so many `iterations`.
+
+    A step takes `overhead` seconds at any size. The rest of its time grows as the trial's memory, to this `power`.
+    """
+
+    size: float
+    iterations: int
+    overhead: float
+    power: float = 1.0
+
+    def seconds(self, probe: Probe, whole: Experiment) -> float:
+        each = probe.seconds / probe.steps
+        fixed = min(self.overhead, each)
+        growth = math.pow(whole.memory / probe.experiment.memory, self.power)
+        return (fixed + (each - fixed) * growth) * steps(probe, whole)
+
+
+def steps(probe: Probe, whole: Experiment) -> float:
+    """A run that the probe cut short is taken to use all its iterations."""
+    return probe.steps + probe.unfinished * (whole.iterations - probe.experiment.iterations)
+
+
+def for_predictions(point: Point, seconds: float) -> tuple[Scaling, Probe]:
+    """So that a probe takes about so many seconds at most; and this point's probe. No time depends on n."""
+    probe, iterations = _longest(partial(probes.prediction, point), point.experiment, seconds)
+    return Scaling(math.inf, iterations, overhead=math.inf), probe
+
+
+def for_trials(point: Point, seconds: float) -> tuple[Scaling, Probe]:
+    """The same for trials, whose size is doubled until they take that long."""
+    whole = point.experiment
+    size, first, iterations = _smallest(point, seconds / 2)
+    ladder = [first]
+    while True:
+        # Without a tiny trial nothing tells the overhead from the rest.
+        is_tiny = first.experiment.problem.n <= _SMALLEST
+        scaling = Scaling(size, iterations, is_tiny * min(probe.seconds / probe.steps for probe in ladder))
+        last, larger = ladder[-1], probes.reduced(whole, 2 * size, iterations)
+        # It pays to wait longer for the real size, or while the overhead hides the part that grows.
+        is_worth_more = larger.problem.n == whole.problem.n or last.seconds < 3 * scaling.overhead * last.steps
+        is_slow = scaling.seconds(last, larger) > seconds * (3 if is_worth_more else 1)
+        if last.experiment.problem.n == whole.problem.n or not probes.fits(larger) or (is_slow and len(ladder) > 1):
+            return scaling._replace(power=_power(ladder, scaling.overhead)), last
+        ladder.append(probes.trials(point, size := 2 * size, iterations))
+
+
+def _smallest(point: Point, seconds: float) -> tuple[int, Probe, int]:
+    """The least size that runs, since a model may fit only one, and the user's code may need a least one."""
+    size, problem = _SMALLEST, point.experiment.problem
+    while True:
+        try:
+            return size, *_longest(partial(probes.trials, point, size), point.experiment, seconds)
+        except Exception:
+            if size > max(problem.m + 1, problem.n):
+                raise
+        size *= 4
+
+
+def _longest(probe_with: Callable[[int], Probe], whole: Experiment, seconds: float) -> tuple[Probe, int]:
+    """A probe with as many iterations as the time allows, and the most iterations for other probes."""
+    probe = probe_with(_FEWEST)
+    while probe.unfinished and (done := probe.experiment.iterations) < whole.iterations:
+        if probe.seconds * min(2, whole.iterations / done) > seconds:
+            return probe, done
+        probe = probe_with(round(done * min(8, max(2, seconds / max(probe.seconds, 1e-6)))))
+    # These runs ended early, but those at other points and sizes may go on.
+    return probe, min(whole.iterations, max(probe.experiment.iterations, _affordable(probe, 2 * seconds)))
+
+
+def _affordable(probe: Probe, seconds: float) -> int:
+    return int(seconds * probe.steps / max(probe.seconds, 1e-6) / len(probe.experiment.solvers))
+
+
+def _power(ladder: list[Probe], overhead: float) -> float:
+    """Only a trial that holds more than A may be factorising it. Elsewhere a steep rise is a cache that has filled."""
+    last = ladder[-1].experiment
+    entries = 8 * last.problem.m * last.problem.n * (1 + (last.problem.field == "complex"))
+    if len(ladder) < 3 or not last.problem.ensemble.has_entries or last.memory < 2 * entries:
+        return 1.0
+    before, after = (probe.seconds / probe.steps - overhead for probe in ladder[-2:])
+    growth = last.memory / ladder[-2].experiment.memory
+    return min(max(math.log(after / before, growth), 1.0), _STEEPEST) if min(before, after) > 0 and growth > 1 else 1.0

@@ -1,0 +1,125 @@
+"""A dry run: what a sweep would do, what it would cost, and what would go wrong. Nothing is written or submitted."""
+
+import logging
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from validation._sweeps import store
+from validation._sweeps.cost.estimate import Cost, estimate
+from validation._sweeps.engines import queue_for
+from validation._sweeps.identity import history
+from validation._sweeps.layout import combinations, groups_of
+from validation._sweeps.plan import Point, plan
+from validation._sweeps.queues.review import review
+from validation._sweeps.remaining import earlier_manifest, tasks_left
+from validation._sweeps.spec import read_spec
+from validation._sweeps.values import Table
+
+_LOG = logging.getLogger("gamp")
+
+
+def dry_run(
+    spec: str | Path | Mapping[str, Any],
+    out: str | Path | None = None,
+    *,
+    accept_edit: str | None = None,
+    cost: bool = False,
+) -> pd.DataFrame:
+    """For each grid point: m, the trials that `out` still lacks, and the bytes that one needs. Nothing is written.
+
+    A [cluster] table is checked, and no job is submitted.
+    cost: time some small trials, for a few seconds, and add estimates: the `trial_seconds` of one trial, and the
+        `core_hours` and `disk_bytes` of all that the point lacks. They are NaN if a small trial fails.
+    """
+    preview = Preview(spec, out, accept_edit)
+    return preview.table_with_costs() if cost else preview.table()
+
+
+class Preview:
+    """Making one raises if the sweep would be refused. Unless it `is_queued`, the [cluster] table is left aside."""
+
+    def __init__(
+        self,
+        spec: str | Path | Mapping[str, Any],
+        out: str | Path | None,
+        accept_edit: str | None,
+        *,
+        is_queued: bool = True,
+    ) -> None:
+        self._spec = checked = read_spec(spec)
+        old = None if out is None else earlier_manifest(checked, Path(out))
+        self._points = points = plan(checked, groups_of(old))
+        history(old, points[0].code, Path(out or ""), accept_edit)
+        self.largest = max(points, key=lambda point: point.memory)
+        self.queue = queue_for(checked.cluster, self.largest) if checked.cluster is not None and is_queued else None
+        self.jobs = self.queue and review(self.queue)
+        if self.jobs:
+            for notice in (*self.jobs.notices, *(f"{one}, so no sweep can start here" for one in self.jobs.obstacles)):
+                _LOG.warning("%s", notice)
+        self._left = {store.TRIALS: Counter[str](), store.THEORY: Counter[str]()}
+        for task in tasks_left(points, checked.trials, None if out is None else Path(out), mend=False):
+            self._left[task.kind][task.point.key] += len(task.numbers)
+
+    def table(self) -> pd.DataFrame:
+        rows = []
+        for values, here in self._grid():
+            size = {"m": here[0].experiment.problem.m} if "n" in self._spec.fixed | values else {}
+            trials = max(self._left[store.TRIALS][point.key] for point in here)
+            rows.append(values | size | {"trials": trials, "bytes": max(point.memory for point in here)})
+        return pd.DataFrame(rows)
+
+    def table_with_costs(self) -> pd.DataFrame:
+        """Work that several rows share, as along another estimator's axis, is divided among them."""
+        costs = {kind: estimate(self._points, kind, counts) for kind, counts in self._left.items()}
+        self._warn_of_the_walltime(costs)
+        grid, rows = [here for _, here in self._grid()], []
+        sharing = Counter(point.key for here in grid for point in here)
+        for here in grid:
+            parts = [(kind, costs[kind][p.key], sharing[p.key]) for kind in costs for p in here if p.key in costs[kind]]
+            rows.append(
+                {
+                    "trial_seconds": sum(cost.seconds_each for kind, cost, _ in parts if kind == store.TRIALS),
+                    "core_hours": sum(cost.seconds / shares for _, cost, shares in parts) / 3600,
+                    "disk_bytes": sum(cost.disk_bytes / shares for _, cost, shares in parts),
+                }
+            )
+        return self.table().join(pd.DataFrame(rows, dtype=float))
+
+    def _grid(self) -> Iterator[tuple[Table, list[Point]]]:
+        """The values of each point of the grid, and the work of each group of estimators there."""
+        by_values = defaultdict(list)
+        for point in self._points:
+            by_values[frozenset(point.values.items())].append(point)
+        axes = {tuple(point.values) for point in self._points}
+        for values in combinations(self._spec.grid):
+            yield values, [point for some in axes for point in by_values[frozenset((a, values[a]) for a in some)]]
+
+    def _warn_of_the_walltime(self, costs: dict[str, dict[str, Cost]]) -> None:
+        if not self.jobs or (limit := self.jobs.seconds) is None:
+            return
+        for kind, what in ((store.TRIALS, "one trial"), (store.THEORY, "state evolution")):
+            times = {key: cost.seconds_each for key, cost in costs[kind].items() if cost.seconds_each > limit / 2}
+            if times:
+                point = max(self._points, key=lambda point: times.get(point.key, 0))
+                _LOG.warning(
+                    "%s at %s %s outlast the walltime, and never end: it takes about %s, and a worker lives for %s",
+                    *(what, point, "would" if times[point.key] > limit else "may"),
+                    *(time_text(times[point.key]), time_text(limit)),
+                )
+
+
+def time_text(seconds: float) -> str:
+    for unit, size in (("days", 86400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * size:
+            return f"{rounded_text(seconds / size)} {unit}"
+    return f"{rounded_text(seconds)} s"
+
+
+def rounded_text(number: float) -> str:
+    """To two digits, with no exponent."""
+    return np.format_float_positional(number, 2, unique=False, fractional=False, trim="-")
