@@ -111,7 +111,7 @@ def browser(session: nox.Session) -> None:
 
 @nox.session
 def cluster(session: nox.Session) -> None:
-    """Run sweeps through Slurm, and one whose processes are killed at random. It takes about 25 minutes."""
+    """Run sweeps through Slurm and Grid Engine, and one whose processes are killed at random, in about 30 minutes."""
     install(session, "tests")
     session.run("pytest", "tests/cluster", *session.posargs)
 

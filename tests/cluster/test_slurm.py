@@ -5,9 +5,12 @@ It needs root, and the Debian packages slurmctld, slurmd, slurm-client and munge
 
 import os
 import shutil
+import signal
 import socket
 import subprocess
+import sys
 import time
+from contextlib import suppress
 
 import dask
 import dask_jobqueue  # noqa: F401 (it fills Dask's configuration)
@@ -133,6 +136,60 @@ def test_jobs_that_die_at_once_end_the_sweep_with_their_log(slurm, tmp_path):
         sweep(SPEC | {"cluster": QUEUE | {"log_directory": str(tmp_path / "logs")}}, tmp_path / "out")
 
 
-def test_jobs_that_wait_are_reported(slurm, tmp_path, notices):
-    sweep(SPEC | {"cluster": QUEUE | {"job_extra_directives": "--begin=now+15"}}, tmp_path)
-    assert "no workers for 5 s; jobs queued: 2, started: 0" in notices.text
+def test_jobs_that_wait_are_reported_whatever_the_environment_filters(slurm, tmp_path, notices, monkeypatch):
+    for name in ("SQUEUE_PARTITION", "SQUEUE_NAMES", "SCANCEL_NAME", "SBATCH_PARTITION"):
+        monkeypatch.setenv(name, "other")
+    waiting = QUEUE | {"queue": "all", "job_extra_directives": "--begin=now+15"}
+    sweep(SPEC | {"cluster": waiting}, tmp_path)
+    assert "no workers for 5 s; jobs queued: 2, started: 0; the queue's reason: " in notices.text
+    for name in ("SQUEUE_PARTITION", "SQUEUE_NAMES"):
+        monkeypatch.delenv(name)
+    assert len(output("squeue", "--noheader", "--states=all").splitlines()) == 2
+
+
+def wait_until(condition):
+    assert any(condition() or time.sleep(0.2) for _ in range(1500))
+
+
+@pytest.mark.parametrize("prefix", [[], ["nohup"]], ids=["plain", "nohup"])
+def test_a_lost_session_cancels_the_jobs_unless_under_nohup(slurm, tmp_path, monkeypatch, prefix):
+    """The driver has a terminal of its own, which is closed while one job works and another waits."""
+    spec, brake = slow_spec(tmp_path, trials=2000, cluster=QUEUE | {"cores": 2, "processes": 1})
+    for name, value in {"BRAKE": brake, "SBATCH_TIMELIMIT": 7, "SBATCH_MEM_PER_CPU": 450}.items():
+        monkeypatch.setenv(name, str(value))
+    signal.signal(signal.SIGHUP, signal.SIG_DFL)
+    keyboard, terminal = os.openpty()
+    command = [
+        "setsid",
+        "--ctty",
+        *prefix,
+        sys.executable,
+        "-m",
+        "validation",
+        "sweep",
+        spec,
+        "--out",
+        tmp_path / "out",
+    ]
+    with subprocess.Popen(command, stdin=terminal, stdout=terminal, stderr=terminal) as driver:
+        try:
+            os.close(terminal)
+            os.set_blocking(keyboard, False)
+            wait_until(lambda: drain(keyboard) or any(tmp_path.glob("out/trials/*/*.parquet")))
+            jobs = output("squeue", "--noheader", "--format=%T %l %m").splitlines()
+            assert sorted(jobs) == ["PENDING 7:00 450M", "RUNNING 7:00 450M"]
+            os.close(keyboard)
+            # Where the kernel sends none for a closed terminal, a shell would.
+            os.killpg(driver.pid, signal.SIGHUP)
+            brake.unlink()
+            assert driver.wait(300) == (0 if prefix else 128 + signal.SIGHUP)
+        finally:
+            driver.kill()
+    wait_until(lambda: (slurm / "JobCompLoc").exists() and len(endings(slurm)) == 2)
+    assert endings(slurm) == ["CANCELLED"] * 2
+    assert (len(load_trials(tmp_path / "out")) == 2 * 2000 * 4) == bool(prefix)
+
+
+def drain(keyboard):
+    with suppress(OSError):
+        os.read(keyboard, 2**16)

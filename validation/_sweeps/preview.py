@@ -6,11 +6,11 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from validation._sweeps import store
 from validation._sweeps.cost.estimate import Cost, estimate
+from validation._sweeps.cost.words import time_text
 from validation._sweeps.engines import queue_for
 from validation._sweeps.identity import history
 from validation._sweeps.layout import combinations, groups_of
@@ -111,15 +111,3 @@ class Preview:
                     *(what, point, "would" if times[point.key] > limit else "may"),
                     *(time_text(times[point.key]), time_text(limit)),
                 )
-
-
-def time_text(seconds: float) -> str:
-    for unit, size in (("days", 86400), ("hours", 3600), ("minutes", 60)):
-        if seconds >= 2 * size:
-            return f"{rounded_text(seconds / size)} {unit}"
-    return f"{rounded_text(seconds)} s"
-
-
-def rounded_text(number: float) -> str:
-    """To two digits, with no exponent."""
-    return np.format_float_positional(number, 2, unique=False, fractional=False, trim="-")

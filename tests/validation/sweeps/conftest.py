@@ -1,3 +1,5 @@
+import os
+
 import pytest
 
 from validation import local_cluster
@@ -7,3 +9,17 @@ from validation import local_cluster
 def client():
     with local_cluster(2) as client:
         yield client
+
+
+@pytest.fixture
+def tool(tmp_path, monkeypatch):
+    """Writes a stand-in for one of a queue's commands."""
+    monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
+    monkeypatch.chdir(tmp_path)
+
+    def write(name, text):
+        (tmp_path / "draft").write_text(f"#!/bin/sh\n{text}\n")
+        (tmp_path / "draft").chmod(0o755)
+        (tmp_path / "draft").replace(tmp_path / name)
+
+    return write

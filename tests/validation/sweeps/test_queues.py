@@ -1,36 +1,18 @@
 """The [cluster] table, the script of each kind of queue, and a stand-in for a queue. tests/cluster has a real one."""
 
-import os
-import shlex
-import subprocess
 import time
 from types import SimpleNamespace
 
 import dask
 import pytest
-from distributed.cli.dask_worker import main as worker_command
 
-from validation._sweeps.queues import jobs, scripts
-from validation._sweeps.queues.kinds import KINDS
+from tests.validation.sweeps.jobs import TABLE, script, worker_options
+from validation._sweeps.queues import jobs
 from validation._sweeps.queues.table import read_queue
 
 pytestmark = pytest.mark.filterwarnings("ignore:OAR Job memory")
 
-TABLE = {"kind": "slurm", "jobs": 1, "cores": 2, "memory": "4 GB", "host": "127.0.0.1"}
 COMMON = {"queue": "long", "account": "lab", "walltime": "02:00:00"}
-
-
-def script(**changes):
-    return scripts.job(read_queue(TABLE | changes), "tcp://127.0.0.1:9", "name").job_script()
-
-
-def worker_options(text, scratch="/my scratch"):
-    """As Dask's own parser reads them, after the shell."""
-    line = next(line for line in text.splitlines() if "dask_worker" in line)
-    if line.startswith("Arguments"):
-        line = shlex.split(line.split(" = ", 1)[1][1:-1].replace('""', '"'))[1]
-    words = subprocess.check_output(["sh", "-c", f"printf '%s\\n' {line}"], text=True, env={"TMPDIR": scratch})
-    return worker_command.make_context("worker", words.splitlines()[3:]).params
 
 
 @pytest.mark.parametrize(
@@ -123,38 +105,6 @@ def test_a_value_that_would_be_misread_is_refused(changes, message):
 
 
 @pytest.fixture
-def tool(tmp_path, monkeypatch):
-    monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
-    monkeypatch.chdir(tmp_path)
-
-    def write(name, text):
-        (tmp_path / "draft").write_text(f"#!/bin/sh\n{text}\n")
-        (tmp_path / "draft").chmod(0o755)
-        (tmp_path / "draft").replace(tmp_path / name)
-
-    return write
-
-
-@pytest.mark.parametrize(
-    ("kind", "row", "words"),
-    [
-        ("slurm", "{} {}", "PENDING RUNNING TIMEOUT"),
-        ("pbs", "{}.server dask-worker me 00:00:01 {} long", "Q R C"),
-        ("sge", "  {} 0.5 dask-worke me {} 01/02/2026", "qw r Eqw"),
-        ("lsf", "{} me {} long", "PEND RUN EXIT"),
-        ("oar", "{} dask-worker me 2026-01-02 {} default", "W R E"),
-        ("moab", "Moab.{} me {} 2", "Idle Running Removed"),
-        ("htcondor", "{}.0 {}", "1 2 5"),
-    ],
-)
-def test_each_queues_listing(tool, kind, row, words):
-    rows = "\n".join(row.format(*pair) for pair in enumerate(words.split(), 11))
-    tool(KINDS[kind].listing.split("|")[0], f"echo 'JOBID STATE\n-----\n\n{rows}'")
-    states = {number: listed.state for number, listed in KINDS[kind].jobs().items()}
-    assert states == {"11": "waiting", "12": "started", "13": "ended"}
-
-
-@pytest.fixture
 def slurm(tool, tmp_path, monkeypatch):
     """It runs nothing. The file `queue` has the state of each job."""
     tool(
@@ -226,3 +176,33 @@ def test_a_refusal_is_fatal_at_first_and_tried_again_later(slurm, tool, tmp_path
     with pytest.raises(OSError, match="over quota"):
         jobs.Jobs(read_queue(TABLE), "tcp://127.0.0.1:9").start()
     assert (tmp_path / "refusals").read_text().count("\n") == 9
+
+
+def test_a_filter_in_the_environment_hides_no_job_and_spares_none(slurm, tool, tmp_path, monkeypatch):
+    monkeypatch.setenv("SQUEUE_PARTITION", "other")
+    monkeypatch.setenv("SCANCEL_STATE", "RUNNING")
+    tool("squeue", '[ -n "$SQUEUE_PARTITION" ] || echo 1 PENDING PartitionTimeLimit')
+    tool("scancel", '[ -n "$SCANCEL_STATE" ] || echo $1 >> cancelled')
+    slurm.start()
+    tend_until(slurm, lambda: slurm.prospect() == "jobs queued: 1, started: 0; the queue's reason: PartitionTimeLimit")
+    assert not (tmp_path / "cancelled").exists()
+    slurm.close()
+    assert (tmp_path / "cancelled").read_text() == "1\n"
+
+
+def test_a_job_on_another_cluster_is_listed_and_cancelled_there(slurm, tool, tmp_path):
+    tool("sbatch", "echo Submitted batch job 7 on cluster far2")
+    tool("squeue", 'case "$*" in *--clusters=far2) echo CLUSTER: far2; echo 7 RUNNING None;; *) echo 7 FAILED;; esac')
+    tool("scancel", 'echo "$*" >> cancelled')
+    slurm.start()
+    tend_until(slurm, lambda: slurm.prospect() == "jobs queued: 0, started: 1")
+    slurm.close()
+    assert (tmp_path / "cancelled").read_text() == "--clusters=far2 7\n"
+
+
+@pytest.mark.parametrize(("state", "is_named"), [("PENDING", True), ("COMPLETED", False)])
+def test_a_job_that_could_not_be_cancelled_is_named(slurm, tool, notices, state, is_named):
+    tool("scancel", f"echo 1 {state} > queue; echo not now >&2; exit 1")
+    slurm.start()
+    slurm.close()
+    assert ("job 1 may still be in the queue: scancel failed: not now" in notices.text) == is_named

@@ -104,7 +104,8 @@ def test_an_unreachable_scheduler_gets_one_line(tmp_path, capsys):
     assert f"cannot reach the scheduler {address}" in line
 
 
-def test_a_dry_run_counts_and_writes_nothing(tmp_path, capsys):
+def test_a_dry_run_counts_and_writes_nothing(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr("validation._sweeps.cost.estimate._BUDGET_SECONDS", {"trials": 0.01, "theory": 0.01})
     (tmp_path / "spec.toml").write_text(SMALLEST, "utf-8")
     assert main(["sweep", str(tmp_path / "spec.toml"), "--out", str(tmp_path / "out"), "--dry-run"]) == 0
     assert "900 trials to do at 9 points; one needs up to 8.38 MB" in capsys.readouterr().out

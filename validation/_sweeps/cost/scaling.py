@@ -19,7 +19,7 @@ _STEEPEST = 1.5
 class Scaling(NamedTuple):
     """Probes have at most this `size` and so many `iterations`.
 
-    A step takes `overhead` seconds at any size. The rest of its time grows as the trial's memory, to this `power`.
+    A step takes `overhead` seconds at any size. The rest of its time grows as the size of A, to this `power`.
     """
 
     size: float
@@ -30,7 +30,7 @@ class Scaling(NamedTuple):
     def seconds(self, probe: Probe, whole: Experiment) -> float:
         each = probe.seconds / probe.steps
         fixed = min(self.overhead, each)
-        growth = math.pow(whole.memory / probe.experiment.memory, self.power)
+        growth = math.pow(_touched(whole) / _touched(probe.experiment), self.power)
         return (fixed + (each - fixed) * growth) * steps(probe, whole)
 
 
@@ -92,10 +92,16 @@ def _affordable(probe: Probe, seconds: float) -> int:
 
 def _power(ladder: list[Probe], overhead: float) -> float:
     """Only a trial that holds more than A may be factorising it. Elsewhere a steep rise is a cache that has filled."""
-    last = ladder[-1].experiment
-    entries = 8 * last.problem.m * last.problem.n * (1 + (last.problem.field == "complex"))
-    if len(ladder) < 3 or not last.problem.ensemble.has_entries or last.memory < 2 * entries:
+    problem, solvers = ladder[-1].experiment.problem, ladder[-1].experiment.solvers
+    is_drawn_with_more = problem.ensemble.memory(problem.m, problem.n, 0) > 2 * 8 * problem.m * problem.n
+    if len(ladder) < 3 or not (is_drawn_with_more or any(one.workspace() or one.copies() for one in solvers)):
         return 1.0
     before, after = (probe.seconds / probe.steps - overhead for probe in ladder[-2:])
-    growth = last.memory / ladder[-2].experiment.memory
+    growth = _touched(ladder[-1].experiment) / _touched(ladder[-2].experiment)
     return min(max(math.log(after / before, growth), 1.0), _STEEPEST) if min(before, after) > 0 and growth > 1 else 1.0
+
+
+def _touched(experiment: Experiment) -> int:
+    """The bytes that a step goes through: those of A, or of all that a matrix-free A has revealed, and of a vector."""
+    m, n, products = experiment.problem.m, experiment.problem.n, sum(one.products() for one in experiment.solvers)
+    return experiment.problem.ensemble.memory(m, n, products) + 8 * (m + n)

@@ -18,10 +18,11 @@ def scheduler(queue: Queue) -> Any:
     maker = settings.cluster_class(queue.kind)
     try:
         return maker(scheduler_options=queue.scheduler, silence_logs=logging.CRITICAL, **queue.options)
-    except RuntimeError as error:
+    except (RuntimeError, ValueError) as error:
+        # dask-jobqueue fails again while it cleans up, and so hides the cause.
         cause: BaseException = error
-        while cause.__cause__:
-            cause = cause.__cause__
+        while isinstance(cause, RuntimeError | ValueError) and (earlier := cause.__cause__ or cause.__context__):
+            cause = earlier
         raise OSError(f"the scheduler did not start with {queue.scheduler}: {cause}") from None
 
 
