@@ -7,10 +7,11 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout
+from multiprocessing import resource_tracker
 from typing import Any, TextIO, cast
 
 # A lost session sends SIGHUP. Before a limit, LSF and SGE send one of the last three, and Slurm whichever is asked for.
-_ENDINGS = ("SIGTERM", "SIGHUP", "SIGUSR1", "SIGUSR2", "SIGXCPU")
+_ENDINGS = [one for one in signal.Signals if one.name in ("SIGTERM", "SIGHUP", "SIGUSR1", "SIGUSR2", "SIGXCPU")]
 
 
 @contextmanager
@@ -29,10 +30,20 @@ def ending_in_order() -> Iterator[None]:
 
     with ExitStack() as handlers:
         if threading.current_thread() is threading.main_thread():
-            for number in (getattr(signal, name) for name in _ENDINGS if hasattr(signal, name)):
+            for number in _ENDINGS:
                 if signal.getsignal(number) == signal.SIG_DFL:
                     handlers.callback(signal.signal, number, signal.signal(number, end))
         yield
+
+
+def shield_the_tracker() -> None:
+    """Start the helper of `multiprocessing` deaf to these signals. If they killed it, it would print tracebacks."""
+    if sys.platform != "win32":
+        before = signal.pthread_sigmask(signal.SIG_BLOCK, _ENDINGS)
+        try:
+            resource_tracker.ensure_running()
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 @contextmanager

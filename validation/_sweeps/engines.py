@@ -11,6 +11,7 @@ from dask.system import CPU_COUNT
 from distributed import Client
 
 from gamp.internal import argument, process_memory, require_memory, shared_memory, size_text
+from validation._sweeps.endings import shield_the_tracker
 from validation._sweeps.plan import Point
 from validation._sweeps.queues.jobs import queued
 from validation._sweeps.queues.table import Queue, read_queue
@@ -60,6 +61,8 @@ def queue_for(table: Table, largest: Point) -> Queue:
 
 @contextmanager
 def _local(count: int) -> Iterator[tuple[Client, Supplier]]:
+    if count:
+        shield_the_tracker()
     with local_cluster(count) as client:
         yield client, Supplier()
 

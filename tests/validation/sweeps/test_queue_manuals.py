@@ -169,7 +169,7 @@ def test_limits_in_the_environment_hold_for_the_workers(monkeypatch):
     monkeypatch.setenv("SBATCH_TIMELIMIT", "10")
     monkeypatch.setenv("SBATCH_MEM_PER_CPU", "1G")
     monkeypatch.setenv("SBATCH_ACCOUNT", "theirs")
-    changes = {"walltime": "04:00:00", "job_extra_directives": "--time=300", "account": "ours"}
+    changes = {"walltime": "04:00:00", "job_extra_directives": ["--time=300", "--mem=8G"], "account": "ours"}
     options = worker_options(text := script(**changes))
     assert (options["lifetime"], options["memory_limit"], "--mem=" in text) == ("540s", "1.00GiB", False)
     assert re.findall(r"\$(\w+)", notices_of(**changes)) == ["SBATCH_TIMELIMIT", "SBATCH_MEM_PER_CPU", "SBATCH_ACCOUNT"]

@@ -12,6 +12,7 @@ from validation._sweeps.queues.resources import binary_size
 from validation._sweeps.values import Table
 
 _TIME, _MEMORY = "SBATCH_TIMELIMIT", {"SBATCH_MEM_PER_CPU": "--mem-per-cpu", "SBATCH_MEM_PER_NODE": "--mem"}
+_MEMORY_ALONE = r"--mem(-per-cpu)?[= ]+\w+"
 # Any variable is named after its long option. These also have a short one.
 _SHORT = {"account": "A", "clusters": "M", "constraint": "C", "error": "e", "job-name": "J", "output": "o"}
 _SHORT |= {"partition": "p", "gpus": "G", "input": "i", "distribution": "m"}
@@ -19,7 +20,7 @@ _SHORT |= {"partition": "p", "gpus": "G", "input": "i", "distribution": "m"}
 
 def with_limits(options: Table) -> tuple[Table, list[str]]:
     """A job's options, with the environment's limits as its last directives; and a notice for each."""
-    options, directives, notices = dict(options), [], []
+    options, directives, notices = dict(options), list(options["job_extra_directives"]), []
     if text := os.environ.get(_TIME):
         SLURM.walltime.seconds(text, f"the walltime in ${_TIME}")
         directives.append(f"--time={text}")
@@ -29,14 +30,14 @@ def with_limits(options: Table) -> tuple[Table, list[str]]:
             continue
         if not (found := re.fullmatch(r"([0-9]+)([kmgt]?)b?", text, re.IGNORECASE)):
             raise ValueError(f"${name} must be a size such as 4000M or 4G, but it is {text!r:.80}")
-        directives.append(f"{flag}={text}")
         # Slurm refuses a script that has both kinds of limit.
+        directives = [*(line for line in directives if not re.fullmatch(_MEMORY_ALONE, line)), f"{flag}={text}"]
         options["job_directives_skip"] = [*options["job_directives_skip"], "--mem="]
         size = binary_size(found[1], found[2] or "m") * (options["cores"] if "cpu" in flag else 1)
         if 0 < size < options["memory"]:
             options["memory"] = size
             notices.append(f"${name} lowers the memory of a job to {size_text(size)}, whatever the spec says")
-    return options | {"job_extra_directives": [*options["job_extra_directives"], *directives]}, notices
+    return options | {"job_extra_directives": directives}, notices
 
 
 def overruled(script: str) -> list[str]:
