@@ -16,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from validation._cli._output import print_table, show_results
-    from validation._files.disk import write_csv
+    from validation._files.disk import despite_stale_handles, write_csv
     from validation._sweeps.lock import who, writer
     from validation._sweeps.manifest import require_manifest
     from validation._sweeps.results import progress_table
@@ -24,7 +24,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     folder = arguments.folder
     holder = writer(folder, _WATCH_SECONDS) if folder.is_dir() else None
-    if holder is not None and not (folder / "manifest.json").exists():
+    if holder is not None and not despite_stale_handles((folder / "manifest.json").exists):
         print(f"A sweep is writing{who(holder)}. It is starting its workers, and nothing is done yet.")
         return 0
     print_table(table := progress_table(folder))

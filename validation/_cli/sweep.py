@@ -30,28 +30,20 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _dry_run(arguments: argparse.Namespace) -> int:
-    from dask.system import CPU_COUNT
-
     from gamp.internal import size_text
     from validation._cli._output import print_table
     from validation._sweeps.cost.words import cost_text, time_text
-    from validation._sweeps.engines import local_workers
     from validation._sweeps.preview import Preview
 
     is_queued = arguments.workers is None and arguments.scheduler is None
     preview = Preview(arguments.spec, arguments.out, arguments.accept_edit, is_queued=is_queued)
-    if queue := preview.queue:
-        cores = queue.jobs * queue.options["cores"]
-    elif arguments.workers is not None:
-        cores = max(local_workers(preview.largest, arguments.workers), 1)
-    else:
-        cores = 1 if arguments.scheduler else CPU_COUNT
+    cores = 1 if arguments.scheduler else preview.cores(arguments.workers)
     table = preview.table_with_costs()
     shown = table.drop(columns=["bytes", "trial_seconds", "core_hours", "disk_bytes"])
     times = table["trial_seconds"].map(lambda seconds: time_text(seconds) if seconds > 0 else "-")
     print_table(shown.assign(memory=table["bytes"].map(size_text), time=times))
-    if queue and preview.jobs:
-        print(f"\nThe script of each job ({queue.jobs:,} at a time):\n\n{preview.jobs.script}")
+    if preview.queue and preview.jobs:
+        print(f"\nThe script of each job ({preview.queue.jobs:,} at a time):\n\n{preview.jobs.script}")
     most = size_text(table["bytes"].max())
     print(f"{table['trials'].sum():,} trials to do at {len(table):,} points; one needs up to {most}")
     print(cost_text(table, cores))

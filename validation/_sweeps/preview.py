@@ -11,7 +11,7 @@ import pandas as pd
 from validation._sweeps import store
 from validation._sweeps.cost.estimate import Cost, estimate
 from validation._sweeps.cost.words import time_text
-from validation._sweeps.engines import queue_for
+from validation._sweeps.engines import local_workers, queue_for
 from validation._sweeps.identity import history
 from validation._sweeps.layout import combinations, groups_of
 from validation._sweeps.plan import Point, plan
@@ -55,8 +55,8 @@ class Preview:
         old = None if out is None else earlier_manifest(checked, Path(out))
         self._points = points = plan(checked, groups_of(old))
         history(old, points[0].code, Path(out or ""), accept_edit)
-        self.largest = max(points, key=lambda point: point.memory)
-        self.queue = queue_for(checked.cluster, self.largest) if checked.cluster is not None and is_queued else None
+        self._largest = max(points, key=lambda point: point.memory)
+        self.queue = queue_for(checked.cluster, self._largest) if checked.cluster is not None and is_queued else None
         self.jobs = self.queue and review(self.queue)
         if self.jobs:
             for notice in (*self.jobs.notices, *(f"{one}, so no sweep can start here" for one in self.jobs.obstacles)):
@@ -64,6 +64,16 @@ class Preview:
         self._left = {store.TRIALS: Counter[str](), store.THEORY: Counter[str]()}
         for task in tasks_left(points, checked.trials, None if out is None else Path(out), mend=False):
             self._left[task.kind][task.point.key] += len(task.numbers)
+
+    def cores(self, workers: int | None) -> int:
+        """Those of all jobs, or else of the local workers."""
+        if self.queue:
+            return int(self.queue.jobs * self.queue.options["cores"])
+        try:
+            return max(local_workers(self._largest, workers), 1)
+        except MemoryError as error:
+            _LOG.warning("this machine would refuse the sweep: %s", error)
+            return workers or 1
 
     def table(self) -> pd.DataFrame:
         rows = []

@@ -112,8 +112,12 @@ def is_empty(folder: Path) -> bool:
 
 def remove_drafts(folder: Path) -> None:
     for pattern in ("", f"{TRIALS}/*/", f"{THEORY}/*/"):
-        for draft in folder.glob(f"{pattern}.*{DRAFT_SUFFIX}"):
+        for draft in _matching(folder, f"{pattern}.*{DRAFT_SUFFIX}"):
             remove(draft)
+
+
+def _matching(folder: Path, pattern: str) -> list[Path]:
+    return despite_stale_handles(lambda: list(folder.glob(pattern)))
 
 
 def are_worth_joining(files: float) -> bool:

@@ -150,6 +150,13 @@ def test_the_extra_is_needed_unless_the_workers_are_local(clock, tmp_path, monke
     assert main(["sweep", spec, "--dry-run", "--workers", "1"]) == 0
 
 
+def test_a_trial_too_large_for_this_machine_still_gets_a_cost(clock, tmp_path, capsys):
+    clock.trial = dense
+    assert main(["sweep", spec_file(tmp_path, n=10**7), "--dry-run"]) == 0
+    out, err = capsys.readouterr()
+    assert "would refuse the sweep" in err and "Estimated cost" in out
+
+
 def test_what_this_machine_lacks_is_a_warning(monkeypatch, notices):
     monkeypatch.setenv("PATH", "")
     dry_run(

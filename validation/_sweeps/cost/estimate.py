@@ -1,6 +1,7 @@
 """The time and the room on disk of a sweep's remaining work. Some points are timed, and stand for those nearby."""
 
 import logging
+import warnings
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
@@ -36,7 +37,8 @@ def estimate(points: Sequence[Point], kind: str, counts: Mapping[str, int]) -> d
     files = {}
     for group in groups.values():
         try:
-            with group[0].code.modules.active():
+            # What a small trial warns of need not hold for the real ones.
+            with group[0].code.modules.active(), warnings.catch_warnings(action="ignore"):
                 timed = _timed(group, kind, counts, _BUDGET_SECONDS[kind] / len(groups))
         except (Exception, SystemExit) as error:
             logging.getLogger("gamp").warning("the cost is not known, since a small run failed: %s", describe(error))

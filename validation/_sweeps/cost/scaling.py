@@ -14,6 +14,8 @@ from validation._trials.experiment import Experiment
 _SMALLEST, _FEWEST = 64, 4
 # A factorisation takes n³ operations on n² entries.
 _STEEPEST = 1.5
+# How many times its share of the time a probe may take, if it tells much. A round number.
+_PATIENCE = 3
 
 
 class Scaling(NamedTuple):
@@ -55,10 +57,12 @@ def for_trials(point: Point, seconds: float) -> tuple[Scaling, Probe]:
         is_tiny = first.experiment.problem.n <= _SMALLEST
         scaling = Scaling(size, iterations, is_tiny * min(probe.seconds / probe.steps for probe in ladder))
         last, larger = ladder[-1], probes.reduced(whole, 2 * size, iterations)
-        # It pays to wait longer for the real size, or while the overhead hides the part that grows.
+        # It pays to wait longer for the real size, or while the overhead hides the part that grows. One size
+        # alone shows no growth at all.
         is_worth_more = larger.problem.n == whole.problem.n or last.seconds < 3 * scaling.overhead * last.steps
-        is_slow = scaling.seconds(last, larger) > seconds * (3 if is_worth_more else 1)
-        if last.experiment.problem.n == whole.problem.n or not probes.fits(larger) or (is_slow and len(ladder) > 1):
+        patience = _PATIENCE ** (is_worth_more + (len(ladder) == 1))
+        is_slow = scaling.seconds(last, larger) > patience * seconds
+        if last.experiment.problem.n == whole.problem.n or is_slow or not probes.fits(larger):
             return scaling._replace(power=_power(ladder, scaling.overhead)), last
         ladder.append(probes.trials(point, size := 2 * size, iterations))
 

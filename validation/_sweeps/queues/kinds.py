@@ -115,7 +115,8 @@ _SGE = Kind(
         r" -pe +\S+ +",
         f"Only your site knows its parallel environment (qconf -spl). {_ADD}, as in -pe smp {{cores}}",
         r"\b(?:\w*mem\w*|[hs]_rss|[hs]_data|virtual_free|vf)=",
-        "Only your site knows its name for that (qconf -sc). Add it to cluster.resource_spec, as in mem_free={core}M",
+        "Only your site knows its name for that (qconf -sc)."
+        " Add it to cluster.resource_spec, for each core, as in mem_free={core}M",
         per_core="",
     ),
     receipt=r"Your job (?P<id>\d+) .*has been submitted",

@@ -33,7 +33,7 @@ class Resources(NamedTuple):
                 " or set cluster.cores = 1, with more jobs"
             )
         if self.memory and (amount := self._memory(header, asked)) < memory:
-            advice = self.memory_advice.format(job=-(-memory // 2**20), core=-(-memory // (asked * 2**20)))
+            advice = self.memory_advice.format(job=-(-memory // 2**20), core=-(-memory // (cores * 2**20)))
             some = size_text(amount) if amount else "none"
             yield f"a job may use {size_text(memory)} of memory, but asks the queue for {some}. {advice}"
 
