@@ -19,6 +19,10 @@ _MAX_FINITE_X = 1e24
 # The table serves Gaussians down to this share of the bulk's width, and densities down to this depth in the log, just
 # short of underflow. Round numbers: beyond them a lookup reports its doubt, and quadrature takes over.
 _FINEST_SHARE, _MAX_DEPTH = 1e-3, 600.0
+# The table's error in the log-density: a hundredth of the doubt that a lookup may have.
+_TOLERANCE = 1e-11
+# A second survey looks for peaks that leave no slope around them, on panels with these edges in widths of the bulk.
+_FINE_EDGES = np.arange(-64, 64.5, 0.5)
 
 
 @dataclass(frozen=True)
@@ -35,8 +39,13 @@ class Density:
     def of(cls, factor: Factor) -> "Density":
         """Survey one factor over the whole line."""
         scales = 4.0 ** np.arange(-8, 53)
-        edges = np.concatenate([-scales, scales, factor.kinks[0]])[None]
-        found = survey(factor, np.zeros(1), np.full(1, _WEIGHT_VARIANCE), edges)
+        first = cls._surveyed(factor, edges := np.concatenate([-scales, scales, factor.kinks[0]]))
+        second = cls._surveyed(factor, np.append(edges, first.bulk[0] + first.bulk[1] * _FINE_EDGES))
+        return first if abs(second.log_total - first.log_total) < 1e-7 else second
+
+    @classmethod
+    def _surveyed(cls, factor: Factor, edges: Array) -> "Density":
+        found = survey(factor, np.zeros(1), np.full(1, _WEIGHT_VARIANCE), edges[None])
         log_total, anchor, offset, var = (float(value[0]) for value in moments(found, 1))
         share = found.mass * np.exp(found.height - log_total)
         return cls(found, share / share.sum(), log_total, anchor + offset, var)
@@ -70,16 +79,16 @@ class Density:
 
     def table(self, factor: Factor) -> Table | None:
         """On fewer panels than the survey's, if those find the same mass. None if neither does."""
-        middle, width = self._bulk
+        middle, width = self.bulk
         around = middle + width * np.outer([-1, 1], 16.0 ** np.arange(0.5, 24)).ravel()
         for edges in (np.append(around, factor.kinks[0]), np.union1d(self.panels.lower, self.panels.upper)):
-            table = tabulate(factor, edges[None], Needs(width, _FINEST_SHARE * width, _MAX_DEPTH, 0.0))
+            table = tabulate(factor, edges[None], Needs(_TOLERANCE, width, _FINEST_SHARE * width, _MAX_DEPTH, 0.0))
             if abs(np.logaddexp.reduce(table.pieces.log_mass) - self.log_total) < 1e-7:
                 return table
         return None
 
     @cached_property
-    def _bulk(self) -> tuple[float, float]:
+    def bulk(self) -> tuple[float, float]:
         """The median and the distance between the quartiles, roughly. Unlike moments, they always exist."""
         order = np.argsort(self.panels.lower)
         shares = np.append(0.0, np.cumsum(self.share[order]))

@@ -72,7 +72,8 @@ def _maximize_globally(factor: Factor, centre: Array, tau: Array) -> Tilted:
     end = np.where(x - left < right - x, left, right)
     at_end = factor(end, owner)
     snap = np.abs(x - end) <= 1e-9 * (right - left) + 2 * np.spacing(np.abs(x))
-    snap &= at_end > log_f - 1e-6 * (1 + np.abs(log_f))
+    with np.errstate(invalid="ignore"):
+        snap &= at_end > log_f - 1e-6 * (1 + np.abs(log_f))
     result = smooth.where(is_stationary, pinned(np.where(snap, at_end, log_f), np.where(snap, end, x), centre, tau))
 
     # Near a smooth peak values tie to rounding; the stationary point then wins.

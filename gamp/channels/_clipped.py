@@ -20,7 +20,7 @@ class Clipped(Channel):
     """y = clip(z + N(0, var), lower, upper). With one infinite end it is the Tobit model of censored data.
 
     A y between the ends is a measurement in Gaussian noise. A y at an end says only that z + noise lay beyond it.
-    `var` may be 0, or have an entry for each measurement.
+    `var` may be 0, or have a positive entry for each measurement.
 
     >>> from gamp import channels
     >>> mean, var = channels.Clipped(0.01, upper=0.5).posterior(p=0.0, y=[0.4, 0.5], tau=1.0)

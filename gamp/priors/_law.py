@@ -1,7 +1,7 @@
 """A distribution that is known by its log-density alone, as atoms and a density. Either part may be missing."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -20,6 +20,10 @@ from gamp._types import Array
 _MAX_DOUBT = 1e-9
 # The rounding of a lookup's moments, mostly from its fast exponential.
 _LOOKUP_ROUNDING = 1e-12
+# That rounding, over τ, spoils the curvature of a Gaussian whose deviation is below this share of the bulk's width.
+_NARROW_SHARE = 1e-2
+# The density beside a pole, times the rounding there. A few times this is lost, which must stay below 1e-6.
+_MAX_SHARE_AT_POLE = 2e-7
 
 
 @dataclass(frozen=True)
@@ -45,13 +49,15 @@ class Law:
                 f" but is {log_masses[k]}"
             )
         try:
-            density = Density.of(factor)
+            density = Density.of(finite := _without_poles(factor))
         except NoMassError:
             if not atoms.size:
                 raise
             return cls(atoms, log_masses, None, None)
-        law = cls(atoms, log_masses, density, density.table(factor))
+        law = cls(atoms, log_masses, density, density.table(finite))
         law._require_no_other_atom(factor, name)
+        with np.errstate(all="ignore"):
+            law._require_resolved(finite, factor.kinks[0, log_density(factor.kinks[0]) == np.inf], name)
         return law
 
     @cached_property
@@ -68,23 +74,24 @@ class Law:
         part = rng.choice(self.atoms.size + 1, n, p=self._shares()) if self.atoms.size else np.zeros(n, int)
         draws, is_spread = np.append(self.atoms, 0.0)[part], part == self.atoms.size
         if self.density:
-            draws[is_spread] = self.density.sample(factor, rng, int(is_spread.sum()))
+            draws[is_spread] = self.density.sample(_without_poles(factor), rng, int(is_spread.sum()))
         return draws
 
     def integrate(self, factor: Factor, r: Array, tau: Array, *, by_table: bool) -> Tilted:
         rule = self._look_up if by_table and self.table else integrate_factor
-        spread = rule(factor, r, tau).weighted(-self.log_total) if self.density else None
+        spread = rule(_without_poles(factor), r, tau).weighted(-self.log_total) if self.density else None
         if spread and not self.atoms.size:
             return spread
         masses = integrate_mixture(self._shares()[None, :-1], self.atoms[None], np.zeros((1, self.atoms.size)), r, tau)
         return mix(spread, masses, spread.log_evidence - masses.log_evidence) if spread else masses
 
     def _look_up(self, factor: Factor, r: Array, tau: Array) -> Tilted:
-        assert self.table is not None
+        assert self.table and self.density
         result, doubt = self.table.integrate(np.zeros(r.size, int), r, tau)
         # Quadrature has the care that a posterior needs if it is nearly as narrow as the rounding of x.
         is_sure = (doubt <= _MAX_DOUBT) & (np.sqrt(result.var) > 1e4 * np.spacing(np.abs(result.mean)))
-        refine_weak_factor(factor, result, np.where(is_sure, tau, np.nan), _LOOKUP_ROUNDING + 10 * doubt)
+        is_narrow = is_sure & (tau < (_NARROW_SHARE * self.density.bulk[1]) ** 2)
+        refine_weak_factor(factor, result, np.where(is_narrow, tau, np.nan), _LOOKUP_ROUNDING + 10 * doubt)
         if not is_sure.all():
             result.put(~is_sure, integrate_factor(factor, r[~is_sure], tau[~is_sure]))
         return result
@@ -93,6 +100,16 @@ class Law:
         """The probability of each atom, and then that of the density."""
         logs = np.append(self.log_masses, self.density.log_total if self.density else -np.inf)
         return np.asarray(np.exp(logs - self.log_total))
+
+    def _require_resolved(self, factor: Factor, poles: Array, name: str) -> None:
+        for pole in poles[poles != 0]:
+            step = 4 * np.spacing(abs(pole))
+            highest = factor(pole + np.array([-step, step]), np.zeros(2, int)).max()
+            if np.exp(highest - self.log_total) * step > _MAX_SHARE_AT_POLE:
+                raise NumericalError(
+                    f"{name} has so much of its mass within rounding of its pole at {pole:g} that it cannot be"
+                    " integrated. Write it with the pole at 0, and move it with priors.Scaled"
+                )
 
     def _require_no_other_atom(self, factor: Factor, name: str) -> None:
         """No integral sees a value that f has at one point alone. At a kink, such a value may be meant as an atom."""
@@ -115,3 +132,13 @@ class Law:
                 f"{name} has a value at {points[is_atom][0]:g} that its density has on neither side, which no integral"
                 " sees. If that is a point mass, use priors.SpikeSlab, or return the point from a subclass's `atoms`"
             )
+
+
+def _without_poles(factor: Factor) -> Factor:
+    """A node that rounds onto a pole would take all of the mass."""
+
+    def log_f(x: Array, owner: Array) -> Array:
+        values = factor.log_f(x, owner)
+        return np.where(values == np.inf, -np.inf, values)
+
+    return replace(factor, log_f=log_f)

@@ -14,6 +14,7 @@ from scipy import special
 from gamp import UndefinedError
 from gamp.channels import Channel
 from gamp.internal import Array, traits
+from theory._evolution.possible import is_possible
 from theory._evolution.predictions import Predictions
 from theory._resolution import ResolutionError
 from theory._scalar.features import Axis, features_on_lines
@@ -36,14 +37,29 @@ def landmarks(channel: Channel, tau: float, truth: Channel, k_p: Predictions) ->
         # A bare g_out has no likelihood to search.
         with suppress(UndefinedError):
             sd = (k_p.var + max(k_p.power, k_p.power_of(1 + k_p.bias))) ** 0.5
-            return np.append(named, np.add.outer(likelihood_edges(channel, truth, sd), tau**0.5 * _EDGE_SDS))
+            if (edges := _searched(channel, truth, sd)) is None:
+                raise ResolutionError(f"the likelihood of {channel!r:.80} jumps or bends in too many places to follow")
+            return np.append(named, np.add.outer(edges, tau**0.5 * _EDGE_SDS))
     return named
 
 
 def likelihood_edges(channel: Channel, truth: Channel, sd: float) -> Array:
-    """The z at which a user's likelihood jumps or bends sharply, whatever y is, if z has this deviation."""
+    """The z at which a user's likelihood jumps or bends sharply, whatever y is, if z has this deviation.
+
+    There are none if that is nearly everywhere, as the rounding of a large offset can make it seem.
+    """
+    edges = _searched(channel, truth, sd) if traits.has_own_function(channel) else None
+    return _NONE if edges is None else edges
+
+
+def range_ends(channel: Channel, sd: float) -> Array:
+    """The y at which the range of a user's channel ends or has a gap, if z has this deviation."""
+    return _range_ends(_Known(channel), float(f"{sd:.2g}")) if traits.has_own_function(channel) else _NONE
+
+
+def _searched(channel: Channel, truth: Channel, sd: float) -> Array | None:
     # Rounded, so that the steps of a run share one search.
-    return _edges(_Known(channel), _Known(truth), float(f"{sd:.2g}")) if traits.has_own_function(channel) else _NONE
+    return _edges(_Known(channel), _Known(truth), float(f"{sd:.2g}"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,12 +76,26 @@ class _Known:
 
 
 @lru_cache(16)
-def _edges(searched: _Known, source: _Known, sd: float) -> Array:
+def _edges(searched: _Known, source: _Known, sd: float) -> Array | None:
     channel = searched.channel
     atoms, edges, *_ = source.channel.outputs(sd * _OUTPUT_SDS, VISIBLE_SHARE * sd**2)
     atoms, spread = (_NONE if atoms is None else atoms), (_NONE if edges is None else np.median(edges, axis=1))
     parts = (atoms, True), (np.setdiff1d(spread, atoms), False)
-    return np.concatenate([_edges_at(channel, y, sd, is_discrete=is_discrete) for y, is_discrete in parts if y.size])
+    try:
+        return np.concatenate([_edges_at(channel, y, sd, is_discrete=are_atoms) for y, are_atoms in parts if y.size])
+    except ResolutionError:
+        return None
+
+
+@lru_cache(16)
+def _range_ends(searched: _Known, sd: float) -> Array:
+    def indicator(y: Array, _: Array) -> Array:
+        return 1.0 * is_possible(searched.channel, np.zeros(y.size), y, sd * sd)
+
+    marks = np.unique(np.asarray(searched.channel.outputs(np.zeros(1), sd * sd).edges))
+    with suppress(ResolutionError):
+        return features_on_lines(indicator, 1, marks)
+    return _NONE
 
 
 def _edges_at(channel: Channel, y: Array, sd: float, *, is_discrete: bool) -> Array:
@@ -81,9 +111,4 @@ def _edges_at(channel: Channel, y: Array, sd: float, *, is_discrete: bool) -> Ar
 
     axis = Axis(_SEARCH_SDS * sd * np.array([-1.0, 1.0]), 0.0, sd)
     grid = axis.grid(np.ravel(channel.kinks(y)), _FINENESS)
-    try:
-        return features_on_lines(blend if is_discrete else logs, 1 if is_discrete else y.size, grid)
-    except ResolutionError:
-        raise ResolutionError(
-            f"the likelihood of {channel!r:.80} jumps or bends in too many places to follow"
-        ) from None
+    return features_on_lines(blend if is_discrete else logs, 1 if is_discrete else y.size, grid)

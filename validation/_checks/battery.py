@@ -165,7 +165,7 @@ def _prior_rows(prior: Prior, field: Field, rng: np.random.Generator, draws: int
     def moments() -> Iterator[Comparison]:
         if field == "real":
             log_total, exact_mean, exact_var = brute_force.moments(
-                log_density, np.append(kinks, mean), np.sqrt(var), prior.atoms()
+                log_density, np.append(kinks, mean), np.sqrt(var), prior.atoms(), has_tails=True
             )
         else:
             log_total, exact_mean, exact_var = plane.prior_moments(prior, mean, var)

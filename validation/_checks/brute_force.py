@@ -15,6 +15,8 @@ Bumps = Sequence[tuple[complex, float]]
 _NODES, _WEIGHTS = special.roots_legendre(10)
 _PLANE_GRADING = np.append(0, np.outer([-1, 1], 3.0 ** np.arange(-7, 2)))
 _GRADING = np.outer([-1, 1], 1.5 ** np.arange(-75, 40)).ravel()
+# On to 1e30, since the variance of a power law can lie far out.
+_TAILS = np.outer([-1, 1], 2.0 ** np.arange(22, 100)).ravel()
 
 
 def graded(anchors: Sequence[float] | Array, scale: float) -> Array:
@@ -54,13 +56,18 @@ def peaks(log_f: LogFunction, anchors: Sequence[float] | Array, scale: float) ->
     return np.asarray(best[np.argsort(-evaluate(log_f, best))])
 
 
-def moments(log_f: LogFunction, anchors: Array, scale: float, atoms: Array) -> tuple[float, float, float]:
+def moments(
+    log_f: LogFunction, anchors: Array, scale: float, atoms: Array, *, has_tails: bool = False
+) -> tuple[float, float, float]:
     """Log integral, mean and variance of exp log_f, which on `atoms` is a mass and elsewhere a density."""
     found = peaks(log_f, np.concatenate([anchors, atoms]), scale)
     edges = graded(np.concatenate([anchors, atoms, found]), scale)
+    edges = np.append(edges, anchors[0] + scale * _TAILS) if has_tails else edges
     x, weights = rule(np.union1d(edges, np.add.outer(anchors, scale * np.linspace(-12, 12, 193))))
     x, weights = np.concatenate([x, atoms]), np.concatenate([weights, np.ones(atoms.size)])
     log_terms = evaluate(log_f, x) + np.log(weights)
+    # A node that rounds onto a pole would take all of the mass.
+    log_terms[log_terms == np.inf] = -np.inf
     share, origin = special.softmax(log_terms), x[log_terms.argmax()]
     offset = share @ (x - origin)
     return float(special.logsumexp(log_terms)), float(origin + offset), float(share @ (x - origin - offset) ** 2)

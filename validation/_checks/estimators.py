@@ -224,6 +224,12 @@ def posterior_from_density(point: Point) -> Iterator[Comparison]:
     # Brute force works in double precision too: its exponent and its nodes are rounded.
     moved = 8 * EPS * max(point.size, abs(mean))
     rtol, sd = ACCURACY + 64 * EPS * abs(log_total), np.sqrt(exact_var)
+    # Neither side can place the mass that lies within rounding of a pole.
+    poles = point.kinks[brute_force.evaluate(point.log_f, point.kinks) == np.inf]
+    steps = 4 * np.spacing(np.abs(poles)) * np.array([[-1], [1]])
+    rtol += 10 * np.sum(
+        np.exp(brute_force.evaluate(point.objective, poles + steps) - log_total) * np.abs(steps), where=poles != 0
+    )
     yield compare("posterior mean", mean, exact_mean, rtol * sd + moved, str(point), rtol=ACCURACY)
     allowed = rtol * exact_var + moved * (4 * sd + moved)
     yield compare("posterior variance", var, exact_var, allowed, str(point), rtol=ACCURACY)
@@ -236,6 +242,9 @@ def mode_is_maximum(point: Point) -> Iterator[Comparison]:
     reached = float(point.objective(mode))
     best = float(point.objective(np.concatenate([candidates, point.kinks, [mode]])).max())
     moved = 8 * EPS * point.size * abs(float(mode) - point.centre) / point.tau
+    # A jump that is not listed is found to the documented accuracy only, and the objective has a slope beside it.
+    if (np.abs(np.subtract(point.unlisted, mode)) < ACCURACY * np.sqrt(point.tau)).any():
+        moved += ACCURACY * (1 + abs(float(mode) - point.centre) / np.sqrt(point.tau))
     yield compare("global maximum", reached, best, 1e-9 + 64 * EPS * abs(best) + moved, str(point), rtol=1e-9)
 
 

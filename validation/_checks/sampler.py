@@ -65,7 +65,7 @@ def sampler_matches(
         functions["clipped second moment"] = lambda v: np.minimum(((v - middle) / width) ** 2, 1)
     if not is_discrete:
         x, weights = np.concatenate([x, atoms]), np.concatenate([weights, np.ones(atoms.size)])
-        mass = weights * np.exp(brute_force.evaluate(log_f, x))
+        mass = np.nan_to_num(weights * np.exp(brute_force.evaluate(log_f, x)), posinf=0.0)
         yield Comparison(TOTAL, total := float(mass.sum()), 1.0, 1e-4, where)
         # So that a wrong total is not blamed on the sampler too.
         mass = mass / total if 0 < total < np.inf else mass

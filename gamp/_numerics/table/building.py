@@ -10,8 +10,6 @@ from gamp._numerics.table.lookup import Table
 from gamp._numerics.table.pieces import MAX_ERROR, Pieces, describe
 from gamp._types import EPS, Array
 
-# The error of f where the factor counts in full. A hundredth of what a lookup may show, to allow for f″.
-_TOLERANCE = 1e-11
 # A panel with this share of the mass counts in full, however narrow. A round number.
 _FULL_SHARE = 1e-3
 # f may fall so far across a wide panel. A judgement: the panels that count then show where the mass lies.
@@ -24,6 +22,8 @@ _MAX_ROUNDS, _MAX_PANELS_EACH, _MIN_PANELS = 120, 150, 3000
 class Needs(NamedTuple):
     """Where the table must be exact. A panel's *depth* is how far its log-density lies below the average one."""
 
+    # The error of f where the factor counts in full.
+    tolerance: float
     # The width of the bulk, over which the density is averaged.
     width: float
     # The deviation of the narrowest Gaussian to be served. A narrower panel counts only in proportion.
@@ -52,8 +52,9 @@ def tabulate(factor: Factor, edges: Array, needs: Needs) -> Table:
     # A sliver that is still rough holds a jump or a pole. Its end nodes already overrate its mass.
     is_sliver = (found.error > MAX_ERROR) & (found.upper - found.lower < _FULL_SHARE * needs.finest)
     found = found._replace(ceiling=np.where(is_sliver, found.peak, found.ceiling))
+    # What a posterior leaves out is far below the tolerance, since a distant panel adds much to its variance.
     order = np.lexsort((found.lower, found.owner))
-    return Table.of(found.select(order), depth[order], count)
+    return Table.of(found.select(order), depth[order], count, -1.75 * float(np.log(needs.tolerance)))
 
 
 def _sampled(factor: Factor, owner: Array, lower: Array, upper: Array, needs: Needs) -> Pieces:
@@ -74,7 +75,7 @@ def _depths(found: Pieces, count: int, needs: Needs) -> tuple[Array, Array]:
 def _unresolved(found: Pieces, depth: Array, log_share: Array, needs: Needs) -> Array:
     width, size = found.upper - found.lower, np.maximum(np.abs(found.lower), np.abs(found.upper))
     weight = np.minimum(np.maximum(width / needs.finest, np.exp(log_share) / _FULL_SHARE), 1.0)
-    allowed = _TOLERANCE * np.exp(needs.leniency * np.clip(depth, 0, needs.max_depth))
+    allowed = needs.tolerance * np.exp(needs.leniency * np.clip(depth, 0, needs.max_depth))
     # The rounding of f and of its argument, which no cut removes.
     rounding = 8 * EPS * (np.abs(found.peak) + np.minimum(found.fall, _MAX_FALL) * size / width)
     is_rough = ((found.error - rounding) * weight > allowed) | ((found.error > MAX_ERROR) & (weight == 1))

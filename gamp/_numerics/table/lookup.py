@@ -18,8 +18,6 @@ _ORDER = 24
 _ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(_ORDER)
 # A window ends where the log of the integrand has fallen by so much: exp(−36) is double precision's rounding.
 _MAX_LOG_DROP = 36.0
-# A panel is left out if its log lies so far below the highest. More than that, since a wide or distant one adds more.
-_MAX_PANEL_DROP = 50.0
 # One sum covers so many deviations of the integrand, or a fall of its log by so much. Both leave an error below 1e-14.
 _MAX_SUM_SDS, _MAX_SUM_FALL = 10.0, 70.0
 # A panel that would need more sums counts as unresolved. A round number, which bounds the cost of one lookup.
@@ -44,14 +42,16 @@ class Table(NamedTuple):
     starts: Array
     facts: Array
     ceilings: Array
+    # A posterior leaves out each panel whose log-mass lies so far below the greatest.
+    max_drop: float
 
     @classmethod
-    def of(cls, found: Pieces, depth: Array, count: int) -> "Table":
+    def of(cls, found: Pieces, depth: Array, count: int, max_drop: float) -> "Table":
         numbers = np.column_stack([*found[1:9], np.log(found.upper - found.lower)])
         facts = np.hstack([numbers, found.powers(), found.legendre @ _TO_VALUES])
         starts, ceilings = np.searchsorted(found.owner, np.arange(count + 1)), np.full(count, -np.inf)
         np.maximum.at(ceilings, found.owner, found.ceiling)
-        return cls(found, depth, starts, facts, ceilings)
+        return cls(found, depth, starts, facts, ceilings, max_drop)
 
     def integrate(self, owner: Array, centre: Array, tau: Array) -> tuple[Tilted, Array]:
         """As `integrate_factor`; and the *doubt*, the share of each posterior that the table may have wrong.
@@ -78,9 +78,11 @@ class Table(NamedTuple):
 
 
 @kernel
-def _posteriors(starts: Array, facts: Array, ceilings: Array, owners: Array, centres: Array, tau: Array) -> Array:
+def _posteriors(
+    starts: Array, facts: Array, ceilings: Array, max_drop: float, owners: Array, centres: Array, tau: Array
+) -> Array:
     """Rows: the log of the integral, a point near the mass, the mean's offset from it, the variance, and the doubt."""
-    out, terms = np.empty((5, centres.size)), np.empty(_ORDER)
+    out, terms = np.empty((5, centres.size)), np.empty((1, facts.shape[1]))
     for i in range(centres.size):
         first, last, centre, precision = starts[owners[i]], starts[owners[i] + 1] - 1, centres[i], 1 / tau[i]
         right, above, span = first, last, math.sqrt(2 * math.pi * tau[i])
@@ -101,11 +103,11 @@ def _posteriors(starts: Array, facts: Array, ceilings: Array, owners: Array, cen
             lower, upper = facts[k, _LOWER], facts[k, _UPPER]
             distance, width = max(lower - centre, centre - upper, 0.0), upper - lower
             decay = 0.5 * (distance * precision) * distance
-            if ceilings[owners[i]] + log_span - decay < top - _MAX_PANEL_DROP:
+            if ceilings[owners[i]] + log_span - decay < top - max_drop:
                 break
             size, log_size = min(width, span), min(facts[k, _LOG_WIDTH], log_span)
             bound = facts[k, _CEILING] + log_size - decay
-            if not bound > top - _MAX_PANEL_DROP:
+            if not bound > top - max_drop:
                 continue
             bend = max(abs(precision - facts[k, _LEAST_BEND]), abs(precision - facts[k, _MOST_BEND]))
             is_whole = bend * width * width < _MAX_SUM_SDS**2 and width * precision * width < _MAX_SUM_SDS**2
@@ -121,10 +123,15 @@ def _posteriors(starts: Array, facts: Array, ceilings: Array, owners: Array, cen
                     mass, doubt, top = mass * math.exp(top - bound), doubt * math.exp(top - bound), bound
                 doubt += math.exp(bound - top)
             for j in range(count):
-                middle = start + (j + 0.5) * step
-                _fill(terms, facts, k, at - lower + middle, step / 2, is_whole)
-                height, part, offset, spread = _sum(terms, at - centre, middle, step / 2, precision)
-                height, part = height + facts[k, _PEAK] + log_size, part / size
+                middle, half = start + (j + 0.5) * step, step / 2
+                lead, unit = at - centre + middle, half * precision
+                if is_whole:
+                    height, part, offset, spread = _sum(facts, k, lead * unit, half * unit / 2)
+                else:
+                    _fill(terms, facts, k, at - lower + middle, half)
+                    height, part, offset, spread = _sum(terms, 0, lead * unit, half * unit / 2)
+                height += facts[k, _PEAK] + log_size - 0.5 * (lead * precision) * lead
+                part, offset, spread = part * half / size, middle + half * offset, half * half * spread
                 if height > top:
                     scale = math.exp(top - height)
                     mass, doubt, top = mass * scale, doubt * scale, height
@@ -134,8 +141,8 @@ def _posteriors(starts: Array, facts: Array, ceilings: Array, owners: Array, cen
                     continue
                 if part > mass:
                     anchor, mean = at, mean + (anchor - at) if mass else 0.0
-                gap, share = offset + (at - anchor) - mean, 1 / (mass + part)
-                old, new, mass = mass * share, part * share, mass + part
+                gap = offset + (at - anchor) - mean
+                old, new, mass = mass / (mass + part), part / (mass + part), mass + part
                 mean, var = mean + new * gap, old * var + new * spread + old * new * gap * gap
                 doubt += part * (facts[k, _ERROR] + 4 * EPS * (abs(height) + decay))
             for side in (-1.0, 1.0):
@@ -150,19 +157,20 @@ def _posteriors(starts: Array, facts: Array, ceilings: Array, owners: Array, cen
     return out
 
 
-@inlined
+@summing_kernel
 def _polynomial(facts: Array, k: int, u: float) -> tuple[float, float]:
-    value, slope = facts[k, _POWERS + _DEGREE], 0.0
-    for degree in range(_DEGREE - 1, -1, -1):
-        value, slope = value * u + facts[k, _POWERS + degree], slope * u + value
-    return value, slope
+    square, even, odd, even_slope, odd_slope = u * u, facts[k, _POWERS + _DEGREE], 0.0, 0.0, 0.0
+    for degree in range(_DEGREE - 2, -1, -2):
+        even, even_slope = even * square + facts[k, _POWERS + degree], even_slope * square + even
+        odd, odd_slope = odd * square + facts[k, _POWERS + degree + 1], odd_slope * square + odd
+    return even + odd * u, odd + 2 * u * (even_slope + u * odd_slope)
 
 
 @inlined
 def _is_weak(facts: Array, k: int, ceiling: float, centre: float, sd: float) -> bool:
     """Whether the posterior lies inside this panel, and is so narrow that f is all but straight across it."""
     lower, upper, bend = facts[k, _LOWER], facts[k, _UPPER], max(-facts[k, _LEAST_BEND], facts[k, _MOST_BEND])
-    reach = sd * math.sqrt(2 * (ceiling - facts[k, _PEAK] + facts[k, _FALL] + _MAX_PANEL_DROP))
+    reach = sd * math.sqrt(2 * (ceiling - facts[k, _PEAK] + facts[k, _FALL] + _MAX_LOG_DROP))
     is_inside = lower + reach < centre < upper - reach and facts[k, _ERROR] <= MAX_ERROR
     return bool(
         is_inside and sd * (1 + facts[k, _FALL] / 10) < _WEAK_SHARE * (upper - lower) and bend * sd * sd < _WEAK_BEND
@@ -216,33 +224,28 @@ def _window(facts: Array, k: int, centre: float, precision: float) -> tuple[floa
 
 
 @summing_kernel
-def _fill(terms: Array, facts: Array, k: int, middle: float, half: float, is_whole: bool) -> None:
+def _fill(terms: Array, facts: Array, k: int, middle: float, half: float) -> None:
     """The polynomial at the nodes of one sum, whose `middle` is measured from the panel's lower end."""
-    if is_whole:
-        for j in range(_ORDER):
-            terms[j] = facts[k, _VALUES + j]
-    else:
-        unit = 2 / (facts[k, _UPPER] - facts[k, _LOWER])
-        for j in range(_ORDER):
-            u, value = (middle + half * _ROOTS[j]) * unit - 1, facts[k, _POWERS + _DEGREE]
-            for degree in range(_DEGREE - 1, -1, -1):
-                value = value * u + facts[k, _POWERS + degree]
-            terms[j] = value
+    unit = 2 / (facts[k, _UPPER] - facts[k, _LOWER])
+    for j in range(_ORDER):
+        u = (middle + half * _ROOTS[j]) * unit - 1
+        # The even and the odd powers apart, so that the processor can work on both at once.
+        square, even, odd = u * u, facts[k, _POWERS + _DEGREE], 0.0
+        for degree in range(_DEGREE - 2, -1, -2):
+            even, odd = even * square + facts[k, _POWERS + degree], odd * square + facts[k, _POWERS + degree + 1]
+        terms[0, _VALUES + j] = even + odd * u
 
 
 @summing_kernel
-def _sum(terms: Array, lead: float, middle: float, half: float, precision: float) -> tuple[float, float, float, float]:
-    """The log of a height, the mass in its units, and the mean and variance about a point `lead` from the centre."""
-    for j in range(_ORDER):
-        offset = middle + half * _ROOTS[j]
-        terms[j] -= offset * precision * (lead + offset / 2)
+def _sum(values: Array, k: int, tilt: float, bend: float) -> tuple[float, float, float, float]:
+    """Of exp(values − tilt u − bend u²) on [−1, 1]: the log of a height, the mass in its units, the mean, the variance."""
     # The integrand is so smooth across one sum that four nodes show its height.
-    height = max(max(terms[0], terms[_ORDER // 3]), max(terms[-1 - _ORDER // 3], terms[_ORDER - 1]))
-    mass = first = second = 0.0
+    height, mass, first, second = -1e300, 0.0, 0.0, 0.0
+    for j in (0, _ORDER // 3, _ORDER - 1 - _ORDER // 3, _ORDER - 1):
+        height = max(height, values[k, _VALUES + j] - _ROOTS[j] * (tilt + bend * _ROOTS[j]))
     for j in range(_ORDER):
-        terms[j] = _WEIGHTS[j] * vector_exp(max(terms[j] - height, -64.0))
-        mass, first = mass + terms[j], first + terms[j] * _ROOTS[j]
-    first /= mass
-    for j in range(_ORDER):
-        second += terms[j] * (_ROOTS[j] - first) ** 2
-    return height - 0.5 * (lead * precision) * lead, mass * half, middle + half * first, half * half * second / mass
+        u = _ROOTS[j]
+        term = _WEIGHTS[j] * vector_exp(max(values[k, _VALUES + j] - height - u * (tilt + bend * u), -64.0))
+        mass, first, second = mass + term, first + term * u, second + term * u * u
+    mean = first / mass
+    return height, mass, mean, second / mass - mean * mean

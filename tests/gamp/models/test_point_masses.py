@@ -85,6 +85,22 @@ def test_an_atom_that_is_not_declared_is_refused(spike, slab):
         prior.moments()
 
 
+@pytest.mark.parametrize("law", [stats.beta(2, 0.5), stats.gamma(0.5, loc=1), stats.beta(0.5, 0.5, -1, 2)])
+def test_a_pole_is_no_atom(law):
+    np.testing.assert_allclose(priors.from_scipy(law).moments(), law.stats(), atol=1e-7)
+
+
+@pytest.mark.parametrize("law", [stats.beta(0.3, 0.3), stats.gamma(0.1, loc=1)])
+def test_a_pole_that_rounding_blurs_is_refused(law):
+    with pytest.raises(gamp.NumericalError, match="within rounding of its pole at 1"):
+        priors.from_scipy(law).moments()
+
+
+def test_a_narrow_peak_in_a_heavy_tail_is_found():
+    prior = priors.FromLogDensity(lambda x: np.log(0.98 * stats.t.pdf(x, 5) + 0.02 * stats.norm.pdf(x, 20, 0.05)))
+    assert prior.moments()[0] == pytest.approx(0.4)
+
+
 def test_the_middle_of_a_step_is_no_atom():
     prior = priors.FromLogDensity(lambda x: np.sign(x) - abs(x))
     assert prior.moments()[0] == pytest.approx(np.tanh(1))

@@ -90,6 +90,36 @@ def test_the_table_of_a_prior_agrees_with_adaptive_quadrature(law):
     np.testing.assert_allclose(found.log_evidence, expected.log_evidence, 1e-7, 1e-7)
 
 
+@pytest.mark.parametrize("floor", [-np.inf, -1e10, -600])
+def test_a_narrow_posterior_is_drawn_into_the_support(floor):
+    prior = priors.FromLogDensity(lambda x: np.where(x > 0, -x, floor), (-1, np.inf))
+    expected = priors.Flat(0).posterior(-0.02 - 1e-6, 1e-6)
+    np.testing.assert_allclose(prior.posterior(-0.02, 1e-6), expected, 1e-6)
+
+
+def test_the_table_of_a_postulate_finds_a_peak_that_moves_with_y():
+    def inliers(y, z):
+        return np.logaddexp(np.log(0.9) + log_normal(y - 3 * z, 0.01), np.log(0.1) + log_normal(y, 81.0))
+
+    tables = [
+        theory.state_evolution(priors.Gaussian(), channels.AWGN(0.01, 3), 1, 1, None, postulate, iterations=0).table
+        for postulate in (channels.FromLogLikelihood(inliers, points=points) for points in (None, lambda y: [y / 3]))
+    ]
+    np.testing.assert_allclose(*tables, 1e-7)
+
+
+@pytest.mark.parametrize(("offset", "erased"), [(0, 0.2), (1e6, 0)])
+def test_the_table_serves_erasures_and_large_offsets(offset, erased):
+    def log_likelihood(y, z):
+        return np.where(y == 0, np.log(erased or 1), np.log1p(-erased) + log_normal(y - offset - z, 0.01))
+
+    channel = channels.FromLogLikelihood(
+        log_likelihood, lambda rng, z: rng.normal(z + offset, 0.1) * (rng.random(z.shape) >= erased)
+    )
+    found = fast_moments(0, channel, channel, Predictions(0.5, 0.0, 0.1), 0.1, "sum-product")
+    assert found == pytest.approx([(1 - erased) / 0.11] * 3, rel=1e-7)
+
+
 @pytest.mark.parametrize("atoms", [None, [-0.5, 0.5]])
 @pytest.mark.parametrize("rule", [lambda model: model, by_quadrature])
 def test_a_likelihood_may_saturate(atoms, rule):

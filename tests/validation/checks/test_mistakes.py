@@ -29,6 +29,12 @@ def test_models_from_the_literature_pass(name):
     assert (result := check(TEN[name])).passed, result
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("law", [stats.t(2.5), stats.beta(2, 0.5), stats.rv_histogram(([1, 3, 2], [0, 1, 2, 3]))()])
+def test_heavy_tails_poles_and_steps_pass(law):
+    assert (result := check(priors.from_scipy(law))).passed, result
+
+
 def test_closed_forms_with_an_atom_need_no_private_flag():
     inner = priors.BernoulliGaussian(0.1)
     hooks = {name: staticmethod(getattr(inner, name)) for name in ("atoms", "log_density", "integrate", "sample")}

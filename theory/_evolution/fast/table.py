@@ -13,22 +13,29 @@ import numpy as np
 from gamp import NumericalError, Tilted
 from gamp.channels import Channel
 from gamp.internal import Array, Method, Needs, Table, kernel, log_normal, tabulate, traits
-from theory._evolution.landmarks import likelihood_edges
+from theory._evolution.landmarks import likelihood_edges, range_ends
 from theory._evolution.possible import is_possible
 from theory._evolution.predictions import LEAST_POWER, Predictions
 from theory._evolution.quadrature import TOLERANCE, integrate, with_tails
 
 # The first panels of a table, in deviations of Z. The mass beyond is 1e-44, and what counts there shows as doubt.
 _FIRST_EDGES = np.array([-14.0, -8.0, 0.0, 8.0, 14.0])
+# A peak that the truth's table misses shows in its mass. A postulate has no such check, so it starts from finer panels.
+_FINE_EDGES = np.concatenate([[-14.0], np.arange(-7.0, 8.0), [14.0]])
+# The error of a table in the log-likelihood. It changes sign within each panel, so that the means keep more digits.
+_TABLE_TOLERANCE = 1e-8
+# With more kinks than this, their layers in y are left for the quadrature to find. A round number.
+_MAX_KINKS = 16
 # The depth and leniency of a table's `Needs`: for the truth, and for a postulate, whose posterior can lie far out in
 # its likelihood. The second suits one whose variances are four times too small. Beyond that the doubt decides.
-_FOR_TRUTH, _FOR_POSTULATE = (45.0, 1.0), (180.0, 0.25)
-# The range of p̂ covers the panels down to this depth, and so many deviations of P̂ given Z. Both leave out 1e-13.
-_MAX_DEPTH, _MAX_SDS = 30.0, 7.5
+_FOR_TRUTH, _FOR_POSTULATE = (36.0, 1.0), (180.0, 0.25)
+# The range of p̂ covers the panels down to this depth, and so many deviations of P̂ given Z. Both leave out 1e-11.
+_MAX_DEPTH, _MAX_SDS = 25.0, 7.0
 # The first panels in p̂ are at least so many of those deviations wide. A judgement: a rough one is cut anyway.
-_MIN_GAP_SDS = 5.0
-# Errors are judged against so many times the size of a function. Their estimates are high: this still leaves 1e-8.
-_SLACK = 10.0
+_MIN_GAP_SDS = 6.9
+# Errors are judged against so many times the size of a function: in y, where a kink can make an estimate of the error
+# true; and in p̂, where the integrand is smooth and the estimates are thousands of times too high.
+_OUTPUT_SLACK, _PREDICTION_SLACK = 20.0, 500.0
 # Beyond so many pairs of y and p̂, the general rule takes over. A round bound on lost time: some seconds.
 _MAX_PAIRS = 6_000_000
 # An error is small below this share of the power of P̂. A judgement: above it, τ^s keeps nine digits in most channels.
@@ -110,33 +117,54 @@ class _Setting:
         if not self._finest > 0:
             return None
         atoms, edges, atom_share, _ = self._truth.outputs(np.zeros(1), self._z_var)
-        total = np.zeros((1, 1))
-        if atoms is not None:
-            total = self._given_outputs(at_outputs, atoms, np.ones(1)) @ (atom_share or np.ones_like)(atoms)[:, None]
+        atoms, share = np.empty(0) if atoms is None else atoms, atom_share or np.ones_like
+        if edges is None:
+            total = self._given_outputs(at_outputs, atoms, np.ones(1)) @ share(atoms)
+        else:
+            middle, bulk, total = np.median(edges), np.ptp(edges) / 20, np.zeros(1)
+            edges = self._output_edges(edges[0], atoms)
 
-        def spread(y: Array, _: Array) -> Array:
-            values = self._given_outputs(at_outputs, y, bulk + np.abs(y - middle))
-            return values if atom_share is None else values * (1 - atom_share(y))
+            def spread(y: Array, _: Array) -> Array:
+                values = self._given_outputs(at_outputs, y, bulk + np.abs(y - middle))
+                return values if atom_share is None else values * (1 - atom_share(y))
 
-        if edges is not None:
-            middle, bulk = np.median(edges), np.ptp(edges) / 20
-            # Many a y ends or changes its law at 0.
-            is_near = (np.abs(edges) < bulk) & ~np.isin(edges, [] if atoms is None else atoms)
-            edges = np.append(edges[~is_near], np.clip(0.0, edges.min(), edges.max()))[None]
-            edges = with_tails(
-                lambda *at: spread(*at)[:-1], edges, np.abs(total[:-1, 0]) if total.size > 1 else 0.0, at_once=6
-            )
-            total = total + integrate(spread, edges, lambda sizes: _least_sizes(sizes + np.abs(total)))
-        *means, doubt = total[:, 0]
+            if atoms.size:
+                # Together with other y, so that an atom which tells nothing is judged against those.
+                y = np.append(atoms, (edges[1:] + edges[:-1]) / 2)
+                values = self._given_outputs(at_outputs, y, np.append(np.ones(atoms.size), np.diff(edges)))
+                total = values[:, : atoms.size] @ share(atoms)
+            sizes = np.abs(total)[:, None]
+            edges = with_tails(lambda *at: spread(*at)[:-1], edges[None], sizes[:-1, 0] if atoms.size else 0, at_once=3)
+            total = total + integrate(spread, edges, lambda own: _least_sizes(_OUTPUT_SLACK * (own + sizes)))[:, 0]
+        *means, doubt = total
         return np.array(means) if doubt <= 10 * TOLERANCE * np.abs(means[1:]).sum() else None
 
     def table(self, channel: Channel, y: Array, reach: tuple[float, float]) -> Table:
         sd, factor = self._table_var**0.5, traits.likelihood_factor(channel, y)
-        shared = np.append(sd * _FIRST_EDGES, likelihood_edges(channel, self._truth, sd))
+        first = sd * (_FIRST_EDGES if channel is self._truth else _FINE_EDGES)
+        shared = np.append(first, likelihood_edges(channel, self._truth, sd))
         edges = np.hstack([np.tile(shared, (y.size, 1)), factor.kinks_of(np.arange(y.size))])
         # A y that cannot occur gets no panel.
-        edges = np.clip(edges, *sd * _FIRST_EDGES[[0, -1]]) * is_possible(self._truth, 0 * y, y, self._z_var)[:, None]
-        return tabulate(factor, edges, Needs(sd, self._finest, *reach, sd * sd))
+        edges = np.clip(edges, first[0], first[-1]) * is_possible(self._truth, 0 * y, y, self._z_var)[:, None]
+        return tabulate(factor, edges, Needs(_TABLE_TOLERANCE, sd, self._finest, *reach, sd * sd))
+
+    def _output_edges(self, marks: Array, atoms: Array) -> Array:
+        """Few, since each node costs a table: the places at which y changes its law, and marks that are far from those."""
+        least, most, sd = marks.min(), marks.max(), self._table_var**0.5
+        edges, gap = np.append(atoms, [0.0, least, most]), (most - least) / 12
+        ends = range_ends(self._truth, sd)
+        edges = np.append(edges, ends[np.abs(ends[:, None] - edges).min(axis=1) > 1e-9 * gap])
+        # A y that is never negative often spreads over decades.
+        is_positive = np.sort(marks)[1] > 0 > least
+        if 0 < (kinks := likelihood_edges(self._truth, self._truth, sd)).size <= _MAX_KINKS:
+            # A kink shows in y as a layer, which is as wide as the noise.
+            layers = np.asarray(self._truth.outputs(kinks, 1e-12 * self._z_var).edges)
+            layers = layers[np.ptp(layers, axis=1) < 4 * gap]
+            edges = np.concatenate([edges, layers.min(axis=1), layers.max(axis=1)])
+        for mark in marks[np.argsort(np.abs(marks - np.median(marks)))]:
+            if np.abs(edges - mark).min() > (min(gap, mark / 2) if is_positive else gap):
+                edges = np.append(edges, mark)
+        return np.unique(np.clip(edges, least, most))
 
     def _given_outputs(self, at_outputs: Callable[[Array, Table], _Slice], y: Array, spans: Array) -> Array:
         """For each y the integrals over p̂ of 1, the functions and their doubt. `spans` are its weights, roughly."""
@@ -159,7 +187,7 @@ class _Setting:
         def floor(sizes: Array) -> Array:
             # An improbable y needs fewer digits, unless it stands for a wide range.
             self._whole = np.maximum(self._whole, (sizes * spans).max(axis=1, keepdims=True) / 10)
-            return _least_sizes(sizes + self._whole / spans)
+            return _least_sizes(_PREDICTION_SLACK * (sizes + self._whole / spans))
 
         if k_p.power < LEAST_POWER:
             return integrand(np.zeros(y.size), np.arange(y.size))
@@ -187,7 +215,7 @@ def _layers(table: Table, sd: float, gain: float) -> tuple[Array, Array]:
 
 def _least_sizes(sizes: Array) -> Array:
     """What errors are judged against. The doubt, in the last row, is only an estimate and needs no digits."""
-    return _SLACK * np.vstack([sizes[:-1], np.full(sizes[-1:].shape, np.inf)])
+    return np.vstack([sizes[:-1], np.full(sizes[-1:].shape, np.inf)])
 
 
 @kernel

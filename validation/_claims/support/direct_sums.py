@@ -65,14 +65,21 @@ def grid(channel: channels.Channel, k_p: Array, tau_p: float) -> Grid:
     return Grid(p[columns], y[rows], mass[rows, columns], slope[rows, columns])
 
 
-def _outputs(channel: channels.Channel, reach: float, width: float) -> tuple[Array, float]:
-    """Values of y and their spacing: every label or count, or else an even rule."""
+def _outputs(channel: channels.Channel, reach: float, width: float) -> tuple[Array, Array | float]:
+    """Values of y and their weights: every label or count; or a rule, and the ends at which y saturates."""
     draws = channel.sample(np.random.default_rng(0), np.linspace(-reach, reach, 4001))
     if (draws == np.round(draws)).all():
         return np.array([y for y in np.arange(-1, 2 * draws.max() + 20) if _is_possible(channel, y)]), 1.0
     # Laplace noise has the longest tails: at a variance of 0.6, e⁻²² of it lies beyond 12.
     y = _even(draws.min() - 12, draws.max() + 12, min(width, 0.4) / 3)
-    return y, y[1] - y[0]
+    if not (ends := np.array([end for end in (draws.min(), draws.max()) if _is_end(channel, end)])).size:
+        return y, y[1] - y[0]
+    nodes, weights = _rule(np.union1d([edge for edge in y[::2] if _is_possible(channel, edge)], ends))
+    return np.append(nodes, ends), np.append(weights, np.ones(ends.size))[:, None]
+
+
+def _is_end(channel: channels.Channel, y: float) -> bool:
+    return not (_is_possible(channel, y - 1e-9) and _is_possible(channel, y + 1e-9))
 
 
 def _is_possible(channel: channels.Channel, y: float) -> bool:
