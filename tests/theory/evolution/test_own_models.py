@@ -71,6 +71,11 @@ def test_the_table_keeps_its_digits_at_a_tiny_error(channel, information):
     assert found == pytest.approx([information] * 3, rel=1e-6)
 
 
+def test_the_table_declines_a_score_that_grows_faster_than_the_density_falls():
+    coin = channels.FromLogLikelihood(lambda y, z: -np.logaddexp(0, (1 - 2 * y) * z), values=[0, 1])
+    assert fast_moments(0, coin, channels.Poisson(), Predictions(4.0, 0.0, 1e-12), 1e-12, "sum-product") is None
+
+
 def test_the_table_declines_a_postulate_that_it_does_not_reach():
     """The postulate's posterior lies thousands of deviations out in its own likelihood."""
     sure = channels.Nonlinear("relu", 1e-6)

@@ -11,7 +11,7 @@ from gamp.internal import Array, Method, traits
 from theory._evolution.fast.cells import cell_moments
 from theory._evolution.fast.lattice import lattice_moments
 from theory._evolution.fast.magnitude import magnitude_moments
-from theory._evolution.fast.table import table_means, table_moments
+from theory._evolution.fast.table.rules import table_means, table_moments
 from theory._evolution.landmarks import likelihood_edges
 from theory._evolution.predictions import Predictions
 

@@ -1,0 +1,1 @@
+"""The output step for any likelihood, from one table of it in z that all p̂ share."""
