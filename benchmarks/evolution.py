@@ -9,7 +9,6 @@ from gamp import channels, priors
 
 MODELS = {
     "six-bit quantizer": (SPARSE, channels.Quantizer.uniform(6, 0.1), 1),
-    "ReLU": (SPARSE, channels.Nonlinear("relu", 0.01), 1),
     "logistic, max-sum": (SPARSE, channels.Logistic(), 1, 1, priors.Laplace(1), None, "max-sum"),
     "complex magnitude": (priors.Gaussian(0.5 + 0j), channels.Magnitude(0.01), 0.4),
 }

@@ -133,7 +133,8 @@ def general_moments(
     if gap <= TOLERANCE * moments.power or gap * k_p.var >= 100 * _CANCELLATION_ERROR:
         return moments
     typical = expect(lambda *at: functions(*at)[:1] ** 2, truth, k_p, assumed)[0] ** 0.5
-    rounding = _CANCELLATION_ERROR * typical
+    # Where ŝ is 0 throughout, the mean of τ^s is all error, and a kink lets that reach the full tolerance.
+    rounding = (TOLERANCE if moments.power < FLOOR * typical else _CANCELLATION_ERROR) * typical
     return moments if gap >= rounding else _after_cancelling(moments, rounding, k_p)
 
 

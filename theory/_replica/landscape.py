@@ -19,7 +19,7 @@ from gamp.internal import Array, Field, argument, require_models, traits
 from gamp.priors import Prior
 from theory._evolution.assumptions import require_componentwise
 from theory._evolution.complex_inputs import input_side
-from theory._evolution.fast.choice import fast_means
+from theory._evolution.fast.choice import fast_mean
 from theory._evolution.inputs import InputSide
 from theory._evolution.limit import SmallErrorLimit
 from theory._evolution.outputs import expect, output_moments
@@ -174,7 +174,7 @@ class Landscape:
             parts = self.inputs.dimensions
             return parts * gaussian_entropy((linear.var + linear.gain**2 * k_p.var) / parts)
         if mse >= floor:
-            each = fast_means(_surprise, self._parts[0], k_p) or expect(_surprise, self._parts[0], k_p)
+            each = fast_mean(_surprise, self._parts[0], k_p) or expect(_surprise, self._parts[0], k_p)
             return len(self._parts) * float(each[0])
         # dH/dE = β λ/2, since Φ is stationary in E at a given λ. That integral runs over log E.
         if self.is_singular:

@@ -36,6 +36,9 @@ def generalization_error(channel: Channel, mse: float, cross: float, power: floa
         raise ValueError(
             f"a generalization error needs a few labels, or y = f(z) + noise, but the channel is {channel!r:.80}"
         ) from None
+    if not mse and "noise" in vars(channel):
+        mean, var = vars(channel)["noise"].moments()
+        return float(mean**2 + var)
     if not mse and channel.sharp and not vars(channel).get("var"):
         return 0.0
     return float(expect(lambda p, y, true: ((y - traits.forecast(channel, p)) ** 2)[None], channel, k_p)[0])

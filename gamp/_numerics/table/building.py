@@ -33,6 +33,8 @@ class Needs(NamedTuple):
     leniency: float
     # The factor is weighted by N(x; 0, var), if that is finite.
     var: float = np.inf
+    # For each factor, or for all: one whose weighted integral has a smaller log than this counts only in proportion.
+    least_log_total: Array | float = -1e300
 
 
 def tabulate(factor: Factor, edges: Array, needs: Needs) -> Table:
@@ -67,7 +69,10 @@ def _depths(found: Pieces, count: int, needs: Needs) -> tuple[Array, Array]:
     """Each panel's least possible depth, and the log of its share of the mass."""
     log_total = np.full(count, -1e300)
     np.logaddexp.at(log_total, found.owner, found.log_mass)
-    log_total, nearest = log_total[found.owner], np.clip(0.0, found.lower, found.upper)
+    log_total, nearest = (
+        np.maximum(log_total, needs.least_log_total)[found.owner],
+        np.clip(0.0, found.lower, found.upper),
+    )
     height = found.ceiling - 0.5 * nearest / needs.var * nearest
     return log_total - np.log(needs.width) - height, found.log_mass - log_total
 

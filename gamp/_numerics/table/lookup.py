@@ -238,7 +238,7 @@ def _fill(terms: Array, facts: Array, k: int, middle: float, half: float) -> Non
 
 @summing_kernel
 def _sum(values: Array, k: int, tilt: float, bend: float) -> tuple[float, float, float, float]:
-    """Of exp(values − tilt u − bend u²) on [−1, 1]: the log of a height, the mass in its units, the mean, the variance."""
+    """Of exp(values − tilt u − bend u²) on [−1, 1]: the log of a height, the mass in its units, mean and variance."""
     # The integrand is so smooth across one sum that four nodes show its height.
     height, mass, first, second = -1e300, 0.0, 0.0, 0.0
     for j in (0, _ORDER // 3, _ORDER - 1 - _ORDER // 3, _ORDER - 1):

@@ -11,6 +11,7 @@ from theory import _progress
 from theory._evolution.fast.choice import fast_moments
 from theory._evolution.outputs import general_moments
 from theory._evolution.predictions import Predictions
+from theory.internal import generalization_error
 from validation._ledger.subject import by_quadrature
 
 SPARSE, EXPONENTIAL = priors.BernoulliGaussian(0.1), priors.SpikeSlab(0.1, priors.from_scipy(stats.expon()))
@@ -74,6 +75,17 @@ def test_the_table_keeps_its_digits_at_a_tiny_error(channel, information):
 def test_the_table_declines_a_score_that_grows_faster_than_the_density_falls():
     coin = channels.FromLogLikelihood(lambda y, z: -np.logaddexp(0, (1 - 2 * y) * z), values=[0, 1])
     assert fast_moments(0, coin, channels.Poisson(), Predictions(4.0, 0.0, 1e-12), 1e-12, "sum-product") is None
+
+
+def test_the_table_soon_declines_a_channel_that_tells_nothing():
+    even = channels.Nonlinear(np.abs, 0.01)
+    assert fast_moments(0, even, even, Predictions(0.0, 0.0, 0.5), 0.5, "sum-product") is None
+    assert theory.state_evolution(priors.Gaussian(), even, 0.5).status == "uninformative"
+
+
+@pytest.mark.parametrize(("channel", "error"), [(channels.FromNoise(EXPONENTIAL), 0.2), (channels.Clipped(0, 0), 0)])
+def test_an_exact_estimate_predicts_all_but_the_noise(channel, error):
+    assert generalization_error(channel, 0.0, 0.0, 0.3) == pytest.approx(error)
 
 
 def test_the_table_declines_a_postulate_that_it_does_not_reach():

@@ -11,7 +11,7 @@ from gamp.internal import Array, Method, traits
 from theory._evolution.fast.cells import cell_moments
 from theory._evolution.fast.lattice import lattice_moments
 from theory._evolution.fast.magnitude import magnitude_moments
-from theory._evolution.fast.table.rules import table_means, table_moments
+from theory._evolution.fast.table.rules import table_mean, table_moments
 from theory._evolution.landmarks import likelihood_edges
 from theory._evolution.predictions import Predictions
 
@@ -30,11 +30,11 @@ def fast_moments(
     return _vouched_for(partial(_by_a_rule, t, truth, postulate, k_p, tau_p, method))
 
 
-def fast_means(
-    functions: Callable[[Array, Array, Tilted], Array], truth: Channel, k_p: Predictions
+def fast_mean(
+    function: Callable[[Array, Array, Tilted], Array], truth: Channel, k_p: Predictions
 ) -> list[float] | None:
-    """The mean of each row of a function of p̂, y and the true posterior, which is as smooth as that posterior."""
-    return _vouched_for(lambda: None if _is_smooth(truth, truth, k_p) else table_means(functions, truth, k_p))
+    """The mean of the one row of a function of p̂, y and the true posterior, which is smooth and grows slowly."""
+    return _vouched_for(lambda: None if _is_smooth(truth, truth, k_p) else table_mean(function, truth, k_p))
 
 
 def _vouched_for(rule: Callable[[], Array | None]) -> list[float] | None:

@@ -30,8 +30,11 @@ FOR_TRUTH, FOR_POSTULATE = (36.0, 1.0), (180.0, 0.25)
 # Errors are judged against so many times the size of a function: in y, where a kink can make an estimate of the error
 # true; and in p̂, where the integrand is smooth and the estimates are thousands of times too high.
 _OUTPUT_SLACK, _PREDICTION_SLACK = 20.0, 500.0
-# Beyond so many pairs of y and p̂, the general rule takes over. A round bound on lost time: some seconds.
-_MAX_PAIRS = 6_000_000
+# A y that stands for less probability than this needs fewer digits, in proportion. A round number.
+_LEAST_SHARE = 1e-2
+# Beyond so many y in one table, or pairs of y and p̂ in all, the general rule takes over. Round bounds on memory, and on
+# lost time: some seconds.
+_MAX_OUTPUTS, _MAX_PAIRS = 5000, 3_000_000
 
 # Maps p̂, the index of each one's y, and the true posterior to a row for each function, and then to its own doubt.
 Rows = Callable[[Array, Array, Tilted], tuple[Array, Array | float]]
@@ -42,15 +45,20 @@ AtOutputs = Callable[[Array, Table], tuple[Rows, Marks]]
 class Integral:
     """One expectation, with a count of its work."""
 
-    def __init__(self, truth: Channel, k_p: Predictions, reach: tuple[float, float], tau_p: float) -> None:
+    def __init__(
+        self, truth: Channel, k_p: Predictions, reach: tuple[float, float], tau_p: float, *, is_bounded: bool
+    ) -> None:
+        """`is_bounded` says that the functions cannot make up for a y that is very improbable."""
+        self._least_share = _LEAST_SHARE if is_bounded else 1e-290
         self._truth, self._k_p, self._reach, self._pairs = truth, k_p, reach, 0
         self._z_var = k_p.var + k_p.power_of(1 + k_p.bias)
         self._table_var, self._finest = max(self._z_var, k_p.power + tau_p), min(k_p.var, tau_p) ** 0.5
         # A lower estimate of the size of each function, over all y.
         self._whole: Array | float = 0.0
 
-    def expect(self, at_outputs: AtOutputs) -> Array | None:
-        """The probability covered, and then the means; or None if they are in doubt."""
+    def expect(self, at_outputs: AtOutputs, least: Array) -> Array | None:
+        """The probability covered, and then the means; or None if they are in doubt. Below `least` they need no digits."""
+        self._whole = floor = np.concatenate([[0.0], least, [0.0]])[:, None]
         if not self._finest > 0:
             return None
         atoms, edges, atom_share, _ = self._truth.outputs(np.zeros(1), self._z_var)
@@ -70,24 +78,30 @@ class Integral:
                 y = np.append(atoms, (edges[1:] + edges[:-1]) / 2)
                 values = self._given_outputs(at_outputs, y, np.append(np.ones(atoms.size), np.diff(edges)))
                 total = values[:, : atoms.size] @ share(atoms)
-            sizes = np.abs(total)[:, None]
-            edges = with_tails(lambda *at: spread(*at)[:-1], edges[None], sizes[:-1, 0] if atoms.size else 0, at_once=3)
+            sizes = np.abs(total)[:, None] + floor
+            edges = with_tails(lambda *at: spread(*at)[:-1], edges[None], sizes[:-1, 0], at_once=3)
             total = total + integrate(spread, edges, lambda own: _least_sizes(_OUTPUT_SLACK * (own + sizes)))[:, 0]
         *means, doubt = total
         return np.array(means) if doubt <= 10 * TOLERANCE * np.abs(means[1:]).sum() else None
 
-    def table(self, channel: Channel, y: Array, reach: tuple[float, float]) -> Table:
+    def table(
+        self, channel: Channel, y: Array, reach: tuple[float, float], least_density: Array | float = 1e-300
+    ) -> Table:
         sd, factor = self._table_var**0.5, traits.likelihood_factor(channel, y)
         first = sd * (_FIRST_EDGES if channel is self._truth else _FINE_EDGES)
         shared = np.append(first, likelihood_edges(channel, self._truth, sd))
         edges = np.hstack([np.tile(shared, (y.size, 1)), factor.kinks_of(np.arange(y.size))])
         # A y that cannot occur gets no panel.
         edges = np.clip(edges, first[0], first[-1]) * is_possible(self._truth, 0 * y, y, self._z_var)[:, None]
-        return tabulate(factor, edges, Needs(_TABLE_TOLERANCE, sd, self._finest, *reach, sd * sd))
+        return tabulate(
+            factor, edges, Needs(_TABLE_TOLERANCE, sd, self._finest, *reach, sd * sd, np.log(least_density * sd))
+        )
 
     def _given_outputs(self, at_outputs: AtOutputs, y: Array, spans: Array) -> Array:
         """For each y the integrals over p̂ of 1, the functions and their doubt. `spans` are its weights, roughly."""
-        k_p, table = self._k_p, self.table(self._truth, y, self._reach)
+        if y.size > _MAX_OUTPUTS:
+            raise NumericalError("the table would be too large")
+        k_p, table = self._k_p, self.table(self._truth, y, self._reach, self._least_share / spans)
         rows, marks = at_outputs(y, table)
 
         def integrand(p: Array, row: Array) -> Array:

@@ -29,7 +29,9 @@ def table_moments(
         return None
     is_alike = is_tabulated and postulate == truth
     is_same = is_alike and abs(tau_p - k_p.var) <= _SAME * tau_p and k_p.power_of(k_p.bias) <= _SAME**2 * tau_p
-    integral = Integral(truth, k_p, FOR_POSTULATE if is_alike and not is_same else FOR_TRUTH, tau_p)
+    integral = Integral(
+        truth, k_p, FOR_POSTULATE if is_alike and not is_same else FOR_TRUTH, tau_p, is_bounded=is_alike
+    )
     is_small = min(k_p.var, tau_p) < _SMALL_ERROR * k_p.power
 
     def at_outputs(y: Array, table: Table) -> tuple[Rows, Marks]:
@@ -50,16 +52,15 @@ def table_moments(
         marks = np.empty(0) if is_same or traits.linear_postulate(postulate) else postulate.landmarks(tau_p)
         return rows, Marks(np.tile(marks, y.size), np.arange(y.size).repeat(marks.size))
 
-    totals = integral.expect(at_outputs)
-    # A mean of τ^s has few digits if it nearly cancels, or if the likelihood hardly narrows z.
-    if totals is None or not totals[1] > 0.01 * totals[2]:
-        return None
-    return totals if totals[1] * (_SMALL_ERROR * k_p.power if is_small else tau_p) > 1e-6 else None
+    # A mean of τ^s has few digits if the likelihood hardly narrows z, or if it nearly cancels.
+    least = 1e-6 / (_SMALL_ERROR * k_p.power if is_small else tau_p)
+    totals = integral.expect(at_outputs, np.full(3, least))
+    return totals if totals is not None and totals[1] > max(least, 0.01 * totals[2]) and totals[2] > least else None
 
 
-def table_means(functions: Callable[[Array, Array, Tilted], Array], truth: Channel, k_p: Predictions) -> Array | None:
-    """The probability covered, and then the mean of each row of a function of p̂, y and the true posterior."""
+def table_mean(function: Callable[[Array, Array, Tilted], Array], truth: Channel, k_p: Predictions) -> Array | None:
+    """The probability covered, and then the mean of one row of values that grow slowly in y."""
     if not traits.is_tabulated(truth):
         return None
-    integral = Integral(truth, k_p, FOR_TRUTH, k_p.var)
-    return integral.expect(lambda y, _: (lambda p, row, true: (functions(p, y[row], true), 0.0), Marks()))
+    integral = Integral(truth, k_p, FOR_TRUTH, k_p.var, is_bounded=True)
+    return integral.expect(lambda y, _: (lambda p, row, true: (function(p, y[row], true), 0.0), Marks()), np.zeros(1))
