@@ -59,15 +59,21 @@ def with_tails(integrand: Integrand, edges: Array, rest: Array | float = 0.0, *,
     An integrand whose calls are costly is tried at several ends `at_once`.
     """
     edges, rows = np.sort(edges, axis=1), np.arange(len(edges))
-    middles = (edges[:, 1:] + edges[:, :-1]) / 2
-    values = np.abs(integrand(middles.ravel(), np.repeat(rows, middles.shape[1])))
-    size, centre = rest + values @ np.diff(edges).ravel(), np.median(edges, axis=1)
-    for end in (edges[:, 0], edges[:, -1]):
+    centre, middles = np.median(edges, axis=1), (edges[:, 1:] + edges[:, :-1]).T / 2
+
+    def ahead(end: Array) -> Array:
+        return np.vstack([end, centre + np.outer(6.0 ** np.arange(1, at_once), end - centre)])
+
+    def sizes_at(places: Array) -> Array:
+        return np.asarray(np.abs(integrand(places.ravel(), np.tile(rows, len(places)))).reshape(-1, *places.shape))
+
+    first = sizes_at(np.vstack([ahead(edges[:, 0]), ahead(edges[:, -1]), middles]))
+    size = rest + (first[:, 2 * at_once :] * np.diff(edges).T).sum(axis=(1, 2))
+    for end, values in (edges[:, 0], first[:, :at_once]), (edges[:, -1], first[:, at_once:]):
         tails = []
         for k in range(_MAX_TAIL_PANELS):
-            if k % at_once == 0:
-                ahead = np.append(end, centre + np.outer(6.0 ** np.arange(1, at_once), end - centre))
-                values = np.abs(integrand(ahead, np.tile(rows, at_once))).reshape(-1, at_once, rows.size)
+            if k and k % at_once == 0:
+                values = sizes_at(ahead(end))
             tails.append(values[:, k % at_once] @ np.abs(end - centre))
             if not np.isfinite(tails[-1]).all():
                 raise NumericalError(f"an expectation of state evolution is not finite in a tail, at {end[0]:g}")
