@@ -15,35 +15,35 @@ _BY_FORCE, _SCORE, _VARIANCE = "estimate against brute force", "score is a deriv
 # For a prior and for a channel. The numbers are those of the paper's equations.
 _OF_ESTIMATORS = {
     ("sum-product", True): [
-        (f"{_BY_FORCE}, (31), (33)", "g_in is the posterior mean", "sum-product.input"),
+        (f"{_BY_FORCE}, (31), (33)", "x̂ is the posterior mean", "sum-product.input"),
         (f"{_SCORE}, (123a)", "(x̂ − r)/τ is the slope of the log-evidence", "lemma-2"),
-        (f"{_VARIANCE}, (32)", "τ times the slope of g_in is the posterior variance", "sum-product.input-slope"),
+        (f"{_VARIANCE}, (32)", "τ times the slope of x̂ is the posterior variance", "sum-product.input-slope"),
     ],
     ("sum-product", False): [
         (f"{_BY_FORCE}, (35)", "ẑ is the posterior mean", "sum-product.output"),
         (f"{_SCORE}, (38)", "g_out is the slope of the log-evidence", "sum-product.score"),
-        (f"{_VARIANCE}, (36), (37), (39)", "τ^s is minus the slope of g_out", "sum-product.score"),
+        (f"{_VARIANCE}, (36), (37), (39)", "tau_s is minus the slope of g_out", "sum-product.score"),
     ],
     ("max-sum", True): [
-        (f"{_BY_FORCE}, (18)", "g_in is the global maximiser", "max-sum.input"),
+        (f"{_BY_FORCE}, (18)", "x̂ is the global maximiser", "max-sum.input"),
         (f"{_SCORE}, (103a)", "the Legendre transform has the slope (x̂ − r)/τ", "lemma-1.non-concave"),
-        (f"{_VARIANCE}, (20)", "the Legendre transform's second derivative gives τ^x", "lemma-1.non-concave"),
+        (f"{_VARIANCE}, (20)", "the Legendre transform's second derivative gives tau_x", "lemma-1.non-concave"),
     ],
     ("max-sum", False): [
         (f"{_BY_FORCE}, (25)", "ẑ is the global maximiser", "max-sum.output"),
         (f"{_SCORE}, (113)", "the Legendre transform has the slope g_out", "max-sum.output"),
-        (f"{_VARIANCE}, (24), (27)", "the Legendre transform's second derivative is −τ^s", "max-sum.output"),
+        (f"{_VARIANCE}, (24), (27)", "the Legendre transform's second derivative is −tau_s", "max-sum.output"),
     ],
 }
 
-BARE_SLOPE = Name("slope of g_out, (6b)", "τ^s is minus the slope of g_out", "sum-product.score")
+BARE_SLOPE = Name("slope of g_out, (6b)", "tau_s is minus the slope of g_out", "sum-product.score")
 MOMENTS = Name("moments against density, (34)", "GAMP starts at the mean and variance", "sum-product.start")
 PRIOR_SAMPLER = Name("sampler against density", "the draws follow the density", "definition.prior-samplers")
 CHANNEL_SAMPLER = Name("sampler against likelihood", "the draws follow the likelihood", "definition.channel-samplers")
 NORMALISATION = Name("normalisation", "the likelihood has a total probability of 1", "definition.channel-samplers")
 PRIOR_JUMPS = Name("jumps are listed", "the density has no unlisted jump", "definition.own-models")
 CHANNEL_JUMPS = PRIOR_JUMPS._replace(statement="the likelihood has no unlisted jump")
-MATCHED = Name("matched state evolution, (77) to (80)", "α = 1, ξ^r = τ^r, and τ^x is the MSE", "matched.alpha")
+MATCHED = Name("matched state evolution, (77) to (80)", "α = 1, xi_r = tau_r, and tau_x is the MSE", "matched.alpha")
 
 
 def of_estimators(method: Method, *, is_prior: bool) -> list[Name]:
