@@ -18,8 +18,6 @@ from gamp._numerics import panels
 from gamp._numerics.compile import inlined, kernel, summing_kernel
 from gamp._numerics.factor import Factor
 from gamp._numerics.norms import mean_square
-from gamp._numerics.table.building import Needs, tabulate
-from gamp._numerics.table.lookup import Table
 from gamp._numerics.tilted import LOG_2PI, SPREAD, log_normal
 from gamp._operators.operator import ScalarVariances
 from gamp._regression.spread import Spread
@@ -27,6 +25,8 @@ from gamp._solve import policy
 from gamp._solve.entry import carry_out
 from gamp._solve.options import Options
 from gamp._starts.spectral import MOST_STEPS as MOST_SPECTRAL_STEPS
+from gamp._tables.building import Needs, tabulate
+from gamp._tables.lookup import Table
 from gamp._types import EPS, FIELDS, METHODS, AlgorithmName, Array, Field, Method, PerComponent, Variances
 from gamp.channels import _REGISTRY as CHANNEL_REGISTRY
 from gamp.channels._nonlinear import _FUNCTIONS as NONLINEARITIES

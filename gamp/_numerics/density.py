@@ -8,8 +8,8 @@ import numpy as np
 from gamp._models.model import UndefinedError
 from gamp._numerics.factor import Factor
 from gamp._numerics.survey import Survey, moments, survey
-from gamp._numerics.table.building import Needs, tabulate
-from gamp._numerics.table.lookup import Table
+from gamp._tables.building import Needs, tabulate
+from gamp._tables.lookup import Table
 from gamp._types import Array
 
 # The density is weighted by a Gaussian of the first variance, so that every integral exists. A moment that lies beyond

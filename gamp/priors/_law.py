@@ -12,8 +12,8 @@ from gamp._numerics.factor import Factor
 from gamp._numerics.general import integrate_factor, refine_weak_factor
 from gamp._numerics.mixture import integrate_mixture
 from gamp._numerics.survey import NoMassError
-from gamp._numerics.table.lookup import Table
 from gamp._numerics.tilted import NumericalError, Tilted, mix
+from gamp._tables.lookup import Table
 from gamp._types import Array
 
 # A lookup with more doubt than this is left to quadrature: a thousandth of the 1e-6 that numerical models promise.

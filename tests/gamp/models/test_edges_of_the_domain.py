@@ -231,7 +231,7 @@ def test_models_of_ones_own_class_are_equal_only_to_themselves():
 @pytest.mark.parametrize("name", [name for name, channel in CHANNELS.items() if hasattr(channel, "var")])
 def test_a_channel_with_almost_no_noise_reports_its_signal(name):
     channel, z = CHANNELS[name].with_noise(1e-20), np.array([-1.5, 0.3, 2.0])
-    if isinstance(channel, channels.Probit | channels.Quantizer | channels.OutlierNoise):
+    if isinstance(channel, channels.Probit | channels.Quantizer | channels.Clipped | channels.OutlierNoise):
         np.testing.assert_array_equal(channel.signal(z), z)
     else:
         np.testing.assert_allclose(channel.sample(RNG, z), channel.signal(z), atol=1e-8)

@@ -73,6 +73,9 @@ def test_a_binary_x_behind_a_door_is_recovered():
 
 
 def test_a_layer_that_was_missed_is_no_proof_that_y_tells_nothing(monkeypatch):
+    expected = moments(stripes([0.77], 0.1), 1e-12)
+    monkeypatch.setattr("theory._evolution.outputs.fast_moments", lambda *_: None)
+    np.testing.assert_allclose(moments(stripes([0.77], 0.1), 1e-12), expected, 1e-6)
     monkeypatch.setattr("theory._evolution.outputs.landmarks", lambda channel, tau, *_: channel.landmarks(tau))
     with pytest.raises(ResolutionError, match="too narrow or too rare"):
         moments(stripes([0.77], 0.1), 1e-12)

@@ -95,7 +95,7 @@ def test_a_new_built_in_joins_by_itself_and_needs_a_formula(monkeypatch):
     monkeypatch.setitem(priors._REGISTRY.models, "shifted", Shifted)
     record = judged("sum-product.start")
     assert record["verdict"] == "holds"
-    assert "scale-mixture, scaled, shifted;" in record["tried"]
+    assert "scale-mixture, scaled, shifted," in record["tried"]
     record = judged("definition.priors")
     assert record["verdict"] == "fails"
     assert "'shifted' has no defining formula" in record["measured"]

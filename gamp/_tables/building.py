@@ -6,8 +6,8 @@ import numpy as np
 
 from gamp._numerics import panels
 from gamp._numerics.factor import Factor
-from gamp._numerics.table.lookup import Table
-from gamp._numerics.table.pieces import MAX_ERROR, Pieces, describe
+from gamp._tables.lookup import Table
+from gamp._tables.pieces import MAX_ERROR, Pieces, describe
 from gamp._types import EPS, Array
 
 # A panel with this share of the mass counts in full, however narrow. A round number.

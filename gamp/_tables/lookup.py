@@ -9,8 +9,8 @@ from gamp._numerics import panels
 from gamp._numerics.compile import inlined, kernel, summing_kernel
 from gamp._numerics.general import from_moments
 from gamp._numerics.lattice import vector_exp
-from gamp._numerics.table.pieces import MAX_ERROR, Pieces
 from gamp._numerics.tilted import Tilted
+from gamp._tables.pieces import MAX_ERROR, Pieces
 from gamp._types import EPS, Array
 
 # A multiple of the width of the processor's vectors. The rule is exact to degree 47.
