@@ -30,7 +30,7 @@ class OwnCode:
     """`identity` has a digest for each module and each value. Workers must have the `libraries`, with these digests."""
 
     modules: Modules
-    named: set[str]
+    references: list[str]
     identity: dict[str, str]
     libraries: dict[str, str]
 
@@ -39,25 +39,21 @@ class OwnCode:
         """From names of the form module:attribute. A module that the user has not imported is read afresh."""
         modules = Modules()
         if not (references := sorted(references)):
-            return cls(modules, set(), {}, {})
-        named, values = {reference.partition(":")[0] for reference in references}, Values(modules)
+            return cls(modules, [], {}, {})
+        named = _modules_of(references)
         importlib.invalidate_caches()
         with modules.exploring(beside):
             for reference in references:
                 load_attribute(reference)
             for name in list(modules.sources):
                 modules.follow_imports(name)
-            for name, _, attribute in (reference.partition(":") for reference in references):
-                modules.follow(name)
-                if name.partition(".")[0] not in OWN_PACKAGES:
-                    values.add(vars(sys.modules[name]), attribute)
+            values = _value_digests(references, modules)
             tops = {name.partition(".")[0] for name in named if not has_no_file(name)} | modules.libraries
             unsent = sorted(tops - {*OWN_PACKAGES, *modules.sources})
             libraries = {name: digest for name in unsent if (digest := library_digest(name))}
         texts = {name: text_digest(source.text) for name, source in modules.sources.items() if source.path}
         identity = {f"module {name}": digest for name, digest in (texts | libraries).items()}
-        identity |= {f"value {name}": digest for name, digest in values.digests.items()}
-        code = cls(modules, named, dict(sorted(identity.items())), libraries)
+        code = cls(modules, references, dict(sorted((identity | values).items())), libraries)
         with _REGISTER:
             _RECENT.pop(code_digest(code.identity), None)
             _RECENT[code_digest(code.identity)] = code
@@ -69,14 +65,23 @@ class OwnCode:
     def again(cls, references: Iterable[str], identity: dict[str, str]) -> "OwnCode":
         """The code with this identity, from a sweep of this process or from Python's path. Else raises ValueError."""
         code = (_RECENT.get(code_digest(identity)) if identity else None) or cls.load(references, None)
-        if changed := changes(identity, code.identity):
+        if changed := code.changes(identity):
             raise ValueError(f"the {changed[0]} is not that of the sweep")
         return code
+
+    def changes(self, old: dict[str, str]) -> list[str]:
+        """What only one identity has belongs to a part that was added, or follows from a change that is listed."""
+        changed = [name for name, digest in self.identity.items() if old.get(name, digest) != digest]
+        if not changed or not all(name.startswith("value ") for name in changed):
+            return changed
+        with self.modules.active():
+            former = _value_digests(self.references, self.modules, with_tables=True)
+        return [name for name in changed if former.get(name) != old[name]]
 
     def pack(self, value: Any) -> bytes:
         """With the code that it needs: a worker elsewhere could not import that."""
         with self.modules.active(), _REGISTER:
-            named = {name for name in self.named if name in self.modules.sources or has_no_file(name)}
+            named = {name for name in _modules_of(self.references) if name in self.modules.sources or has_no_file(name)}
             try:
                 return _by_value(value, named | self.modules.sources.keys())
             except (pickle.PicklingError, TypeError):
@@ -88,9 +93,17 @@ class OwnCode:
                 raise ValueError(f"the code of {', '.join(sorted(named))} cannot be sent to workers: {error}") from None
 
 
-def changes(old: dict[str, str], new: dict[str, str]) -> list[str]:
-    """What only one of them has belongs to a part that was added, or follows from a change that is listed."""
-    return [name for name, digest in new.items() if old.get(name, digest) != digest]
+def _modules_of(references: list[str]) -> set[str]:
+    return {reference.partition(":")[0] for reference in references}
+
+
+def _value_digests(references: list[str], modules: Modules, *, with_tables: bool = False) -> dict[str, str]:
+    values = Values(modules, with_tables=with_tables)
+    for name, _, attribute in (reference.partition(":") for reference in references):
+        modules.follow(name)
+        if name.partition(".")[0] not in OWN_PACKAGES:
+            values.add(vars(sys.modules[name]), attribute)
+    return {f"value {name}": digest for name, digest in values.digests.items()}
 
 
 def _by_value(value: Any, names: set[str]) -> bytes:

@@ -10,7 +10,9 @@ import hashlib
 import logging
 import sys
 from collections.abc import Iterator, Mapping
-from functools import cache
+from contextlib import suppress
+from functools import cache, cached_property
+from operator import attrgetter
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
@@ -18,6 +20,7 @@ import numpy as np
 from scipy import sparse
 
 from gamp.internal import as_written
+from gamp.priors import Prior
 from validation._code.modules import Modules
 from validation._provenance import OWN_PACKAGES
 
@@ -27,11 +30,15 @@ _PLAIN = (type(None), bool, int, float, complex, str, bytes, range)
 
 
 class Values:
-    """`digests` has one for each global variable that the parts reach, under module.name."""
+    """`digests` has one for each global variable that the parts reach, under module.name.
 
-    def __init__(self, modules: Modules) -> None:
+    Earlier releases also digested the table that a prior keeps of its density, once it had been used. `with_tables`
+    gives those digests, which their folders hold.
+    """
+
+    def __init__(self, modules: Modules, *, with_tables: bool = False) -> None:
         self.digests: dict[str, str] = {}
-        self._modules = modules
+        self._modules, self._with_tables = modules, with_tables
         self._open: set[int] = set()
         self._codes_in = cache(self._compiled)
 
@@ -78,12 +85,23 @@ class Values:
             fields = [(field, getattr(value, field.name, None)) for field in dataclasses.fields(value)]
             return {f.name: held for f, held in fields if self._digest(held) != self._digest(f.default)}
         if self._is_own(home):
-            return object.__getstate__(value)
+            return self._attributes(value)
         if home.startswith("scipy.sparse") and hasattr(value, "tocoo"):
             return value.shape, sparse.find(value)
         if home.startswith("pandas") and hasattr(value, "to_numpy"):
             return value.to_numpy()
         return {name: getattr(value, name) for name in _CONTENTS if hasattr(value, name)}
+
+    def _attributes(self, value: Any) -> Any:
+        """Without what this package has cached there, since using a model is no edit."""
+        state: Any = object.__getstate__(value)
+        plain, *slots = state if isinstance(state, tuple) else [state]
+        kept = {name: held for name, held in (plain or {}).items() if not _is_our_cache(type(value), name)}
+        if self._with_tables and isinstance(value, Prior):
+            # A prior that has no such table never had one.
+            with suppress(Exception):
+                kept["_density"] = attrgetter("_law.density")(value)
+        return (kept or None, *slots) if slots else kept or None
 
     def _function(self, function: FunctionType) -> Any:
         home, code = function.__globals__.get("__name__", ""), function.__code__
@@ -134,6 +152,11 @@ class Values:
 def has_no_file(name: str) -> bool:
     """A script's text is mostly not its models', and a notebook has none."""
     return name == "__main__" or (name in sys.modules and getattr(sys.modules[name], "__spec__", None) is None)
+
+
+def _is_our_cache(kind: type, name: str) -> bool:
+    member = getattr(kind, name, None)
+    return isinstance(member, cached_property) and member.func.__module__.partition(".")[0] in OWN_PACKAGES
 
 
 def _is_written(name: str, member: Any) -> bool:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from distributed import Client
 
-from validation._code.own import OwnCode, changes
+from validation._code.own import OwnCode
 from validation._provenance import package, package_files
 from validation._sweeps import store
 from validation._sweeps.values import Table
@@ -25,7 +25,7 @@ def history(old: Table | None, own: OwnCode, folder: Path, accept_edit: str | No
         return [entry]
     entries: list[Table] = old["code"]
     before, now = entries[-1]["package"], entry["package"]
-    changed = changes(entries[-1]["own"], own.identity)
+    changed = own.changes(entries[-1]["own"])
     if _release(now) < _release(before):
         changed.append(f"package, from version {before['version']} back to {now['version']}")
     if changed and accept_edit is None:

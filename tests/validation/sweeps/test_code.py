@@ -8,6 +8,7 @@ import types
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
@@ -15,6 +16,7 @@ import pytest
 from gamp import priors
 from validation import dry_run, figures, load_trials, summarize, sweep
 from validation._cli import main
+from validation._code.own import OwnCode
 from validation._sweeps import identity, remote
 
 pytestmark = pytest.mark.xdist_group("sweeps")
@@ -45,6 +47,20 @@ FILES = {
     "unused.py": "",
 }
 PLAIN = {"seed": 1, "trials": 2, "iterations": 1, "n": 40, "beta": 1, "channel": "awgn var=1", "prior": "gaussian"}
+PLAIN_MODELS = """
+from gamp import channels, priors
+class Bell(priors.Prior):
+    def __init__(self, rate):
+        self.rate = rate
+    def log_density(self, x):
+        return -self.rate * x**2
+class Noisy(channels.Channel):
+    def log_likelihood(self, y, z):
+        return -((y - z) ** 2) / 2 - 0.9189385332046727
+    def sample(self, rng, z):
+        return rng.normal(z)
+prior, channel = Bell(1), Noisy()
+"""
 
 
 def study(folder, trials, changed=None):
@@ -142,6 +158,32 @@ def test_a_model_of_a_notebook_is_known_by_its_values(client, tmp_path, monkeypa
         with monkeypatch.context() as patch, pytest.raises(ValueError, match=f"the value cells.{name}"):
             patch.setattr(cells, name, value)
             sweep(spec, tmp_path, client=client)
+
+
+@pytest.fixture
+def plain_models(monkeypatch):
+    monkeypatch.setitem(sys.modules, "cells", cells := types.ModuleType("cells"))
+    exec(PLAIN_MODELS, vars(cells))
+    return cells
+
+
+def test_using_a_model_of_a_plain_class_is_no_edit(plain_models):
+    references = ["cells:prior", "cells:channel"]
+    before = OwnCode.load(references, None).identity
+    plain_models.prior.moments()
+    plain_models.channel.outputs(np.zeros(1), 1.0)
+    assert len(vars(plain_models.prior)) == 2
+    assert vars(plain_models.channel)
+    assert OwnCode.load(references, None).identity == before
+
+
+def test_a_prior_that_an_earlier_release_digested_with_its_table_is_still_known(plain_models):
+    prior = plain_models.prior
+    prior._density = prior._law.density
+    stored = OwnCode.load(["cells:prior"], None).identity
+    for rate, changed in ((1, []), (2, ["value cells.prior"])):
+        plain_models.prior = type(prior)(rate)
+        assert OwnCode.load(["cells:prior"], None).changes(stored) == changed
 
 
 def test_an_imported_module_that_was_edited_since_cannot_pass_for_its_file(client, tmp_path, monkeypatch, notices):

@@ -105,7 +105,7 @@ def _timed(run: Callable[[], _Result], point: Point) -> tuple[_Result, float]:
             wall, cpu = time.perf_counter() - began, time.thread_time() - cpu
         if not compiled.buffer and len(sys.modules) == modules:
             break
-    return result, wall if point.code.named and wall > _WAITING * cpu else min(cpu, wall)
+    return result, wall if point.code.references and wall > _WAITING * cpu else min(cpu, wall)
 
 
 def _sizes(point: Point, columns: Columns) -> tuple[float, float]:
