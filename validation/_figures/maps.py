@@ -88,7 +88,7 @@ def error_map(
         has_contours |= _contours(panel, maps.table(rows, shown.predicted), maps.axes, is_log, " dB" * shown.is_in_db)
     tips = bool((values <= least).any()), bool((values == np.inf).any())
     maps.colour_bar(mesh, shown.label, extend=_TIPS[tips])
-    source = f"{shown.average} of {trials_text(summary)}" if has_trials else "state evolution"
+    source = f"{shown.average} of {trials_text(summary, shown)}" if has_trials else "state evolution"
     key = [f"Colour: {source}", *["Contours: state evolution on the same grid"] * has_contours]
     notes = [f"A tip of the colour bar stands for {'0 or ' * is_log}an infinite value" * any(tips), *maps.notes]
     maps.sheet.key(". ".join(key), ". ".join(filter(None, notes)))

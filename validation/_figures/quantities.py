@@ -9,7 +9,7 @@ from gamp.internal import argument
 from validation._figures.axes import all_axes, equation, varied_axes
 from validation._figures.sheet import literal
 from validation._figures.style import ERROR_LABEL
-from validation._sweeps.columns import ENDINGS, MEAN, MEDIAN
+from validation._sweeps.columns import ENDINGS, MEAN, MEDIAN, MISSING
 from validation._sweeps.grid import SETTINGS
 from validation._sweeps.summary import SPEC
 from validation._sweeps.values import Table
@@ -68,8 +68,10 @@ def successes_of(summary: pd.DataFrame) -> list[str]:
     return [column for column in columns if column in metrics_of(summary)]
 
 
-def trials_text(summary: pd.DataFrame) -> str:
-    counts = summary["trials"][summary["trials"] > 0]
+def trials_text(summary: pd.DataFrame, shown: Quantity | None = None) -> str:
+    """Those that have a value of what is `shown`."""
+    counts = summary["trials"] - (summary.get(shown.measured + MISSING, 0) if shown else 0)
+    counts = counts[counts > 0] if counts.any() else counts
     return f"{counts.min():,}{f' to {counts.max():,}' * int(counts.nunique() > 1)} trial{'s' * int(counts.max() > 1)}"
 
 
@@ -84,6 +86,11 @@ def circumstances(summary: pd.DataFrame) -> list[str]:
     if fixed and "t" not in summary:
         parts.append(f"{fixed['iterations']:,} iteration{'s' * (fixed['iterations'] != 1)}")
     sentences = [f"Setting: {'; '.join(parts)}"] * bool(parts)
+    if "failed" in summary:
+        shares = summary[summary["failed"] > 0].groupby("estimator")["failed"].max()
+        sentences += [
+            f"Up to {share:.3g}% of a point's runs of {name} failed" for name, share in (100 * shares).items()
+        ]
     if NO_PREDICTION in summary:
         reasons = summary[summary[NO_PREDICTION].fillna("") != ""].groupby("estimator")[NO_PREDICTION].first()
         sentences += [f"Where {name} has no prediction: {reason}" for name, reason in reasons.items()]

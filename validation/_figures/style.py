@@ -143,4 +143,6 @@ def simulated_points(
     low, high = (np.where(np.isfinite(end), end, y) for end in (low, high))
     colour, marker = COLOURS[series % len(COLOURS)], MARKERS[series % len(MARKERS)]
     bars = y - low, high - y
-    axes.errorbar(x, y, bars, fmt=marker, color=colour, mfc="white", label=label, **bar_style())
+    # Colours and markers come round together, so those of the second round are filled.
+    face = colour if series // len(COLOURS) % 2 else "white"
+    axes.errorbar(x, y, bars, fmt=marker, color=colour, mfc=face, label=label, **bar_style())

@@ -1,5 +1,6 @@
 """A sweep's summary, drawn along one axis of its grid."""
 
+import textwrap
 from functools import partial
 from typing import Any
 
@@ -12,6 +13,10 @@ from validation._figures.refinement import Curve, Deadline, refine
 from validation._figures.sheet import Sheet, Where, given_axes, literal
 from validation._figures.style import COLOURS, Plot, next_series, simulated_points, sized, styled, theory_line
 from validation._sweeps.anywhere import Anywhere
+
+# Theory that falls further than this, as it does for a discrete x, would flatten all else. It is the depth at which
+# the summary takes an error for 0.
+_DECADES = 16
 
 
 @styled
@@ -40,6 +45,7 @@ def error_against(
         along.set_on(panel, "x")
         panel.set_yscale("log" if (is_log := shown.spans_decades(summary)) else "linear")
     lines, note = _theory(summary, [curve for *_, curve in drawn], along, shown, is_log, deadline)
+    lines, cut = _cut_off(lines, summary, shown, is_log)
     for (panel, series, label, curve), line in zip(drawn, lines, strict=True):
         places, values = np.array(sorted(line.items())).T
         is_seen = not np.isnan(values).all()
@@ -51,7 +57,8 @@ def error_against(
             _points(panel, curve[axis].to_numpy(), [end.to_numpy(float) for end in ends], series, label)
     _run_along_the_frame(sheet, drawn, lines, along)
     sheet.legend_below(5 if others else 3)
-    sheet.key(*_key(summary, shown, is_log), literal(note))
+    # A figure of its own has one line for it.
+    sheet.key(*_key(summary, shown, is_log), cut, literal(textwrap.shorten(note, 120) if sheet.is_own else note))
     sheet.ylabel(shown.label)
     is_open = np.isfinite(summary[shown.measured]) & ~np.isfinite(summary[[shown.low, shown.high]]).all(axis=1)
     open_ends = "A point lacks its bar where the interval has no end" * bool(is_open.any())
@@ -81,11 +88,27 @@ def _points(panel: Any, x: Any, columns: list[Any], series: int, label: str) -> 
             panel.update_datalim(np.column_stack([places, places]), updatey=False)
 
 
+def _cut_off(
+    lines: list[dict[float, float]], summary: pd.DataFrame, shown: Quantity, is_log: bool
+) -> tuple[list[dict[float, float]], str]:
+    """With −∞ for what lies far below all else, and for 0 on a logarithmic scale; and a note on the former."""
+    if not (is_log or shown.is_in_db):
+        return lines, ""
+    zero = 0 if is_log else -np.inf
+    measured = summary[shown.measured].to_numpy(float)
+    values = np.array([*measured, *(value for line in lines for value in line.values())])
+    top = values[np.isfinite(values)].max(initial=zero)
+    floor = measured[measured > zero].min(initial=top / 10**_DECADES if is_log else min(top, 0) - 10 * _DECADES)
+    is_cut = ((values > zero) & (values < floor)).any()
+    note = f"Theory below {floor:.3g}{' dB' * shown.is_in_db} runs along the frame".replace(" -", " −")
+    return [{x: -np.inf if y < floor else y for x, y in line.items()} for line in lines], note * bool(is_cut)
+
+
 def _run_along_the_frame(sheet: Sheet, drawn: list[Any], lines: list[dict[float, float]], along: Axis) -> None:
-    """Where theory is infinite, or 0 on a logarithmic scale."""
+    """Where theory is infinite, or has been cut off."""
     for (panel, series, *_), line in zip(drawn, lines, strict=True):
         (bottom, top), (places, values) = panel.get_ylim(), np.array(sorted(line.items())).T
-        if (is_beyond := np.isinf(values) | ((values <= 0) & (panel.get_yscale() == "log"))).any():
+        if (is_beyond := np.isinf(values)).any():
             is_near = np.convolve(is_beyond, [1, 1, 1])[1:-1] > 0
             heights = np.where(is_near, values.clip(*sorted((bottom, top))), np.nan)
             theory_line(panel, along.value(places), heights, series, linestyle=sheet.dashes(series))
@@ -95,7 +118,7 @@ def _run_along_the_frame(sheet: Sheet, drawn: list[Any], lines: list[dict[float,
 def _key(summary: pd.DataFrame, shown: Quantity, is_log: bool) -> list[str]:
     marks = ["Lines: state evolution"] * bool(summary[shown.predicted].notna().any())
     if summary["trials"].any():
-        marks.append(f"Points: {shown.average} of {trials_text(summary)}, with 95% interval")
+        marks.append(f"Points: {shown.average} of {trials_text(summary, shown)}, with 95% interval")
     is_beyond = np.isinf(summary[shown.measured]) | ((summary[shown.measured] == 0) & is_log)
     return [". ".join(marks), f"Triangles on the frame: {'0 or ' * is_log}infinite" * bool(is_beyond.any())]
 
@@ -125,5 +148,5 @@ def _theory(
         functions = [partial(predicted, theory, rows) for rows in curves]
         is_fine = refine(list(map(Curve, lines, functions)), height, deadline)
     except ValueError as error:
-        return lines, f"Theory is joined straight between the grid's points: {error!s:.70}"
+        return lines, f"Theory is joined straight between the grid's points: {error}"
     return lines, "" if is_fine else "Time ran out, so parts of the theory are coarse; raise `seconds`"

@@ -108,4 +108,6 @@ def _require_worker(point: Point, limit: float, threads: int, whose: str) -> Non
 def _require_room(point: Point, usable: float, whose: str) -> None:
     smaller = point.experiment.problem.ensemble.smaller
     advice = "its table needs fewer iterations" if point.memory == point.experiment.table_memory else smaller
+    if usable <= 0:
+        advice = "no trial is small enough for that"
     require_memory(f"a trial at {point}", point.memory, usable, whose + (advice and f"; {advice}"))

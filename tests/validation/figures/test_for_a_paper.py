@@ -19,7 +19,8 @@ from validation._cli import main
 from validation._figures.axes import Axis
 from validation._figures.choice import Choice, draw_choice
 from validation._figures.folder import draw_folder
-from validation._figures.style import Page, Plot
+from validation._figures.quantities import quantity
+from validation._figures.style import Page, Plot, simulated_points
 
 STORED = Path(__file__).parents[1] / "stored"
 COLUMN = Page(8.5 / 2.54)
@@ -189,3 +190,44 @@ def test_no_figure_of_a_folder_takes_anothers_file(monkeypatch):
     monkeypatch.setattr(Plot, "save", lambda _, stem: saved.append(stem))
     draw_folder(summary.rename(columns=lambda name: name.replace("largest", "error")), Path())
     assert len(set(saved)) == 3
+
+
+def curves(**columns):
+    return pd.DataFrame({"bits": [1, 2, 3, 4], "estimator": "a", "trials": 5} | columns)
+
+
+@pytest.mark.parametrize(
+    ("name", "predicted", "floor"),
+    [("ser", [0.1, 1e-4, 1e-190, 0], 1e-17), ("median_db", [-3, -40, -1900, -np.inf], -163)],
+)
+def test_theory_that_plunges_leaves_the_scale_to_the_points(name, predicted, floor):
+    shown = quantity(curves(median_db=0, ser=0, ser_low=0, ser_high=0, ser_predicted=0), name)
+    measured = [*predicted[:2], predicted[3], predicted[3]]
+    summary = curves(**dict.fromkeys(shown[:3], measured), **{shown.predicted: predicted})
+    plot = figures.error_against(summary, "bits", name, seconds=0, ax=(panel := Figure().subplots()))
+    assert floor < (bottom := panel.get_ylim()[0]) < predicted[1]
+    assert f"Theory below {floor:g}".replace(" -", " −") in plot.caption
+    np.testing.assert_array_equal(panel.lines[0].get_ydata(), [*predicted[:2], -np.inf, -np.inf])
+    np.testing.assert_array_equal(panel.lines[-1].get_ydata(), [np.nan, predicted[1], bottom, bottom])
+
+
+def test_a_caption_counts_only_the_trials_that_have_a_value():
+    summary = curves(own=1.0, own_low=0.0, own_high=2.0, own_predicted=np.nan, own_missing=[0, 0, 3, 5])
+    caption = figures.error_against(summary.assign(failed=summary.own_missing / 5), "bits", "own", ax=COLUMN).caption
+    assert "mean of 2 to 5 trials" in caption and "Up to 100% of a point's runs of a failed" in caption
+
+
+def test_a_caption_gives_the_whole_reason_for_coarse_theory(monkeypatch):
+    def refuse(*_):
+        raise ValueError(reason)
+
+    monkeypatch.setattr("validation._figures.sweeps.Anywhere", refuse)
+    assert (reason := "a long reason, " * 10 + "and its end") in chosen().caption
+
+
+def test_the_points_of_fourteen_curves_all_differ():
+    panel = Figure().subplots()
+    for series in range(14):
+        simulated_points(panel, [0], [0], [0], [0], series)
+    marks = [points.lines[0] for points in panel.containers]
+    assert len({(mark.get_marker(), mark.get_markerfacecolor() == "white") for mark in marks}) == 14

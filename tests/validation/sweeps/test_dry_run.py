@@ -78,9 +78,12 @@ def test_only_what_is_left_costs_and_shared_work_counts_once(clock, client, tmp_
     assert 3600 * dry_run(spec | {"trials": 12}, tmp_path, cost=True).core_hours.sum() == pytest.approx(10 * 4 * 0.1)
 
 
-def test_the_size_on_disk_is_that_of_the_rows(clock, client, tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    "changes", [{"trials": 60, "iterations": 15}, {"trials": 8, "iterations": 2000, "estimators": {"a": {"tol": 0.01}}}]
+)
+def test_the_size_on_disk_is_that_of_the_rows(clock, client, tmp_path, monkeypatch, changes):
     monkeypatch.setattr("validation._sweeps.store._FEW_FILES", 0)
-    spec = SPEC | {"trials": 60, "iterations": 15}
+    spec = SPEC | changes
     estimated = dry_run(spec, cost=True).disk_bytes.sum()
     sweep(spec, tmp_path, client=client)
     assert 0.5 < estimated / sum(file.stat().st_size for file in tmp_path.rglob("*.parquet")) < 2

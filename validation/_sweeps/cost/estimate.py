@@ -46,8 +46,10 @@ def estimate(points: Sequence[Point], kind: str, counts: Mapping[str, int]) -> d
             continue
         for point, (each, probe) in zip(group, timed, strict=True):
             count, longer = counts[point.key], scaling.steps(probe, point.experiment) / probe.steps
-            costs[point.key] = Cost(each, each * count, probe.row_bytes * longer * count)
-            files[point.key] = min(count, 1 + each * count // BATCH_SECONDS), probe.file_bytes
+            per_run, per_file = probes.iteration_bytes(point.experiment.iterations)
+            rows = probe.row_bytes * longer + per_run * len(point.experiment.solvers)
+            costs[point.key] = Cost(each, each * count, rows * count)
+            files[point.key] = min(count, 1 + each * count // BATCH_SECONDS), probe.file_bytes + per_file
     are_joined = store.are_worth_joining(sum(number for number, _ in files.values()))
     for key, (number, size) in files.items():
         costs[key] = costs[key]._replace(disk_bytes=costs[key].disk_bytes + size * (1 if are_joined else number))

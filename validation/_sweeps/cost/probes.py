@@ -6,6 +6,7 @@ import time
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -28,6 +29,8 @@ LEAST_SECONDS, _MOST_TRIALS = 0.04, 20
 _MOST_BYTES = 2_000_000_000
 # A user's code whose wall time is so many times its CPU time is waiting, as for another program. A judgement.
 _WAITING = 20
+# Enough rows to show how a column compresses.
+_ROWS = 50_000
 
 
 class Probe(NamedTuple):
@@ -112,5 +115,13 @@ def _sizes(point: Point, columns: Columns) -> tuple[float, float]:
     """Bytes for these rows, and for the file around them."""
     columns = {name: np.full(columns["t"].size, value) for name, value in point.values.items()} | columns
     frame = len(store.encode({name: cells[:1] for name, cells in columns.items()}, 0))
-    # The values of t repeat in every trial, and so take next to no room in a file of many.
+    # The column t is counted apart, since its rows go on after a run has stopped.
     return max(len(store.encode(columns | {"t": 0 * columns["t"]}, 0)) - frame, 0), frame
+
+
+@cache
+def iteration_bytes(iterations: int) -> tuple[float, float]:
+    """What the column t takes for each run, and what it adds to a file. Only short runs compress to nearly nothing."""
+    t, runs = np.arange(iterations + 1), max(_ROWS // (iterations + 1), 2)
+    least, one, many = (len(store.encode({"t": cells}, 0)) for cells in (t[:1], t, np.tile(t, runs)))
+    return (each := (many - one) / (runs - 1)), one - least - each

@@ -14,6 +14,7 @@ class Resources(NamedTuple):
 
     The amount is for each core if the directive matches `per_core`. It is in `unit` unless it names one; with no
     `unit` that is the site's choice, and any amount passes. A job with a directive like `whole_node` has all it needs.
+    The cores are for each task, if a number of `tasks` is given.
     """
 
     cores: str
@@ -23,10 +24,10 @@ class Resources(NamedTuple):
     per_core: str = "(?!)"
     unit: str = "b"
     whole_node: str = "(?!)"
+    tasks: str = "(?!)"
 
     def shortfalls(self, header: str, cores: int, memory: int) -> Iterator[str]:
-        counts = re.findall(rf"(?:{self.cores})(\d+)", header)
-        asked = cores if re.search(self.whole_node, header) else int(counts[-1]) if counts else 1
+        asked = cores if re.search(self.whole_node, header) else _count(self.cores, header) * _count(self.tasks, header)
         if asked < cores:
             yield (
                 f"a job uses {cores} cores, but asks the queue for {asked}. {self.cores_advice.format(cores=cores)};"
@@ -45,6 +46,10 @@ class Resources(NamedTuple):
         if not self.unit or not float(number):
             return float("inf")
         return binary_size(number, unit or self.unit) * (cores if re.search(self.per_core, directive) else 1)
+
+
+def _count(directive: str, header: str) -> int:
+    return int([1, *re.findall(rf"(?:{directive})(\d+)", header)][-1])
 
 
 def binary_size(number: str, unit: str) -> int:

@@ -32,6 +32,9 @@ def review(queue: Queue) -> Review:
     notices = [*queue.notices, *kind.resources.shortfalls(scripts.header(job), options["cores"], options["memory"])]
     if idle := options["cores"] % options["processes"]:
         notices.append(f"{idle} of a job's {options['cores']} cores stay idle, since its processes get equal shares")
+    if kind.name != "HTCondor":
+        odd = [line for line in options["job_extra_directives"] if not line.lstrip().startswith("-")]
+        notices += [f"the directive {line!r} does not start with a dash, so the queue may refuse it" for line in odd]
     if kind is SLURM:
         notices += [f"${name} is not passed on, since the job's script sets that" for name in sbatch.overruled(script)]
     obstacles = []

@@ -25,12 +25,14 @@ def with_limits(options: Table) -> tuple[Table, list[str]]:
         SLURM.walltime.seconds(text, f"the walltime in ${_TIME}")
         directives.append(f"--time={text}")
         notices.append(f"${_TIME} sets the walltime of the jobs to {text}, whatever the spec says")
+    # Slurm refuses a script that has two kinds of limit on memory.
+    if any(re.search(r"(^| )--mem-per-cpu\b", line) for line in directives):
+        options["job_directives_skip"] = [*options["job_directives_skip"], "--mem="]
     for name, flag in _MEMORY.items():
         if not (text := os.environ.get(name)):
             continue
         if not (found := re.fullmatch(r"([0-9]+)([kmgt]?)b?", text, re.IGNORECASE)):
             raise ValueError(f"${name} must be a size such as 4000M or 4G, but it is {text!r:.80}")
-        # Slurm refuses a script that has both kinds of limit.
         directives = [*(line for line in directives if not re.fullmatch(_MEMORY_ALONE, line)), f"{flag}={text}"]
         options["job_directives_skip"] = [*options["job_directives_skip"], "--mem="]
         size = binary_size(found[1], found[2] or "m") * (options["cores"] if "cpu" in flag else 1)
