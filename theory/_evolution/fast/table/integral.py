@@ -57,7 +57,7 @@ class Integral:
         self._whole: Array | float = 0.0
 
     def expect(self, at_outputs: AtOutputs, least: Array) -> Array | None:
-        """The probability covered, and then the means; or None if they are in doubt. Below `least` they need no digits."""
+        """The probability covered, then the means; or None if they are in doubt. Below `least` they need no digits."""
         self._whole = floor = np.concatenate([[0.0], least, [0.0]])[:, None]
         if not self._finest > 0:
             return None
