@@ -19,15 +19,15 @@ pytestmark = pytest.mark.xdist_group("sweeps")
 
 @pytest.fixture
 def clock(monkeypatch):
-    """A trial takes `clock.trial(problem, iterations)` seconds, and each row of a prediction 0.01."""
-    clock = SimpleNamespace(now=0.0, trial=lambda problem, iterations: 0.1)
+    """A trial takes `clock.trial(problem, iterations)` seconds, and each row of a prediction `clock.row`."""
+    clock = SimpleNamespace(now=0.0, row=0.01, trial=lambda problem, iterations: 0.1)
 
     def trial(experiment, rng):
         clock.now += clock.trial(experiment.problem, experiment.iterations)
         return trial_columns(experiment, rng)
 
     def prediction(experiment):
-        clock.now += 0.01 * (experiment.iterations + 1)
+        clock.now += clock.row * (experiment.iterations + 1)
         return predicted_columns(experiment)
 
     monkeypatch.setattr(probes, "trial_columns", trial)
@@ -83,6 +83,8 @@ def test_only_what_is_left_costs_and_shared_work_counts_once(clock, client, tmp_
 )
 def test_the_size_on_disk_is_that_of_the_rows(clock, client, tmp_path, monkeypatch, changes):
     monkeypatch.setattr("validation._sweeps.store._FEW_FILES", 0)
+    # So that a probe sees state evolution come to rest. One that is cut short counts all the iterations.
+    clock.row = 1e-3
     spec = SPEC | changes
     estimated = dry_run(spec, cost=True).disk_bytes.sum()
     sweep(spec, tmp_path, client=client)
