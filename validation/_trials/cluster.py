@@ -13,7 +13,7 @@ from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
 
 from gamp.internal import argument
-from validation._trials.nannies import BusyIsAlive, TidyNanny
+from validation._trials.nannies import BusyIsAlive, KilledAtStartError, TidyNanny
 
 _GUARD = 'Workers import your script, so it must start them under the main guard, if __name__ == "__main__":'
 _SETTINGS: dict[str, object] = {
@@ -45,6 +45,8 @@ def local_cluster(workers: int | None = None) -> Iterator[Client]:
         try:
             cluster = stack.enter_context(_started(count))
         except RuntimeError as error:
+            if isinstance(error.__cause__, KilledAtStartError):
+                raise error.__cause__ from None
             if not hasattr(sys.modules["__main__"], "__file__"):
                 raise
             cause = " ".join(str(error.__cause__ or "").split())

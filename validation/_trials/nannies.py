@@ -56,16 +56,30 @@ class _Environment:
 _ENVIRONMENT = _Environment()
 
 
+class KilledAtStartError(ChildProcessError):
+    """A signal ended the worker, so the user's script is not to blame."""
+
+
 class TidyNanny(Nanny):
-    _has_tried = False
+    _has_tried, _exit_code = False, 0
 
     async def instantiate(self) -> Status:
         # Dask up to 2026.6 restarts a worker that dies at its first start, for ever.
         if self._has_tried and self.status in (Status.init, Status.starting):
             raise RuntimeError("the worker died at its start")
-        self._has_tried = True
+        is_first, self._has_tried = not self._has_tried, True
         with _ENVIRONMENT.borrowed([*self.pre_spawn_env, *_PARENT]):
-            return await super().instantiate()
+            status = await super().instantiate()
+        if is_first and self._exit_code < 0:
+            raise KilledAtStartError(
+                f"a local worker was killed at its start, by signal {-self._exit_code}. "
+                "If the machine is short of memory, ask for fewer workers"
+            )
+        return status
+
+    def _on_worker_exit_sync(self, exitcode: int) -> None:
+        self._exit_code = exitcode
+        super()._on_worker_exit_sync(exitcode)  # type: ignore[no-untyped-call]
 
 
 class BusyIsAlive(SchedulerPlugin):

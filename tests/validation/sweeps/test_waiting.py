@@ -115,6 +115,14 @@ def test_a_script_without_the_main_guard_is_told_so(tmp_path):
     assert len(lines) < 25
 
 
+def test_a_worker_that_is_killed_at_its_start_is_not_blamed_on_the_main_guard(tmp_path, monkeypatch):
+    (script := tmp_path / "go.py").write_text("import os\nos.kill(os.getpid(), 9)\n")
+    monkeypatch.setattr(sys.modules["__main__"], "__spec__", None)
+    monkeypatch.setattr(sys.modules["__main__"], "__file__", str(script), raising=False)
+    with pytest.raises(ChildProcessError, match="killed at its start, by signal 9"), local_cluster(1):
+        pass
+
+
 def test_batches_grow_with_the_cluster_and_shrink_towards_the_end(empty):
     with dispatch.Dispatcher(empty) as dispatcher:
         dispatcher._results, seconds = 10**6, []
