@@ -212,6 +212,7 @@ def test_workers_retire_before_the_first_limit(changes, lifetime):
         ({"job_directives_skip": ["--mem", "--cpus"]}, ["--cpus-per-task=2", "--mem=3815M"]),
         ({"job_directives_skip": "--mem", "job_extra_directives": "--mem-per-cpu=2000"}, []),
         ({"job_extra_directives": "--mem-per-cpu=1000"}, ["for 2.1 GB"]),
+        ({"job_extra_directives": "--mem-per-cpu=1G"}, ["--mem-per-cpu=1908M but not both"]),
         ({"job_extra_directives": "--ntasks-per-node=1"}, []),
         ({"job_extra_directives": "qos=long"}, ["'qos=long' does not start with a dash"]),
         ({"cores": 3, "processes": 2}, ["1 of a job's 3 cores stay idle"]),
@@ -222,8 +223,9 @@ def test_a_job_asks_for_what_it_uses_or_the_sweep_says_so(changes, expected):
     assert len(lines) == len(expected) and all(map(str.__contains__, lines, expected)), lines
 
 
-def test_a_request_for_each_core_replaces_that_for_the_job():
-    assert re.findall(r"--mem[=-]\S+", script(job_extra_directives="--mem-per-cpu=2G")) == ["--mem-per-cpu=2G"]
+@pytest.mark.parametrize("directive", ["--mem-per-cpu=2G", "--mem-per-gpu=8G"])
+def test_another_kind_of_request_replaces_that_for_the_job(directive):
+    assert re.findall(r"--mem[=-]\S+", script(job_extra_directives=directive)) == [directive]
 
 
 def test_the_table_adds_to_the_users_settings():

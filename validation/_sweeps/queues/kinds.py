@@ -81,7 +81,7 @@ SLURM = Kind(
         " -c *| --cpus-per-task[= ]+",
         f"{_ADD}, as in --cpus-per-task={{cores}}",
         " --mem[= ]+| --mem-per-cpu[= ]+",
-        f"{_ADD}, as in --mem={{job}}M, unless the partition gives that by itself",
+        f"{_ADD}, as --mem={{job}}M or --mem-per-cpu={{core}}M but not both, unless the partition gives that by itself",
         per_core="cpu",
         unit="m",
         whole_node=r" --exclusive(?!=)",

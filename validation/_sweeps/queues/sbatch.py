@@ -26,7 +26,7 @@ def with_limits(options: Table) -> tuple[Table, list[str]]:
         directives.append(f"--time={text}")
         notices.append(f"${_TIME} sets the walltime of the jobs to {text}, whatever the spec says")
     # Slurm refuses a script that has two kinds of limit on memory.
-    if any(re.search(r"(^| )--mem-per-cpu\b", line) for line in directives):
+    if any(re.search(r"(^| )--mem-per-[cg]pu\b", line) for line in directives):
         options["job_directives_skip"] = [*options["job_directives_skip"], "--mem="]
     for name, flag in _MEMORY.items():
         if not (text := os.environ.get(name)):
