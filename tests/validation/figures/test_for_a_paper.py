@@ -205,7 +205,8 @@ def test_theory_that_plunges_leaves_the_scale_to_the_points(name, predicted, flo
     measured = [*predicted[:2], predicted[3], predicted[3]]
     summary = curves(**dict.fromkeys(shown[:3], measured), **{shown.predicted: predicted})
     plot = figures.error_against(summary, "bits", name, seconds=0, ax=(panel := Figure().subplots()))
-    assert floor < (bottom := panel.get_ylim()[0]) < predicted[1]
+    bottom = panel.get_ylim()[0]
+    assert floor < bottom < predicted[1]
     assert f"Theory below {floor:g}".replace(" -", " −") in plot.caption
     np.testing.assert_array_equal(panel.lines[0].get_ydata(), [*predicted[:2], -np.inf, -np.inf])
     np.testing.assert_array_equal(panel.lines[-1].get_ydata(), [np.nan, predicted[1], bottom, bottom])
@@ -218,11 +219,13 @@ def test_a_caption_counts_only_the_trials_that_have_a_value():
 
 
 def test_a_caption_gives_the_whole_reason_for_coarse_theory(monkeypatch):
+    reason = "a long reason, " * 10 + "and its end"
+
     def refuse(*_):
         raise ValueError(reason)
 
     monkeypatch.setattr("validation._figures.sweeps.Anywhere", refuse)
-    assert (reason := "a long reason, " * 10 + "and its end") in chosen().caption
+    assert reason in chosen().caption
 
 
 def test_the_points_of_fourteen_curves_all_differ():

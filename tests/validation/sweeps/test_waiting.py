@@ -55,7 +55,7 @@ def test_a_sweep_without_workers_says_so_and_takes_those_that_come(empty, tmp_pa
 def test_a_worker_that_joins_with_too_little_memory_is_refused(empty, tmp_path):
     empty.cluster.new_spec["options"]["memory_limit"] = "300 MB"
     with pytest.raises(
-        MemoryError, match="a worker holds 320 MB itself, and Dask kills it at 95% of 300 MB.; no trial is"
+        MemoryError, match=r"a worker holds 320 MB itself, and Dask kills it at 95% of 300 MB\); no trial is"
     ):
         sweep(SPEC | {"beta": 1, "trials": 10**5}, tmp_path, client=empty, progress=lambda *_: empty.cluster.scale(1))
 
