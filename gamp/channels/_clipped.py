@@ -73,7 +73,8 @@ class Clipped(Channel):
         return y[:, None]
 
     def outputs(self, p: Array, tau: float) -> Outputs:
-        edges = np.clip(around(p, self.var + tau), self.lower, self.upper)
+        # However rarely y leaves an end, that is where it tells most about z.
+        edges = self._forecast(around(self._forecast(p), self.var + tau))
         return Outputs(self._ends if self._ends.size else None, edges)
 
     def landmarks(self, tau: float) -> Array:

@@ -132,6 +132,12 @@ def general_moments(
     gap = abs(moments.curvature - moments.power)
     if gap <= TOLERANCE * moments.power or gap * k_p.var >= 100 * _CANCELLATION_ERROR:
         return moments
+    if method == "sum-product" and traits.is_numerical(postulate) and tau_p > 0:
+        # Quadrature gives τ^s to a share of 1/τ^p, however little y tells.
+        if _is_true_score(moments) and moments.power * tau_p > _CANCELLATION_ERROR:
+            return moments._replace(curvature=moments.power)
+        if max(gap, moments.power) * tau_p < _CANCELLATION_ERROR:
+            return _after_cancelling(moments, _CANCELLATION_ERROR / tau_p, k_p)
     typical = expect(lambda *at: functions(*at)[:1] ** 2, truth, k_p, assumed)[0] ** 0.5
     # Where ŝ is 0 throughout, the mean of τ^s is all error, and a kink lets that reach the full tolerance.
     rounding = (TOLERANCE if moments.power < FLOOR * typical else _CANCELLATION_ERROR) * typical
@@ -142,12 +148,16 @@ def _after_cancelling(moments: OutputMoments, rounding: float, k_p: Predictions)
     """E τ^s is within its `rounding` of E ŝ², as in phase retrieval with little overlap, where it nearly cancels."""
     if moments.power < rounding and k_p.power <= FLOOR * k_p.var:
         return OutputMoments(0.0, 0.0, 0.0)
-    if np.isclose(moments.sensitivity, moments.power, rtol=1e-7, atol=0):
-        # ŝ is the true score, so the two are one number; and a mean of squares keeps its digits.
+    if _is_true_score(moments):
         return moments._replace(curvature=moments.power)
     if moments.power < rounding:
         raise ResolutionError(f"the mean of tau_s cancels to {moments.curvature:.1g}, beyond double precision")
     return moments
+
+
+def _is_true_score(moments: OutputMoments) -> bool:
+    """Then E τ^s and E ŝ² are one number, and the mean of squares keeps its digits."""
+    return bool(np.isclose(moments.sensitivity, moments.power, rtol=1e-7, atol=0))
 
 
 def expect(

@@ -148,6 +148,23 @@ def test_a_likelihood_may_saturate(atoms, rule):
     assert theory.state_evolution(SPARSE, channel, 2, iterations=1).table.mse[1] == pytest.approx(0.041263, rel=2e-5)
 
 
+@pytest.mark.parametrize("var", [0, 0.01])
+@pytest.mark.parametrize("deviations", [6, 7.9, 9, 12])
+def test_a_converter_that_nearly_always_saturates_tells_what_its_rare_outputs_do(deviations, var):
+    k, tail, density = deviations, stats.norm.sf(deviations), stats.norm.pdf(deviations)
+    information = (density**2 / (1 - tail) + k * density + tail) / (1 + var)
+    for ends in {"lower": k * np.sqrt(1 + var)}, {"upper": -k * np.sqrt(1 + var)}:
+        row = theory.state_evolution(priors.Gaussian(), channels.Clipped(var, **ends), 1, iterations=0).table.iloc[0]
+        assert [row.tau_r * information, row.alpha_r] == pytest.approx([1, 1], rel=1e-6)
+
+
+@pytest.mark.parametrize(("kink", "tau_r"), [(5, 2342142.0), (6, 1.6341532e9), (8, np.inf)])
+def test_a_rectifier_that_is_nearly_always_off(kink, tau_r):
+    """The values are from the Fisher information of the density of y, which has a closed form."""
+    channel = channels.Nonlinear(lambda z: np.maximum(z - kink, 0), 0.01)
+    assert theory.state_evolution(priors.Gaussian(), channel, 1, iterations=0).table.tau_r[0] == pytest.approx(tau_r)
+
+
 def test_values_that_are_only_the_atoms_lead_to_advice():
     channel = channels.FromLogLikelihood(CONVERTER.log_likelihood, CONVERTER.sample, values=[-0.5, 0.5])
     with pytest.raises(ValueError, match="point masses as `atoms`"):
