@@ -39,7 +39,7 @@ def test_a_posterior_variance_one_percent_off_is_found():
 
     result = check_prior(Careless(), draws=1000)
     assert not result.passed
-    heading = "failed  sum-product variance is a derivative, (32): τ times the slope of g_in is the posterior variance"
+    heading = "failed  sum-product variance is a derivative, (32): τ times the slope of x̂ is the posterior variance"
     assert f"{heading} [sum-product.input-slope]\n          sum-product variance at r = " in repr(result)
 
 
