@@ -160,7 +160,7 @@ def test_a_converter_that_nearly_always_saturates_tells_what_its_rare_outputs_do
 
 @pytest.mark.parametrize(("kink", "tau_r"), [(5, 2342142.0), (6, 1.6341532e9), (8, np.inf)])
 def test_a_rectifier_that_is_nearly_always_off(kink, tau_r):
-    """The values are from the Fisher information of the density of y, which has a closed form."""
+    """The finite values are from the Fisher information of y. At 8 that is below the floor of `uninformative`."""
     channel = channels.Nonlinear(lambda z: np.maximum(z - kink, 0), 0.01)
     assert theory.state_evolution(priors.Gaussian(), channel, 1, iterations=0).table.tau_r[0] == pytest.approx(tau_r)
 
