@@ -17,7 +17,7 @@ except ImportError as error:
 
 from gamp import _arguments
 from gamp._models.start import first_channel
-from gamp._regression.samples import distinct
+from gamp._regression.samples import Samples
 from gamp._regression.spread import Spread, dense
 from gamp._solve.entry import solve
 from gamp._solve.result import Result
@@ -51,7 +51,7 @@ class _Linear(BaseEstimator):  # type: ignore[misc]
         tags.input_tags.sparse = True
         return tags
 
-    def _samples(self, X: Any, y: Array, sample_weight: ArrayLike | None) -> tuple[Any, Array, Array]:
+    def _samples(self, X: Any, y: Array, sample_weight: ArrayLike | None) -> Samples:
         _arguments.integer("max_iter", self.max_iter, 1)
         weights = _arguments.array("sample_weight", 1.0 if sample_weight is None else sample_weight, "non-negative")
         if weights.shape not in ((), (len(y),)):
@@ -59,7 +59,7 @@ class _Linear(BaseEstimator):  # type: ignore[misc]
         if not weights.any():
             raise ValueError("sample_weight is zero for all samples; at least one weight must be non-zero")
         X = dense(X) if X.shape[0] * X.shape[1] <= _FEW_ENTRIES else X
-        return distinct(X, y, np.full(len(y), weights), has_noise=isinstance(self, RegressorMixin))
+        return Samples.of(X, y, np.full(len(y), weights))
 
     def _solve(self, shared: Workspace, y: Array, channel: Channel, counts: Array, *, learns_noise: bool) -> Result:
         result = solve(
@@ -112,9 +112,10 @@ class GAMPRegressor(RegressorMixin, _Linear):  # type: ignore[misc]
         return tags
 
     def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
-        """A sample's noise is inversely proportional to its weight. A whole weight is the same as so many copies."""
+        """A sample's weight divides its noise, so only the ratios of the weights matter. A weight of 0 drops it."""
         X, Y = validate_data(self, X, y, multi_output=True, y_numeric=True, ensure_min_samples=2, **_INPUT)
-        X, Y, counts = self._samples(X, _arguments.array("y", dense(Y)), sample_weight)
+        samples = self._samples(X, _arguments.array("y", dense(Y)), sample_weight)
+        X, Y, counts = samples.X, samples.y, samples.as_precisions()
         shared, results = Workspace(X), []
         for column in np.ascontiguousarray(Y.reshape(len(Y), -1).T):
             centre = np.average(column, weights=counts) if self.fit_intercept else 0.0
@@ -158,7 +159,8 @@ class GAMPClassifier(ClassifierMixin, _Linear):  # type: ignore[misc]
                 f"Only binary classification is supported, but y has {classes.size} classes; OneVsRestClassifier can"
                 " wrap this estimator"
             )
-        X, labels, counts = self._samples(X, 1.0 * codes, sample_weight)
+        samples = self._samples(X, 1.0 * codes, sample_weight)
+        X, labels, counts = samples.X, samples.y, samples.as_counts()
         if not np.ptp(labels):
             raise ValueError(f"two classes are needed, but all that counts is one class, {classes[int(labels[0])]}")
         self._keep(X, [self._solve(Workspace(X), labels, Logistic(), counts, learns_noise=False)], is_flat=False)

@@ -20,5 +20,6 @@ def learn_channel(run: Run, step: Step) -> tuple[Run, Step]:
     if has_own_learning(models.channel):
         channel = models.channel.learned(record.s_hat, record.tau_s)
     else:
-        channel = models.channel._em_step(Observed(record.s_hat, record.tau_s, (record.p_hat, models.y, record.tau_p)))
+        inputs = record.p_hat, models.y, record.tau_p
+        channel = models.channel._em_step(Observed(record.s_hat, record.tau_s, inputs, record.z_hat))
     return run._replace(models=models._replace(channel=channel)), step

@@ -33,6 +33,8 @@ class Observed:
     s_hat: Array
     tau_s: Array
     p_y_tau: tuple[Array, Array, Array | float] | None = None
+    # A x̂, for the estimate that the step began with.
+    z_hat: Array | None = None
 
     def scores(self) -> tuple[float, float]:
         return float(np.vdot(self.s_hat, self.s_hat).real) / self.s_hat.size, float(self.tau_s.mean())

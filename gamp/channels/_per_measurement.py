@@ -120,6 +120,8 @@ class Shifted(_Around):
         assert isinstance(seen, Observed)
         if seen.p_y_tau is not None:
             seen = replace(seen, p_y_tau=(seen.p_y_tau[0] - self.threshold, *seen.p_y_tau[1:]))
+        if seen.z_hat is not None:
+            seen = replace(seen, z_hat=seen.z_hat - self.threshold)
         return self._with(base=self.base._em_step(seen))
 
 
@@ -194,8 +196,13 @@ class Weighted(_Around):
 
     def _em_step(self, seen: Measurements) -> Self:
         assert isinstance(seen, Observed)
-        _, gain, var = self.linear_gaussian
+        offset, gain, var = self.linear_gaussian
         power, curvature = seen.in_units_of(var / gain**2).scores()
         # Each repeat is one more degree of freedom, and has no residual of its own.
-        factor = rescaled(1.0, power, curvature + max(self.weights.mean() - 1, 0))
+        freedom = curvature + (repeats := max(float(self.weights.mean()) - 1, 0))
+        if repeats and seen.p_y_tau is not None and seen.z_hat is not None:
+            # At a fixed point this is the same. Before, ŝ would let the noise fall to 0 faster than A x̂ can follow.
+            misfit = float(np.mean(np.abs(seen.p_y_tau[1] - offset - gain * seen.z_hat) ** 2 / var))
+            power += repeats / freedom * (misfit - power)
+        factor = rescaled(1.0, power, freedom)
         return self._with(base=self.base.with_noise(factor * self._noise_var()))
