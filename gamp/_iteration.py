@@ -58,6 +58,7 @@ class Cause(Enum):
     UNBOUNDED = "the estimate grows without bound"
     NO_INFORMATION = "g_out is 0"
     LINEAR_STAGE = "conjugate gradients do not solve the linear stage"
+    NOT_OPTIMAL = "x fits y exactly and the variances have vanished, but its penalty could not be shown to be the least"
     MODEL = "a prior or a channel raised NumericalError"
 
     @classmethod

@@ -35,10 +35,12 @@ class Algorithm(ABC, Generic[_State]):
 
     # The growth of x̂ at which a run has diverged. Far from any sound run, and long before its squares overflow.
     max_growth = 1e8
-    # Whether p̂ can be exact before A x̂ is, so that a recovery must be checked on x̂ too.
+    # Whether p̂ can be exact before A x̂ is, so that its own τ^p does not show a recovery.
     p_hat_leads = False
     # Whether it has `coordinates`, and combining its steps can help.
     can_accelerate = False
+    # Whether its steps can overshoot, so that `damping="auto"` must watch them.
+    needs_damping = True
 
     def __init__(self, system: System, models: Models) -> None:
         self.system = system

@@ -31,10 +31,10 @@ _TRIAL_STEPS, _TRIAL_TOL, _MAX_RESTARTS = 300, 1e-4, 4
 _ROUNDING = 1e-13
 
 
-def with_restarts(outcome: Outcome) -> Outcome:
-    """The run, carried on from each better solution that is found."""
-    trial = replace(plan := outcome.plan, max_iter=_TRIAL_STEPS, tol=_TRIAL_TOL)
+def with_restarts(plan: Plan, outcome: Outcome) -> Outcome:
+    """The plan's run, carried on from each better solution that is found."""
     for _ in range(_MAX_RESTARTS):
+        trial = replace(outcome.plan, max_iter=_TRIAL_STEPS, tol=_TRIAL_TOL)
         if outcome.status != "converged" or outcome.history.iterations >= plan.max_iter or not _has_gap(outcome):
             break
         candidate = _with_one_more(trial, outcome)
@@ -46,7 +46,9 @@ def with_restarts(outcome: Outcome) -> Outcome:
         if not _is_plainly_better(candidate, outcome):
             break
         assert candidate.history.last is not None
-        outcome = plan.rerun(outcome.history, models=candidate.models, start=State.after(candidate.history.last))
+        onward = replace(outcome.plan, models=candidate.models, start=State.after(candidate.history.last))
+        may_turn = len(plan.variants) > 1 and onward.variants[0] is plan.variants[0]
+        outcome = plan.course(plan, outcome.history, onward) if may_turn else onward.rerun(outcome.history)
     return outcome
 
 

@@ -34,10 +34,15 @@ def chi_square(record: Iteration) -> float:
 
 def rounding(A: Operator, record: Iteration) -> float:
     """The `excess` that the rounding of A x̂ alone accounts for."""
+    return float(np.sum(np.abs(record.tau_s))) * rounding_of_z(A, record)
+
+
+def rounding_of_z(A: Operator, record: Iteration) -> float:
+    """The mean square of the rounding in A x̂."""
     terms = np.sum(np.abs(record.z_hat) ** 2)
     if isinstance(A, Matrix):
         terms += A.margins[1].squares @ np.abs(record.x_hat) ** 2
-    return float(A.precision**2 * np.mean(np.abs(record.tau_s)) * terms)
+    return float(A.precision**2 * terms / A.shape[0])
 
 
 def _newton_decrement(A: Matrix, record: Iteration) -> float:

@@ -30,9 +30,10 @@ class Plan:
     start: State
     # The record of the spectral start, if it is one.
     spectral: Iteration | None
-    # The first is tried first. `course` decides when another takes over.
+    # The first is tried first. `course` decides when another takes over. Its last argument is the first variant's plan,
+    # which after a restart of EM has other models and another start.
     variants: tuple[Variant, ...]
-    course: Callable[["Plan", History], "Outcome"]
+    course: Callable[["Plan", History, "Plan"], "Outcome"]
     # The stages after each step, in their order.
     stages: Callable[["Plan", Algorithm[Any]], tuple[Stage, ...]]
     # Whether EM may be restarted, and whether its prior may then gain terms.

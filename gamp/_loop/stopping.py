@@ -6,6 +6,7 @@ import numpy as np
 
 from gamp._algorithms.change import StepChange, misfit
 from gamp._iteration import Iteration
+from gamp._loop.certificate import has_multipliers
 from gamp._loop.history import Progress
 from gamp._loop.optimality import chi_square, excess, rounding
 from gamp._loop.run import End, Run, Step
@@ -64,7 +65,9 @@ class Stopping(NamedTuple):
             final = algorithm.system.restore(models, step.record, final=True)
         except NumericalError:
             return run
-        progress = run.progress._replace(residual=change.residual, is_stuck=not self._is_optimal(final, run.tol))
+        is_solved = self._is_optimal(final, run.tol)
+        is_solved = is_solved and (not models.channel.sharp or has_multipliers(self.A, models, final, run.tol))
+        progress = run.progress._replace(residual=change.residual, is_stuck=not is_solved)
         if progress.is_stuck:
             return run._replace(progress=progress)
         history = run.history.added(final, models)

@@ -6,6 +6,7 @@ import numpy as np
 
 from gamp._iteration import Iteration, State
 from gamp._models.spectral import is_blind
+from gamp._models.start import z_unit
 from gamp._numerics.norms import mean
 from gamp._operators.operator import Operator
 from gamp._types import Array, Method, PerComponent
@@ -37,6 +38,10 @@ class Models(NamedTuple):
     def pinned(self) -> float:
         """τ^p τ^s where y is exact. A magnitude pins one of the two dimensions of a complex z."""
         return 0.5 if self.channel._is_radial and np.iscomplexobj(self.y) else 1.0
+
+    @property
+    def z_unit(self) -> float:
+        return z_unit(self.channel, self.y, has_intercept=self.has_intercept)
 
     @property
     def has_step_sizes(self) -> bool:
@@ -73,5 +78,5 @@ class Models(NamedTuple):
 
     def is_symmetric(self, A: Operator, start: State) -> bool:
         """Whether y cannot move x̂ from this start, as in phase retrieval from 0."""
-        z_power = A.squared_norm / A.shape[0] * (mean(start.tau_x) or 1.0)
-        return not start.x_hat.any() and is_blind(self.channel, self.y, z_power)
+        z_power = A.squared_norm / A.shape[0] * mean(start.tau_x)
+        return not start.x_hat.any() and is_blind(self.channel, self.y, z_power or self.z_unit)

@@ -7,6 +7,7 @@ import numpy as np
 
 from gamp import _arguments
 from gamp._models.spectral import fitted_scale
+from gamp._numerics.norms import mean_square
 from gamp._types import Array, Method, PerComponent
 from gamp.channels import AWGN, Channel
 from gamp.priors import BernoulliGaussian, Prior
@@ -32,6 +33,12 @@ def first_channel(y_power: float) -> AWGN:
     if not y_power:
         raise ValueError("y is all 0, so no model can be learned from it; give a prior and a channel")
     return AWGN(y_power / (1 + _FIRST_SNR))
+
+
+def z_unit(channel: Channel, y: Array, *, has_intercept: bool = False) -> float:
+    """The square of a typical z, as far as y, thresholds and noise show it. Log-odds and the like have the unit 1."""
+    samples = channel._z_samples(y)
+    return mean_square(samples - samples.mean() * has_intercept) or mean_square(samples) or 1.0
 
 
 def first_z_power(mean_ratio: Callable[[float], float], is_blind: bool) -> float:

@@ -39,8 +39,9 @@ class _Fit:
 
     def __init__(self, plan: Plan, first: Estimate, factor: float) -> None:
         self._A, self._models, self._factor = plan.A, first.models, factor
-        tau_x = first.tau_x if first.tau_x.any() or not first.models.channel.sharp else first.tau_x + 1
-        self._tau_p = float(np.mean(plan.linear_steps.forward(first.x_hat, tau_x)[1]))
+        self._tau_p = float(np.mean(plan.linear_steps.forward(first.x_hat, first.tau_x)[1]))
+        if not self._tau_p and first.models.channel.sharp:
+            self._tau_p = first.models.z_unit
 
     def misfit(self, x: Array) -> float:
         """Σ |ŝ|² of max-sum, which is 0 where z fits: for Gaussian noise, a multiple of the residual sum of squares."""

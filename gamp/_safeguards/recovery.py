@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gamp._iteration import Iteration
+from gamp._iteration import Cause, Iteration
+from gamp._loop.certificate import has_multipliers
+from gamp._loop.optimality import rounding_of_z
 from gamp._loop.run import End, Run, Step
 from gamp._models.pair import Models
 from gamp._numerics.norms import mean, mean_square
@@ -111,9 +113,7 @@ class NoiselessRecovery(NamedTuple):
         if max(tau_p, self._unexplained(run, record)) > EPS**0.5 * max(own.first_tau_p, size):
             return run, step
         if misfit <= rounding:
-            leads = run.algorithm.p_hat_leads
-            fits = not leads or mean_square(self.A.matvec(record.x_hat) - record.z_hat) <= _MAX_X_ROUNDING**2 * rounding
-            return _recovered(run, restore(models, step.record, final=True)) if fits else run, step
+            return own._judged(run, restore(models, step.record, final=True)), step
         if own.best is None or misfit < own.least:
             own = own._replace(best=step.record, least=misfit)
         if not own._is_slipping(models, record, misfit / tau_p, misfit / own.least, rounding):
@@ -126,6 +126,17 @@ class NoiselessRecovery(NamedTuple):
         is_rounding = own.least <= (_ROUNDING_ERRORS * _precision_of(models.y)) ** 2 * size
         floor = 0.0 if is_rounding else np.sqrt(own.least / min(own.first_misfit, float(np.var(record.z_hat)) or size))
         return _recovered(run, restore(models, own.best or step.record, final=True), float(floor)), step
+
+    def _judged(self, run: Run, record: Iteration) -> Run:
+        """p̂ is exact. But it can be so before A x̂ is, and under max-sum x̂ must also have the least penalty."""
+        allowed = (_MAX_X_ROUNDING * _ROUNDING_ERRORS) ** 2 * rounding_of_z(self.A, record)
+        if mean_square(self.A.matvec(record.x_hat) - record.z_hat) > allowed:
+            return run
+        if has_multipliers(self.A, run.models, record, run.tol):
+            return _recovered(run, record)
+        reason = f"at iteration {run.history.iterations}, {Cause.NOT_OPTIMAL.value}"
+        history = run.history.added(record, run.models)
+        return run._replace(history=history, end=End("diverged", reason, Cause.NOT_OPTIMAL))
 
     def _unexplained(self, run: Run, record: Iteration) -> float:
         """GAMP's next τ^p. Rows that repeat each other make VAMP's own 0, although x is still in doubt."""

@@ -107,8 +107,8 @@ def carry_out(
         if callback is not None:
             callback(record)
 
-    outcome = plan.course(plan, History(observe))
-    outcome = with_restarts(outcome) if plan.may_restart else outcome
+    outcome = plan.course(plan, History(observe), plan)
+    outcome = with_restarts(plan, outcome) if plan.may_restart else outcome
     result = conclude(plan, outcome, records)
     if not has_failed(plan, result.status):
         return result

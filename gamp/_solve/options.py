@@ -25,6 +25,8 @@ class Options:
     algorithm: AlgorithmName
     intercept: bool = False
     standardize: bool = False
+    # Whether the run is one of a sweep, which compares each iteration with state evolution.
+    is_trial: bool = False
 
     def __post_init__(self) -> None:
         _arguments.choice("method", self.method, METHODS)
@@ -45,3 +47,8 @@ class Options:
     def is_experiment(self) -> bool:
         """Whether the user has fixed the damping or the number of iterations, and so wants one algorithm as it is."""
         return self.damping != "auto" or not self.tol
+
+    @property
+    def follows_theory(self) -> bool:
+        """Whether it must start as state evolution does, which has no y from which to take a scale."""
+        return self.is_trial or self.damping == 0 or not self.tol

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from gamp._algorithms.gamp import Gamp
 from gamp._algorithms.linear_stage.choice import VarianceMode, has_a_stage, is_at_hand
+from gamp._algorithms.newton import Newton
 from gamp._algorithms.protocol import Algorithm
 from gamp._algorithms.vamp import Vamp
 from gamp._iteration import Iteration, State
@@ -21,7 +22,7 @@ from gamp._loop.run import Stage
 from gamp._loop.stopping import Stopping
 from gamp._models.pair import Models
 from gamp._models.start import default_start
-from gamp._models.traits import reads_residual, refuse_residual_level
+from gamp._models.traits import has_own_estimator, reads_residual, refuse_residual_level
 from gamp._operators.matrix import Matrix
 from gamp._operators.operator import Operator
 from gamp._safeguards.divergence import require_bounded
@@ -32,6 +33,7 @@ from gamp._solve.switching import gamp_then_vamp, in_turn
 from gamp._solve.workspace import Workspace
 from gamp._starts.first_models import first_models
 from gamp._starts.first_state import state_at
+from gamp._starts.scale import unit_free_start
 from gamp._starts.spectral import spectral_start
 from gamp._transforms.design import Design
 from gamp._transforms.empty import require_nothing_coupled_is_empty, without_empty
@@ -55,12 +57,12 @@ def make_plan(A: Any, y: ArrayLike, prior: Prior | None, channel: Channel | None
         raise ValueError('variances="vector" needs the entries of A, which a linear operator hides; use "scalar"')
     scalar = options.variances == "scalar" or not has_entries
     design = shared.design(channel, intercept=bool(options.intercept), standardize=bool(options.standardize))
-    models = first_models(design, y, prior, channel, options.method, options.learn)
+    models = first_models(design, y, prior, channel, options.method, options.learn, follows_theory=options.follows_theory)
     require_nothing_coupled_is_empty(design.A, models)
     variants = _variants(shared, design.A, models, options)
     return Plan(
-        *(design, models, *_start(linear_steps(design.A, scalar), design, models, options.start), variants),
-        course=gamp_then_vamp if [variant.name for variant in variants] == ["gamp", "vamp"] else in_turn,
+        *(design, models, *_start(linear_steps(design.A, scalar), design, models, options), variants),
+        course=gamp_then_vamp if len(variants) > 1 and variants[0].name == "gamp" else in_turn,
         stages=_stages,
         # Only a mixture whose means are free can be drawn away from 0.
         may_restart=models.learns_prior and bool(models.prior._location),
@@ -94,16 +96,17 @@ def suits_regression(A: Operator) -> bool:
     return isinstance(A, Matrix) and A.has_entries and (not is_at_hand(A) or m * n * min(m, n) <= _MAX_FACTORISATION)
 
 
-def _start(A: Operator, design: Design, models: Models, start: Start | None) -> tuple[State, Iteration | None]:
+def _start(A: Operator, design: Design, models: Models, options: Options) -> tuple[State, Iteration | None]:
     """The first state, and the record of the spectral start if it is one."""
-    if isinstance(start, Result):
+    if isinstance(start := options.start, Result):
         # ŝ belongs to the last estimate, and to its data.
         last = start.last if start.z.size == A.shape[0] else None
         s_hat = last.s_hat if last and np.array_equal(last.x_hat, start.x) else None
         return state_at((start.x, start.x_var), A, design, models, design.scales, s_hat), None
     if start is not None and not isinstance(start, str):
         return state_at(start, A, design, models, design.scales), None
-    own = state_at(default_start(models.prior, models.channel, models.method), A, design, models)
+    of_theory = partial(default_start, models.prior, models.channel, models.method)
+    own = state_at(of_theory() if options.follows_theory else unit_free_start(A, models), A, design, models)
     is_spectral = starts_spectrally(start, own.x_hat, partial(models.is_symmetric, A, own))
     record = spectral_start(A, models, own) if is_spectral else None
     return State.after(record) if record else own, record
@@ -133,7 +136,19 @@ def _variants(shared: Workspace, A: Operator, models: Models, options: Options) 
         # Where columns may be correlated, GAMP can converge with variances that are far too small.
         has_few_columns = n <= min(m, _MAX_OWN_VARIANCES) and m * n * n <= _MAX_STEP_FACTORISATION
         return (vamp("vector"), vamp("pooled")) if has_few_columns else (vamp("pooled"),)
-    return (gamp, vamp(mode)) if algorithm == "auto" else (vamp(mode),)
+    if algorithm == "vamp":
+        return (vamp(mode),)
+    if not (may_be_flat and _suits_newton(A, models)):
+        return gamp, vamp(mode)
+    newton = partial(Newton, shared.stage_for("vector", models.method))
+    return gamp, vamp(mode), Variant("newton", newton, (without_empty, in_real_form))
+
+
+def _suits_newton(A: Operator, models: Models) -> bool:
+    """Whether there is an objective to search along, and a factorisation in each step is cheap."""
+    has_objective = all(model.separable and not has_own_estimator(model) for model in (models.prior, models.channel))
+    is_cheap = sum(A.shape) * min(A.shape) ** 2 <= _MAX_STEP_FACTORISATION
+    return has_objective and not models.prior.atoms().size and isinstance(A, Matrix) and is_at_hand(A) and is_cheap
 
 
 def _stages(plan: Plan, algorithm: Algorithm[Any]) -> tuple[Stage, ...]:
@@ -145,7 +160,7 @@ def _stages(plan: Plan, algorithm: Algorithm[Any]) -> tuple[Stage, ...]:
         require_bounded,
     ]
     stages += [learn_prior] * models.learns_prior + [learn_channel] * models.learns_channel
-    if plan.damping == "auto":
+    if plan.damping == "auto" and algorithm.needs_damping:
         moves_models = models.learns_prior and bool(models.prior._free_parameters().size)
         acceleration = Acceleration(partial(with_parameters, models) if moves_models else None)
         stages += [*[damp_parameters] * moves_models, AdaptiveDamping(Point(algorithm.init(), models), acceleration)]

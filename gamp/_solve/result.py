@@ -9,6 +9,7 @@ import numpy as np
 from gamp._diagnosis.causes import Failure
 from gamp._display import as_html
 from gamp._iteration import Iteration
+from gamp._learning.em import resolved_channel
 from gamp._loop.history import Estimate
 from gamp._loop.plan import Outcome, Plan
 from gamp._loop.run import Status
@@ -40,7 +41,7 @@ class Result:
     channel: Channel
     history: tuple[Iteration, ...] = field(repr=False)
     last: Iteration | None = field(repr=False)
-    algorithm: Literal["gamp", "vamp"] = "gamp"
+    algorithm: Literal["gamp", "vamp", "newton"] = "gamp"
     intercept: complex = 0.0
     # The factors that take x to the units of `prior`; None if x is no posterior mean.
     _scales: PerComponent | None = field(default=None, repr=False)
@@ -83,17 +84,20 @@ def conclude(plan: Plan, outcome: Outcome, history: list[Iteration]) -> Result:
         message += f". {Failure(outcome, plan.start, plan.spectral, earlier is not None).diagnosis()}"
     x, x_var = design.estimate(final.x_hat, final.tau_x)
     is_posterior = models.method == "sum-product" and last is not None and final.x_hat is last.x_hat
+    z, channel = plan.linear_steps.forward(final.x_hat, final.tau_x)[0], final.models.channel
+    if status == "converged" and last is not None:
+        channel = resolved_channel(final.models, z, last.tau_s != 0)
     return Result(
         x=x,
         x_var=np.array(x_var),
-        z=plan.linear_steps.forward(final.x_hat, final.tau_x)[0],
+        z=z,
         iterations=count,
         status=status,
         message=message,
         residual=progress.residual,
         damping=outcome.damping,
         prior=final.models.prior,
-        channel=final.models.channel,
+        channel=channel,
         history=tuple(history),
         last=last and design.restore(last),
         algorithm=outcome.algorithm,  # type: ignore[arg-type]

@@ -19,46 +19,67 @@ _MAX_DAMPING, _MAX_TRUSTED_DAMPING = 0.9, 0.6
 _LONG_TURN = 1500
 # If VAMP has not converged in so many steps, GAMP may get the rest.
 _VAMP_TURN = 600
+# Where Newton's method stands by, VAMP first gets only so many, and so does that.
+_SHORT_TURN = 100
+# GAMP creeps if its changes are this small, so that no threshold holds it up, and half a turn leaves this share of them.
+_NEAR_FIXED_POINT, _CREEPING_SHARE = 1e-4, 0.1
 
 
-def in_turn(plan: Plan, history: History) -> Outcome:
+def in_turn(plan: Plan, history: History, own: Plan) -> Outcome:
     """Each variant has a short turn, and the last one all that is left."""
     for variant in plan.variants:
-        run = iterate(plan.begin(variant, history), _FIRST_TURN)
+        own = own if variant is plan.variants[0] else plan
+        run = iterate(own.begin(variant, history), _FIRST_TURN)
         if _is_settled(run) or (history := run.history).iterations >= plan.max_iter:
             break
-    return plan.finish(variant, run)
+    return own.finish(variant, run)
 
 
-def gamp_then_vamp(plan: Plan, history: History) -> Outcome:
+def gamp_then_vamp(plan: Plan, history: History, own: Plan) -> Outcome:
     """GAMP for as long as it does well, and then VAMP. The last iteration is that of the run whose outcome this is."""
-    (first, second), max_iter = plan.variants, plan.max_iter
-    turn = min(_FIRST_TURN, max(max_iter // 2, _MIN_FIRST_TURN))
-    gamp = iterate(plan.begin(first, history), turn, lambda run: run.damping > _MAX_DAMPING)
-    if gamp.end is None and gamp.history.iterations < max_iter and _suits_gamp(plan.A):
-        gamp = iterate(gamp, _LONG_TURN)
+    (first, second, *rest), max_iter = plan.variants, plan.max_iter
+    turn = history.iterations + min(_FIRST_TURN, max((max_iter - history.iterations) // 2, _MIN_FIRST_TURN))
+    gamp = iterate(own.begin(first, history), turn, lambda run: run.damping > _MAX_DAMPING)
+    if gamp.end is None and gamp.history.iterations < max_iter and not rest and _suits_gamp(plan.A):
+        gamp = iterate(gamp, history.iterations + _LONG_TURN, _is_creeping)
     if _is_settled(gamp) or (turned := gamp.history.iterations) >= max_iter:
-        return plan.finish(first, gamp)
+        return own.finish(first, gamp)
     try:
         vamp = plan.begin(second, gamp.history)
     except MemoryError as error:
-        return plan.finish(first, gamp, f" (without VAMP, since {error})")
+        return own.finish(first, gamp, f" (without VAMP, since {error})")
+    if rest:
+        vamp = iterate(vamp, turned + min(_SHORT_TURN, (max_iter - turned + 1) // 2))
+        if not _is_settled(vamp):
+            before = vamp.history.iterations
+            newton = iterate(plan.begin(rest[0], vamp.history), before + _SHORT_TURN)
+            if _is_settled(newton):
+                return plan.finish(rest[0], newton, f" (after {before} of GAMP and VAMP, it turned to Newton's method)")
+            vamp = vamp._replace(history=newton.history)
     vamp = iterate(vamp, turned + _VAMP_TURN)
     gamp, before = gamp._replace(history=vamp.history), vamp.history.iterations
     if before == turned:
-        return plan.finish(first, gamp)
+        return own.finish(first, gamp)
     # Damped hard, sum-product GAMP can come to rest far from where VAMP hovers. A convex problem has one optimum.
     is_trusted = plan.models.method == "max-sum" or gamp.damping <= _MAX_TRUSTED_DAMPING
     if not _is_settled(vamp) and gamp.end is None and (vamp.end or is_trusted):
         gamp = iterate(gamp, max_iter - 1)
         is_calmer = not gamp.end and _recent_change(gamp) < _recent_change(vamp)
         if gamp.history.iterations > before and (_is_settled(gamp) or vamp.end or is_calmer):
-            return plan.finish(first, gamp)
+            return own.finish(first, gamp)
     return plan.finish(second, vamp._replace(history=gamp.history), f" (after {turned} of GAMP, it turned to VAMP)")
 
 
 def _is_settled(run: Run) -> bool:
     return run.end is not None and run.end.status != "diverged"
+
+
+def _is_creeping(run: Run) -> bool:
+    """It is judged at the end of each half turn."""
+    if run.progress.steps % (half := _FIRST_TURN // 2) or run.progress.steps < _FIRST_TURN:
+        return False
+    earlier, later = np.median(np.reshape(run.progress.changes()[-2 * half :], (2, -1)), axis=1)
+    return bool(_CREEPING_SHARE * earlier < later < _NEAR_FIXED_POINT)
 
 
 def _suits_gamp(A: Operator) -> bool:

@@ -7,7 +7,7 @@ from gamp import _arguments
 from gamp._models.model import UndefinedError
 from gamp._models.pair import BLUR_SHARE, Models
 from gamp._models.spectral import is_blind, power_ratios
-from gamp._models.start import first_channel, first_z_power, sparse_guess
+from gamp._models.start import first_channel, first_z_power, sparse_guess, z_unit
 from gamp._models.traits import require_complex
 from gamp._numerics.norms import mean_square
 from gamp._operators.operator import Operator
@@ -21,7 +21,14 @@ _EXPECTED_Z_POWER = 100.0
 
 
 def first_models(
-    design: Design, y: ArrayLike, prior: Prior | None, channel: Channel | None, method: Method, learn: bool | str
+    design: Design,
+    y: ArrayLike,
+    prior: Prior | None,
+    channel: Channel | None,
+    method: Method,
+    learn: bool | str,
+    *,
+    follows_theory: bool,
 ) -> Models:
     learns = prior is None or learn in (True, "prior"), channel is None or learn in (True, "channel")
     if any(learns) and method != "sum-product":
@@ -48,7 +55,8 @@ def first_models(
             raise UndefinedError(f"{source} is complex, but {error}") from None
     y = channel._complex_observations(y) if source else channel.check_observations(y)
     if prior is None:
-        prior = _default_prior(design, y, channel)
+        unit = 1.0 if follows_theory else z_unit(channel, y, has_intercept=has_intercept)
+        prior = _default_prior(design, y, channel, unit)
     prior.check_size(n - has_intercept)
     for model, is_learned in zip((prior, channel), learns, strict=True):
         if is_learned:
@@ -56,23 +64,26 @@ def first_models(
     models = Models(prior, channel, y, method, *learns, has_intercept)
     if not prior._reads_residual:
         return models
-    return models._replace(blur=BLUR_SHARE * A.squared_norm / m * float(np.mean(prior.start(method)[1]) or 1.0))
+    tau_p = A.squared_norm / m * float(np.mean(prior.start(method)[1]) or 1.0)
+    return models._replace(blur=BLUR_SHARE * (tau_p if follows_theory else models.z_unit))
 
 
-def _default_prior(design: Design, y: Array, channel: Channel) -> Prior:
+def _default_prior(design: Design, y: Array, channel: Channel, unit: float) -> Prior:
     linear = channel._linear
-    sparse = first_prior(design.A, y - np.mean(y - linear.offset) if linear and design.height else y, channel)
+    sparse = first_prior(design.A, y - np.mean(y - linear.offset) if linear and design.height else y, channel, unit)
     if design.is_plain or np.iscomplexobj(y):
         return sparse
     rho, var = float(sparse.rho), float(sparse.var)
     return ScaleMixture(rho, var / 2, anchor=np.inf if linear else _EXPECTED_Z_POWER * rho * var)
 
 
-def first_prior(A: Operator, y: Array, channel: Channel) -> BernoulliGaussian:
-    """Where learning starts if no prior is given."""
+def first_prior(A: Operator, y: Array, channel: Channel, unit: float = 1.0) -> BernoulliGaussian:
+    """Where learning starts if no prior is given. `unit` is the power of z to assume where y shows no other."""
     m, n = A.shape
     if linear := channel._linear:
         z_power = (mean_square(y - linear.offset) or float(np.mean(linear.var))) / linear.gain**2
     else:
-        z_power = first_z_power(lambda tau: float(np.mean(power_ratios(channel, y, tau))), is_blind(channel, y, 1.0))
+        z_power = unit * first_z_power(
+            lambda tau: float(np.mean(power_ratios(channel, y, unit * tau))), is_blind(channel, y, unit)
+        )
     return sparse_guess(z_power * m / A.squared_norm, n / m)

@@ -30,7 +30,7 @@ def state_at(
 
 def _best_constant(models: Models, z_hat: Array, tau_p: PerComponent) -> complex:
     """The b at which the scores at ẑ + b cancel. From far off, a channel with heavy tails would not find it."""
-    channel, tau = models.channel, float(np.mean(tau_p)) or 1.0
+    channel, tau = models.channel, float(np.mean(tau_p)) or models.z_unit
     if linear := channel._linear:
         weights = np.broadcast_to(channel._row_weights(), z_hat.shape)
         return np.average((models.y - linear.offset) / linear.gain - z_hat, weights=weights).item()

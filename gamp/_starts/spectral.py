@@ -32,7 +32,8 @@ _PHASES = 96
 def spectral_start(A: Operator, models: Models, own: State) -> Iteration | None:
     """The record of iteration −1; or None if `own`, the prior's start, will do as well."""
     (m, n), y, x_power = A.shape, models.y, np.abs(own.x_hat) ** 2 + own.tau_x
-    powers = np.broadcast_to(A.forward(0 * own.x_hat, x_power if x_power.any() else x_power + 1)[1], m)
+    x_power = x_power if x_power.any() else x_power + models.z_unit * m / A.squared_norm
+    powers = np.broadcast_to(A.forward(0 * own.x_hat, x_power)[1], m)
     is_used = powers > 0
     powers = np.where(is_used, powers, powers.mean())
     powers *= fitted_scale(lambda scale: float(np.mean(power_ratios(models.channel, y, scale * powers)[is_used])))

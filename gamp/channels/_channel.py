@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -245,6 +246,22 @@ class Channel(Model):
             self._keep_components(var="positive")
         else:
             self._keep_number("var", "non-negative")
+
+    def _z_samples(self, y: Array) -> Array:
+        """A row of values in the unit of z for each y: those that it points to. They are 0 if the unit is not known."""
+        if linear := self._linear:
+            return np.asarray((y - linear.offset) / linear.gain)[:, None]
+        with suppress(UndefinedError), np.errstate(all="ignore"):
+            # A user's likelihood may depend on y − z alone, and not say so.
+            other = y[::-1]
+            if self._is_additive or np.allclose(self.log_likelihood(y, 0 * y), self.log_likelihood(other, other - y)):
+                return y[:, None]
+        return np.zeros((y.size, 1))
+
+    @property
+    def _mean_count(self) -> float:
+        """How many measurements each y stands for, on average."""
+        return 1.0
 
     def _row_weights(self) -> PerComponent:
         """How much each measurement tells beside the others, as far as that is known beforehand."""

@@ -72,6 +72,9 @@ class Clipped(Channel):
     def kinks(self, y: Array) -> Array:
         return y[:, None]
 
+    def _z_samples(self, y: Array) -> Array:
+        return y[:, None]
+
     def outputs(self, p: Array, tau: float) -> Outputs:
         # However rarely y leaves an end, that is where it tells most about z.
         edges = self._forecast(around(self._forecast(p), self.var + tau))

@@ -67,6 +67,9 @@ class Magnitude(Channel):
     def kinks(self, y: Array) -> Array:
         return np.column_stack([-y, np.zeros_like(y), y])
 
+    def _z_samples(self, y: Array) -> Array:
+        return np.column_stack([-y, y])
+
     def outputs(self, p: Array, tau: float) -> Outputs:
         # Near 0 the two signs compete, on a scale that shrinks as |p| grows.
         total = tau + self.var

@@ -54,6 +54,13 @@ class _Around(Channel):
     def _noise_var(self) -> Any:
         return self.base._noise_var()
 
+    def _z_samples(self, y: Array) -> Array:
+        return self.base._z_samples(y)
+
+    @property
+    def _mean_count(self) -> float:
+        return self.base._mean_count
+
     def _take(self, index: Array) -> Self:
         return super()._take(index)._with(base=self.base._take(index))
 
@@ -113,6 +120,10 @@ class Shifted(_Around):
     def _row_weights(self) -> PerComponent:
         return self.base._row_weights()
 
+    def _z_samples(self, y: Array) -> Array:
+        samples = self.base._z_samples(y)
+        return np.asarray(samples + self.threshold[:, None] * (samples.any() or self.sharp))
+
     def _at_zero_variance(self, p: Array, y: Array) -> Tilted:
         return self.base._at_zero_variance(p - self.threshold, y).mapped(self.threshold, 1.0)
 
@@ -146,10 +157,21 @@ class Weighted(_Around):
         return np.asarray(self.weights * self.base.log_likelihood(y, z))
 
     def integrate(self, p: Array, y: Array, tau: Array) -> Tilted:
-        return self._row("integrate", p, y, tau)
+        if (linear := self.linear_gaussian) and not self.sharp:
+            offset, gain, var = linear
+            found = AWGN(1.0, gain)._with(offset=offset, var=var).integrate(p, y, tau)
+            zero = 0 * found.mean
+            return found.weighted(self.weights * log_normal(zero, var * self.weights) - log_normal(zero, var))
+        found, rows = self.base.integrate(p, y, tau), np.flatnonzero(self.weights != 1)
+        if rows.size and not linear:
+            found = Tilted(*map(np.array, found))
+            found.put(rows, Channel.integrate(self._take(rows), p[rows], y[rows], tau[rows]))
+        return found
 
     def maximize(self, p: Array, y: Array, tau: Array) -> Tilted:
-        return self._row("maximize", p, y, tau)
+        # Multiplying the log-likelihood moves the maximum just as widening the Gaussian does.
+        value, mean, var, score, curvature = self.base.maximize(p, y, (weights := self.weights) * tau)
+        return Tilted(weights * value, mean, var / weights, weights * score, weights * curvature)
 
     def kinks(self, y: Array) -> Array:
         return self.base.kinks(y)
@@ -159,20 +181,12 @@ class Weighted(_Around):
         linear = self.base._linear
         return linear and (linear.offset, linear.gain, linear.var / self.weights)
 
-    def _row(self, name: str, p: Array, y: Array, tau: Array) -> Tilted:
-        if (linear := self.linear_gaussian) and not self.sharp:
-            offset, gain, var = linear
-            found: Tilted = getattr(AWGN(1.0, gain)._with(offset=offset, var=var), name)(p, y, tau)
-            zero = 0 * found.mean
-            return found.weighted(self.weights * log_normal(zero, var * self.weights) - log_normal(zero, var))
-        found, rows = getattr(self.base, name)(p, y, tau), np.flatnonzero(self.weights != 1)
-        if rows.size and not linear:
-            found = Tilted(*map(np.array, found))
-            found.put(rows, getattr(Channel, name)(self._take(rows), p[rows], y[rows], tau[rows]))
-        return found
-
     def _row_weights(self) -> PerComponent:
         return np.asarray(self.weights * self.base._row_weights())
+
+    @property
+    def _mean_count(self) -> float:
+        return float(self.weights.mean()) * self.base._mean_count
 
     def _at_zero_variance(self, p: Array, y: Array) -> Tilted:
         value, _, var, score, curvature = self.base._at_zero_variance(p, y)

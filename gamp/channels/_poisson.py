@@ -67,6 +67,9 @@ class Poisson(Channel):
             result.put(left, super().integrate(p[left], y[left], tau[left]))
         return result
 
+    def _z_samples(self, y: Array) -> Array:
+        return np.tile([-1 / self.gain, 1 / self.gain], (y.size, 1))
+
     def outputs(self, p: Array, tau: float) -> Outputs:
         rates = np.exp(self.offset + self.gain * np.add.outer(p, np.sqrt(tau) * np.linspace(-9, 9, 7)))
         counts = rates + np.sqrt(rates) * np.linspace(-9, 9, 7)

@@ -86,6 +86,9 @@ class _Cells(Channel):
         edges = self._edges()
         return np.asarray(np.clip(np.column_stack(self._cell(y)), edges[0], edges[-1]))
 
+    def _z_samples(self, y: Array) -> Array:
+        return np.asarray(self.kinks(y.real) + np.multiply.outer(np.sqrt(self.var), [-1, 1]))
+
     def outputs(self, p: Array, tau: float) -> Outputs:
         return Outputs(atoms=self._labels())
 

@@ -49,6 +49,9 @@ class Flat(Prior):
     def start(self, method: Method = "sum-product") -> tuple[PerComponent, PerComponent]:
         return self.moments() if self._is_proper() else (min(max(0.0, self.lower), self.upper), 1.0)
 
+    def _starts_without_scale(self, method: Method) -> bool:
+        return type(self).start is Flat.start and not self._is_proper()
+
     def integrate(self, r: Array, tau: Array) -> Tilted:
         if np.iscomplexobj(r):
             return Tilted(np.zeros(r.size), r, tau, np.zeros_like(r), np.zeros(r.size))

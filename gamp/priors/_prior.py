@@ -124,6 +124,11 @@ class Prior(Model):
         _arguments.choice("method", method, METHODS)
         return self.moments() if method == "sum-product" else self._max_sum_start()
 
+    def _starts_without_scale(self, method: Method) -> bool:
+        """Whether τ^x(0) is a 1 that stands in for an infinite variance."""
+        is_searched = type(self).start is Prior.start and type(self)._max_sum_start is Prior._max_sum_start
+        return method == "max-sum" and is_searched and not self.atoms().size and self.start(method)[1] == 1
+
     def learned(self, r: Array, tau: Array) -> Self:
         """The prior after one EM step on observations r = x + N(0, τ)."""
         return self._step_on(r, tau)

@@ -72,6 +72,9 @@ class Scaled(Prior):
     def start(self, method: Method = "sum-product") -> tuple[PerComponent, PerComponent]:
         return self._mapped(*self.base.start(method))
 
+    def _starts_without_scale(self, method: Method) -> bool:
+        return self.base._starts_without_scale(method)
+
     def integrate(self, r: Array, tau: Array) -> Tilted:
         result = self.base.integrate((r - self.shift) / self.scale, tau / self.scale**2)
         return result.mapped(self.shift, self.scale).weighted(-np.log(self.scale) * dimensions(result.mean))

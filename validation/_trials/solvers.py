@@ -58,7 +58,7 @@ class Gamp(Solver):
         own = None if isinstance(given.start, tuple) else default_start(prior, channel, given.method)
         self._is_spectral = policy.starts_spectrally(given.start, own[0] if own else 0.0, is_blind)
         start: Start | None = "spectral" if self._is_spectral else given.start or (own if self._prior else None)
-        self._options = replace(options, start=start, algorithm=self._algorithm)
+        self._options = replace(options, start=start, algorithm=self._algorithm, is_trial=True)
         self._is_complex = any(model.is_complex for model in (problem.prior, problem.channel, prior, channel))
         self._coupled = [model for model in (problem.prior, problem.channel, prior, channel) if not model.separable]
         if self._is_spectral and is_blind():

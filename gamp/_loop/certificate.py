@@ -1,0 +1,108 @@
+"""Whether a max-sum estimate is optimal where it rests on kinks or constraints.
+
+There a Newton step sees no curvature, and tiny variances can hold any x̂ still. It is optimal if some s is a slope of
+the log-likelihood at z, and Aᴴ s is a slope of the penalty at x̂: the conditions of Karush, Kuhn and Tucker.
+"""
+
+import numpy as np
+from scipy import optimize
+
+from gamp._iteration import Iteration
+from gamp._models.pair import Models
+from gamp._models.traits import has_own_estimator
+from gamp._numerics.norms import squared
+from gamp._numerics.tilted import NumericalError
+from gamp._operators.matrix import Matrix
+from gamp._operators.operator import Operator
+from gamp._types import Array
+
+# What no s balances must be below this share of the slopes, or so many times `tol`. Round numbers: at an estimate that
+# is not optimal, a good part of them is left.
+_LEAST_TOLERANCE, _TOLERANCES = 1e-6, 10.0
+# The search takes at most so many steps, of two products each, and remembers so many.
+_MAX_STEPS, _MEMORY = 2000, 20
+# The probing step is sought in so many tries, each of which changes it by at most this factor.
+_MAX_TRIES, _MAX_FACTOR = 12, 1e8
+
+
+def has_multipliers(A: Operator, models: Models, record: Iteration, tol: float) -> bool:
+    """Whether such an s is found. Models that are no optimisation problem pass."""
+    if models.method != "max-sum" or has_own_estimator(models.prior) or has_own_estimator(models.channel):
+        return True
+    try:
+        return _Balance(A, models, record).is_met(max(_LEAST_TOLERANCE, _TOLERANCES * tol, 30 * A.precision**0.5))
+    except NumericalError:
+        return False
+
+
+class _Balance:
+    """A step of g_in and g_out that only just moves x̂ and z shows how far a slope lies from those that each has.
+
+    The record's own ŝ is only a first guess: where the variances have vanished, it is rounding over τ^p.
+    """
+
+    def __init__(self, A: Operator, models: Models, record: Iteration) -> None:
+        (m, n), self._A, self._models, self._record = A.shape, A, models, record
+        self._z = record.p_hat + record.tau_p * record.s_hat
+        # With x in the unit of z no unit matters. An empty column counts for nothing.
+        self._squares = A.margins[1].squares if isinstance(A, Matrix) else np.full(n, A.squared_norm / n)
+        self._per_column = 1 / np.where(self._squares > 0, self._squares, self._squares.max())
+        self._per_row = n / m
+
+    def is_met(self, share: float) -> bool:
+        step, slopes = self._probing_step()
+        if not slopes:
+            return True
+        unit, kind = slopes / self._per_row**0.5, self._z.dtype
+
+        def imbalance(packed: Array) -> tuple[float, Array]:
+            off_x, off_z = self._offsets(unit * packed.view(kind), step, drops_kinks=True)
+            gradient = self._forward(self._per_column * off_x) + self._per_row * off_z
+            return (self._length(off_x, off_z) / slopes) ** 2, (2 * unit / slopes**2 * gradient).astype(kind).view(float)
+
+        def stop_when_met(intermediate_result: optimize.OptimizeResult) -> None:
+            if intermediate_result.fun <= share**2:
+                raise StopIteration
+
+        guess = (self._record.s_hat / unit).astype(kind).view(float)
+        if (left := imbalance(guess)[0]) <= share**2:
+            return True
+        options = {"maxfun": _MAX_STEPS, "maxcor": _MEMORY, "ftol": 1e-6 * share**2, "gtol": 0}
+        search = {"jac": True, "method": "L-BFGS-B", "callback": stop_when_met, "options": options}
+        return bool(optimize.minimize(imbalance, guess if left < 1 else 0 * guess, **search).fun <= share**2)
+
+    def _probing_step(self) -> tuple[float, float]:
+        """The step that moves x̂ and z by half their digits, and the size of the slopes that do so when s is 0."""
+        record, zero = self._record, 0 * self._z
+        size = np.sqrt(self._squares @ squared(record.x_hat) + squared(self._z).sum() / self._per_row)
+        reach, step = self._A.precision**0.5 * (size or self._models.z_unit**0.5), self._models.z_unit
+        for _ in range(_MAX_TRIES):
+            moved = step * self._length(*self._offsets(zero, step, drops_kinks=False))
+            if reach / 2 < moved < 2 * reach:
+                return step, moved / step
+            step *= float(np.clip(reach / (moved or reach / _MAX_FACTOR), 1 / _MAX_FACTOR, _MAX_FACTOR))
+        if moved > reach:
+            raise NumericalError("the estimate lies outside the range that its models allow")
+        return step, 0.0
+
+    def _offsets(self, s: Array, step: float, *, drops_kinks: bool) -> tuple[Array, Array]:
+        """Aᴴ s less the nearest slope of the penalty, and s less the nearest slope of the log-likelihood."""
+        t, x, tau_r, tau_p = self._record.t, self._record.x_hat, step * self._per_column, step * self._per_row
+        x_hat, tau_x = self._models.g_in(t, x + tau_r * self._gain * self._A.rmatvec(s), tau_r)
+        s_hat, tau_s = self._models.g_out(t, self._z - tau_p * s, tau_p)
+        off_x, off_z = (self._squares > 0) * (x_hat - x) / tau_r, s - s_hat
+        if drops_kinks:
+            # What comes to rest on a kink was off it by rounding alone.
+            return np.clip(tau_x / tau_r, 0, 1) * off_x, np.clip(1 - tau_p * tau_s, 0, 1) * off_z
+        return off_x, off_z
+
+    @property
+    def _gain(self) -> float:
+        """A complex measurement of a real x counts twice."""
+        return 2.0 if self._A.has_real_input else 1.0
+
+    def _forward(self, x: Array) -> Array:
+        return self._gain * self._A.matvec(x)
+
+    def _length(self, off_x: Array, off_z: Array) -> float:
+        return float(np.sqrt(self._per_column @ squared(off_x) + self._per_row * squared(off_z).sum()))
