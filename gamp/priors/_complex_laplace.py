@@ -9,6 +9,7 @@ from gamp._models.learning import Average, with_learned
 from gamp._numerics.radial import Radial, integrate_radial, phase_of
 from gamp._numerics.tilted import Tilted, pinned
 from gamp._types import Array, Method, PerComponent
+from gamp.priors._penalty import require_penalty
 from gamp.priors._prior import Prior, columns
 
 # It is CN(0, 4g/rate²) with g ~ Gamma(3/2). The trapezoid rule in log g makes that a finite mixture, to 1e-9.
@@ -26,6 +27,7 @@ class ComplexLaplace(Prior):
     _component_fields = _learned_fields = ("rate",)
 
     def __post_init__(self) -> None:
+        require_penalty("rate", self.rate, vanishes_at=0)
         self._keep_components(rate="positive")
 
     def log_density(self, x: Array) -> Array:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from gamp._numerics.mixture import spike_and_slab
 from gamp._types import Array, PerComponent
 from gamp.priors._mixture import Mixture
+from gamp.priors._penalty import require_penalty
 from gamp.priors._prior import columns
 
 
@@ -24,6 +25,7 @@ class Gaussian(Mixture):
     _location = "mean"
 
     def __post_init__(self) -> None:
+        require_penalty("var", self.var, vanishes_at=np.inf)
         self._keep_components(mean="finite", var="positive")
 
     def terms(self) -> tuple[Array, Array, Array]:

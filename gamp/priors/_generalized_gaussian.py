@@ -8,6 +8,7 @@ from scipy import special
 from gamp._numerics.factor import Factor
 from gamp._numerics.tilted import SPREAD, NumericalError, Tilted
 from gamp._types import EPS, Array, PerComponent
+from gamp.priors._penalty import require_penalty
 from gamp.priors._prior import Prior, columns
 
 # Quadrature panels start where the tail holds these shares of the variance: round numbers, down to rounding error.
@@ -28,6 +29,7 @@ class GeneralizedGaussian(Prior):
 
     def __post_init__(self) -> None:
         self._keep_number("shape", "positive")
+        require_penalty("scale", self.scale, vanishes_at=np.inf)
         self._keep_components(scale="positive")
 
     @property

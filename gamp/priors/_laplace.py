@@ -11,6 +11,7 @@ from gamp._numerics.interval import integrate_half_line
 from gamp._numerics.tilted import LOG_2PI, SPREAD, Tilted, mix, pinned
 from gamp._types import Array, Method, PerComponent
 from gamp.priors._complex_laplace import ComplexLaplace
+from gamp.priors._penalty import require_penalty
 from gamp.priors._prior import Prior, columns
 
 # Quadrature panels start at these multiples of 1/rate. Round numbers: the mass beyond the last is exp(−48) ≈ 1e-21.
@@ -27,6 +28,7 @@ class Laplace(Prior):
     _component_fields = _learned_fields = ("rate",)
 
     def __post_init__(self) -> None:
+        require_penalty("rate", self.rate, vanishes_at=0)
         self._keep_components(rate="positive")
 
     def log_density(self, x: Array) -> Array:

@@ -2,7 +2,6 @@
 
 import textwrap
 from collections.abc import Sequence
-from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -15,6 +14,7 @@ import theory
 from gamp.internal import argument
 from validation._figures.sheet import Sheet, Where, given_axes, literal
 from validation._figures.style import COLOURS, GREY, Plot, styled, theory_line
+from validation._files.estimates import inclusion_of
 from validation._ledger.results import SHIFTED, Results, verdict_text
 from validation._trials.trial import decibels
 
@@ -26,7 +26,7 @@ _HATCHES = ("", "///", "...", "xxx", "\\\\\\", "|||", "ooo", "---")
 
 @styled
 def plot(result: gamp.Result | theory.StateEvolution | Results, *, ax: Where = None) -> Plot:
-    """An estimate with its uncertainty, a state evolution's error, or a validation's verdicts."""
+    """An estimate, a state evolution's error, or a validation's verdicts. Only a posterior mean gets error bars."""
     if isinstance(result, gamp.Result):
         return _estimate(result, ax)
     if isinstance(result, theory.StateEvolution):
@@ -43,9 +43,10 @@ def _estimate(result: gamp.Result, ax: Where) -> Plot:
         axes[0].plot(result.x.real, result.x.imag, ".", color=COLOURS[0], markersize=3, rasterized=True)
         axes[0].set(xlabel=r"Re $\hat x_j$", ylabel=r"Im $\hat x_j$", aspect="equal", adjustable="datalim")
     else:
-        has_bars = result.x.size <= _MOST_BARS
+        is_small = result.x.size <= _MOST_BARS
+        has_bars = is_small and inclusion_of(result) is not None
         bars = 2 * np.sqrt(np.maximum(result.x_var, 0)) if has_bars else None
-        style = {"color": COLOURS[0], "ecolor": COLOURS[5], "ms": 3, "lw": 0.7, "rasterized": not has_bars}
+        style = {"color": COLOURS[0], "ecolor": COLOURS[5], "ms": 3, "lw": 0.7, "rasterized": not is_small}
         axes[0].errorbar(data["component"], result.x, bars, fmt=".", **style)  # type: ignore[arg-type]
         axes[0].set(xlabel="Component $j$", ylabel=r"$\hat x_j$" + r" $\pm\,2\sqrt{\tau^x_j}$" * has_bars)
         axes[0].xaxis.set_major_locator(MaxNLocator(integer=True))
@@ -109,10 +110,11 @@ def estimates(
     deviations: ArrayLike | None = None,
     ax: Where = None,
 ) -> Plot:
-    """Each estimate with its 95% interval, and the probability that it is not 0, where there is one.
+    """Each estimate with its 95% interval, and the probability that it is not 0. Only a posterior mean has these.
 
-    Of more than `most`, it shows those that lie the most deviations from 0. With the `deviations` of the columns,
-    it shows each estimate times that, so that columns in different units can be compared.
+    The variances of max-sum are no error bars, so its estimates are drawn alone. Of more than `most`, it shows those
+    that lie the most deviations from 0; or, without intervals, the largest. With the `deviations` of the columns, it
+    shows each estimate times that, so that columns in different units can be compared.
     """
     if np.iscomplexobj(result.x):
         raise ValueError("intervals are for real estimates; figures.plot draws complex ones")
@@ -122,30 +124,34 @@ def estimates(
     scales = argument.array("deviations", 1.0 if deviations is None else deviations, "non-negative")
     if scales.shape not in ((), result.x.shape):
         raise ValueError(f"deviations must have an entry for each unknown, but it has shape {scales.shape}")
-    x, reach = scales * result.x, scales * special.ndtri(0.975) * np.sqrt(np.maximum(result.x_var, 0))
-    data = pd.DataFrame({"name": names, "estimate": x, "low": x - reach, "high": x + reach})
-    with suppress(gamp.UndefinedError):
-        data["inclusion"] = result.inclusion
-    with np.errstate(divide="ignore", invalid="ignore"):
-        order = np.argsort(-np.nan_to_num(np.abs(x) / reach), kind="stable")
+    x, reach = scales * result.x, None
+    data, sizes = pd.DataFrame({"name": names, "estimate": x}), np.abs(x)
+    if (inclusion := inclusion_of(result)) is not None:
+        reach = scales * special.ndtri(0.975) * np.sqrt(np.maximum(result.x_var, 0))
+        data = data.assign(low=x - reach, high=x + reach, inclusion=inclusion)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            sizes = np.nan_to_num(sizes / reach)
+    order = np.argsort(-sizes, kind="stable")
     shown = data.iloc[np.sort(order[: argument.integer("most", most, 1)])]
 
     has_inclusion, rows = bool("inclusion" in data and (data["inclusion"] < 1).any()), np.arange(len(shown))
     axes = (sheet := Sheet(ax, _wanted(ax, has_inclusion), height=1.5 + 0.22 * len(shown))).panels
     axes[0].axvline(0, color=GREY, lw=0.8)
-    axes[0].errorbar(shown["estimate"], rows, xerr=reach[shown.index], fmt="o", color=COLOURS[0], ms=4, lw=1.2)
+    bars = None if reach is None else reach[shown.index]
+    axes[0].errorbar(shown["estimate"], rows, xerr=bars, fmt="o", color=COLOURS[0], ms=4, lw=1.2)
     axes[0].set_yticks(rows, labels := [literal(_shortened(name)) for name in shown["name"]])
     label = "Estimate" if deviations is None else "Effect of one deviation"
     axes[0].xaxis.set_major_locator(MaxNLocator(5))
-    axes[0].set(xlabel=f"{label}, with 95% interval", ylim=(len(shown) - 0.4, -0.6))
+    axes[0].set(xlabel=label + ", with 95% interval" * (reach is not None), ylim=(len(shown) - 0.4, -0.6))
     if len(axes) > 1:
         axes[1].barh(rows, shown["inclusion"], height=0.6, color=COLOURS[0])
         axes[1].set(xlabel="Probability that it is not 0", xlim=(0, 1), ylim=axes[0].get_ylim())
         axes[1].set_yticks(rows, [""] * len(shown) if sheet.is_own else labels)
-    notes = [f"The {len(shown)} of {len(data):,} that lie the most deviations from 0"] * (len(shown) < len(data))
+    choice = "are largest" if reach is None else "lie the most deviations from 0"
+    notes = [f"The {len(shown)} of {len(data):,} that {choice}"] * (len(shown) < len(data))
     notes += [f"Status: {result.status}"] * (result.status != "converged")
     sheet.key(". ".join(notes))
-    return sheet.plot(data, "Each estimate, with its 95% interval")
+    return sheet.plot(data, "Each estimate" + ", with its 95% interval" * (reach is not None))
 
 
 def _shortened(name: str) -> str:

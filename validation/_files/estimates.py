@@ -1,23 +1,29 @@
 """The file that `gamp solve` writes."""
 
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from gamp import Result, UndefinedError
-from gamp.internal import Spread
+from gamp.internal import Array, Spread
 from validation._files.data import Data
 from validation._files.disk import write_csv
+
+
+def inclusion_of(result: Result) -> Array | None:
+    """None unless x is a posterior mean. Only then is `x_var` an uncertainty: not after max-sum, or a bare g_in."""
+    try:
+        return result.inclusion
+    except UndefinedError:
+        return None
 
 
 def write_estimates(path: Path, result: Result, data: Data, *, intercept: bool, inclusion: bool) -> None:
     """A CSV file with a row for each unknown, and then one for the intercept."""
     columns = {"estimate": result.x + 0.0, "variance": result.x_var}
-    if inclusion:
-        with suppress(UndefinedError):
-            columns["inclusion"] = result.inclusion
+    if inclusion and (probabilities := inclusion_of(result)) is not None:
+        columns["inclusion"] = probabilities
     names = data.names
     if intercept:
         names = [*(names or (f"x[{j}]" for j in range(result.x.size))), "(intercept)"]
