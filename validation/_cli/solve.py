@@ -2,27 +2,32 @@
 
 import argparse
 import sys
+from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from gamp import Result
-    from gamp.channels import Channel
     from gamp.internal import Array
-    from validation._files.data import Data
+    from validation._files.samples import Data
 
 _FORMATS = (".png", ".pdf", ".svg")
+_MODELS = ("prior", "channel")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    formats = "text, .xlsx, .npy, .npz, .mat, Octave, Matrix Market or LIBSVM; FILE:NAME chooses a variable or a sheet"
+    formats = "text, .xlsx, ARFF, .npy, .npz, .mat, Octave, Matrix Market or LIBSVM; text may be zipped"
+    formats += ". FILE:NAME chooses a variable, a sheet or a zipped file"
     parser.add_argument("matrix", metavar="MATRIX", help=f"the matrix, or a table: {formats}")
     second = parser.add_argument("measurements", metavar="[MEASUREMENTS]", help="one row or column; default: in MATRIX")
     # With nargs="?", an option could not stand between the two files.
     second.required = False
-    parser.add_argument("--response", metavar="NAME", help="the column of the table that is y")
-    parser.add_argument("--drop", metavar="NAME", nargs="+", action="extend", default=[], help="columns to leave out")
+    column = 'the column of the table that is y: its name, its position from 1, or "last"'
+    parser.add_argument("--response", metavar="COLUMN", help=column)
+    for flag, purpose in (("--drop", "to leave out"), ("--categorical", "of categories, to become indicators")):
+        parser.add_argument(flag, metavar="COLUMN", nargs="+", action="extend", default=[], help=f"columns {purpose}")
+    parser.add_argument("--first-row", choices=["names", "data"], help="of the table; default: as it looks")
     parser.add_argument("--intercept", action="store_true", help="add a constant, with a flat prior")
     parser.add_argument(
         "--standardize",
@@ -45,7 +50,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--start", choices=["spectral"], help="default: spectral for a symmetric model, else the prior's"
     )
     unset.add_argument("--learn", nargs="?", const=True, choices=["prior", "channel"], help="alone: both")
-    # Abbreviations in users' scripts, which --plot and --drop would make ambiguous.
+    # Abbreviations in users' scripts, which --plot, --drop and --categorical would make ambiguous.
+    unset.add_argument("--c", dest="channel", help=argparse.SUPPRESS)
     unset.add_argument("--p", dest="prior", help=argparse.SUPPRESS)
     unset.add_argument("--d", dest="damping", type=damping, help=argparse.SUPPRESS)
 
@@ -56,6 +62,9 @@ def damping(text: str) -> float | str:
 
 def run(arguments: argparse.Namespace) -> int:
     import gamp
+    from validation._cli._solve import summary
+    from validation._cli._solve.labels import with_labels
+    from validation._cli._solve.largest import deviations_of, largest_estimates
     from validation._files.estimates import write_estimates
     from validation._progress import Iterations
 
@@ -65,7 +74,7 @@ def run(arguments: argparse.Namespace) -> int:
     channel = None if arguments.channel is None else gamp.channels.from_spec(arguments.channel)
     _require_outputs(arguments)
     data, is_table = _read(arguments)
-    y, channel, labels = _with_labels(data, channel, is_table=is_table)
+    y, channel, labels = with_labels(data, channel, is_table=is_table)
     options["standardize"] = is_table and prior is None if arguments.standardize is None else arguments.standardize
 
     with closing(Iterations(options.get("max_iter", 5000))) as progress:
@@ -73,25 +82,32 @@ def run(arguments: argparse.Namespace) -> int:
     # Programs that read the two columns of a run on two files must find no third.
     inclusion = arguments.inclusion or arguments.intercept or arguments.measurements is None
     write_estimates(arguments.out, result, data, intercept=arguments.intercept, inclusion=inclusion)
+    deviations = deviations_of(data.A) if is_table or options["standardize"] else None
     if arguments.plot:
-        _draw(arguments.plot, result, data, is_standardized=options["standardize"])
+        _draw(arguments.plot, result, data.names, deviations if options["standardize"] else None)
 
-    m, n = data.A.shape
-    lines = {"data": f"{m} measurements of {n} unknowns", "row labels": ", ".join(data.ignored), "labels": labels}
-    lines |= {"algorithm": result.algorithm, "status": result.status, "iterations": str(result.iterations)}
-    lines["prior"] = repr(result.prior) + ", for standardised columns" * options["standardize"]
-    lines |= {"channel": repr(result.channel), "intercept": f"{result.intercept:.8g}" * arguments.intercept}
+    is_learned = {kind: getattr(arguments, kind) is None or options.get("learn") in (True, kind) for kind in _MODELS}
+    lines = summary.of_data(data, labels) | summary.of_run(result, y, options, is_learned)
     for name, text in (lines | {"estimates": str(arguments.out), "plot": str(arguments.plot or "")}).items():
         if text:
             print(f"{name + ':':11} {text}")
-    if is_table and not arguments.intercept and abs(data.y.mean()) > 3 * data.y.std() / m**0.5:
-        print("gamp solve: note: the response's mean is not 0; most regressions need --intercept", file=sys.stderr)
-    if arguments.inclusion and options.get("method") == "max-sum":
-        print("gamp solve: note: max-sum gives no inclusion probabilities", file=sys.stderr)
+    if result.status != "diverged":
+        print("", *largest_estimates(result, data.names, deviations), sep="\n")
+    for note in _notes(arguments, data, is_table=is_table):
+        print(f"gamp solve: note: {note}", file=sys.stderr)
     failed = result.status == "diverged" or (result.status == "max-iter" and options.get("tol") != 0)
     if failed:
         print(f"gamp solve: warning: {result.status}: {result.message}", file=sys.stderr)
     return int(failed)
+
+
+def _notes(arguments: argparse.Namespace, data: "Data", *, is_table: bool) -> Iterator[str]:
+    if not arguments.intercept and data.categories:
+        yield "the first category of a column has no indicator, so it needs --intercept"
+    elif not arguments.intercept and is_table and abs(data.y.mean()) > 3 * data.y.std() / data.y.size**0.5:
+        yield "the response's mean is not 0; most regressions need --intercept"
+    if arguments.inclusion and getattr(arguments, "method", None) == "max-sum":
+        yield "max-sum gives no inclusion probabilities"
 
 
 def _require_outputs(arguments: argparse.Namespace) -> None:
@@ -112,44 +128,20 @@ def _read(arguments: argparse.Namespace) -> "tuple[Data, bool]":
     from validation._files.source import Source
 
     if arguments.response is None:
-        if arguments.drop:
-            raise ValueError("--drop leaves out columns of a table, so it needs --response")
+        for option in ("drop", "categorical", "first_row"):
+            if getattr(arguments, option):
+                raise ValueError(f"--{option.replace('_', '-')} is for a table with a response, so it needs --response")
         return read_data(arguments.matrix, arguments.measurements), Source.of(arguments.matrix).kind == "libsvm"
     if arguments.measurements is not None:
         raise ValueError(f"give either --response or the file of measurements {arguments.measurements}, not both")
-    return read_table(arguments.matrix, arguments.response, arguments.drop), True
+    options = {"categorical": arguments.categorical, "first_row": arguments.first_row}
+    return read_table(arguments.matrix, arguments.response, arguments.drop, **options), True
 
 
-def _with_labels(data: "Data", channel: "Channel | None", *, is_table: bool) -> "tuple[Array, Channel | None, str]":
-    """Two labels become those of a binary channel, and in a table they ask for the logistic one."""
-    import numpy as np
-
-    from gamp.channels import Logistic
-    from gamp.internal import traits
-
-    values = np.unique(data.y).tolist()
-    is_coded = values in ([0, 1], [-1, 1])
-    channel = Logistic() if channel is None and is_table and is_coded else channel
-    labels = traits.class_labels(channel) if channel else ()
-    if not (is_coded and (labels or data.classes)):
-        return data.y, channel, ""
-    low, (first, second) = labels[0] if labels else 0.0, data.classes or (f"{v:g}" for v in values)
-    return np.where(data.y.real > 0, 1.0, low), channel, f"a positive estimate favours {second} over {first}"
-
-
-def _draw(path: Path, result: "Result", data: "Data", *, is_standardized: bool) -> None:
-    import numpy as np
-    from scipy import sparse
-
+def _draw(path: Path, result: "Result", names: list[str] | None, deviations: "Array | None") -> None:
     from validation import figures
     from validation._files.disk import write_atomically
 
-    if result.x.dtype.kind == "c":
-        drawn = figures.plot(result)
-    elif is_standardized:
-        A: Any = data.A if isinstance(data.A, np.ndarray) else sparse.csr_array(data.A)
-        variances = A.var(axis=0) if A is data.A else np.abs((A * A).mean(axis=0) - A.mean(axis=0) ** 2)
-        drawn = figures.estimates(result, data.names, deviations=np.sqrt(variances))
-    else:
-        drawn = figures.estimates(result, data.names)
+    is_complex = result.x.dtype.kind == "c"
+    drawn = figures.plot(result) if is_complex else figures.estimates(result, names, deviations=deviations)
     write_atomically(path, drawn._image(format=path.suffix[1:].lower(), dpi=150))

@@ -79,4 +79,8 @@ def explained(path: Path, kind: str) -> Iterator[None]:
         raise
     except Exception as error:
         # The parsers raise all manner of errors for a damaged file.
-        raise ValueError(f"{path} is not a readable {kind} file: {error}") from error
+        raise unreadable(path, kind, error) from error
+
+
+def unreadable(path: Path, kind: str, error: Exception) -> ValueError:
+    return ValueError(f"{path} is not a readable {kind} file, and may be cut short or damaged: {error}")

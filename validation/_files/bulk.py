@@ -8,16 +8,17 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from gamp.internal import Array
-from validation._files.cells import counts, is_value
+from validation._files.cells import counts, is_marked, is_value, split
 from validation._files.reading import Layout, Reading
 from validation._files.short_numbers import of_short_numbers
+from validation._files.skipped import Skipped, described
 
 _HEAD_CHARACTERS, _HEAD_LINES, _BATCH, _THREADS = 30_000, 10, 2**20, 2
 
@@ -26,30 +27,41 @@ class Irregular(Exception):
     pass
 
 
+class _Batch(NamedTuple):
+    """`unused` counts lines from the batch's first."""
+
+    values: Array
+    texts: list[list[str]]
+    unused: list[Skipped]
+
+
 def in_batches(
     file: IO[str], read: Callable[[str], list[Reading]], require_room: Callable[[int], None]
 ) -> list[Reading]:
     """`read` is the careful reader. `require_room` is told the bytes that joining the batches will take."""
     head: list[str] = []
     characters = lines = 0
-    while (characters < _HEAD_CHARACTERS or lines < _HEAD_LINES) and (line := file.readline()):
+    while line := file.readline():
         head.append(line)
-        if line.lstrip()[:1] not in "#%":
+        # It ends on a row, so that the careful reader accounts for each of its lines.
+        if line.lstrip()[:1] not in "#%" and line.strip(" \t\n,;|"):
             characters, lines = characters + len(line), lines + 1
+            if characters >= _HEAD_CHARACTERS and lines >= _HEAD_LINES:
+                break
     try:
         found = read("".join(head))
     except ValueError:
         raise Irregular from None
-    parts: dict[Any, list[tuple[Array, list[list[str]]]]] = {reading.layout: [] for reading in found}
+    parts: dict[Any, list[_Batch]] = {reading.layout: [] for reading in found}
     held = 0
     texts = iter(lambda: file.read(_BATCH) + file.readline(), "")
     for count, converted in enumerate(_ahead(lambda text: [_batch(text, layout) for layout in parts], texts), 1):
         for batches, batch in zip(parts.values(), converted, strict=True):
             batches.append(batch)
-            held += batch[0].nbytes
+            held += batch.values.nbytes
         if count % 64 == 0:
             require_room(held)
-    return [_joined(reading, parts[reading.layout]) for reading in found]
+    return [_joined(reading, len(head), parts[reading.layout]) for reading in found]
 
 
 def _ahead(convert: Callable[[str], Any], texts: Iterator[str]) -> Iterator[Any]:
@@ -63,20 +75,28 @@ def _ahead(convert: Callable[[str], Any], texts: Iterator[str]) -> Iterator[Any]
         yield from (future.result() for future in waiting)
 
 
-def _joined(head: Reading, batches: list[tuple[Array, list[list[str]]]]) -> Reading:
-    texts = [own + [cell for _, more in batches for cell in more[k]] for k, own in enumerate(head.texts)]
+def _joined(head: Reading, lines: int, batches: list[_Batch]) -> Reading:
+    texts = [own + [cell for batch in batches for cell in batch.texts[k]] for k, own in enumerate(head.texts)]
     if head.layout and head.layout.is_counted and not counts(texts[0]):
         raise Irregular
-    return replace(head, values=np.concatenate([head.values, *(values for values, _ in batches)]), texts=texts)
+    unused = list(head.unused)
+    for batch in batches:
+        unused += [skipped._replace(line=lines + skipped.line) for skipped in batch.unused]
+        lines += len(batch.values) + len(batch.unused)
+    while unused and unused[-1] == Skipped(lines, "blank"):
+        lines = unused.pop().line - 1
+    values = np.concatenate([head.values, *(batch.values for batch in batches)])
+    return replace(head, values=values, texts=texts, unused=tuple(unused))
 
 
-def _batch(text: str, layout: Layout) -> tuple[Array, list[list[str]]]:
+def _batch(text: str, layout: Layout) -> _Batch:
     separator, width = layout.separator, layout.width + layout.padding
     # The first lines could not tell whether such a point is decimal.
     if layout.marks.thousands or (separator == ";" and not layout.marks.decimal and "." in text):
         raise Irregular
+    whole = text
     if "#" in text or "%" in text:
-        text = "\n".join(line for line in text.split("\n") if not _is_comment(line, separator))
+        text = "\n".join(line for line in text.split("\n") if not is_marked(line, separator))
     others = sorted(set(range(width)) - set(layout.numeric))
     values, cells = of_short_numbers(text, layout) or _of_any_numbers(text, layout, others)
     starts = len(others) * np.arange(len(values))
@@ -89,7 +109,20 @@ def _batch(text: str, layout: Layout) -> tuple[Array, list[list[str]]]:
 
     if any(any(column(k)) for k in range(layout.width, width)):
         raise Irregular
-    return values, [column(k) for k in layout.textual]
+    is_all_rows = len(values) == whole.count("\n") + (not whole.endswith("\n"))
+    return _Batch(values, [column(k) for k in layout.textual], [] if is_all_rows else list(_unused(whole, layout)))
+
+
+def _unused(text: str, layout: Layout) -> Iterator[Skipped]:
+    for number, line in enumerate(text.removesuffix("\n").split("\n"), 1):
+        if is_marked(line, layout.separator):
+            row = next(split(line, layout.separator, ""), None)
+            # It may be a row whose label starts so.
+            if row is None or len(row.other) == layout.width + layout.padding or is_value(row.other[-1]):
+                raise Irregular
+            yield described(row._replace(line=number), layout.width)
+        elif not line.strip(f" \t{layout.separator}"):
+            yield Skipped(number, "blank")
 
 
 def _of_any_numbers(text: str, layout: Layout, others: list[int]) -> tuple[Array, Any]:
@@ -115,10 +148,6 @@ def _cells(text: str, separator: str, width: int) -> Any:
     if (pc.list_value_length(rows).to_numpy() != width).any():
         raise Irregular
     return rows.flatten()
-
-
-def _is_comment(line: str, separator: str) -> bool:
-    return line.lstrip().startswith(("#", "%")) and not is_value(line.split(separator)[0].strip())
 
 
 def _numbers(cells: Any, layout: Layout) -> Array:

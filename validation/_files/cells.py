@@ -3,7 +3,8 @@
 import csv
 import io
 import re
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import count
 from operator import eq
 from typing import NamedTuple
@@ -11,8 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gamp.internal import Array
+from validation._files import complex_text
 
-_MISSING = {"", "na", "n/a", "#n/a", "<na>", "null", "none", "?", "-", "--", ".", "#div/0!", "#value!", "#num!"}
+_SHEET_ERRORS = {"#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!", "#spill!", "#calc!"}
+_MISSING = {"", "na", "n/a", "<na>", "null", "none", "?", "-", "--", ".", *_SHEET_ERRORS}
 _TRUTH = {"true": "1", "false": "0"}
 _SAMPLE, _SAMPLE_WIDTH = 30, 1000
 _GAPS = ",.'’ \u00a0\u202f"
@@ -23,11 +26,19 @@ NO_SEPARATOR = "\x1f"
 
 
 class Row(NamedTuple):
+    """A line that starts with # or % has two readings, with that mark and without. It keeps the `other`."""
+
     line: int
     cells: list[str]
     is_comment: bool
     # Whether its first cell is.
     is_quoted: bool = False
+    other: Sequence[str] = ()
+    # The lines that it takes.
+    height: int = 1
+
+    def turned(self) -> "Row":
+        return self._replace(cells=list(self.other), other=self.cells, is_comment=False)
 
 
 class Marks(NamedTuple):
@@ -42,7 +53,10 @@ def separators(text: str) -> list[str]:
     if declared := re.match(r'"?sep=(.)', text):
         return [declared[1]]
     lines = [line for line in text.rstrip().rsplit("\n", 4 * _SAMPLE)[-4 * _SAMPLE :] if line.strip()]
-    sample = "\n".join([_shortened(line) for line in lines if not line.lstrip().startswith(("#", "%"))][-_SAMPLE:])
+    plain = [line for line in lines if not line.lstrip().startswith(("#", "%"))]
+    # Every row's label may start as a comment does.
+    lines = plain if any(re.search(r"\d", line) for line in plain) else [line.lstrip(" #%") for line in lines]
+    sample = "\n".join(map(_shortened, lines[-_SAMPLE:]))
     found = {}
     for separator in (";", "|", "\t", ",", " ", NO_SEPARATOR):
         rows = [row.cells for row in split(sample, separator, "") if any(row.cells)]
@@ -64,28 +78,51 @@ def _shortened(line: str) -> str:
 
 
 def split(text: str, separator: str, name: str) -> Iterator[Row]:
-    """The rows that are not blank lines."""
-    comments: set[int] = set()
-    quoted: set[int] = set()
+    """The rows that are not blank lines. Without a name, it stops at a fault where it would raise."""
+    source, taken = enumerate(io.StringIO(text), 1), list[str]()
+    is_complex = complex_text.may_be_cut(text, separator)
 
-    def lines() -> Iterator[str]:
-        for number, line in enumerate(io.StringIO(text), 1):
-            if re.match(r"\s*[#%]", line) and not is_value(line.split(separator)[0].strip()):
-                comments.add(number)
-                line = line.lstrip(" \t#%")
-            if line.lstrip().startswith('"'):
-                quoted.add(number)
-            yield " ".join(line.split()) if separator == " " or line.isspace() else line
+    def spanned(line: str) -> Iterator[str]:
+        """This line, and as many more as a quoted cell takes."""
+        yield line
+        for _, more in source:
+            taken.append(more)
+            yield more
 
-    reader, line = csv.reader(lines(), delimiter=separator, skipinitialspace=separator != " "), 1
-    try:
-        for cells in reader:
-            if cells:
-                yield Row(line, [cell.strip() for cell in cells], line in comments, line in quoted)
-            line = reader.line_num + 1
-    except csv.Error as error:
-        if name:
-            raise ValueError(f"{name}, line {line}: {error}; is a quotation mark left open?") from None
+    def cells_of(lines: Iterable[str]) -> list[str]:
+        lines = (" ".join(line.split()) for line in lines) if separator == " " else lines
+        found = next(csv.reader(lines, delimiter=separator, skipinitialspace=separator != " "), [])
+        found = [cell.strip() for cell in found]
+        return complex_text.rejoined(found, separator) if is_complex else found
+
+    for number, line in source:
+        if line.isspace():
+            continue
+        taken[:] = [line]
+        try:
+            if is_marked(line, separator):
+                # A quotation mark in a comment must not reach into the rows below.
+                yield Row(number, cells_of([line.lstrip(" \t#%")]) or [""], True, other=cells_of([line]))
+                continue
+            cells = cells_of(spanned(line))
+            if len(taken) > 1 and _hides_rows(taken, separator, len(cells)):
+                raise csv.Error(f"a quoted cell runs on to line {number + len(taken) - 1}, over what look like rows")
+        except csv.Error as error:
+            if not name:
+                return
+            raise ValueError(f"{name}, line {number}: {error}; is a quotation mark left open?") from None
+        yield Row(number, cells, False, line.lstrip().startswith('"'), height=len(taken))
+
+
+def is_marked(line: str, separator: str) -> bool:
+    """Whether it starts as a comment does. A spreadsheet's #N/A is a cell."""
+    return line.lstrip().startswith(("#", "%")) and not is_value(line.split(separator)[0].strip() or "#")
+
+
+def _hides_rows(lines: list[str], separator: str, width: int) -> bool:
+    """Whether two of the lines of one row would each be a row with a number, but for the quotation marks."""
+    rows = [line.split(None if separator == " " else separator) for line in lines]
+    return sum(len(row) >= width and any(is_number(cell.strip()) for cell in row) for row in rows) > 1
 
 
 def is_value(cell: str) -> bool:
@@ -102,7 +139,12 @@ def is_number(cell: str) -> bool:
 
 
 def _is_plain(cell: str) -> bool:
-    return cell.lower() in _MISSING or number(cell.replace(",", ".")) is not None
+    return cell.lower() in _MISSING or number(with_points(cell)) is not None
+
+
+def with_points(cell: str) -> str:
+    """With any decimal comma replaced."""
+    return cell if cell.startswith("(") else cell.replace(",", ".")
 
 
 def counts(cells: Sequence[str], start: int | None = None) -> bool:
@@ -113,8 +155,11 @@ def counts(cells: Sequence[str], start: int | None = None) -> bool:
 
 
 def number(cell: str) -> complex | None:
-    """Also TRUE and FALSE, a typographic minus, Fortran's 1D-3, and complex numbers with i or j."""
-    text = _TRUTH.get(cell.lower()) or re.sub(r"(?<=[\d.])[dD](?=[-+]?\d)", "e", cell.replace("−", "-"))
+    """Also TRUE and FALSE, a typographic minus, Fortran's 1D-3, and complex numbers with i, j or im, or as a pair."""
+    text = cell.replace("−", "-")
+    if text.endswith((")", "i", "j", "im")):
+        text = complex_text.parts(text) or text.replace("im", "j")
+    text = _TRUTH.get(text.lower()) or re.sub(r"(?<=[\d.])[dD](?=[-+]?\d)", "e", text)
     if "_" in text or not (re.search(r"\d", text) or text.lower().lstrip("+-") in ("nan", "inf", "infinity")):
         return None
     # Only with an imaginary unit: complex() would read an accountant's (5) as +5.
@@ -128,6 +173,9 @@ def number(cell: str) -> complex | None:
 def marks_of(rows: Sequence[Row], columns: Sequence[int], separator: str, name: str) -> Marks:
     """A point or a comma separates thousands only if some number proves it, as 1,234.5 and 1.234.567 do."""
     text = "\n".join(row.cells[k] for row in rows for k in columns)
+    if "(" in text and complex_text.PAIR.search(text):
+        _require_pairs(rows, columns, name)
+        return Marks(".")
     grouped = (found for found in re.finditer(rf"(?m)^{_GROUPED}$", text) if found["more"] or found["gap"] not in ",.")
     thousands = next((found["gap"] for found in grouped), "")
     if thousands in (",", "."):
@@ -142,6 +190,17 @@ def marks_of(rows: Sequence[Row], columns: Sequence[int], separator: str, name: 
                 f"{name}, line {line}: ambiguous; the mark in {example!r} may be decimal, or for thousands"
             )
     return Marks(decimal, thousands)
+
+
+def _require_pairs(rows: Sequence[Row], columns: Sequence[int], name: str) -> None:
+    """An accountant writes (1,234) for a negative number, among others that have no brackets."""
+    pairs = [(row, k) for row in rows for k in columns if complex_text.PAIR.fullmatch(row.cells[k])]
+    paired = Counter(k for _, k in pairs)
+    mixed = [(row, k) for row, k in pairs if paired[k] < len(rows)]
+    if pairs and (mixed or all(_MAY_BE_GROUPED.fullmatch(row.cells[k][1:-1]) for row, k in pairs)):
+        row, k = (mixed or pairs)[0]
+        cause = "may be a complex number, or a negative one in brackets; write it as 1+2j, or with a minus sign"
+        raise ValueError(f"{name}, line {row.line}, column {k + 1}: ambiguous; {row.cells[k]!r} {cause}")
 
 
 class CellError(ValueError):

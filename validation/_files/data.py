@@ -1,68 +1,67 @@
 """A matrix and its measurements, from two files or from one."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
-from gamp.internal import Array, argument
-from validation._files import workbook
-from validation._files.cells import counts, is_missing, is_number
+from gamp.internal import argument
+from validation._files import skipped, workbook
+from validation._files.arff import arff_reading
+from validation._files.cells import counts, is_number
+from validation._files.columns import Request
 from validation._files.matlab import load_mat
 from validation._files.named import named_reading
 from validation._files.npy import load_npy, load_npz
 from validation._files.octave import load_octave
 from validation._files.reading import Reading, require_samples
+from validation._files.samples import Data, samples_of
 from validation._files.source import Source
 from validation._files.sparse_text import load_libsvm, load_market
 from validation._files.table import IS_HEADER, readings
+from validation._files.words import word_readings
 
 LOADERS: dict[str, Callable[[Source, str], Any]] = {
     "npy": lambda source, _: load_npy(source.path),
     "npz": lambda source, role: load_npz(source.path, source.part, role),
     "mat": lambda source, role: load_mat(source.path, source.part, role),
-    "octave": lambda source, role: load_octave(source.text(), source.path, source.part, role),
+    "octave": lambda source, role: load_octave(source.unpacked(), source.path, source.part, role),
     "market": lambda source, _: load_market(source.text(), source.path),
     "libsvm": lambda source, role: load_libsvm(source.text(), source.path, role),
 }
 
 
-@dataclass(frozen=True)
-class Data:
-    """A, y, and the names of A's columns if its file has any.
+def read_table(
+    table: str | Path,
+    response: str | int,
+    drop: Sequence[str | int] = (),
+    *,
+    categorical: Sequence[str | int] = (),
+    first_row: Literal["names", "data"] | None = None,
+) -> Data:
+    """Read a text table, an .xlsx sheet or an ARFF file. A is all columns but the response, `drop` and row labels.
 
-    Where y was two words, it is 0 and 1 for these `classes`. `ignored` names a table's column of row labels.
+    Each column is given by its name; or, if no column has that name, by its position from 1, or as "last".
+    categorical: columns that become an indicator for each of their categories but the first.
+    first_row: whether the table starts with "names" or with "data", where the file does not show it.
     """
-
-    A: Any
-    y: Array
-    names: list[str] | None
-    classes: tuple[str, str] | None = None
-    ignored: tuple[str, ...] = ()
-
-
-def read_table(table: str | Path, response: str, drop: Sequence[str] = ()) -> Data:
-    """Read a text table or an .xlsx sheet with a header. A is all columns but the response, `drop` and row labels."""
-    source, drop = Source.of(table), [drop] if isinstance(drop, str) else drop
+    source = Source.of(table, "table")
+    if first_row is not None:
+        argument.choice("first_row", first_row, ("names", "data"))
+    request = Request(str(response), _listed(drop), _listed(categorical), first_row)
+    if source.kind == "arff":
+        return samples_of(arff_reading(source.text(), str(source), request), str(source))
     if source.kind not in ("table", "workbook"):
-        raise ValueError(f"{table} is no table with a header, so it has no column {response!r}")
-    read = partial(named_reading, name=str(source), response=str(response), drop=drop)
-    (found,) = _tables(source, "table", lambda text, known=None: [read(text, known=known)])
-    assert found.names is not None
-    require_samples(found.texts[0] if found.ignored else None, str(source))
-    if found.values.shape[1] > len(found.names):
-        return Data(found.values[:, :-1], found.values[:, -1].copy(), found.names, None, found.ignored)
-    words = found.texts[-1]
-    if row := next((k for k, word in enumerate(words, 1) if is_missing(word) and word.lower() != "none"), 0):
-        raise ValueError(f"{table}: {response!r} is missing in row {row} of the data, where it is {words[row - 1]!r}")
-    classes, y = np.unique(words, return_inverse=True)
-    if classes.size != 2:
-        shown = ", ".join(map(repr, classes[:5].tolist())) + ", ..." * (classes.size > 5)
-        raise ValueError(f"{table}: {response!r} must hold numbers or two words, but it has {classes.size}: {shown}")
-    return Data(found.values, 1.0 * y, found.names, (str(classes[0]), str(classes[1])), found.ignored)
+        raise ValueError(f"{table} is no text table, sheet or ARFF file, so it has no column {response!r}")
+    (found,) = _tables(source, "table", lambda text, known=None: [named_reading(text, str(source), request, known)])
+    return samples_of(found, str(source))
+
+
+def _listed(columns: Sequence[str | int]) -> tuple[str, ...]:
+    return tuple(map(str, [columns] if isinstance(columns, str | int) else columns))
 
 
 def read_data(matrix: str | Path, measurements: str | Path | None = None) -> Data:
@@ -70,14 +69,16 @@ def read_data(matrix: str | Path, measurements: str | Path | None = None) -> Dat
 
     Where a text file could be read in two ways, the other file's size decides. If it does not, this raises.
     """
-    if measurements is None and Source.of(matrix).kind in ("table", "npy", "market"):
-        raise ValueError(f"{matrix} holds one table; give a file of measurements too, or name a column as the response")
+    first, is_alone = Source.of(matrix), measurements is None
     measurements = matrix if measurements is None else measurements
-    matrices = _readings(Source.of(matrix), "matrix")
+    second = Source.of(measurements, "measurements")
+    if is_alone and first == second and first.kind in ("table", "npy", "market", "arff"):
+        raise ValueError(f"{matrix} holds one table; give a file of measurements too, or name a column as the response")
+    matrices = _readings(first, "matrix")
     for reading in matrices:
         if reading.values.ndim != 2:
             raise ValueError(f"{matrix} must hold a matrix, but its shape is {reading.values.shape}")
-    tables = _readings(Source.of(measurements), "measurements")
+    tables = _measurements(second, {reading.values.shape[0] for reading in matrices})
     vectors = [_as_vector(r) for r in tables if max(r.values.shape, default=1) == np.prod(r.values.shape)]
     if not vectors:
         shape, line = " × ".join(map(str, tables[0].values.shape)), tables[0].line
@@ -112,7 +113,29 @@ def read_data(matrix: str | Path, measurements: str | Path | None = None) -> Dat
     _require_same_rows(
         A.labels, y.labels if y.labels and len(y.labels) == y.values.size else None, matrix, measurements
     )
-    return Data(A.values, y.values, A.names)
+    unused = []
+    for source, reading in ((first, A), (second, y)):
+        skipped.warn(str(source), reading.unused, reading.doubts)
+        unused += [f"in {source}, {skipped.in_words(reading.unused)}"] * bool(reading.unused)
+    return Data(A.values, y.values, A.names, y.classes, skipped="; ".join(unused))
+
+
+def _measurements(source: Source, sizes: set[int]) -> list[Reading]:
+    """Numbers; or else two words, with or without a header as the matrix's size has it."""
+    try:
+        return _readings(source, "measurements")
+    except ValueError:
+        if found := _words(source, sizes):
+            return found
+        raise
+
+
+def _words(source: Source, sizes: set[int]) -> list[Reading]:
+    if source.kind not in ("table", "workbook"):
+        return []
+    is_sheet = source.kind == "workbook"
+    text = workbook.sheet_text(source.path, source.part, "measurements") if is_sheet else source.text()
+    return word_readings(text, str(source), sizes, workbook.SEPARATOR if is_sheet else None)
 
 
 def _require_same_rows(first: list[str] | None, second: list[str] | None, *names: str | Path) -> None:
@@ -140,6 +163,8 @@ def _tables(source: Source, role: str, read: Callable[..., list[Reading]]) -> li
 
 
 def _readings(source: Source, role: str) -> list[Reading]:
+    if source.kind == "arff":
+        return [arff_reading(source.text(), str(source), None)]
     if source.kind in LOADERS:
         return [_checked(LOADERS[source.kind](source, role), str(source))]
     return _tables(source, role, partial(readings, name=str(source)))
@@ -165,4 +190,4 @@ def _as_vector(reading: Reading) -> Reading:
 
 
 def _origin(reading: Reading) -> str:
-    return f" (from line {reading.line}{reading.skipped})" if reading.line else ""
+    return f" (from line {reading.line}{reading.origin})" if reading.line else ""

@@ -7,8 +7,8 @@ import pandas as pd
 
 from gamp import Result, UndefinedError
 from gamp.internal import Array, Spread
-from validation._files.data import Data
 from validation._files.disk import write_csv
+from validation._files.samples import Data
 
 
 def inclusion_of(result: Result) -> Array | None:

@@ -1,6 +1,8 @@
 """Arrays in MATLAB's files. Those inside structs and cells are named as MATLAB would: Problem.A, runs(2).y, C{1}."""
 
 import math
+import os
+import struct
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -18,8 +20,24 @@ _DEEPEST = 8
 
 def load_mat(path: Path, variable: str | None, role: str) -> Any:
     with explained(path, "MATLAB"):
-        load = _load_hdf5 if scipy.io.matlab.matfile_version(str(path))[0] == 2 else _load_classic
-        return with_checked_indices(load(path, variable, role))
+        if (version := scipy.io.matlab.matfile_version(str(path))[0]) == 2:
+            return with_checked_indices(_load_hdf5(path, variable, role))
+        _require_whole(path, version)
+        return with_checked_indices(_load_classic(path, variable, role))
+
+
+def _require_whole(path: Path, version: int) -> None:
+    """SciPy skips the variables that are not wanted, and does not notice if the last of them is cut."""
+    if version == 0:
+        scipy.io.loadmat(str(path), variable_names=[name for name, _, _ in scipy.io.whosmat(str(path))[-1:]])
+        return
+    with path.open("rb") as file:
+        order = "<" if file.read(128).endswith(b"IM") else ">"
+        # Each variable starts with its type and its number of bytes.
+        while len(tag := file.read(8)) == 8:
+            file.seek(struct.unpack(f"{order}II", tag)[1], os.SEEK_CUR)
+        if tag or file.tell() > path.stat().st_size:
+            raise ValueError("it ends within a variable")
 
 
 def _load_classic(path: Path, variable: str | None, role: str) -> Any:

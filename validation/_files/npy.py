@@ -23,10 +23,6 @@ def load_npz(path: Path, variable: str | None, role: str) -> Any:
             if member.endswith(".npy"):
                 with archive.open(member) as file:
                     shapes[member.removesuffix(".npy")] = _header(file)[0]
-        if not shapes:
-            raise Refusal(
-                f"{path} is an archive with no NumPy array in it; unpack it, or save the data as .xlsx or CSV"
-            )
         if variable is None and {"format", "shape", "data"} <= set(shapes):
             with archive.open("shape.npy") as file:
                 require_room(str(path), _read_array(file, str(path)).tolist(), PER_NON_ZERO * math.prod(shapes["data"]))

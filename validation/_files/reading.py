@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from validation._files.cells import CellError, Marks, Row, counts, is_missing, is_number, is_value, marks_of, numbers
+from validation._files.columns import Columns
+from validation._files.skipped import Skipped, listed
 
-INDEX_NAMES = {"", "unnamed: 0", "index", "id", "row"}
 _SUMMARIES = {"total", "totals", "sum", "mean", "average"}
 
 
@@ -31,9 +32,10 @@ class Layout(NamedTuple):
 
 @dataclass(frozen=True)
 class Reading:
-    """One way to read a file. `how` names the choices that it took, and `skipped` the lines that it passed over.
+    """One way to read a file. `how` names the choices that it took, and `unused` the lines that it passed over.
 
-    `texts` has the columns that were kept as text: the row labels first, if there are any.
+    `texts` has the columns that were kept as text: the row labels first, if there are any. `doubts` are warnings. A
+    table with a response has `columns` in place of `names`, and the line of its `header`, or 0.
     """
 
     values: Any
@@ -41,9 +43,14 @@ class Reading:
     texts: list[list[str]] = field(default_factory=list)
     line: int = 1
     how: tuple[str, ...] = ()
-    skipped: str = ""
+    origin: str = ""
     layout: Layout | None = None
-    ignored: tuple[str, ...] = ()
+    unused: tuple[Skipped, ...] = ()
+    doubts: tuple[str, ...] = ()
+    columns: Columns | None = None
+    header: int = 0
+    # The words that values of 0 and 1 stand for.
+    classes: tuple[str, str] | None = None
 
     @property
     def labels(self) -> list[str] | None:
@@ -55,17 +62,27 @@ def filled(rows: list[Row]) -> list[Row]:
     return [row for row in rows if any(row.cells) or len(row.cells) == 1]
 
 
+def marked_among(data: list[Row]) -> tuple[str, ...]:
+    """A doubt, if some rows start as comments do: they may have been commented out."""
+    lines = [row.line for row in data if row.other]
+    doubt = f"{listed(lines)}: a label starts with # or %, and is read as that of a row; delete any that is a comment"
+    return (doubt,) * (0 < len(lines) < len(data))
+
+
 def usual_width(body: list[Row]) -> int:
-    return Counter(len(row.cells) for row in body[len(body) // 2 :]).most_common(1)[0][0] if body else 0
+    """That of the later rows. The very last has no say against another, since it may be cut short."""
+    later = body[(len(body) - 1) // 2 :] if len(body) > 2 else body[-1:]
+    return Counter(len(row.cells) for row in later).most_common(1)[0][0] if body else 0
 
 
 def require_width(data: list[Row], width: int, name: str) -> None:
     for row in data:
         if len(row.cells) != width:
             longer = row if len(row.cells) > width else max(data, key=lambda other: len(other.cells))
+            is_cut = row is data[-1] and len(row.cells) < width
             raise ValueError(
                 f"{name}, line {row.line}: {len(row.cells)} cells, where other rows have {width}"
-                + _split_thousands(longer.cells)
+                + (_split_thousands(longer.cells) or "; the file may be cut short, or end in a note" * is_cut)
             )
 
 

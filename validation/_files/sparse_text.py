@@ -23,7 +23,7 @@ def load_market(text: str, path: Path) -> Any:
             raise ValueError("it has no line of sizes")
         # Values under the banner "integer" need not be.
         head = f"%%MatrixMarket{re.sub(r'(unsigned-)?integer', 'real', banner[1])}\n{sizes[0]}\n"
-        m, n, entries, layout, field, _ = scipy.io.mminfo(io.BytesIO(head.encode()))
+        m, n, entries, layout, field, symmetry = scipy.io.mminfo(io.BytesIO(head.encode()))
         require_room(str(path), (m, n), 16 * m * n if layout == "array" else PER_NON_ZERO * entries)
         words = [r"\d+"] * 2 * (layout == "coordinate") + [_NUMBER] * {"pattern": 0, "complex": 2}.get(field, 1)
         entry = r"[ \t]+".join(words)
@@ -33,6 +33,11 @@ def load_market(text: str, path: Path) -> Any:
             line = text.count("\n", 0, bad.start()) + 1
             raise Refusal(f"{path}, line {line}: {cause}; each has {len(words)} plain numbers in this file")
         body = re.sub(r"(?m)^%.*", "", text[sizes.end() :]).lstrip()
+        if layout == "array" and symmetry != "general":
+            entries = n * (n - 1 if symmetry == "skew-symmetric" else n + 1) // 2
+        if (count := len(re.findall(r"(?m)^\S", body))) != entries:
+            cause = "it is cut short" if count < entries else "it is too long"
+            raise Refusal(f"{path} should have {entries} Matrix Market entries, but it has {count}; {cause}")
         return scipy.io.mmread(io.BytesIO(f"{head}{body}\n".encode()))
 
 

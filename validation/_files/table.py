@@ -6,9 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from validation._files import reading
-from validation._files.cells import NO_SEPARATOR, Marks, Row, counts, is_value, number, separators, split
-from validation._files.reading import INDEX_NAMES, Layout, Reading, has_row_names
+from validation._files import reading, skipped
+from validation._files.cells import NO_SEPARATOR, Marks, Row, counts, is_value, number, separators, split, with_points
+from validation._files.columns import are_names
+from validation._files.reading import Layout, Reading, has_row_names
+from validation._files.skipped import INDEX_NAMES
 
 IS_HEADER = "is a header of numbers"
 
@@ -19,7 +21,8 @@ def readings(text: str, name: str, known: str | None = None) -> list[Reading]:
     for separator in candidates:
         how = ("commas separate columns" if separator == "," else "commas are decimal marks",) * (len(candidates) > 1)
         try:
-            found += [replace(r, how=how + r.how) for r in _read(list(split(text, separator, name)), separator, name)]
+            rows = skipped.with_marked_rows(list(split(text, separator, name)), separator, is_sheet=bool(known))
+            found += [replace(r, how=how + r.how) for r in _read(rows, separator, name, is_sheet=bool(known))]
         except ValueError as error:
             errors.append(error)
     if not found:
@@ -29,7 +32,7 @@ def readings(text: str, name: str, known: str | None = None) -> list[Reading]:
     return [r for r in named if IS_HEADER not in "".join(r.how)] or found
 
 
-def _read(rows: list[Row], separator: str, name: str) -> Iterator[Reading]:
+def _read(rows: list[Row], separator: str, name: str, *, is_sheet: bool) -> Iterator[Reading]:
     rows = reading.filled(rows)
     body = [row for row in rows if not row.is_comment]
     width = reading.usual_width(body)
@@ -40,7 +43,7 @@ def _read(rows: list[Row], separator: str, name: str) -> Iterator[Reading]:
     if len(data[0].cells) == width - 1 and counts(data[0].cells, 0):
         above, data = [*above, data[0]], data[1:]
     reading.require_width(data, width, name)
-    header, padding = _header(above, width, separator, data), 0
+    header, padding = header_among(above, width, separator, data), 0
     if width > 1 and not any(row.cells[-1] for row in data) and not (header and header.cells[width - 1 :] > [""]):
         width, padding = width - 1, 1
         data = [row._replace(cells=row.cells[:width]) for row in data]
@@ -55,7 +58,9 @@ def _read(rows: list[Row], separator: str, name: str) -> Iterator[Reading]:
                 reading.parsed(table, layout, name, has_header=names is not None),
                 names=None if names is None else names.cells[first - width :],
                 how=how + more,
-                skipped=_skipped(table, above),
+                origin=_origin(table, above),
+                unused=skipped.unused(rows, names, table),
+                doubts=() if is_sheet else reading.marked_among(table),
             )
 
 
@@ -71,12 +76,12 @@ def _is_data(row: Row, width: int) -> bool:
         return values == len(cells) > 0
     is_padded_title = width > 2 and len(cells) == 1 and not values
     # pandas' own header: nothing over the index, then 0, 1, 2, ...
-    is_default_header = width > 1 and not row.cells[0] and counts(row.cells[1:], 0)
+    is_pandas_header = width > 1 and not row.cells[0] and counts(row.cells[1:], 0)
     is_named_index = width > 1 and not is_value(row.cells[0]) and counts(row.cells[1:], 0) and width != 3
-    return 2 * values >= len(cells) > 0 and not (is_padded_title or is_default_header or is_named_index)
+    return 2 * values >= len(cells) > 0 and not (is_padded_title or is_pandas_header or is_named_index)
 
 
-def _header(above: list[Row], width: int, separator: str, data: list[Row]) -> Row | None:
+def header_among(above: list[Row], width: int, separator: str, data: list[Row]) -> Row | None:
     """The line of names. A title has one cell, or too many or too few."""
     # Between spaces, a line that is one word short may be a title, unless R has written it.
     may_be_short = separator != " " or has_row_names(data)
@@ -100,18 +105,23 @@ def _header_choices(header: Row | None, data: list[Row]) -> Iterator[tuple[Row |
     """Without an index, pandas heads unnamed columns 0, 1, 2, ..., which could be data if there are few."""
     first, rest = data[0], data[1:]
     is_default = bool(rest) and counts(first.cells, 0)
-    if (header and len(first.cells) > 1) or not (is_default or _stands_apart(first, rest)):
+    if (header and len(first.cells) > 1) or not (is_default or stands_apart(first, rest)):
         yield header, data, ()
         return
-    has_fractions = any(re.search(r"[.,]", cell) for cell in rest[0].cells)
-    if is_default and len(first.cells) >= (3 if has_fractions else 5):
+    if is_default_header(first, rest):
         yield first, rest, ()
         return
     yield header, data, (f"line {first.line} is data",)
     yield first, rest, (f"line {first.line} {'is a header' if is_default else IS_HEADER}",)
 
 
-def _stands_apart(first: Row, rest: list[Row]) -> bool:
+def is_default_header(first: Row, rest: list[Row]) -> bool:
+    """Whether it counts from 0 for too long to be data."""
+    has_fractions = any(re.search(r"[.,]", cell) for cell in rest[0].cells)
+    return counts(first.cells, 0) and len(first.cells) >= (3 if has_fractions else 5)
+
+
+def stands_apart(first: Row, rest: list[Row]) -> bool:
     """Whether distinct numbers differ from the rows below as wavelengths, times or codes would."""
     if len(rest) < 2 or len(first.cells) < 2 or len(set(first.cells)) < len(first.cells):
         return False
@@ -136,20 +146,21 @@ def _index_choices(header: Row | None, data: list[Row], name: str) -> list[tuple
     if width == 1:
         return [(False, ())]
     is_counter = len(column) > 2 and counts(column)
-    if not any(number(cell.replace(",", ".")) is not None for cell in column) and all(column):
+    if (not any(number(with_points(cell)) is not None for cell in column) and all(column)) or are_names(column):
         return [(True, ())]
     if header is not None and len(header.cells) < width:
         if not is_counter:
             reading.require_row_names(header, data, name)
         return [(True, ())]
-    if header is not None and (not header.cells[0] or (is_counter and header.cells[0].lower() in INDEX_NAMES)):
+    is_index = is_counter or not all(map(is_value, column))
+    if header is not None and (not header.cells[0] or (is_index and header.cells[0].lower() in INDEX_NAMES)):
         return [(True, ())]
     if header is not None and (header.cells[0] == "Unnamed: 0" or width > 2 or not is_counter):
         return [(header.cells[0] == "Unnamed: 0", ())]
     return [(False, ("column 1 is data",)), (True, ("column 1 numbers the rows",))] if is_counter else [(False, ())]
 
 
-def _skipped(data: list[Row], above: list[Row]) -> str:
+def _origin(data: list[Row], above: list[Row]) -> str:
     lines = np.array([row.line for row in data])
     gaps = lines[:-1][np.diff(lines) > 1] + 1
     heading = f", below the heading {' '.join(above[-1].cells)!r:.40}" if above else ""

@@ -1,0 +1,44 @@
+"""Columns of labels as numbers: two classes as 0 and 1, and categories as indicators."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from gamp.internal import Array, require_memory
+from validation._files.cells import is_missing, number
+
+
+def coded(cells: Sequence[str], what: str) -> tuple[list[str], Array]:
+    """The distinct labels in order, and each cell's place among them. Numbers go by value, so 2 and 2.0 are one."""
+    labels = sorted(set(cells))
+    # These may be answers.
+    gaps = {label for label in labels if is_missing(label) and label.lower() != "none"} - (
+        {"-"} if "+" in labels else set()
+    )
+    if row := next((k for k, cell in enumerate(cells, 1) if cell in gaps), 0):
+        raise ValueError(f"{what} is missing in row {row} of the data, where it is {cells[row - 1]!r}")
+    values = [number(label) for label in labels]
+    keys: list[Any] = values if all(isinstance(value, float) for value in values) else labels
+    _, first, inverse = np.unique(np.array(keys, object), return_index=True, return_inverse=True)
+    place = dict(zip(labels, inverse.tolist(), strict=True))
+    return [labels[k] for k in first], np.array([place[cell] for cell in cells])
+
+
+def two_classes(cells: Sequence[str], what: str) -> tuple[tuple[str, str], Array]:
+    classes, y = coded(cells, what)
+    if len(classes) != 2:
+        shown = ", ".join(map(repr, classes[:5])) + ", ..." * (len(classes) > 5)
+        raise ValueError(f"{what} must hold numbers or two words, but it has {len(classes)}: {shown}")
+    return (classes[0], classes[1]), 1.0 * y
+
+
+def indicators(codes: Array, count: int, what: str, *, is_sparse: bool) -> Any:
+    """A column for each category but the first: with all of them, their sum would repeat an intercept."""
+    rows = np.flatnonzero(codes)
+    found = sparse.csc_array((np.ones(rows.size), (rows, codes[rows] - 1)), (codes.size, count - 1))
+    if is_sparse:
+        return found
+    require_memory(f"{what}, with its {count:,} categories,", 24 * codes.size * count)
+    return found.toarray()
