@@ -98,7 +98,8 @@ def roles(
     labels = [
         k
         for k in others
-        if k not in chosen.categorical and (are_names(cells[k]) or (k == filled[0] and names[k].lower() in LABEL_NAMES))
+        if k not in chosen.categorical
+        and ((k == filled[0] and names[k].lower() in LABEL_NAMES) or (k not in nominal and are_names(cells[k])))
     ]
     categorical = [k for k in others if k not in labels and (k in chosen.categorical or k in nominal)]
     numeric = [k for k in others if k not in {*labels, *categorical}] if labels or categorical else others

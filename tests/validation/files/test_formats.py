@@ -1,11 +1,13 @@
 """MATLAB's containers and version 7.3, Octave's text, Matrix Market and LIBSVM."""
 
 import bz2
+import itertools
 import sys
 from pathlib import Path
 
 import h5py
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.io
 from scipy import sparse
@@ -109,3 +111,80 @@ def test_a_missing_extra_is_named(monkeypatch):
     Path("d").write_text("1 1:2\n")
     with pytest.raises(ValueError, match='the extra "sklearn"'):
         read_data("d")
+
+
+def entry(name, kind, *lines):
+    return "\n".join([f"# name: {name}", f"# type: {kind}", *lines]) + "\n\n\n"
+
+
+def dense(name, values):
+    values = np.reshape(values, (2, -1))
+    return entry(
+        name, "matrix", "# rows: 2", f"# columns: {values.shape[1]}", *(" ".join(map(str, row)) for row in values)
+    )
+
+
+HANDLE = (
+    entry("f", "function handle", "@<anonymous>", "@(x) A * x + y", "# length: 2") + dense("A", 9 * A) + dense("y", -Y)
+)
+BYSTANDERS = {
+    "handle": HANDLE,
+    "handle in a cell": entry("c", "cell", "# rows: 1", "# columns: 2") + HANDLE + dense("<cell-element>", 9 * A),
+    "handle in a struct": entry("s", "scalar struct", "# ndims: 2", " 1 1", "# length: 2") + HANDLE + dense("A", 9 * A),
+    "object": entry("o", "class", "# classname: model", "# length: 1") + dense("A", 9 * A),
+    "index": entry("k", "lazy_index") + entry("index_value", "scalar", "1"),
+    "string": entry("s", "string", "# elements: 1", "# length: 30", "é\0\n# name: A\n# type: scalar\n3"),
+    "constant range": entry("w", "range", "# base, length, increment", "1 5 0"),
+    "endless range": entry("w", "double_range", "# base, limit, increment", "0 Inf 1"),
+    "empty range": entry("w", "range", "# base, limit, increment", "5 1 1"),
+    "axis": entry("t", "double_range", "# base, limit, increment", "1 2 1"),
+}
+
+
+@pytest.mark.parametrize("other", BYSTANDERS)
+def test_no_entry_of_octave_displaces_or_blocks_a_variable(other):
+    for parts in itertools.permutations([dense("A", A), BYSTANDERS[other], dense("seen", Y)]):
+        Path("p").write_text("".join(parts), "utf-8")
+        np.testing.assert_array_equal(matrix("p"), A)
+
+
+@pytest.mark.parametrize(("numbers", "y"), [("1 -1 -2", [1, -1]), ("3 2 0", [3, 3])])
+def test_a_range_may_be_the_measurements(numbers, y):
+    Path("p").write_text(dense("A", A) + dense("v", Y) + entry("y", "range", "# base, limit, increment", numbers))
+    assert read_data("p").y.tolist() == y
+
+
+@pytest.mark.parametrize("form", ["array", "coordinate"])
+@pytest.mark.parametrize("symmetry", ["general", "symmetric", "skew-symmetric", "hermitian"])
+def test_matrix_market_has_all_of_its_entries(symmetry, form):
+    B = np.arange(9.0).reshape(3, 3) * (1 + 1j if symmetry == "hermitian" else 1)
+    B = {"general": B, "skew-symmetric": B - B.T}.get(symmetry, B + B.conj().T)
+    scipy.io.mmwrite("A.mtx", B if form == "array" else sparse.coo_array(B), symmetry=symmetry)
+    np.save("y.npy", np.ones(3))
+    np.testing.assert_array_equal(sparse.coo_array(read_data("A.mtx", "y.npy").A).toarray(), B)
+    Path("A.mtx").write_text("".join(Path("A.mtx").read_text().splitlines(True)[:-1]))
+    with pytest.raises(ValueError, match="cut short"):
+        read_data("A.mtx", "y.npy")
+
+
+FRAME, BOTH = pd.DataFrame(A, columns=[*"abc"]), {"A": A, "y": Y, "unused": np.arange(30.0)}
+WRITERS = {
+    "t.npy": lambda name: np.save(name, A),
+    "t.npz": lambda name: np.savez(name, **BOTH),
+    "t.mat": lambda name: scipy.io.savemat(name, BOTH),
+    "packed.mat": lambda name: scipy.io.savemat(name, BOTH, do_compression=True),
+    "old.mat": lambda name: scipy.io.savemat(name, BOTH, format="4"),
+    "t.xlsx": lambda name: FRAME.to_excel(name),
+    "t.txt": lambda name: Path(name).write_text(dense("A", A) + HANDLE + dense("z", A).rstrip() + "\n"),
+} | dict.fromkeys(["t.zip", "t.gz", "t.bz2", "t.xz"], FRAME.to_csv)
+
+
+@pytest.mark.parametrize("name", WRITERS)
+def test_a_file_that_is_cut_short_is_refused(name):
+    WRITERS[name](name)
+    np.testing.assert_array_equal(matrix(name, "y.npy"), A)
+    whole = Path(name).read_bytes()
+    for lost in (1, 2, 9, 30):
+        Path(name).write_bytes(whole[:-lost])
+        with pytest.raises(ValueError, match="cut short"):
+            read_data(name, "y.npy")

@@ -1,0 +1,108 @@
+"""What `gamp solve` says about its input and its result."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import special
+
+import gamp
+from gamp import channels, priors
+from validation import figures
+from validation._cli import main
+
+RNG = np.random.default_rng(0)
+A = RNG.standard_normal((200, 3))
+Z, NOISE = A @ [0.2, -1.5, 0], RNG.standard_normal(200)
+LABELS = RNG.logistic(size=200) < Z
+MAX_SUM = ("--prior", "flat", "--method", "max-sum")
+
+
+@pytest.fixture
+def solve(tmp_path, monkeypatch, capsys):
+    """The lines with a name, the table below them, and the estimates."""
+    monkeypatch.chdir(tmp_path)
+
+    def solve(y, *options, A=A):
+        pd.DataFrame(A, columns=["small", "large", "none"]).assign(y=y).to_csv("t.csv", index=False)
+        assert main(["solve", "t.csv", "--response", "y", *options]) == 0
+        lines, _, table = capsys.readouterr().out.partition("\n\n")
+        return dict(re.findall(r"(.*?): +(.*)", lines)), table, pd.read_csv("x.csv", index_col="name")
+
+    return solve
+
+
+def numbers(text):
+    return [float(word) for word in re.findall(r"-?\d[\d.]*(?:e[-+]\d+)?", text)]
+
+
+def test_a_regression_explains_itself(solve):
+    y, scaled = 5 + Z + 0.3 * NOISE, A * [1e-3, 1, 1]
+    lines, table, x = solve(y, "--intercept", A=scaled)
+    assert {"data", "algorithm", "status", "iterations", "prior", "channel", "intercept", "estimates"} <= set(lines)
+    misfit = y - scaled @ x.estimate[:3] - x.estimate.iloc[3]
+    expected = [1 - np.mean(misfit**2) / y.var(), np.mean(misfit**2) ** 0.5, 200]
+    assert numbers(lines["fit"]) == pytest.approx(expected, rel=5e-3) and "fitted rows" in lines["fit"]
+    assert numbers(lines["noise"]) == pytest.approx([0.3], rel=0.15) and "learned" in lines["noise"]
+    assert numbers(lines["signal"])[0] == pytest.approx(100 * numbers(lines["prior"])[0])
+    assert not re.search(r"[1-9]\d{3}", "".join(lines[name] for name in ("prior", "channel", "signal", "noise")))
+    rows = [row.split() for row in table.splitlines()[2:]]
+    assert [row[0] for row in rows] == ["large", "small", "none"]
+    assert list(map(float, rows[1][1:3])) == pytest.approx([x.estimate.small, x.variance.small**0.5], rel=5e-3)
+
+
+@pytest.mark.parametrize(("first", "second"), [(1, 2), (-3, 0.5), (1000001, 1000002), ("no", "yes")])
+def test_any_two_labels_are_classes(solve, first, second):
+    expected = solve(1 * LABELS, *MAX_SUM)[2]
+    lines, _, x = solve(np.where(LABELS, second, first), "--channel", "logistic", *MAX_SUM)
+    assert x.equals(expected)
+    assert numbers(lines["labels"]) == numbers(f"{second} {first}") and "favours" in lines["labels"]
+    assert numbers(lines["fit"])[0] == pytest.approx(100 * np.mean((A @ x.estimate > 0) == LABELS))
+
+
+def test_other_numbers_stay_a_regression_and_say_so(solve):
+    lines = solve(1 + LABELS, "--intercept")[0]
+    assert lines["channel"].startswith("AWGN") and re.search("1 and 2 .* numbers.*--channel logistic", lines["labels"])
+
+
+def test_the_fit_suits_the_channel(solve):
+    counts = np.random.default_rng(1).poisson(np.exp(Z))
+    lines, _, x = solve(counts, "--c", "poisson", *MAX_SUM)
+    deviances = [special.kl_div(counts, rate).sum() for rate in (np.exp(A @ x.estimate), counts.mean())]
+    assert numbers(lines["fit"])[0] == pytest.approx(100 * (1 - deviances[0] / deviances[1]), abs=0.06)
+    lines = solve(np.abs(Z) + 0.1 * NOISE, "--channel", "magnitude var=0.01", "--prior", "gaussian")[0]
+    assert numbers(lines["fit"])[1] == pytest.approx(0.1, rel=0.15)
+
+
+def test_max_sum_has_no_error_bars(solve):
+    _, table, x = solve(Z + NOISE, "--channel", "awgn var=1", *MAX_SUM)
+    assert "±" not in table and list(x) == ["estimate", "variance"]
+    for method in ("sum-product", "max-sum"):
+        result = gamp.solve(A, Z + NOISE, priors.Gaussian(), channels.AWGN(1), method=method)
+        named, plain = figures.estimates(result), figures.plot(result)
+        claims = ["95%" in named.figure.axes[0].get_xlabel(), "95%" in named.caption, "low" in named.data]
+        bars = [plot.figure.axes[0].containers[0] for plot in (named, plain)]
+        assert {*claims, *(bar.has_xerr or bar.has_yerr for bar in bars)} == {method == "sum-product"}
+
+
+def test_categories_are_named(solve):
+    groups = np.column_stack([A[:, :2], np.arange(200) % 3])
+    lines, _, x = solve(Z + 2 * (groups[:, 2] == 2) + 0.1 * NOISE, "--categorical", "3", "--intercept", A=groups)
+    assert x.estimate[["none=1.0", "none=2.0"]].tolist() == pytest.approx([0, 2], abs=0.1)
+    assert "against '0.0'" in lines["categories"]
+
+
+@pytest.mark.parametrize(
+    "spec",
+    [
+        "laplace rate=0",
+        "laplace rate=1,0",
+        "complex-laplace rate=0",
+        "gaussian var=inf",
+        "generalized-gaussian shape=1 scale=inf",
+    ],
+)
+def test_a_penalty_of_0_is_refused_with_advice(spec):
+    with pytest.raises(ValueError, match=r"no penalty.*Flat"):
+        priors.from_spec(spec)
