@@ -1,5 +1,6 @@
 """Columns of labels as numbers: two classes as 0 and 1, and categories as indicators."""
 
+import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,11 +13,12 @@ from validation._files.cells import is_missing, number
 
 def coded(cells: Sequence[str], what: str) -> tuple[list[str], Array]:
     """The distinct labels in order, and each cell's place among them. Numbers go by value, so 2 and 2.0 are one."""
+    # An accented letter has two encodings, which look alike.
+    cells = [unicodedata.normalize("NFC", cell) for cell in cells]
     labels = sorted(set(cells))
-    # These may be answers.
-    gaps = {label for label in labels if is_missing(label) and label.lower() != "none"} - (
-        {"-"} if "+" in labels else set()
-    )
+    # "None" may be an answer, and so may the opposite of "+".
+    answers = ("none", "-") if "+" in labels else ("none",)
+    gaps = {label for label in labels if is_missing(label) and label.lower() not in answers}
     if row := next((k for k, cell in enumerate(cells, 1) if cell in gaps), 0):
         raise ValueError(f"{what} is missing in row {row} of the data, where it is {cells[row - 1]!r}")
     values = [number(label) for label in labels]
@@ -24,6 +26,15 @@ def coded(cells: Sequence[str], what: str) -> tuple[list[str], Array]:
     _, first, inverse = np.unique(np.array(keys, object), return_index=True, return_inverse=True)
     place = dict(zip(labels, inverse.tolist(), strict=True))
     return [labels[k] for k in first], np.array([place[cell] for cell in cells])
+
+
+def slips(labels: Sequence[str], column: str) -> list[str]:
+    """A doubt for each set of categories that differ only as one word typed twice would."""
+    alike: dict[str, list[str]] = {}
+    for label in labels:
+        alike.setdefault("".join(unicodedata.normalize("NFKC", label).casefold().rstrip(".").split()), []).append(label)
+    groups = (" and ".join(map(repr, group)) for group in alike.values() if len(group) > 1)
+    return [f"{group} are read as different categories of {column!r}" for group in groups]
 
 
 def two_classes(cells: Sequence[str], what: str) -> tuple[tuple[str, str], Array]:

@@ -21,6 +21,8 @@ _SAMPLE, _SAMPLE_WIDTH = 30, 1000
 _GAPS = ",.'’ \u00a0\u202f"
 _GROUPED = rf"[-+−]?[1-9]\d{{0,2}}(?P<gap>[{_GAPS}])\d{{3}}(?P<more>(?:(?P=gap)\d{{3}})*(?:(?!(?P=gap))[.,]\d*)?)"
 _MAY_BE_GROUPED = re.compile(rf"[-+−]?\d{{1,3}}([{_GAPS}]\d{{2}})*([{_GAPS}]\d{{3}})+([.,]\d*)?")
+# The end of a row that another separator would have cut.
+_UNCUT = re.compile(r"[,;|\t] ?[-+]?\d*\.?\d+(e[-+]?\d+)?$")
 # Stands for a file of one column. The decoder lets no such character through.
 NO_SEPARATOR = "\x1f"
 
@@ -50,21 +52,27 @@ class Marks(NamedTuple):
 
 def separators(text: str) -> list[str]:
     """The separators that fit the last lines best. Two tie for "1,5": two integers, or one decimal."""
-    if declared := re.match(r'"?sep=(.)', text):
+    if declared := re.match(r'"?sep=(.)(?!\w)', text):
         return [declared[1]]
     lines = [line for line in text.rstrip().rsplit("\n", 4 * _SAMPLE)[-4 * _SAMPLE :] if line.strip()]
-    plain = [line for line in lines if not line.lstrip().startswith(("#", "%"))]
+    # A line with an odd quotation mark may end a quoted cell.
+    plain = [line for line in lines if not line.lstrip().startswith(("#", "%")) or line.count('"') % 2]
     # Every row's label may start as a comment does.
     lines = plain if any(re.search(r"\d", line) for line in plain) else [line.lstrip(" #%") for line in lines]
     sample = "\n".join(map(_shortened, lines[-_SAMPLE:]))
-    found = {}
+    found, uncut = {}, set()
     for separator in (";", "|", "\t", ",", " ", NO_SEPARATOR):
         rows = [row.cells for row in split(sample, separator, "") if any(row.cells)]
         cells = [cell for row in rows for cell in row]
         if cells and (separator == NO_SEPARATOR or 2 * sum(len(row) > 1 for row in rows) >= len(rows)):
             # A whole line that looks grouped is far more often a row of integers.
             found[separator] = sum(map(_is_plain if separator == NO_SEPARATOR else is_value, cells)) / len(cells)
+            if 2 * sum(bool(_UNCUT.search(row[-1])) and not is_value(row[-1]) for row in rows) >= len(rows):
+                uncut.add(separator)
     for separator in ";|\t":
+        # It may only occur in labels.
+        if separator in uncut and any(found[other] >= found[separator] for other in found.keys() - uncut):
+            del found[separator]
         if found.get(separator) and (separator != "\t" or found["\t"] >= 0.6 * found.get(" ", 0)):
             return [separator]
     if "," in found and NO_SEPARATOR in found and found[NO_SEPARATOR] >= 0.5:

@@ -95,12 +95,9 @@ def roles(
     """`cells` has each column's. The `nominal` ones hold categories by the file's own word."""
     filled = [k for k in range(len(names)) if names[k] or any(cells[k])]
     others = [k for k in filled if k != chosen.response and k not in chosen.dropped]
-    labels = [
-        k
-        for k in others
-        if k not in chosen.categorical
-        and ((k == filled[0] and names[k].lower() in LABEL_NAMES) or (k not in nominal and are_names(cells[k])))
-    ]
+    index = filled[0] if names[filled[0]].lower() in LABEL_NAMES else None
+    free = [k for k in others if k not in chosen.categorical]
+    labels = [k for k in free if k == index or (k not in nominal and are_names(cells[k]))]
     categorical = [k for k in others if k not in labels and (k in chosen.categorical or k in nominal)]
     numeric = [k for k in others if k not in {*labels, *categorical}] if labels or categorical else others
     if not (numeric or categorical):

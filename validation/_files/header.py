@@ -135,7 +135,7 @@ def _is_header(first: Row, rest: list[Row], numeric: list[int], request: Request
         return False
     if not numeric:
         return True
-    numbers = [row._replace(cells=[row.cells[k] for k in numeric]) for row in (first, *rest[:20])]
+    numbers = [Row(0, [row.cells[k] for k in numeric], False, row.is_quoted and 0 in numeric) for row in (first, *rest)]
     if not stands_apart(numbers[0], numbers[1:]):
         return False
     if request.response in cells and all(map(str.isdigit, cells)):

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from gamp.internal import Array
 from validation._files import skipped
-from validation._files.categories import coded, indicators, two_classes
+from validation._files.categories import coded, indicators, slips, two_classes
 from validation._files.reading import Reading, require_samples
 
 
@@ -54,7 +54,8 @@ def samples_of(found: Reading, name: str) -> Data:
     if categorical:
         A = (sparse.hstack(blocks, "csr") if is_sparse else np.hstack(blocks))[:, order]
 
-    skipped.warn(name, found.unused, found.doubts)
+    doubts = [doubt for column, levels in categories.items() for doubt in slips(levels, column)]
+    skipped.warn(name, found.unused, [*found.doubts, *doubts])
     place = f"column {response + 1}" + (f", {names[response]!r}" if found.header else "; the table has no header")
     ignored = tuple(names[k] or f"column {k + 1}" for k in labels)
     return Data(

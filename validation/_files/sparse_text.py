@@ -8,6 +8,7 @@ from typing import Any
 import scipy.io
 
 from validation._files.arrays import PER_NON_ZERO, Refusal, explained, library, require_room
+from validation._files.skipped import warn
 
 _NUMBER = r"-?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|nan|inf(?:inity)?)"
 
@@ -31,13 +32,16 @@ def load_market(text: str, path: Path) -> Any:
             stray = set(bad[0]) - set("0123456789+-.e \tnaif")
             cause = f"{min(stray)!r} has no place in a Matrix Market number" if stray else f"{bad[0]!r:.60} is no entry"
             line = text.count("\n", 0, bad.start()) + 1
-            raise Refusal(f"{path}, line {line}: {cause}; each has {len(words)} plain numbers in this file")
+            cut = ", which may be cut short" * (bad.end() == len(text))
+            raise Refusal(f"{path}, line {line}: {cause}; each has {len(words)} plain numbers in this file{cut}")
         body = re.sub(r"(?m)^%.*", "", text[sizes.end() :]).lstrip()
         if layout == "array" and symmetry != "general":
             entries = n * (n - 1 if symmetry == "skew-symmetric" else n + 1) // 2
         if (count := len(re.findall(r"(?m)^\S", body))) != entries:
             cause = "it is cut short" if count < entries else "it is too long"
             raise Refusal(f"{path} should have {entries} Matrix Market entries, but it has {count}; {cause}")
+        if text[-1].isdigit():
+            warn(str(path), (), ["its last line has no line break, so its last number may be cut short"])
         return scipy.io.mmread(io.BytesIO(f"{head}{body}\n".encode()))
 
 

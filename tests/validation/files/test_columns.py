@@ -96,6 +96,12 @@ def test_categories_that_are_numbers_or_missing():
         read_table(saved("g,y\nu,1\n,2\nv,3"), "y", categorical="g")
 
 
+def test_categories_that_look_alike(notices):
+    data = read_table(saved("g,y\né,1\ne\u0301,2\nred,3\nRed.,4"), "y", categorical="g")
+    assert data.categories == {"g": ["Red.", "red", "é"]}
+    assert "'Red.' and 'red' are read as different categories" in notices.text
+
+
 @pytest.mark.parametrize("labels", [("+", "-"), ("0", "positive"), ("#a", "b"), ("no", "yes")])
 def test_any_two_words_are_classes(labels):
     data = read_table(saved("y,a\n" + "".join(f"{labels[k % 2]},{k}.5\n" for k in range(6))), "y")
