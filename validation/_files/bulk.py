@@ -98,7 +98,8 @@ def _batch(text: str, layout: Layout) -> _Batch:
     if "#" in text or "%" in text:
         text = "\n".join(line for line in text.split("\n") if not is_marked(line, separator))
     others = sorted(set(range(width)) - set(layout.numeric))
-    values, cells = of_short_numbers(text, layout) or _of_any_numbers(text, layout, others)
+    short = of_short_numbers(text, layout)
+    values, cells = short or _of_any_numbers(text, layout, others)
     starts = len(others) * np.arange(len(values))
 
     def column(k: int) -> list[str]:
@@ -109,7 +110,7 @@ def _batch(text: str, layout: Layout) -> _Batch:
 
     if any(any(column(k)) for k in range(layout.width, width)):
         raise Irregular
-    is_all_rows = len(values) == whole.count("\n") + (not whole.endswith("\n"))
+    is_all_rows = (short and text is whole) or len(values) == whole.count("\n") + (not whole.endswith("\n"))
     return _Batch(values, [column(k) for k in layout.textual], [] if is_all_rows else list(_unused(whole, layout)))
 
 
@@ -122,7 +123,7 @@ def _unused(text: str, layout: Layout) -> Iterator[Skipped]:
                 raise Irregular
             yield described(row._replace(line=number), layout.width)
         elif not line.strip(f" \t{layout.separator}"):
-            yield Skipped(number, "blank")
+            yield Skipped(number, "empty" if line.strip() else "blank")
 
 
 def _of_any_numbers(text: str, layout: Layout, others: list[int]) -> tuple[Array, Any]:

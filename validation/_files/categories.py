@@ -11,14 +11,17 @@ from gamp.internal import Array, require_memory
 from validation._files.cells import is_missing, number
 
 
-def coded(cells: Sequence[str], what: str) -> tuple[list[str], Array]:
-    """The distinct labels in order, and each cell's place among them. Numbers go by value, so 2 and 2.0 are one."""
+def coded(cells: Sequence[str], what: str, *, is_declared: bool = False) -> tuple[list[str], Array]:
+    """The distinct labels in order, and each cell's place among them. Numbers go by value, so 2 and 2.0 are one.
+
+    Labels that a file has declared mark no missing value, even if one is NA.
+    """
     # An accented letter has two encodings, which look alike.
     cells = [unicodedata.normalize("NFC", cell) for cell in cells]
     labels = sorted(set(cells))
     # "None" may be an answer, and so may the opposite of "+".
     answers = ("none", "-") if "+" in labels else ("none",)
-    gaps = {label for label in labels if is_missing(label) and label.lower() not in answers}
+    gaps = {label for label in labels if is_missing(label) and label.lower() not in answers and not is_declared}
     if row := next((k for k, cell in enumerate(cells, 1) if cell in gaps), 0):
         raise ValueError(f"{what} is missing in row {row} of the data, where it is {cells[row - 1]!r}")
     values = [number(label) for label in labels]
@@ -37,8 +40,8 @@ def slips(labels: Sequence[str], column: str) -> list[str]:
     return [f"{group} are read as different categories of {column!r}" for group in groups]
 
 
-def two_classes(cells: Sequence[str], what: str) -> tuple[tuple[str, str], Array]:
-    classes, y = coded(cells, what)
+def two_classes(cells: Sequence[str], what: str, *, is_declared: bool = False) -> tuple[tuple[str, str], Array]:
+    classes, y = coded(cells, what, is_declared=is_declared)
     if len(classes) != 2:
         shown = ", ".join(map(repr, classes[:5])) + ", ..." * (len(classes) > 5)
         raise ValueError(f"{what} must hold numbers or two words, but it has {len(classes)}: {shown}")

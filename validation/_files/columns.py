@@ -11,6 +11,7 @@ from validation._files.skipped import INDEX_NAMES
 
 LABEL_NAMES = {*INDEX_NAMES, "rownames", "row.names"}
 AS_CATEGORIES = "make indicators of it with --categorical, or leave it out with --drop"
+_PLAIN = re.compile(r"[-+]?\d+([.,]\d*)?([eE][-+]?\d+)?")
 # A number with a currency, a unit or brackets.
 _QUANTITY = re.compile(r"[^\w#]{0,3}\d[\d.,]*\D{0,8}")
 
@@ -46,6 +47,7 @@ class Columns(NamedTuple):
     numeric: tuple[int, ...]
     labels: tuple[int, ...]
     categorical: tuple[int, ...]
+    nominal: Collection[int]
 
     @property
     def textual(self) -> tuple[int, ...]:
@@ -77,7 +79,9 @@ def places(request: Request, names: Sequence[str], width: int, name: str) -> Pla
         raise AssertionError
 
     response = find(f"response in {name}", request.response)
-    dropped = {find("column to drop", column) for column in request.drop}
+    twins = {column for column in request.drop if names.count(column) > 1}
+    dropped = {find("column to drop", column) for column in request.drop if column not in twins}
+    dropped |= {k for k, column in enumerate(names) if column in twins}
     categorical = {find("categorical column", column) for column in request.categorical}
     if response in dropped:
         raise ValueError(f"{name}: the response {request.response!r} is also among the columns to drop")
@@ -99,7 +103,7 @@ def roles(
     free = [k for k in others if k not in chosen.categorical]
     labels = [k for k in free if k == index or (k not in nominal and are_names(cells[k]))]
     categorical = [k for k in others if k not in labels and (k in chosen.categorical or k in nominal)]
-    numeric = [k for k in others if k not in {*labels, *categorical}] if labels or categorical else others
+    numeric = sorted(set(others).difference(labels, categorical))
     if not (numeric or categorical):
         raise ValueError(f"{name} has no column left to predict {names[chosen.response]!r} from")
     for k in numeric:
@@ -114,12 +118,13 @@ def roles(
         )
     is_words = chosen.response in nominal or _are_classes(cells[chosen.response])
     numeric = [*numeric, *[chosen.response] * (not is_words)]
-    return Columns(names, chosen.response, tuple(numeric), tuple(labels), tuple(categorical))
+    return Columns(names, chosen.response, tuple(numeric), tuple(labels), tuple(categorical), nominal)
 
 
 def are_names(column: Sequence[str]) -> bool:
     """Words that never repeat could predict nothing. But numbers with a unit or a slip must not pass for names."""
-    if len(set(column)) < len(column) or all(map(is_value, column[: len(column) // 2 + 1])):
+    # The quick way out, for the usual column.
+    if all(map(_PLAIN.fullmatch, column[: len(column) // 2 + 1])) or len(set(column)) < len(column):
         return False
     words = [cell for cell in column if not is_value(cell)]
     plain = sum(not _QUANTITY.fullmatch(cell) for cell in words)

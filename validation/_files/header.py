@@ -93,9 +93,8 @@ def _by_form(rows: list[Row], body: list[Row], separator: str, request: Request,
         return Top(None, min(row.line for row in (data[0], *_full(above, width))) - 1)
     header = header_among(above, width, separator, data)
     if header and not header.is_comment:
-        is_unsure = request.first_row is None and 2 * sum(map(is_number, header.cells)) >= width
-        doubt = f"line {header.line} is read as the header, since it has a word where other rows have a number"
-        return Top(_as_asked(header, request), header.line, (doubt,) * is_unsure)
+        doubts = () if request.first_row else _despite_numbers(header, data, numeric, name)
+        return Top(_as_asked(header, request), header.line, doubts)
     first = data[0]
     if request.first_row == "names" or _is_header(first, data[1:], numeric, request, name):
         return Top(_as_asked(first, request), first.line)
@@ -122,7 +121,7 @@ def _is_header(first: Row, rest: list[Row], numeric: list[int], request: Request
     """For a first row that has no word over a column of numbers."""
     cells, rest = first.cells, [row for row in rest[:_SEARCHED] if len(row.cells) == len(first.cells)]
     if not rest or len(set(cells)) < len(cells):
-        return False
+        return not (rest or numeric)
     if cells[0].lower() in LABEL_NAMES and rest[0].cells[0] and (cells[0] or counts(cells[1:], 0)):
         return True
     if is_default_header(first, rest):
@@ -135,13 +134,34 @@ def _is_header(first: Row, rest: list[Row], numeric: list[int], request: Request
         return False
     if not numeric:
         return True
-    numbers = [Row(0, [row.cells[k] for k in numeric], False, row.is_quoted and 0 in numeric) for row in (first, *rest)]
-    if not stands_apart(numbers[0], numbers[1:]):
+    if not _stands_apart(first, rest, numeric):
         return False
     if request.response in cells and all(map(str.isdigit, cells)):
         return True
-    raise ValueError(
-        f"{name}, line {first.line}: ambiguous; it may be data, or a header of numbers. Say which with --first-row data"
+    raise _ambiguous(first, name)
+
+
+def _despite_numbers(header: Row, data: list[Row], numeric: list[int], name: str) -> tuple[str, ...]:
+    """A header that is mostly numbers may be a first row with a slip in it. Codes are whole, or stand apart."""
+    if len(header.cells) != len(data[0].cells):
+        return ()
+    numbers = [k for k in numeric if is_number(header.cells[k])]
+    if 2 * len(numbers) < max(len(numeric), 1) or _stands_apart(header, data, numbers):
+        return ()
+    if not all(header.cells[k].isdigit() for k in numbers):
+        raise _ambiguous(header, name)
+    return (f"line {header.line} is read as the header, since it has a word where other rows have a number",)
+
+
+def _stands_apart(first: Row, rest: list[Row], columns: list[int]) -> bool:
+    rows = (row for row in (first, *rest[:20]) if len(row.cells) == len(first.cells))
+    top, *below = (Row(0, [row.cells[k] for k in columns], False, row.is_quoted and 0 in columns) for row in rows)
+    return stands_apart(top, below)
+
+
+def _ambiguous(row: Row, name: str) -> ValueError:
+    return ValueError(
+        f"{name}, line {row.line}: ambiguous; it may be data, or a header with numbers. Say which with --first-row data"
         " or --first-row names"
     )
 

@@ -12,15 +12,15 @@ from validation._files.reading import Layout, Reading
 def named_reading(text: str, name: str, request: Request, known: str | None = None) -> Reading:
     """`known` is the separator of a sheet's text."""
     separator = separator_of(text, request, known)
-    lines = list(split(text, separator, name))
     labels = (*request.drop, *request.categorical)
-    rows = reading.filled(skipped.with_marked_rows(lines, separator, is_sheet=bool(known), labels=labels))
+    lines = skipped.with_marked_rows(list(split(text, separator, name)), separator, is_sheet=bool(known), labels=labels)
+    rows = reading.filled(lines)
     header, end, doubts = top_of(rows, separator, request, name)
     data = [row for row in rows if row.line > end and not row.is_comment]
     if not data:
         raise ValueError(f"{name} has no rows below its header, which is line {end}")
-    width = reading.usual_width(data)
     units = data.pop(0).line if header and len(data) > 1 and _holds_units(data) else 0
+    width = reading.usual_width(data if len(data) > 2 else data[:1])
     reading.require_width(data, width, name)
     cells = [[row.cells[k] for row in data] for k in range(width)]
     names = _names(header, data, name) if header else [f"column {k + 1}" * any(cells[k]) for k in range(width)]
@@ -35,7 +35,7 @@ def named_reading(text: str, name: str, request: Request, known: str | None = No
         is_word = error.column != columns.response and not is_value(error.row.cells[error.column])
         advice = f". If it holds categories, {AS_CATEGORIES}" * (is_word and len(set(cells[error.column])) < len(data))
         raise ValueError(str(error) + f" (the column {names[error.column]!r})" * bool(header) + advice) from None
-    unused = [s._replace(what="units") if s.line == units else s for s in skipped.unused(rows, header, data)]
+    unused = [s._replace(what="units") if s.line == units else s for s in skipped.unused(lines, header, data)]
     doubts += chosen.doubts + found.doubts + (() if known else reading.marked_among(data))
     return replace(found, columns=columns, header=header.line if header else 0, unused=tuple(unused), doubts=doubts)
 

@@ -33,18 +33,21 @@ class Data:
 
 def samples_of(found: Reading, name: str) -> Data:
     assert found.columns is not None
-    names, response, numeric, labels, categorical = found.columns
+    names, response, numeric, labels, categorical, nominal = found.columns
     texts, is_sparse = dict(zip(found.columns.textual, found.texts, strict=True)), sparse.issparse(found.values)
     require_samples(texts[labels[0]] if labels else None, name)
     if response in texts:
-        A, (classes, y) = found.values, two_classes(texts[response], f"{name}: {names[response]!r}")
+        A, (classes, y) = (
+            found.values,
+            two_classes(texts[response], f"{name}: {names[response]!r}", is_declared=response in nominal),
+        )
     else:
         A, classes, numeric = found.values[:, :-1], None, numeric[:-1]
         y = found.values[:, [-1]].toarray().ravel() if is_sparse else found.values[:, -1].copy()
 
     blocks, origins, categories = [A], [(k, names[k]) for k in numeric], {}
     for k in categorical:
-        levels, codes = coded(texts[k], what := f"{name}: {names[k]!r}")
+        levels, codes = coded(texts[k], what := f"{name}: {names[k]!r}", is_declared=k in nominal)
         blocks.append(indicators(codes, len(levels), what, is_sparse=is_sparse))
         origins += [(k, f"{names[k]}={level}") for level in levels[1:]]
         categories[names[k]] = levels

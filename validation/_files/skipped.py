@@ -57,18 +57,20 @@ def with_marked_rows(rows: list[Row], separator: str, *, is_sheet: bool, labels:
             return separator != " " and row.line > data[0].line and all(map(is_value, row.other[1:]))
         if not numeric:
             return row.line > top.line
-        return 2 * sum(is_value(row.other[k]) for k in numeric) >= len(numeric) + (separator == " ")
+        values = sum(is_value(row.other[k]) for k in numeric)
+        # Prose may hold separators and numbers too. A faulty row among labels with no blank is still refused.
+        return values == len(numeric) or (2 * values >= len(numeric) and separator != " " and " " not in row.other[0])
 
     return [row.turned() if row.is_comment and fits(row) else row for row in rows]
 
 
 def unused(rows: list[Row], header: Row | None, data: list[Row]) -> tuple[Skipped, ...]:
-    """Each line that has text and is neither header nor data, and each blank one below the first row of data."""
+    """Each line that is neither header nor data, but for the blank ones around the table."""
     used, width = {row.line for row in data} | {header.line if header else 0}, len(data[0].cells)
-    found = [described(row, width) for row in rows if row.line not in used and (any(row.cells) or row.is_comment)]
-    shown = [row for row in rows if row.line in used or any(row.cells) or row.is_comment]
-    for row, following in pairwise(shown):
-        if row.line >= data[0].line:
+    start, others = (header or data[0]).line, [row for row in rows if row.line not in used]
+    found = [described(row, width) for row in others if any(row.cells) or row.is_comment or row.line > start]
+    for row, following in pairwise(rows):
+        if row.line >= start:
             found += [Skipped(line, "blank") for line in range(row.line + row.height, following.line)]
     return tuple(sorted(found))
 
@@ -78,7 +80,7 @@ def described(row: Row, width: int) -> Skipped:
     if row.is_comment:
         has_values = 2 * sum(map(is_value, filled)) >= max(len(filled), 1)
         return Skipped(row.line, "comment", has_values and len(row.cells) >= width - 1)
-    return Skipped(row.line, "heading", len(row.cells) >= width and len(filled) > 1)
+    return Skipped(row.line, "heading" if filled else "empty", len(row.cells) >= width and len(filled) > 1)
 
 
 def in_words(skipped: Iterable[Skipped]) -> str:

@@ -32,8 +32,8 @@ def readings(text: str, name: str, known: str | None = None) -> list[Reading]:
     return [r for r in named if IS_HEADER not in "".join(r.how)] or found
 
 
-def _read(rows: list[Row], separator: str, name: str, *, is_sheet: bool) -> Iterator[Reading]:
-    rows = reading.filled(rows)
+def _read(lines: list[Row], separator: str, name: str, *, is_sheet: bool) -> Iterator[Reading]:
+    rows = reading.filled(lines)
     body = [row for row in rows if not row.is_comment]
     width = reading.usual_width(body)
     start = next((k for k, row in enumerate(body) if _is_data(row, width)), None)
@@ -59,7 +59,7 @@ def _read(rows: list[Row], separator: str, name: str, *, is_sheet: bool) -> Iter
                 names=None if names is None else names.cells[first - width :],
                 how=how + more,
                 origin=_origin(table, above),
-                unused=skipped.unused(rows, names, table),
+                unused=skipped.unused(lines, names, table),
                 doubts=() if is_sheet else reading.marked_among(table),
             )
 
@@ -132,6 +132,8 @@ def stands_apart(first: Row, rest: list[Row]) -> bool:
             [[cell.replace(",", ".") for cell in row.cells[:50]] for row in (first, *rest[:20])], float
         )
     except ValueError:
+        return False
+    if not np.isfinite([top, *below]).all():
         return False
     low, high, steps = np.min(below, axis=0), np.max(below, axis=0), np.diff([top, *below])
     is_even = (np.ptp(steps, axis=1) <= 0.02 * np.abs(steps[:, 0])) & (top.size > 2)

@@ -51,12 +51,23 @@ def test_a_name_goes_before_a_position_and_says_so(header, name, column, notices
     assert f"read as the name of column {column + 1}" in notices.text
 
 
+def test_columns_of_one_name_are_dropped_together():
+    assert read_table(saved(f"a,a,b,y\n{bare(VALUES)}"), "y", "a").names == ["b"]
+
+
 def test_a_header_of_numbers_is_never_a_row():
     saved(f"900,902,904,906\n{bare(VALUES)}")
     assert len(read_table("t", 906).y) == 9
     with pytest.raises(ValueError, match=r"line 1: ambiguous.*--first-row"):
         read_table("t", "last")
     assert [len(read_table("t", "last", first_row=kind).y) for kind in ("names", "data")] == [9, 10]
+
+
+def test_a_first_row_with_a_slip_is_no_header():
+    with pytest.raises(ValueError, match="line 1: ambiguous"):
+        read_table(saved(f"about {bare(VALUES)}"), "last")
+    with pytest.raises(ValueError, match="line 1, column 1"):
+        read_table("t", "last", first_row="data")
 
 
 @pytest.mark.parametrize(
@@ -167,6 +178,10 @@ def test_arff(rows):
 def test_a_bad_row_of_arff_is_named(row, message):
     with pytest.raises(ValueError, match=message):
         read_table(saved(ARFF + DENSE + row), "class", "note")
+
+
+def test_a_declared_label_is_not_missing():
+    assert read_table(saved((ARFF + DENSE).replace("red", "NA")), "class", "note").names[1] == "colour=NA"
 
 
 @pytest.mark.parametrize("separator", [",", " ", "\t", ";"])

@@ -74,7 +74,10 @@ def test_comments_stay_comments_and_are_named(notices):
     comments = ['# it\'s 5" wide, "roughly', "% n = 8, p = 2, k = 1"]
     data = read_table(saved("Run 3", *comments, "a,b,y", *LINES[:4], "", ",,", *LINES[4:], "# end", ""), "y")
     assert_whole(data)
-    assert (data.skipped, notices.text) == ("line 1 (heading); lines 2-3, 15 (comment); lines 9-10 (blank)", "")
+    assert (data.skipped, notices.text) == (
+        "line 1 (heading); lines 2-3, 15 (comment); line 9 (blank); line 10 (empty)",
+        "",
+    )
 
 
 @pytest.mark.parametrize("delimiter", [" ", ","])
@@ -93,6 +96,11 @@ def test_a_skipped_line_that_may_be_data_is_a_warning(line, named, notices):
     assert data.skipped == named and f"t: skipped what may be data: {named}" in notices.text
 
 
+def test_prose_among_labelled_rows_is_a_comment():
+    lines = [f"s{k},{line}" for k, line in enumerate(LINES)]
+    assert_whole(read_table(saved("id,a,b,y", *lines[:2], "# batch 2, redone on days 3, 4, 5", *lines[2:]), "y"))
+
+
 def test_a_row_that_may_be_commented_out_is_used_with_a_warning(notices):
     lines = [f"{'#' * (k == 2)}s{k},{line}" for k, line in enumerate(LINES)]
     assert_whole(read_table(saved("name,a,b,y", *lines), "y"))
@@ -104,7 +112,7 @@ def test_a_row_that_may_be_commented_out_is_used_with_a_warning(notices):
     [
         (["a,b,y", *LINES, "#REF!,1,2"], "line 10, column 1: '#REF!'"),
         (["a,b,y", *LINES, "Source: a survey"], "line 10: 1 cells.*end in a note"),
-        (["a,b,y", LINES[0], "1,2"], "line .*cells"),
+        (["a,b,y", LINES[0], "1,2"], "line 3: 2 cells.*cut short"),
         (["id,a,y", "#1,1,2", "s2,3,4", "#3,5,6", "#4,7"], "line 5: 2 cells.*cut short"),
         (["id,a,y", "s1,1,2", '"s2,3,4', "s3,5,6", '"s4,7,8', "s5,9,1"], "line 3: .*quotation mark"),
         (["a,y,id", "1,2,s1", "3,4,s2", '5,6,"s3', "7,8,s4"], "line 4: .*quotation mark"),
