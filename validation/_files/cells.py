@@ -21,6 +21,8 @@ _SAMPLE, _SAMPLE_WIDTH = 30, 1000
 _GAPS = ",.'’ \u00a0\u202f"
 _GROUPED = rf"[-+−]?[1-9]\d{{0,2}}(?P<gap>[{_GAPS}])\d{{3}}(?P<more>(?:(?P=gap)\d{{3}})*(?:(?!(?P=gap))[.,]\d*)?)"
 _MAY_BE_GROUPED = re.compile(rf"[-+−]?\d{{1,3}}([{_GAPS}]\d{{2}})*([{_GAPS}]\d{{3}})+([.,]\d*)?")
+# Most cells are so, and `number` takes ten times as long.
+_USUAL = re.compile(r"[-+]?[0-9]+([.,][0-9]*)?([eE][-+]?[0-9]+)?")
 # The end of a row that another separator would have cut.
 _UNCUT = re.compile(r"[,;|\t] ?[-+]?\d*\.?\d+(e[-+]?\d+)?$")
 # Stands for a file of one column. The decoder lets no such character through.
@@ -147,7 +149,7 @@ def is_number(cell: str) -> bool:
 
 
 def _is_plain(cell: str) -> bool:
-    return cell.lower() in _MISSING or number(with_points(cell)) is not None
+    return bool(_USUAL.fullmatch(cell)) or cell.lower() in _MISSING or number(with_points(cell)) is not None
 
 
 def with_points(cell: str) -> str:

@@ -11,7 +11,6 @@ from validation._files.skipped import INDEX_NAMES
 
 LABEL_NAMES = {*INDEX_NAMES, "rownames", "row.names"}
 AS_CATEGORIES = "make indicators of it with --categorical, or leave it out with --drop"
-_PLAIN = re.compile(r"[-+]?\d+([.,]\d*)?([eE][-+]?\d+)?")
 # A number with a currency, a unit or brackets.
 _QUANTITY = re.compile(r"[^\w#]{0,3}\d[\d.,]*\D{0,8}")
 
@@ -123,8 +122,7 @@ def roles(
 
 def are_names(column: Sequence[str]) -> bool:
     """Words that never repeat could predict nothing. But numbers with a unit or a slip must not pass for names."""
-    # The quick way out, for the usual column.
-    if all(map(_PLAIN.fullmatch, column[: len(column) // 2 + 1])) or len(set(column)) < len(column):
+    if len(set(column)) < len(column) or all(map(is_value, column[: len(column) // 2 + 1])):
         return False
     words = [cell for cell in column if not is_value(cell)]
     plain = sum(not _QUANTITY.fullmatch(cell) for cell in words)
