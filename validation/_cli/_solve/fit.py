@@ -24,6 +24,8 @@ def _measure(y: Array, z: Array, channel: Channel) -> str:
         commonest = np.unique(y, return_counts=True)[1].max() / y.size
         right, kind = ("classified rightly", "class") if traits.class_labels(channel) else ("in the right cell", "cell")
         return f"{percent(np.mean(guess == y))} {right} (the commonest {kind} has {percent(commonest)})"
+    if linear := traits.linear_form(channel):
+        return _misfit(y, linear.offset + linear.gain * z)
     try:
         expected = traits.forecast(channel, z)
     except ValueError:
