@@ -4,17 +4,21 @@ There a Newton step sees no curvature, and tiny variances can hold any x̂ still
 the log-likelihood at z, and Aᴴ s is a slope of the penalty at x̂: the conditions of Karush, Kuhn and Tucker.
 """
 
+from contextlib import suppress
+
 import numpy as np
 from scipy import optimize
 
 from gamp._iteration import Iteration
+from gamp._loop.optimality import rounding_of_z
+from gamp._models.model import UndefinedError
 from gamp._models.pair import Models
 from gamp._models.traits import has_own_estimator
 from gamp._numerics.norms import squared
 from gamp._numerics.tilted import NumericalError
 from gamp._operators.matrix import Matrix
 from gamp._operators.operator import Operator
-from gamp._types import Array
+from gamp._types import EPS, Array
 
 # What no s balances must be below this share of the slopes, or so many times `tol`. Round numbers: at an estimate that
 # is not optimal, a good part of them is left.
@@ -23,16 +27,41 @@ _LEAST_TOLERANCE, _TOLERANCES = 1e-6, 10.0
 _MAX_STEPS, _MEMORY = 2000, 20
 # The probing step is sought in so many tries, each of which changes it by at most this factor.
 _MAX_TRIES, _MAX_FACTOR = 12, 1e8
+# So many rounding errors are none: a linear stage magnifies them.
+_ROUNDING_ERRORS = 1e3
 
 
 def has_multipliers(A: Operator, models: Models, record: Iteration, tol: float) -> bool:
     """Whether such an s is found. Models that are no optimisation problem pass."""
-    if models.method != "max-sum" or has_own_estimator(models.prior) or has_own_estimator(models.channel):
+    if not _has_objective(models):
         return True
     try:
         return _Balance(A, models, record).is_met(max(_LEAST_TOLERANCE, _TOLERANCES * tol, 30 * A.precision**0.5))
     except NumericalError:
         return False
+
+
+def fits_its_kinks(A: Operator, models: Models, record: Iteration, tol: float) -> bool:
+    """Whether A x̂ costs at most `tol` of the objective more than z does. Beside a kink that is of first order in
+    their distance, so a tiny one counts where the noise is steep and the penalty weak.
+    """
+    channel, prior, y, x = models.channel, models.prior, models.y, models.own(record.x_hat)
+    if not (_has_objective(models) and channel._is_additive):
+        return True
+    z, rounding = record.p_hat + record.tau_p * record.s_hat, _ROUNDING_ERRORS * rounding_of_z(A, record) ** 0.5
+    miss = A.matvec(record.x_hat) - z
+    beyond_rounding = miss * np.maximum(1 - rounding / np.where(miss, np.abs(miss), np.inf), 0)
+    with suppress(UndefinedError), np.errstate(all="ignore"):
+        at_y, at_z, at_fit = (channel.log_likelihood(y, at) for at in (y, z, z + beyond_rounding))
+        at_mode, at_x = prior.log_density(0 * x + prior.start("max-sum")[0]), prior.log_density(x)
+        # The first test of `Stopping` covers constraints, whose cost is infinite.
+        loss, *costs = (np.abs(gap[np.isfinite(gap)]).sum() for gap in (at_z - at_fit, at_y - at_z, at_mode - at_x))
+        return bool(loss <= tol * sum(costs) + _ROUNDING_ERRORS * EPS * np.abs(at_z[np.isfinite(at_z)]).sum())
+    return True
+
+
+def _has_objective(models: Models) -> bool:
+    return models.method == "max-sum" and not (has_own_estimator(models.prior) or has_own_estimator(models.channel))
 
 
 class _Balance:
@@ -58,7 +87,9 @@ class _Balance:
         def imbalance(packed: Array) -> tuple[float, Array]:
             off_x, off_z = self._offsets(unit * packed.view(kind), step, drops_kinks=True)
             gradient = self._forward(self._per_column * off_x) + self._per_row * off_z
-            return (self._length(off_x, off_z) / slopes) ** 2, (2 * unit / slopes**2 * gradient).astype(kind).view(float)
+            return (self._length(off_x, off_z) / slopes) ** 2, (2 * unit / slopes**2 * gradient).astype(kind).view(
+                float
+            )
 
         def stop_when_met(intermediate_result: optimize.OptimizeResult) -> None:
             if intermediate_result.fun <= share**2:

@@ -6,7 +6,7 @@ import numpy as np
 
 from gamp._algorithms.change import StepChange, misfit
 from gamp._iteration import Iteration
-from gamp._loop.certificate import has_multipliers
+from gamp._loop.certificate import fits_its_kinks, has_multipliers
 from gamp._loop.history import Progress
 from gamp._loop.optimality import chi_square, excess, rounding
 from gamp._loop.run import End, Run, Step
@@ -27,7 +27,7 @@ _MIN_DRIFT = 1e-4
 
 class Stopping(NamedTuple):
     """Two tests. An undamped step must move the state by less than `tol`, or by rounding alone. And on the user's
-    own problem, a Newton step must gain less than `tol` of the misfit.
+    own problem, a Newton step must gain less than `tol` of the misfit; on kinks, max-sum also needs a certificate.
     """
 
     A: Operator
@@ -66,7 +66,8 @@ class Stopping(NamedTuple):
         except NumericalError:
             return run
         is_solved = self._is_optimal(final, run.tol)
-        is_solved = is_solved and (not models.channel.sharp or has_multipliers(self.A, models, final, run.tol))
+        if is_solved and models.channel.sharp:
+            is_solved = all(test(self.A, models, final, run.tol) for test in (fits_its_kinks, has_multipliers))
         progress = run.progress._replace(residual=change.residual, is_stuck=not is_solved)
         if progress.is_stuck:
             return run._replace(progress=progress)

@@ -57,7 +57,9 @@ def make_plan(A: Any, y: ArrayLike, prior: Prior | None, channel: Channel | None
         raise ValueError('variances="vector" needs the entries of A, which a linear operator hides; use "scalar"')
     scalar = options.variances == "scalar" or not has_entries
     design = shared.design(channel, intercept=bool(options.intercept), standardize=bool(options.standardize))
-    models = first_models(design, y, prior, channel, options.method, options.learn, follows_theory=options.follows_theory)
+    models = first_models(
+        design, y, prior, channel, options.method, options.learn, follows_theory=options.follows_theory
+    )
     require_nothing_coupled_is_empty(design.A, models)
     variants = _variants(shared, design.A, models, options)
     return Plan(

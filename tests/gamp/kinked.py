@@ -47,7 +47,7 @@ class Kinked:
             # Double precision cannot place z more finely than the rounding of its terms.
             rounding = 1e-12 * np.sqrt(np.mean(terms**2))
             misses = np.abs(self.y - self.A @ x) - np.sqrt(3) * self.width * (self.loss == "box") - 10 * rounding
-            violation = max(misses.max(), 0) / self.traits["of_y"] if self.loss in ("exact", "box") else 0.0
+            violation = max(misses.max(), 0) / {"exact": np.abs(self.y).max(), "box": self.width}.get(self.loss, np.inf)
             least = self._objective(best, 0)
             excess = (self._objective(_exact(x), Decimal(rounding)) - least) / (least + Decimal("1e-9"))
             return np.inf if self.penalty == "non-negative" and x.min() < 0 else max(float(excess), violation)
@@ -131,9 +131,10 @@ def draw(seed):
     weights = pick(None, None, rng.integers(1, 5, m), 10 ** rng.uniform(-2, 2, m))
 
     of_A, of_y = (pick(1, 10 ** rng.uniform(-6, 6)) for _ in range(2))
-    columns = pick(1, 1, 1, 10 ** rng.uniform(-2, 2, X.shape[1]))
+    # Powers of two keep dependent columns so. The reference would else fit y with their rounding.
+    columns = pick(1, 1, 1, 2 ** np.round(3 * rng.uniform(-2, 2, X.shape[1])))
     traits = {"loss": loss, "penalty": penalty, "n": X.shape[1], "m": m, "whole": is_whole, "offset": offset}
-    traits |= {"extras": " ".join(extras), "weighted": weights is not None, "uneven": np.ndim(columns), "of_y": of_y}
+    traits |= {"extras": " ".join(extras), "weighted": weights is not None, "uneven": np.ndim(columns)}
     size = 10 ** rng.uniform(-1, 1) * of_y / of_A
     return Kinked(X * columns * of_A, y * of_y, weights, loss, width * of_y, penalty, size, traits)
 
