@@ -58,12 +58,12 @@ class Newton(Algorithm[Multipliers]):
 
     def __init__(self, stage_for: Callable[[Operator], Stage], system: System, models: Models) -> None:
         super().__init__(system, models)
-        self._stage = stage_for(system.A)
+        self._stage, self._z_unit = stage_for(system.A), models.z_unit
 
     def init(self) -> Multipliers:
         (_, x_hat, tau_x, s_hat, _), A = self.system.start, self.system.A
-        # A start that goes on from a run may have no variance at all.
-        tau_p = np.full(s_hat.size, np.mean(A.forward(x_hat, tau_x)[1]) or 1.0)
+        # The LASSO starts with no variance at all.
+        tau_p = np.full(s_hat.size, np.mean(A.forward(x_hat, tau_x)[1]) or self._z_unit)
         return Multipliers(0, x_hat, tau_x, s_hat, 0 * x_hat, tau_p, np.asarray(1 / A.backward(s_hat, 1 / tau_p)[1]))
 
     def step(self, state: Multipliers, models: Models, damping: float) -> tuple[Multipliers, Iteration]:
@@ -89,7 +89,7 @@ class Newton(Algorithm[Multipliers]):
     def change(self, state: Multipliers, record: Iteration) -> StepChange:
         """x follows from the multipliers, so it is their change that counts, with the gradient that is left."""
         gradient = self.system.A.rmatvec(record.s_hat) - _pull(record)
-        left = float(np.sum(squared(gradient) / self.system.A.backward(record.s_hat, 1 / record.tau_p)[1]))
+        left = float(np.sum(squared(gradient) / self.system.A.backward(record.s_hat, 1 / state.tau_p)[1]))
         of_x, weights = record.x_hat - state.x_hat, np.asarray(1 / record.tau_r)
         return StepChange(of_x, weights, _moved(state, record) + left, 0.0, 0.0, _size(record), misfit(record))
 
@@ -101,7 +101,7 @@ class Newton(Algorithm[Multipliers]):
         else:
             lengths = np.sqrt(self.system.A.backward(record.s_hat, np.ones(tau_p.size))[1])
             size = np.hypot(np.linalg.norm(lengths * x), np.linalg.norm(record.z_hat))
-            tau_p = _shortened(tau_p, size, np.linalg.norm(record.s_hat))
+            tau_p = _shortened(tau_p, size, float(np.linalg.norm(record.s_hat)))
             # An unknown that rests on a kink may leave it, and then pulls as the others do.
             resting = np.maximum(np.abs(pull), lengths * np.max(np.abs(pull) / lengths))
             tau_r = _shortened(tau_r, size / lengths, np.where(record.tau_x, np.abs(pull), resting))
@@ -131,7 +131,7 @@ def _pull(record: Iteration) -> Array:
 
 def _slope(record: Iteration, dx: Array, dz: Array) -> float:
     """How fast the augmented Lagrangian falls in this direction."""
-    return float((np.vdot(dz, record.s_hat) - np.vdot(dx, _pull(record))).real)
+    return float(np.vdot(dz, record.s_hat).real) - float(np.vdot(dx, _pull(record)).real)
 
 
 def _moved(state: Multipliers, record: Iteration) -> float:

@@ -38,6 +38,8 @@ class Failure:
     def diagnosis(self) -> str:
         """The cause and the advice, as sentences."""
         plan, is_adaptive = self.plan, self.plan.damping == "auto"
+        if self.outcome.cause is Cause.NOT_OPTIMAL:
+            return "Try a start with a larger variance, or a channel with a little more noise."
         for test in (self._symmetry, self._no_optimum, self._too_free, self._no_variance, self._hidden_noise):
             if cause := test():
                 return cause

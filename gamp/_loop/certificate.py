@@ -5,6 +5,7 @@ the log-likelihood at z, and Aᴴ s is a slope of the penalty at x̂: the condit
 """
 
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 from scipy import optimize
@@ -25,8 +26,8 @@ from gamp._types import EPS, Array
 _LEAST_TOLERANCE, _TOLERANCES = 1e-6, 10.0
 # The search takes at most so many steps, of two products each, and remembers so many.
 _MAX_STEPS, _MEMORY = 2000, 20
-# The probing step is sought in so many tries, each of which changes it by at most this factor.
-_MAX_TRIES, _MAX_FACTOR = 12, 1e8
+# The probing step is sought from so many decades of a typical z², in strides of so many, and with so many of these.
+_FIRST_DECADES, _DECADES_A_TRY, _MAX_TRIES = -8.0, 4.0, 20
 # So many rounding errors are none: a linear stage magnifies them.
 _ROUNDING_ERRORS = 1e3
 
@@ -46,13 +47,14 @@ def fits_its_kinks(A: Operator, models: Models, record: Iteration, tol: float) -
     their distance, so a tiny one counts where the noise is steep and the penalty weak.
     """
     channel, prior, y, x = models.channel, models.prior, models.y, models.own(record.x_hat)
-    if not (_has_objective(models) and channel._is_additive):
+    if not _has_objective(models):
         return True
     z, rounding = record.p_hat + record.tau_p * record.s_hat, _ROUNDING_ERRORS * rounding_of_z(A, record) ** 0.5
     miss = A.matvec(record.x_hat) - z
     beyond_rounding = miss * np.maximum(1 - rounding / np.where(miss, np.abs(miss), np.inf), 0)
     with suppress(UndefinedError), np.errstate(all="ignore"):
-        at_y, at_z, at_fit = (channel.log_likelihood(y, at) for at in (y, z, z + beyond_rounding))
+        shown = channel._z_samples(y).mean(axis=1)
+        at_y, at_z, at_fit = (channel.log_likelihood(y, at) for at in (shown, z, z + beyond_rounding))
         at_mode, at_x = prior.log_density(0 * x + prior.start("max-sum")[0]), prior.log_density(x)
         # The first test of `Stopping` covers constraints, whose cost is infinite.
         loss, *costs = (np.abs(gap[np.isfinite(gap)]).sum() for gap in (at_z - at_fit, at_y - at_z, at_mode - at_x))
@@ -99,22 +101,30 @@ class _Balance:
         if (left := imbalance(guess)[0]) <= share**2:
             return True
         options = {"maxfun": _MAX_STEPS, "maxcor": _MEMORY, "ftol": 1e-6 * share**2, "gtol": 0}
-        search = {"jac": True, "method": "L-BFGS-B", "callback": stop_when_met, "options": options}
+        search: Any = {"jac": True, "method": "L-BFGS-B", "callback": stop_when_met, "options": options}
         return bool(optimize.minimize(imbalance, guess if left < 1 else 0 * guess, **search).fun <= share**2)
 
     def _probing_step(self) -> tuple[float, float]:
         """The step that moves x̂ and z by half their digits, and the size of the slopes that do so when s is 0."""
         record, zero = self._record, 0 * self._z
         size = np.sqrt(self._squares @ squared(record.x_hat) + squared(self._z).sum() / self._per_row)
-        reach, step = self._A.precision**0.5 * (size or self._models.z_unit**0.5), self._models.z_unit
+        reach, unit = self._A.precision**0.5 * (size or self._models.z_unit**0.5), self._models.z_unit
+
+        def slopes(decades: float) -> float:
+            return self._length(*self._offsets(zero, unit * 10**decades, drops_kinks=False))
+
+        def excess(decades: float) -> float:
+            return float(np.sign(unit * 10**decades * slopes(decades) - reach))
+
+        near, sign = _FIRST_DECADES, excess(_FIRST_DECADES) or 1.0
         for _ in range(_MAX_TRIES):
-            moved = step * self._length(*self._offsets(zero, step, drops_kinks=False))
-            if reach / 2 < moved < 2 * reach:
-                return step, moved / step
-            step *= float(np.clip(reach / (moved or reach / _MAX_FACTOR), 1 / _MAX_FACTOR, _MAX_FACTOR))
-        if moved > reach:
+            if excess(far := near - sign * _DECADES_A_TRY) != sign:
+                decades = optimize.bisect(excess, near, far, xtol=0.5)
+                return unit * 10**decades, slopes(decades)
+            near = far
+        if sign > 0:
             raise NumericalError("the estimate lies outside the range that its models allow")
-        return step, 0.0
+        return unit, 0.0
 
     def _offsets(self, s: Array, step: float, *, drops_kinks: bool) -> tuple[Array, Array]:
         """Aᴴ s less the nearest slope of the penalty, and s less the nearest slope of the log-likelihood."""

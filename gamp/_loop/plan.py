@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 from gamp._algorithms.protocol import Algorithm
 from gamp._iteration import Cause, Iteration, State
@@ -13,6 +13,9 @@ from gamp._models.pair import Models
 from gamp._operators.operator import Operator
 from gamp._transforms.design import Design
 from gamp._transforms.system import System, Transform, linear_steps
+
+# The last argument is the first variant's own plan, which after a restart of EM has other models and another start.
+Course: TypeAlias = Callable[["Plan", History, "Plan"], "Outcome"]
 
 
 class Variant(NamedTuple):
@@ -30,10 +33,9 @@ class Plan:
     start: State
     # The record of the spectral start, if it is one.
     spectral: Iteration | None
-    # The first is tried first. `course` decides when another takes over. Its last argument is the first variant's plan,
-    # which after a restart of EM has other models and another start.
+    # The first is tried first. `course` decides when another takes over.
     variants: tuple[Variant, ...]
-    course: Callable[["Plan", History, "Plan"], "Outcome"]
+    course: Course
     # The stages after each step, in their order.
     stages: Callable[["Plan", Algorithm[Any]], tuple[Stage, ...]]
     # Whether EM may be restarted, and whether its prior may then gain terms.

@@ -42,7 +42,7 @@ class Samples(NamedTuple):
 
     def as_counts(self) -> Array:
         """The weights as they were given, but raised to a mean of 1 if theirs was lower."""
-        return self.weights * max(self.unit, self.copies.sum() / self.weights.sum())
+        return self.weights * max(self.unit, float(self.copies.sum() / self.weights.sum()))
 
     def as_precisions(self) -> Array:
         """The weights, scaled so that their sum is the number of independent measurements."""

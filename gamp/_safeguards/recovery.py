@@ -61,6 +61,9 @@ class DiscreteRecovery(NamedTuple):
         atoms = self._nearest_atoms(models, spread) if self.has_atoms else None
         if atoms is None and (self.tau_x.any() or not is_posterior):
             return None
+        if atoms is None:
+            # A start that is far too wide must not make all of y pass for rounding.
+            spread = min(spread, models.z_unit * A.shape[0] / A.squared_norm)
         x = self.x_hat if atoms is None else atoms
         z, terms = A.forward(x, np.abs(x) ** 2 + spread)
         tau_p = (_ROUNDING_ERRORS * A.precision) ** 2 * terms

@@ -17,7 +17,7 @@ from gamp._learning.acceleration import damp_parameters, with_parameters
 from gamp._learning.em import learn_channel, learn_prior
 from gamp._loop.acceleration import Acceleration, Point
 from gamp._loop.damping import AdaptiveDamping
-from gamp._loop.plan import Plan, Variant
+from gamp._loop.plan import Course, Plan, Variant
 from gamp._loop.run import Stage
 from gamp._loop.stopping import Stopping
 from gamp._models.pair import Models
@@ -29,7 +29,7 @@ from gamp._safeguards.divergence import require_bounded
 from gamp._safeguards.recovery import DiscreteRecovery, NoiselessRecovery, inflate_variances
 from gamp._solve.options import Options, Start
 from gamp._solve.result import Result
-from gamp._solve.switching import gamp_then_vamp, in_turn
+from gamp._solve.switching import gamp_then_vamp, in_turn, vamp_then_newton
 from gamp._solve.workspace import Workspace
 from gamp._starts.first_models import first_models
 from gamp._starts.first_state import state_at
@@ -48,6 +48,8 @@ from gamp.priors import Prior
 # each step, some hundredths of a second, with at most so many columns: more can share one variance.
 _MAX_FACTORISATION, _MAX_STEP_FACTORISATION, _MAX_OWN_VARIANCES = 1e11, 1e9, 100
 
+_COURSES: dict[tuple[str, ...], Course] = {("gamp", "vamp"): gamp_then_vamp, ("vamp", "newton"): vamp_then_newton}
+
 
 def make_plan(A: Any, y: ArrayLike, prior: Prior | None, channel: Channel | None, options: Options) -> Plan:
     """Check the problem, and decide how to solve it. A model that is None is to be learned."""
@@ -64,7 +66,7 @@ def make_plan(A: Any, y: ArrayLike, prior: Prior | None, channel: Channel | None
     variants = _variants(shared, design.A, models, options)
     return Plan(
         *(design, models, *_start(linear_steps(design.A, scalar), design, models, options), variants),
-        course=gamp_then_vamp if len(variants) > 1 and variants[0].name == "gamp" else in_turn,
+        course=_COURSES.get(tuple(variant.name for variant in variants[:2]), in_turn),
         stages=_stages,
         # Only a mixture whose means are free can be drawn away from 0.
         may_restart=models.learns_prior and bool(models.prior._location),
@@ -138,16 +140,18 @@ def _variants(shared: Workspace, A: Operator, models: Models, options: Options) 
         # Where columns may be correlated, GAMP can converge with variances that are far too small.
         has_few_columns = n <= min(m, _MAX_OWN_VARIANCES) and m * n * n <= _MAX_STEP_FACTORISATION
         return (vamp("vector"), vamp("pooled")) if has_few_columns else (vamp("pooled"),)
-    if algorithm == "vamp":
-        return (vamp(mode),)
-    if not (may_be_flat and _suits_newton(A, models)):
-        return gamp, vamp(mode)
+    variants = (gamp, vamp(mode)) if algorithm == "auto" else (vamp(mode),)
+    is_plain_vamp = algorithm == "vamp" and (options.is_experiment or options.is_trial or mode == "scalar")
+    if is_plain_vamp or not _suits_newton(A, models):
+        return variants
     newton = partial(Newton, shared.stage_for("vector", models.method))
-    return gamp, vamp(mode), Variant("newton", newton, (without_empty, in_real_form))
+    return *variants, Variant("newton", newton, (without_empty, in_real_form))
 
 
 def _suits_newton(A: Operator, models: Models) -> bool:
-    """Whether there is an objective to search along, and a factorisation in each step is cheap."""
+    """Whether max-sum has an objective to search along, and a factorisation in each step is cheap."""
+    if models.method != "max-sum" or not (models.channel.sharp or models.channel.linear_gaussian):
+        return False
     has_objective = all(model.separable and not has_own_estimator(model) for model in (models.prior, models.channel))
     is_cheap = sum(A.shape) * min(A.shape) ** 2 <= _MAX_STEP_FACTORISATION
     return has_objective and not models.prior.atoms().size and isinstance(A, Matrix) and is_at_hand(A) and is_cheap

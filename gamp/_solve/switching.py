@@ -21,7 +21,7 @@ _LONG_TURN = 1500
 _VAMP_TURN = 600
 # Where Newton's method stands by, VAMP first gets only so many, and so does that.
 _SHORT_TURN = 100
-# GAMP creeps if its changes are this small, so that no threshold holds it up, and half a turn leaves this share of them.
+# GAMP creeps if its changes are this small, so that no threshold holds it up, and half a turn leaves this share.
 _NEAR_FIXED_POINT, _CREEPING_SHARE = 1e-4, 0.1
 
 
@@ -40,7 +40,9 @@ def gamp_then_vamp(plan: Plan, history: History, own: Plan) -> Outcome:
     (first, second, *rest), max_iter = plan.variants, plan.max_iter
     turn = history.iterations + min(_FIRST_TURN, max((max_iter - history.iterations) // 2, _MIN_FIRST_TURN))
     gamp = iterate(own.begin(first, history), turn, lambda run: run.damping > _MAX_DAMPING)
-    if gamp.end is None and gamp.history.iterations < max_iter and not rest and _suits_gamp(plan.A):
+    # On kinks GAMP cycles, whatever the matrix.
+    may_go_on = gamp.end is None and gamp.history.iterations < max_iter and not (rest and plan.models.channel.sharp)
+    if may_go_on and _suits_gamp(plan.A):
         gamp = iterate(gamp, history.iterations + _LONG_TURN, _is_creeping)
     if _is_settled(gamp) or (turned := gamp.history.iterations) >= max_iter:
         return own.finish(first, gamp)
@@ -50,12 +52,9 @@ def gamp_then_vamp(plan: Plan, history: History, own: Plan) -> Outcome:
         return own.finish(first, gamp, f" (without VAMP, since {error})")
     if rest:
         vamp = iterate(vamp, turned + min(_SHORT_TURN, (max_iter - turned + 1) // 2))
-        if not _is_settled(vamp):
-            before = vamp.history.iterations
-            newton = iterate(plan.begin(rest[0], vamp.history), before + _SHORT_TURN)
-            if _is_settled(newton):
-                return plan.finish(rest[0], newton, f" (after {before} of GAMP and VAMP, it turned to Newton's method)")
-            vamp = vamp._replace(history=newton.history)
+        if isinstance(found := _by_newton(plan, vamp, "GAMP and VAMP"), Outcome):
+            return found
+        vamp = found
     vamp = iterate(vamp, turned + _VAMP_TURN)
     gamp, before = gamp._replace(history=vamp.history), vamp.history.iterations
     if before == turned:
@@ -68,6 +67,21 @@ def gamp_then_vamp(plan: Plan, history: History, own: Plan) -> Outcome:
         if gamp.history.iterations > before and (_is_settled(gamp) or vamp.end or is_calmer):
             return own.finish(first, gamp)
     return plan.finish(second, vamp._replace(history=gamp.history), f" (after {turned} of GAMP, it turned to VAMP)")
+
+
+def vamp_then_newton(plan: Plan, history: History, own: Plan) -> Outcome:
+    vamp = iterate(own.begin(first := plan.variants[0], history), min(_FIRST_TURN, (plan.max_iter + 1) // 2))
+    return found if isinstance(found := _by_newton(plan, vamp, "VAMP"), Outcome) else own.finish(first, found)
+
+
+def _by_newton(plan: Plan, run: Run, names: str) -> Outcome | Run:
+    """The outcome of Newton's method, if that is needed and converges; or else the run, to go on with."""
+    if _is_settled(run) or (before := run.history.iterations) >= plan.max_iter:
+        return run
+    newton = iterate(plan.begin(variant := plan.variants[-1], run.history), before + _SHORT_TURN)
+    if not _is_settled(newton):
+        return run._replace(history=newton.history)
+    return plan.finish(variant, newton, f" (after {before} of {names}, it turned to Newton's method)")
 
 
 def _is_settled(run: Run) -> bool:

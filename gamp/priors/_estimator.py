@@ -108,6 +108,9 @@ class SoftThreshold(_Bare):
     def start(self, method: Method = "sum-product") -> tuple[PerComponent, PerComponent]:
         return 0.0, self.tau0
 
+    def _starts_without_scale(self, method: Method) -> bool:
+        return self.tau0 == 1
+
     def g_in(self, t: int, r: Array, tau: PerComponent, method: Method = "sum-product") -> tuple[Array, Array]:
         r, level = _arguments.array("r", r, complex_ok=True), self.alpha * np.sqrt(tau)
         excess = np.abs(r) - level

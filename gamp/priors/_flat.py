@@ -50,7 +50,7 @@ class Flat(Prior):
         return self.moments() if self._is_proper() else (min(max(0.0, self.lower), self.upper), 1.0)
 
     def _starts_without_scale(self, method: Method) -> bool:
-        return type(self).start is Flat.start and not self._is_proper()
+        return not (self._is_proper() or self._replaces(["start"]))
 
     def integrate(self, r: Array, tau: Array) -> Tilted:
         if np.iscomplexobj(r):

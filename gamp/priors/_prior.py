@@ -125,7 +125,7 @@ class Prior(Model):
         return self.moments() if method == "sum-product" else self._max_sum_start()
 
     def _starts_without_scale(self, method: Method) -> bool:
-        """Whether τ^x(0) is a 1 that stands in for an infinite variance."""
+        """Whether τ^x(0) is a 1 for want of anything better, as in place of an infinite variance."""
         is_searched = type(self).start is Prior.start and type(self)._max_sum_start is Prior._max_sum_start
         return method == "max-sum" and is_searched and not self.atoms().size and self.start(method)[1] == 1
 

@@ -114,7 +114,7 @@ def test_a_lasso_starts_with_no_variance_only_if_the_likelihood_is_smooth(name):
     channel = CHANNELS[name]
     has_kinks = name in ("uniform-noise", "laplace-noise", "sign", "magnitude, noiseless", "from a log-likelihood")
     result = gamp.solve(np.eye(2), channel.sample(RNG, np.ones(2)), priors.Laplace(1), channel, "max-sum", max_iter=0)
-    assert result.x_var.tolist() == [has_kinks] * 2
+    assert (result.x_var > 0).tolist() == [has_kinks] * 2
 
 
 @pytest.mark.parametrize(
