@@ -18,6 +18,7 @@ from gamp._algorithms.protocol import Algorithm
 from gamp._iteration import Cause, Iteration, StepError, require
 from gamp._models.pair import Models
 from gamp._numerics.norms import squared
+from gamp._numerics.tilted import NumericalError
 from gamp._operators.operator import Operator
 from gamp._transforms.system import System
 from gamp._types import EPS, Array
@@ -32,6 +33,8 @@ _ROUNDING = 1e4 * EPS
 _LEAST_CURVATURE = 1e-12
 # The Newton steps end once they could gain only this share of what the multipliers will change; or after so many.
 _SOLVED, _MAX_NEWTON_STEPS = 1e-4, 100
+# It gives up after so many Newton steps in all, or so many iterations at rest that did not pass for converged.
+_MAX_STEPS_IN_ALL, _MAX_RESTS = 1000, 8
 # A line search ends where the slope has fallen to this share. It looks at lengths from 8⁻³⁰ to 8³⁰.
 _FLAT_ENOUGH, _MAX_EXPANSIONS = 1e-2, 30
 # A Newton decrement that falls to this share, and is not 0, has run down the tail of a likelihood with no maximum.
@@ -48,6 +51,9 @@ class Multipliers(NamedTuple):
     pull: Array
     tau_p: Array
     tau_r: Array
+    # The Newton steps so far; and the latest iterations in a row that changed the multipliers by rounding alone.
+    steps: int = 0
+    rests: int = 0
 
 
 class Newton(Algorithm[Multipliers]):
@@ -67,9 +73,11 @@ class Newton(Algorithm[Multipliers]):
         return Multipliers(0, x_hat, tau_x, s_hat, 0 * x_hat, tau_p, np.asarray(1 / A.backward(s_hat, 1 / tau_p)[1]))
 
     def step(self, state: Multipliers, models: Models, damping: float) -> tuple[Multipliers, Iteration]:
+        if state.steps > _MAX_STEPS_IN_ALL or state.rests > _MAX_RESTS:
+            raise NumericalError("Newton's method gets no further")
         A, x, first = self.system.A, state.x_hat, 0.0
         record = self._at(state, models, x, z := A.matvec(x))
-        for _ in range(_MAX_NEWTON_STEPS):
+        for steps in range(state.steps + 1, state.steps + _MAX_NEWTON_STEPS):  # noqa: B007
             along = A.matvec(direction := self._direction(record))
             decrement = _slope(record, direction, along)
             if 0 < decrement < _VANISHED * (first := first or decrement):
@@ -84,7 +92,7 @@ class Newton(Algorithm[Multipliers]):
             record = self._at(state, models, x := x + length * direction, z := z + length * along)
             if length * decrement <= EPS**2 * _size(record):
                 break
-        return self._following(state, x, record), record
+        return self._following(state, x, record)._replace(steps=steps), record
 
     def change(self, state: Multipliers, record: Iteration) -> StepChange:
         """x follows from the multipliers, so it is their change that counts, with the gradient that is left."""
@@ -96,7 +104,7 @@ class Newton(Algorithm[Multipliers]):
     def _following(self, state: Multipliers, x: Array, record: Iteration) -> Multipliers:
         pull, tau_p, tau_r = _pull(record), state.tau_p, state.tau_r
         # Where the multipliers change by rounding alone, longer steps give them more digits.
-        if _moved(state, record) <= _ROUNDING**2 * _size(record):
+        if is_at_rest := _moved(state, record) <= _ROUNDING**2 * _size(record):
             tau_p, tau_r = _STEP_FACTOR * tau_p, _STEP_FACTOR * tau_r
         else:
             lengths = np.sqrt(self.system.A.backward(record.s_hat, np.ones(tau_p.size))[1])
@@ -105,7 +113,8 @@ class Newton(Algorithm[Multipliers]):
             # An unknown that rests on a kink may leave it, and then pulls as the others do.
             resting = np.maximum(np.abs(pull), lengths * np.max(np.abs(pull) / lengths))
             tau_r = _shortened(tau_r, size / lengths, np.where(record.tau_x, np.abs(pull), resting))
-        return Multipliers(state.t + 1, x, record.tau_x, record.s_hat, pull, tau_p, tau_r)
+        rests = (state.rests + 1) * is_at_rest
+        return Multipliers(state.t + 1, x, record.tau_x, record.s_hat, pull, tau_p, tau_r, rests=rests)
 
     def _at(self, state: Multipliers, models: Models, x: Array, z: Array) -> Iteration:
         p_hat, r_hat = z - state.tau_p * state.s_hat, x + state.tau_r * state.pull

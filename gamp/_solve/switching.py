@@ -19,7 +19,7 @@ _MAX_DAMPING, _MAX_TRUSTED_DAMPING = 0.9, 0.6
 _LONG_TURN = 1500
 # If VAMP has not converged in so many steps, GAMP may get the rest.
 _VAMP_TURN = 600
-# Where Newton's method stands by, VAMP first gets only so many, and so does that.
+# Newton's method gets so many.
 _SHORT_TURN = 100
 # GAMP creeps if its changes are this small, so that no threshold holds it up, and half a turn leaves this share.
 _NEAR_FIXED_POINT, _CREEPING_SHARE = 1e-4, 0.1
@@ -40,10 +40,10 @@ def gamp_then_vamp(plan: Plan, history: History, own: Plan) -> Outcome:
     (first, second, *rest), max_iter = plan.variants, plan.max_iter
     turn = history.iterations + min(_FIRST_TURN, max((max_iter - history.iterations) // 2, _MIN_FIRST_TURN))
     gamp = iterate(own.begin(first, history), turn, lambda run: run.damping > _MAX_DAMPING)
-    # On kinks GAMP cycles, whatever the matrix.
-    may_go_on = gamp.end is None and gamp.history.iterations < max_iter and not (rest and plan.models.channel.sharp)
-    if may_go_on and _suits_gamp(plan.A):
-        gamp = iterate(gamp, history.iterations + _LONG_TURN, _is_creeping)
+    if gamp.end is None and gamp.history.iterations < max_iter and _suits_gamp(plan.A):
+        # On kinks GAMP can cycle, whatever the matrix, so it must leave steps for Newton's method.
+        turn = min(_LONG_TURN, max_iter // 2) if rest and plan.models.channel.sharp else _LONG_TURN
+        gamp = iterate(gamp, history.iterations + turn, _is_creeping)
     if _is_settled(gamp) or (turned := gamp.history.iterations) >= max_iter:
         return own.finish(first, gamp)
     try:
@@ -51,7 +51,6 @@ def gamp_then_vamp(plan: Plan, history: History, own: Plan) -> Outcome:
     except MemoryError as error:
         return own.finish(first, gamp, f" (without VAMP, since {error})")
     if rest:
-        vamp = iterate(vamp, turned + min(_SHORT_TURN, (max_iter - turned + 1) // 2))
         if isinstance(found := _by_newton(plan, vamp, "GAMP and VAMP"), Outcome):
             return found
         vamp = found
@@ -70,12 +69,15 @@ def gamp_then_vamp(plan: Plan, history: History, own: Plan) -> Outcome:
 
 
 def vamp_then_newton(plan: Plan, history: History, own: Plan) -> Outcome:
-    vamp = iterate(own.begin(first := plan.variants[0], history), min(_FIRST_TURN, (plan.max_iter + 1) // 2))
+    vamp = own.begin(first := plan.variants[0], history)
     return found if isinstance(found := _by_newton(plan, vamp, "VAMP"), Outcome) else own.finish(first, found)
 
 
 def _by_newton(plan: Plan, run: Run, names: str) -> Outcome | Run:
-    """The outcome of Newton's method, if that is needed and converges; or else the run, to go on with."""
+    """After a turn of VAMP, the outcome of Newton's method if that is needed and converges; or else VAMP's run."""
+    # VAMP is not accelerated where its own steps are Newton's. It then ends soon or never.
+    turn, done = _VAMP_TURN if run.algorithm.can_accelerate else _SHORT_TURN, run.history.iterations
+    run = iterate(run, done + min(turn, (plan.max_iter - done + 1) // 2))
     if _is_settled(run) or (before := run.history.iterations) >= plan.max_iter:
         return run
     newton = iterate(plan.begin(variant := plan.variants[-1], run.history), before + _SHORT_TURN)
