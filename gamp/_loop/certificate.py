@@ -56,7 +56,10 @@ def fits_its_kinks(A: Operator, models: Models, record: Iteration, tol: float) -
         shown = channel._z_samples(y).mean(axis=1)
         at_y, at_z, at_fit = (channel.log_likelihood(y, at) for at in (shown, z, z + beyond_rounding))
         at_mode, at_x = prior.log_density(0 * x + prior.start("max-sum")[0]), prior.log_density(x)
-        # The first test of `Stopping` covers constraints, whose cost is infinite.
+        # A constraint has no finite cost. It must be met to `tol` of the noise, or of z if there is none.
+        noise = np.abs(z - shown).max()
+        if np.any(np.abs(beyond_rounding[at_fit == -np.inf]) > tol * (noise if noise > rounding else np.abs(z).max())):
+            return False
         loss, *costs = (np.abs(gap[np.isfinite(gap)]).sum() for gap in (at_z - at_fit, at_y - at_z, at_mode - at_x))
         return bool(loss <= tol * sum(costs) + _ROUNDING_ERRORS * EPS * np.abs(at_z[np.isfinite(at_z)]).sum())
     return True

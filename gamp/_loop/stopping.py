@@ -7,6 +7,7 @@ import numpy as np
 from gamp._algorithms.change import StepChange, misfit
 from gamp._iteration import Iteration
 from gamp._loop.certificate import fits_its_kinks, has_multipliers
+from gamp._loop.fit import fits_as_believed
 from gamp._loop.history import Progress
 from gamp._loop.optimality import chi_square, excess, rounding
 from gamp._loop.run import End, Run, Step
@@ -65,7 +66,7 @@ class Stopping(NamedTuple):
             final = algorithm.system.restore(models, step.record, final=True)
         except NumericalError:
             return run
-        is_solved = self._is_optimal(final, run.tol)
+        is_solved = self._is_optimal(final, run.tol) and fits_as_believed(self.A, models, final, run.tol)
         if is_solved and models.channel.sharp:
             is_solved = all(test(self.A, models, final, run.tol) for test in (fits_its_kinks, has_multipliers))
         progress = run.progress._replace(residual=change.residual, is_stuck=not is_solved)

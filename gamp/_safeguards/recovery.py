@@ -6,6 +6,7 @@ import numpy as np
 
 from gamp._iteration import Cause, Iteration
 from gamp._loop.certificate import has_multipliers
+from gamp._loop.fit import fits_as_believed
 from gamp._loop.optimality import rounding_of_z
 from gamp._loop.run import End, Run, Step
 from gamp._models.pair import Models
@@ -128,15 +129,16 @@ class NoiselessRecovery(NamedTuple):
             return run.keeping(own._replace(inflations=own.inflations + 1)), step
         is_rounding = own.least <= (_ROUNDING_ERRORS * _precision_of(models.y)) ** 2 * size
         floor = 0.0 if is_rounding else np.sqrt(own.least / min(own.first_misfit, float(np.var(record.z_hat)) or size))
-        return _recovered(run, restore(models, own.best or step.record, final=True), float(floor)), step
+        return own._judged(run, restore(models, own.best or step.record, final=True), own.least, float(floor)), step
 
-    def _judged(self, run: Run, record: Iteration) -> Run:
-        """p̂ is exact. But it can be so before A x̂ is, and under max-sum x̂ must also have the least penalty."""
-        allowed = (_MAX_X_ROUNDING * _ROUNDING_ERRORS) ** 2 * rounding_of_z(self.A, record)
-        if mean_square(self.A.matvec(record.x_hat) - record.z_hat) > allowed:
+    def _judged(self, run: Run, record: Iteration, misfit: float = 0.0, floor: float = 0.0) -> Run:
+        """p̂ fits y. But it can do so before A x̂ does, and under max-sum x̂ must also have the least penalty."""
+        allowed = _MAX_X_ROUNDING**2 * (_ROUNDING_ERRORS**2 * rounding_of_z(self.A, record) + misfit)
+        fits = mean_square(self.A.matvec(record.x_hat) - record.z_hat) <= allowed
+        if not (fits and fits_as_believed(self.A, run.models, record, run.tol)):
             return run
         if has_multipliers(self.A, run.models, record, run.tol):
-            return _recovered(run, record)
+            return _recovered(run, record, floor)
         reason = f"at iteration {run.history.iterations}, {Cause.NOT_OPTIMAL.value}"
         history = run.history.added(record, run.models)
         return run._replace(history=history, end=End("diverged", reason, Cause.NOT_OPTIMAL))

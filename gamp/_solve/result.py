@@ -9,7 +9,7 @@ import numpy as np
 from gamp._diagnosis.causes import Failure
 from gamp._display import as_html
 from gamp._iteration import Iteration
-from gamp._learning.em import resolved_channel
+from gamp._loop.fit import resolved_channel
 from gamp._loop.history import Estimate
 from gamp._loop.plan import Outcome, Plan
 from gamp._loop.run import Status
@@ -86,7 +86,7 @@ def conclude(plan: Plan, outcome: Outcome, history: list[Iteration]) -> Result:
     is_posterior = models.method == "sum-product" and last is not None and final.x_hat is last.x_hat
     z, channel = plan.linear_steps.forward(final.x_hat, final.tau_x)[0], final.models.channel
     if status == "converged" and last is not None:
-        channel = resolved_channel(final.models, z, last.tau_s != 0)
+        channel = resolved_channel(final.models, z, last)
     return Result(
         x=x,
         x_var=np.array(x_var),
