@@ -9,7 +9,6 @@ from gamp._models.traits import has_own_learning
 from gamp._numerics.norms import mean_square, squared
 from gamp._operators.operator import Operator
 from gamp._types import Array
-from gamp.channels import Channel
 
 # These are round numbers. A x̂ must keep five digits: a huge x̂ would else excuse any misfit as rounding.
 _MAX_ROUNDING = 1e-5
@@ -31,10 +30,10 @@ def fits_as_believed(A: Operator, models: Models, record: Iteration, tol: float)
     return bool(mean_square((z - shown)[is_used]) <= allowed)
 
 
-def resolved_channel(models: Models, z: Array, record: Iteration) -> Channel:
-    """The channel of a converged run. A learned noise below the misfit is beyond its resolution, and is raised."""
+def with_resolved_noise(models: Models, z: Array, record: Iteration) -> Models:
+    """The models of a converged run. A learned noise below the misfit is beyond its resolution, and is raised."""
     channel, factor = models.channel, _misfit_over_noise(models, z, record)
-    return channel.with_noise(factor * channel._noise_var()) if factor > 1 else channel
+    return models._replace(channel=channel.with_noise(factor * channel._noise_var())) if factor > 1 else models
 
 
 def _misfit_over_noise(models: Models, z: Array, record: Iteration) -> float:

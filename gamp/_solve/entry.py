@@ -68,6 +68,7 @@ def solve(
     warn: whether a run that fails also issues a ConvergenceWarning.
     algorithm: "gamp"; "vamp", for an A whose entries are not independent; or "auto", which turns from the first to
         the second where GAMP struggles. With a number as `damping`, or with `tol=0`, "auto" is GAMP.
+        Where VAMP cycles on a small max-sum problem, Newton's method finishes it, and the result says so.
     on_learning: called after each iteration, before `callback`, with the prior and the channel as they then stand.
     intercept: whether z = A x + b, for one more unknown b with a flat prior.
     standardize: whether the prior describes each x_j times its column's root mean square, which with an intercept is

@@ -9,7 +9,7 @@ import numpy as np
 from gamp._diagnosis.causes import Failure
 from gamp._display import as_html
 from gamp._iteration import Iteration
-from gamp._loop.fit import resolved_channel
+from gamp._loop.fit import with_resolved_noise
 from gamp._loop.history import Estimate
 from gamp._loop.plan import Outcome, Plan
 from gamp._loop.run import Status
@@ -27,6 +27,7 @@ class Result:
     `x` is that of `last`, the last finite iteration, unless a failed run ended worse than it began.
     `residual` is the relative change that one more step would make. `damping` is the share last used.
     `prior` and `channel` are the models of `x`, with any parameters that were learned. `algorithm` made it.
+    Under max-sum, `x_var` holds step sizes, and no error bars.
     """
 
     x: Array = field(repr=False)
@@ -86,7 +87,7 @@ def conclude(plan: Plan, outcome: Outcome, history: list[Iteration]) -> Result:
     is_posterior = models.method == "sum-product" and last is not None and final.x_hat is last.x_hat
     z, channel = plan.linear_steps.forward(final.x_hat, final.tau_x)[0], final.models.channel
     if status == "converged" and last is not None:
-        channel = resolved_channel(final.models, z, last)
+        channel = with_resolved_noise(final.models, z, last).channel
     return Result(
         x=x,
         x_var=np.array(x_var),

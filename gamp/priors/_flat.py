@@ -16,7 +16,7 @@ class Flat(Prior):
     """Constant on [lower, upper]. Max-sum is then maximum likelihood, within those bounds.
 
     With both bounds finite it is the uniform distribution. Otherwise it can only be a postulate, and GAMP
-    starts at the allowed point nearest 0, with τ^x = 1.
+    starts at the allowed point nearest 0. Theory takes τ^x = 1 there, and `solve` a variance that suits y.
     """
 
     lower: float = -np.inf
