@@ -65,12 +65,14 @@ class Newton(Algorithm[Multipliers]):
     def __init__(self, stage_for: Callable[[Operator], Stage], system: System, models: Models) -> None:
         super().__init__(system, models)
         self._stage, self._z_unit = stage_for(system.A), models.z_unit
+        m, n = system.A.shape
+        self._lengths = np.sqrt(np.broadcast_to(system.linear_steps.backward(system.start.s_hat, np.ones(m))[1], n))
 
     def init(self) -> Multipliers:
-        (_, x_hat, tau_x, s_hat, _), A = self.system.start, self.system.A
+        (_, x_hat, tau_x, s_hat, _), A = self.system.start, self.system.linear_steps
         # The LASSO starts with no variance at all.
-        tau_p = np.full(s_hat.size, np.mean(A.forward(x_hat, tau_x)[1]) or self._z_unit)
-        return Multipliers(0, x_hat, tau_x, s_hat, 0 * x_hat, tau_p, np.asarray(1 / A.backward(s_hat, 1 / tau_p)[1]))
+        tau_p = float(np.mean(A.forward(x_hat, tau_x)[1])) or self._z_unit
+        return Multipliers(0, x_hat, tau_x, s_hat, 0 * x_hat, np.full(s_hat.size, tau_p), tau_p / self._lengths**2)
 
     def step(self, state: Multipliers, models: Models, damping: float) -> tuple[Multipliers, Iteration]:
         if state.steps > _MAX_STEPS_IN_ALL or state.rests > _MAX_RESTS:
@@ -97,7 +99,7 @@ class Newton(Algorithm[Multipliers]):
     def change(self, state: Multipliers, record: Iteration) -> StepChange:
         """x follows from the multipliers, so it is their change that counts, with the gradient that is left."""
         gradient = self.system.A.rmatvec(record.s_hat) - _pull(record)
-        left = float(np.sum(squared(gradient) / self.system.A.backward(record.s_hat, 1 / state.tau_p)[1]))
+        left = float(state.tau_p[0] * squared(gradient / self._lengths).sum())
         of_x, weights = record.x_hat - state.x_hat, np.asarray(1 / record.tau_r)
         return StepChange(of_x, weights, _moved(state, record) + left, 0.0, 0.0, _size(record), misfit(record))
 
@@ -107,7 +109,7 @@ class Newton(Algorithm[Multipliers]):
         if is_at_rest := _moved(state, record) <= _ROUNDING**2 * _size(record):
             tau_p, tau_r = _STEP_FACTOR * tau_p, _STEP_FACTOR * tau_r
         else:
-            lengths = np.sqrt(self.system.A.backward(record.s_hat, np.ones(tau_p.size))[1])
+            lengths = self._lengths
             size = np.hypot(np.linalg.norm(lengths * x), np.linalg.norm(record.z_hat))
             tau_p = _shortened(tau_p, size, float(np.linalg.norm(record.s_hat)))
             # An unknown that rests on a kink may leave it, and then pulls as the others do.

@@ -7,8 +7,9 @@ import numpy as np
 from gamp._types import EPS, Array
 
 _OFFSETS = np.arange(-6.0, 7.0)
-# The steps that are tried, over max(|x|, 1). A judgement: they reach down to 4e-8, near the root of rounding error.
-_RELATIVE_STEPS = 0.7 * 8.0 ** -np.arange(9)
+# The steps that are tried, over max(|x|, 1). A judgement: the first nine reach down to 4e-8, near the root of rounding
+# error. The others are for a function whose x and kinks are all below the last number, and so in some small unit.
+_RELATIVE_STEPS, _USUAL_STEPS, _SMALL = 0.7 * 8.0 ** -np.arange(40), 9, 1e-3
 # Seven-point stencils: left of x, centred, right of x.
 _WINDOWS = (slice(0, 7), slice(3, 10), slice(6, 13))
 # What rounding may leave in an f that is near 0 only because its terms cancel. A judgement: 450 roundings of 1.
@@ -38,7 +39,9 @@ def differentiate(f: Callable[[Array], Array], x: Array, kinks: Array) -> tuple[
     `f` takes one row of points for each x. The sixth difference exposes a stencil that crosses a kink,
     and counts a thousandfold across one of `kinks`. The result is NaN if f is nowhere finite near x.
     """
-    steps = np.multiply.outer(np.maximum(np.abs(x), 1.0), _RELATIVE_STEPS)
+    size = max(np.abs(x).max(initial=0), np.abs(kinks).max(initial=0))
+    count = _USUAL_STEPS + (int(-np.log(size) / np.log(8)) if 0 < size < _SMALL else 0)
+    steps = np.multiply.outer(np.maximum(np.abs(x), 1.0), _RELATIVE_STEPS[:count])
     points = x[:, None, None] + steps[:, :, None] * _OFFSETS
     values = f(points.reshape(x.size, -1)).reshape(points.shape)
     below = np.where(kinks < x[:, None], kinks, -np.inf).max(axis=1, initial=-np.inf)

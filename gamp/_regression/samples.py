@@ -54,6 +54,11 @@ class Samples(NamedTuple):
             return self.copies.size
         with_other_y = np.bincount(self.cells, self.copies)[self.cells] - self.copies
         by_chance = np.maximum(with_other_y, _expected_in_cell(self.X, self.copies))
+        # Where y varies for one X and its values never recur, the noise is continuous, and no y repeats by chance.
+        # The cube is a judgement: two such rows leave some allowance, and ten leave none.
+        _, values, recurrences = np.unique(self.y, axis=0, return_inverse=True, return_counts=True)
+        recurs = recurrences[values.ravel()][with_other_y > 0] > 1
+        by_chance = by_chance * ((recurs.sum() + 1) / (recurs.size + 1)) ** 3
         return float(np.minimum(self.copies, 1 + _COPIES_VOUCHED_FOR * by_chance).sum())
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy import optimize, sparse
+from scipy.sparse.linalg import aslinearoperator
 
 import gamp
 from gamp import channels, priors
@@ -65,6 +66,12 @@ def test_an_intercept_empty_lines_and_a_sparse_matrix():
     padded = sparse.csr_array(np.pad(A, ((0, 0), (0, 1))))
     result = gamp.solve(padded, y + 50, FLAT, ABSOLUTE, "max-sum", intercept=True, standardize=True, max_iter=100)
     assert result.status == "converged" and problem.gap(np.append(result.x[:2], result.intercept)) < 1e-7
+
+
+def test_a_linear_operator():
+    A, y = line()
+    results = [gamp.solve(B, y, FLAT, ABSOLUTE, "max-sum", algorithm="vamp") for B in (A, aslinearoperator(A))]
+    assert results[1].algorithm == "newton" and results[1].x == pytest.approx(results[0].x)
 
 
 def test_constraints_that_cannot_be_met_do_not_converge():

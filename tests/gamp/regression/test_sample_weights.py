@@ -85,6 +85,14 @@ def test_one_replicate_does_not_make_a_bootstrap_sample_noiseless(is_discrete):
     assert GAMPRegressor().fit(X[drawn], y[drawn]).noise_var_ > 0.2
 
 
+def test_copies_of_indicators_with_a_continuous_y_leave_its_noise_alone():
+    rng = np.random.default_rng(0)
+    X = np.eye(60)[rng.integers(60, size=50)]
+    y = 2 * X[:, 0] + rng.standard_normal(50)
+    once, thrice = (GAMPRegressor().fit(X.repeat(k, 0), y.repeat(k)).noise_var_ for k in (1, 3))
+    assert thrice == pytest.approx(once, rel=0.1)
+
+
 @pytest.mark.parametrize("batch", [7, 10**6])
 def test_sparse_and_dense_rows_count_alike(batch, monkeypatch):
     monkeypatch.setattr("gamp._regression.samples._BATCH", batch)
