@@ -24,11 +24,11 @@ from gamp._transforms.system import System
 from gamp._types import EPS, Array
 
 # These are round numbers, which the convex problems of docs/performance.md put to the test.
-# Smaller steps τ make the multipliers settle faster. They change by this factor, until a multiplier times its step is
-# this share of the variable: it then keeps six digits.
-_STEP_FACTOR, _LEAST_REACH = 5.0, 1e6 * EPS
-# A change below this share of the variables is rounding.
-_ROUNDING = 1e4 * EPS
+# Smaller steps τ make the multipliers settle faster. They change by this factor in each iteration.
+_STEP_FACTOR = 5.0
+# As shares of the variables: the least that a multiplier times its step may be, which decides its digits; and the change
+# that counts as rounding. Both are larger once the multipliers change by less than the share `_NEAR`.
+_WHEN_FAR, _WHEN_NEAR, _NEAR = (1e3 * EPS, 10 * EPS), (1e6 * EPS, 1e4 * EPS), 1e-3
 # Between kinks there is no curvature. This share of that on a kink stands in for it.
 _LEAST_CURVATURE = 1e-12
 # The Newton steps end once they could gain only this share of what the multipliers will change; or after so many.
@@ -64,14 +64,14 @@ class Newton(Algorithm[Multipliers]):
 
     def __init__(self, stage_for: Callable[[Operator], Stage], system: System, models: Models) -> None:
         super().__init__(system, models)
-        self._stage, self._z_unit = stage_for(system.A), models.z_unit
+        self._stage, self._typical_z = stage_for(system.A), models.typical_z
         m, n = system.A.shape
         self._lengths = np.sqrt(np.broadcast_to(system.linear_steps.backward(system.start.s_hat, np.ones(m))[1], n))
 
     def init(self) -> Multipliers:
         (_, x_hat, tau_x, s_hat, _), A = self.system.start, self.system.linear_steps
         # The LASSO starts with no variance at all.
-        tau_p = float(np.mean(A.forward(x_hat, tau_x)[1])) or self._z_unit
+        tau_p = float(np.mean(A.forward(x_hat, tau_x)[1])) or self._typical_z**2
         return Multipliers(0, x_hat, tau_x, s_hat, 0 * x_hat, np.full(s_hat.size, tau_p), tau_p / self._lengths**2)
 
     def step(self, state: Multipliers, models: Models, damping: float) -> tuple[Multipliers, Iteration]:
@@ -84,7 +84,7 @@ class Newton(Algorithm[Multipliers]):
             decrement = _slope(record, direction, along)
             if 0 < decrement < _VANISHED * (first := first or decrement):
                 raise StepError(Cause.UNBOUNDED)
-            if decrement <= _SOLVED * _moved(state, record) + EPS**2 * _size(record):
+            if decrement <= _SOLVED * _moved(state, record) + EPS**2 * self._size(record):
                 break
 
             def slope(length: float, x: Array = x, z: Array = z, dx: Array = direction, dz: Array = along) -> float:
@@ -92,7 +92,7 @@ class Newton(Algorithm[Multipliers]):
 
             length = _line_search(slope, decrement)
             record = self._at(state, models, x := x + length * direction, z := z + length * along)
-            if length * decrement <= EPS**2 * _size(record):
+            if length * decrement <= EPS**2 * self._size(record):
                 break
         return self._following(state, x, record)._replace(steps=steps), record
 
@@ -101,22 +101,28 @@ class Newton(Algorithm[Multipliers]):
         gradient = self.system.A.rmatvec(record.s_hat) - _pull(record)
         left = float(state.tau_p[0] * squared(gradient / self._lengths).sum())
         of_x, weights = record.x_hat - state.x_hat, np.asarray(1 / record.tau_r)
-        return StepChange(of_x, weights, _moved(state, record) + left, 0.0, 0.0, _size(record), misfit(record))
+        return StepChange(of_x, weights, _moved(state, record) + left, 0.0, 0.0, self._size(record), misfit(record))
 
     def _following(self, state: Multipliers, x: Array, record: Iteration) -> Multipliers:
-        pull, tau_p, tau_r = _pull(record), state.tau_p, state.tau_r
+        pull, tau_p, tau_r, lengths = _pull(record), state.tau_p, state.tau_r, self._lengths
+        moved = _moved(state, record)
+        least_reach, rounding = _WHEN_NEAR if moved <= _NEAR**2 * misfit(record) else _WHEN_FAR
         # Where the multipliers change by rounding alone, longer steps give them more digits.
-        if is_at_rest := _moved(state, record) <= _ROUNDING**2 * _size(record):
+        if is_at_rest := moved <= rounding**2 * self._size(record):
             tau_p, tau_r = _STEP_FACTOR * tau_p, _STEP_FACTOR * tau_r
         else:
-            lengths = self._lengths
-            size = np.hypot(np.linalg.norm(lengths * x), np.linalg.norm(record.z_hat))
-            tau_p = _shortened(tau_p, size, float(np.linalg.norm(record.s_hat)))
+            size = max(np.hypot(np.linalg.norm(lengths * x), np.linalg.norm(record.z_hat)), self._typical_z)
+            tau_p = _shortened(tau_p, size, float(np.linalg.norm(record.s_hat)), least_reach)
             # An unknown that rests on a kink may leave it, and then pulls as the others do.
             resting = np.maximum(np.abs(pull), lengths * np.max(np.abs(pull) / lengths))
-            tau_r = _shortened(tau_r, size / lengths, np.where(record.tau_x, np.abs(pull), resting))
+            tau_r = _shortened(tau_r, size / lengths, np.where(record.tau_x, np.abs(pull), resting), least_reach)
         rests = (state.rests + 1) * is_at_rest
         return Multipliers(state.t + 1, x, record.tau_x, record.s_hat, pull, tau_p, tau_r, rests=rests)
+
+    def _size(self, record: Iteration) -> float:
+        """Of x and z, in the units of `StepChange`. The typical z gives an optimum at 0 a size too."""
+        of_z = np.sum((squared(record.z_hat) + self._typical_z**2) / record.tau_p)
+        return float(np.sum(squared(record.x_hat) / record.tau_r) + of_z)
 
     def _at(self, state: Multipliers, models: Models, x: Array, z: Array) -> Iteration:
         p_hat, r_hat = z - state.tau_p * state.s_hat, x + state.tau_r * state.pull
@@ -149,14 +155,11 @@ def _moved(state: Multipliers, record: Iteration) -> float:
     return float(state.tau_p @ squared(record.s_hat - state.s_hat) + state.tau_r @ squared(_pull(record) - state.pull))
 
 
-def _size(record: Iteration) -> float:
-    values = np.sum(squared(record.z_hat) / record.tau_p) + np.sum(squared(record.x_hat) / record.tau_r)
-    return float(values + misfit(record))
-
-
-def _shortened(tau: Array, size: Array | float, multiplier: Array | float) -> Array:
-    least = np.where(multiplier, np.divide(_LEAST_REACH * size, multiplier), 0)
-    return np.asarray(np.clip(least, tau / _STEP_FACTOR, tau * _STEP_FACTOR))
+def _shortened(tau: Array, size: Array | float, multiplier: Array | float, least_reach: float) -> Array:
+    """A step that would move its variable by more than its size, as after a wild y, is cut to that at once."""
+    whole = np.divide(size, multiplier)
+    shorter = np.clip(np.where(multiplier, least_reach * whole, 0), tau / _STEP_FACTOR, tau * _STEP_FACTOR)
+    return np.asarray(np.minimum(shorter, whole))
 
 
 def _line_search(slope: Callable[[float], float], first: float) -> float:

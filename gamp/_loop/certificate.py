@@ -43,15 +43,19 @@ def has_multipliers(A: Operator, models: Models, record: Iteration, tol: float) 
 
 
 def fits_its_kinks(A: Operator, models: Models, record: Iteration, tol: float) -> bool:
-    """Whether A x̂ costs at most `tol` of the objective more than z does. Beside a kink that is of first order in
+    """Whether A x̂ is z, and costs at most `tol` of the objective more. Beside a kink that cost is of first order in
     their distance, so a tiny one counts where the noise is steep and the penalty weak.
     """
     channel, prior, y, x = models.channel, models.prior, models.y, models.own(record.x_hat)
     if not _has_objective(models):
         return True
-    z, rounding = record.p_hat + record.tau_p * record.s_hat, _ROUNDING_ERRORS * rounding_of_z(A, record) ** 0.5
+    z = record.p_hat + record.tau_p * record.s_hat
+    rounding = _ROUNDING_ERRORS * max(rounding_of_z(A, record) ** 0.5, EPS * models.typical_z)
     miss = A.matvec(record.x_hat) - z
     beyond_rounding = miss * np.maximum(1 - rounding / np.where(miss, np.abs(miss), np.inf), 0)
+    # One wild y can make the objective huge, and an offset can make z so.
+    if np.abs(beyond_rounding).max() > _TOLERANCES * tol * (np.abs(z - z.mean()).max() or np.abs(z).max()):
+        return False
     with suppress(UndefinedError), np.errstate(all="ignore"):
         shown = channel._z_samples(y).mean(axis=1)
         at_y, at_z, at_fit = (channel.log_likelihood(y, at) for at in (shown, z, z + beyond_rounding))
@@ -82,6 +86,13 @@ class _Balance:
         self._squares = A.margins[1].squares if isinstance(A, Matrix) else np.full(n, A.squared_norm / n)
         self._per_column = 1 / np.where(self._squares > 0, self._squares, self._squares.max())
         self._per_row = n / m
+        # The probe moves z by half the digits of its spread, but by more than the rounding of any offset.
+        half, terms = A.precision**0.5, np.sqrt(self._squares * squared(record.x_hat))
+        spread, size = np.linalg.norm(self._z - self._z.mean()), np.linalg.norm(self._z)
+        rounding = _ROUNDING_ERRORS * A.precision * np.hypot(np.linalg.norm(terms), size / self._per_row**0.5)
+        self._reach = float(half * spread / self._per_row**0.5 + rounding) or half * models.typical_z
+        # A large unknown needs a longer step to show its slope.
+        self._stretch = np.maximum(half * terms / self._reach, 1)
 
     def is_met(self, share: float) -> bool:
         step, slopes = self._probing_step()
@@ -108,10 +119,8 @@ class _Balance:
         return bool(optimize.minimize(imbalance, guess if left < 1 else 0 * guess, **search).fun <= share**2)
 
     def _probing_step(self) -> tuple[float, float]:
-        """The step that moves x̂ and z by half their digits, and the size of the slopes that do so when s is 0."""
-        record, zero = self._record, 0 * self._z
-        size = np.sqrt(self._squares @ squared(record.x_hat) + squared(self._z).sum() / self._per_row)
-        reach, unit = self._A.precision**0.5 * (size or self._models.z_unit**0.5), self._models.z_unit
+        """The step that moves x̂ and z by the probe's reach, and the size of the slopes that do so when s is 0."""
+        zero, reach, unit = 0 * self._z, self._reach, self._models.typical_z**2
 
         def slopes(decades: float) -> float:
             return self._length(*self._offsets(zero, unit * 10**decades, drops_kinks=False))
@@ -131,7 +140,8 @@ class _Balance:
 
     def _offsets(self, s: Array, step: float, *, drops_kinks: bool) -> tuple[Array, Array]:
         """Aᴴ s less the nearest slope of the penalty, and s less the nearest slope of the log-likelihood."""
-        t, x, tau_r, tau_p = self._record.t, self._record.x_hat, step * self._per_column, step * self._per_row
+        t, x = self._record.t, self._record.x_hat
+        tau_r, tau_p = step * self._per_column * self._stretch, step * self._per_row
         x_hat, tau_x = self._models.g_in(t, x + tau_r * self._gain * self._A.rmatvec(s), tau_r)
         s_hat, tau_s = self._models.g_out(t, self._z - tau_p * s, tau_p)
         off_x, off_z = (self._squares > 0) * (x_hat - x) / tau_r, s - s_hat

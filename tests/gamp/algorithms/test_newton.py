@@ -68,6 +68,21 @@ def test_an_intercept_empty_lines_and_a_sparse_matrix():
     assert result.status == "converged" and problem.gap(np.append(result.x[:2], result.intercept)) < 1e-7
 
 
+@pytest.mark.parametrize("wild", [1e10, 1e16, 1e37])
+def test_one_wild_value_does_not_move_a_median(wild):
+    result = gamp.solve(np.ones((11, 1)), np.append(np.arange(10), wild), FLAT, ABSOLUTE, "max-sum", max_iter=200)
+    assert result.x == pytest.approx(5)
+
+
+@pytest.mark.parametrize("seed", [4, 8])
+def test_an_offset_as_large_as_a_timestamp_does_not_hide_the_kinks(seed):
+    rng = np.random.default_rng(seed)
+    A = rng.standard_normal((41, 3))
+    y = A.sum(axis=1) + rng.laplace(size=41)
+    plain, shifted = (gamp.solve(A, y + level, FLAT, ABSOLUTE, "max-sum", intercept=True) for level in (0, 1.7e9))
+    np.testing.assert_allclose(shifted.x, plain.x, atol=1e-4)
+
+
 def test_a_linear_operator():
     A, y = line()
     results = [gamp.solve(B, y, FLAT, ABSOLUTE, "max-sum", algorithm="vamp") for B in (A, aslinearoperator(A))]

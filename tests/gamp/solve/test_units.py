@@ -95,6 +95,15 @@ def test_a_likelihood_of_y_minus_z_takes_its_scale_from_y():
     np.testing.assert_allclose(*starts)
 
 
+def test_a_likelihood_of_your_own_is_differentiated_in_small_units():
+    def student(unit):
+        return channels.FromLogLikelihood(lambda y, z: -2 * np.log1p((y - z) ** 2 / (3 * unit**2)))
+
+    A, y = np.ones((9, 1)), np.array([-1, 0, 0.2, 0.5, 1, 1.3, 2, 2.5, 9])
+    results = {u: gamp.solve(A, u * y, priors.Flat(), student(u), "max-sum") for u in (1, 1e-12)}
+    assert results[1e-12].x * 1e12 == pytest.approx(results[1].x)
+
+
 @pytest.mark.parametrize("options", [{"damping": 0}, {"tol": 0}])
 def test_a_run_that_state_evolution_predicts_keeps_its_start(options):
     assert solved("non-negative", of_y=7.0, max_iter=0, **options)[0].x_var.tolist() == [1] * 8
