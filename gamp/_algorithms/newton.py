@@ -3,7 +3,7 @@
 A fixed point of max-sum GAMP is the optimum whatever τ^r and τ^p are. GAMP and VAMP let them jump as z moves on and off
 the kinks, and can cycle. This holds them fixed, and minimises the augmented Lagrangian with a line search. It converges
 for every convex problem that has an optimum (Rockafellar, Mathematics of Operations Research 1, 1976; for the Newton
-steps, Li, Sun and Toh, arXiv:1607.05428). The gradient and the Hessian come from g_in and g_out.
+steps, Li, Sun and Toh, arXiv:1607.05428).
 """
 
 from collections.abc import Callable
@@ -21,13 +21,13 @@ from gamp._numerics.norms import squared
 from gamp._numerics.tilted import NumericalError
 from gamp._operators.operator import Operator
 from gamp._transforms.system import System
-from gamp._types import EPS, Array
+from gamp._types import EPS, Array, PerComponent
 
 # These are round numbers, which the convex problems of docs/performance.md put to the test.
 # Smaller steps τ make the multipliers settle faster. They change by this factor in each iteration.
 _STEP_FACTOR = 5.0
-# As shares of the variables: the least that a multiplier times its step may be, which decides its digits; and the change
-# that counts as rounding. Both are larger once the multipliers change by less than the share `_NEAR`.
+# As shares of the variables: the least that a multiplier times its step may be, which decides its digits; and the
+# change that counts as rounding. Both are larger once the multipliers change by less than the share `_NEAR`.
 _WHEN_FAR, _WHEN_NEAR, _NEAR = (1e3 * EPS, 10 * EPS), (1e6 * EPS, 1e4 * EPS), 1e-3
 # Between kinks there is no curvature. This share of that on a kink stands in for it.
 _LEAST_CURVATURE = 1e-12
@@ -49,11 +49,34 @@ class Multipliers(NamedTuple):
     tau_x: Array
     s_hat: Array
     pull: Array
-    tau_p: Array
+    tau_p: float
     tau_r: Array
     # The Newton steps so far; and the latest iterations in a row that changed the multipliers by rounding alone.
     steps: int = 0
     rests: int = 0
+
+
+class _Point(NamedTuple):
+    """An x and A x, with the slope and the curvature that the loss and the penalty have for them."""
+
+    x: Array
+    z: Array
+    s_hat: Array
+    tau_s: Array
+    pull: Array
+    bend: Array
+
+    def slope(self, dx: Array, dz: Array) -> float:
+        """How fast the augmented Lagrangian falls in this direction."""
+        return float(np.vdot(dz, self.s_hat).real) - float(np.vdot(dx, self.pull).real)
+
+
+class _Slopes(Models):
+    """Its g_in gives the penalty's slope and curvature. From r̂ − x̂ they would lose every digit as x grows."""
+
+    def g_in(self, t: int, r: Array, tau: PerComponent) -> tuple[Array, Array]:
+        found = self.prior._tilt(self.own(r), self.own(np.broadcast_to(tau, r.shape)), self.method)
+        return np.pad(-found.score, (0, int(self.has_intercept))), np.pad(found.curvature, (0, int(self.has_intercept)))
 
 
 class Newton(Algorithm[Multipliers]):
@@ -64,98 +87,92 @@ class Newton(Algorithm[Multipliers]):
 
     def __init__(self, stage_for: Callable[[Operator], Stage], system: System, models: Models) -> None:
         super().__init__(system, models)
-        self._stage, self._typical_z = stage_for(system.A), models.typical_z
-        m, n = system.A.shape
+        self._stage, self._z_unit, (m, n) = stage_for(system.A), models.z_unit, system.A.shape
         self._lengths = np.sqrt(np.broadcast_to(system.linear_steps.backward(system.start.s_hat, np.ones(m))[1], n))
 
     def init(self) -> Multipliers:
         (_, x_hat, tau_x, s_hat, _), A = self.system.start, self.system.linear_steps
         # The LASSO starts with no variance at all.
-        tau_p = float(np.mean(A.forward(x_hat, tau_x)[1])) or self._typical_z**2
-        return Multipliers(0, x_hat, tau_x, s_hat, 0 * x_hat, np.full(s_hat.size, tau_p), tau_p / self._lengths**2)
+        tau_p = float(np.mean(A.forward(x_hat, tau_x)[1])) or self._z_unit
+        return Multipliers(0, x_hat, tau_x, s_hat, 0 * x_hat, tau_p, tau_p / self._lengths**2)
 
     def step(self, state: Multipliers, models: Models, damping: float) -> tuple[Multipliers, Iteration]:
         if state.steps > _MAX_STEPS_IN_ALL or state.rests > _MAX_RESTS:
             raise NumericalError("Newton's method gets no further")
-        A, x, first = self.system.A, state.x_hat, 0.0
-        record = self._at(state, models, x, z := A.matvec(x))
-        for steps in range(state.steps + 1, state.steps + _MAX_NEWTON_STEPS):  # noqa: B007
-            along = A.matvec(direction := self._direction(record))
-            decrement = _slope(record, direction, along)
-            if 0 < decrement < _VANISHED * (first := first or decrement):
-                raise StepError(Cause.UNBOUNDED)
-            if decrement <= _SOLVED * _moved(state, record) + EPS**2 * self._size(record):
-                break
-
-            def slope(length: float, x: Array = x, z: Array = z, dx: Array = direction, dz: Array = along) -> float:
-                return _slope(self._at(state, models, x + length * dx, z + length * dz), dx, dz)
-
-            length = _line_search(slope, decrement)
-            record = self._at(state, models, x := x + length * direction, z := z + length * along)
-            if length * decrement <= EPS**2 * self._size(record):
-                break
-        return self._following(state, x, record)._replace(steps=steps), record
+        point, steps = self._minimised(state, _Slopes(*models))
+        p_hat, r_hat = point.z - state.tau_p * state.s_hat, point.x + state.tau_r * state.pull
+        x_hat, tau_x = self.system.g_in(models, state.t, r_hat, state.tau_r)
+        require(np.isfinite(x_hat) & np.isfinite(tau_x), Cause.X_HAT)
+        outputs = point.z, p_hat, np.full(p_hat.size, state.tau_p), point.s_hat, point.tau_s
+        following = self._following(state, point, tau_x)._replace(steps=state.steps + steps)
+        return following, Iteration(state.t, *outputs, r_hat, state.tau_r, x_hat, tau_x)
 
     def change(self, state: Multipliers, record: Iteration) -> StepChange:
         """x follows from the multipliers, so it is their change that counts, with the gradient that is left."""
-        gradient = self.system.A.rmatvec(record.s_hat) - _pull(record)
-        left = float(state.tau_p[0] * squared(gradient / self._lengths).sum())
-        of_x, weights = record.x_hat - state.x_hat, np.asarray(1 / record.tau_r)
-        return StepChange(of_x, weights, _moved(state, record) + left, 0.0, 0.0, self._size(record), misfit(record))
+        pull = (record.r_hat - record.x_hat) / state.tau_r
+        left = state.tau_p * squared((self.system.A.rmatvec(record.s_hat) - pull) / self._lengths).sum()
+        means, size = _moved(state, record.s_hat, pull) + left, self._size(state, record.x_hat, record.z_hat)
+        return StepChange(record.x_hat - state.x_hat, 1 / state.tau_r, float(means), 0.0, 0.0, size, misfit(record))
 
-    def _following(self, state: Multipliers, x: Array, record: Iteration) -> Multipliers:
-        pull, tau_p, tau_r, lengths = _pull(record), state.tau_p, state.tau_r, self._lengths
-        moved = _moved(state, record)
-        least_reach, rounding = _WHEN_NEAR if moved <= _NEAR**2 * misfit(record) else _WHEN_FAR
-        # Where the multipliers change by rounding alone, longer steps give them more digits.
-        if is_at_rest := moved <= rounding**2 * self._size(record):
-            tau_p, tau_r = _STEP_FACTOR * tau_p, _STEP_FACTOR * tau_r
-        else:
-            size = max(np.hypot(np.linalg.norm(lengths * x), np.linalg.norm(record.z_hat)), self._typical_z)
-            tau_p = _shortened(tau_p, size, float(np.linalg.norm(record.s_hat)), least_reach)
-            # An unknown that rests on a kink may leave it, and then pulls as the others do.
-            resting = np.maximum(np.abs(pull), lengths * np.max(np.abs(pull) / lengths))
-            tau_r = _shortened(tau_r, size / lengths, np.where(record.tau_x, np.abs(pull), resting), least_reach)
-        rests = (state.rests + 1) * is_at_rest
-        return Multipliers(state.t + 1, x, record.tau_x, record.s_hat, pull, tau_p, tau_r, rests=rests)
+    def _minimised(self, state: Multipliers, models: Models) -> tuple[_Point, int]:
+        """The minimum of the augmented Lagrangian over x, and the Newton steps that it took."""
+        A, first = self.system.A, 0.0
+        point = self._at(state, models, state.x_hat, A.matvec(state.x_hat))
 
-    def _size(self, record: Iteration) -> float:
-        """Of x and z, in the units of `StepChange`. The typical z gives an optimum at 0 a size too."""
-        of_z = np.sum((squared(record.z_hat) + self._typical_z**2) / record.tau_p)
-        return float(np.sum(squared(record.x_hat) / record.tau_r) + of_z)
+        def ahead(length: float) -> _Point:
+            return self._at(state, models, point.x + length * dx, point.z + length * dz)
 
-    def _at(self, state: Multipliers, models: Models, x: Array, z: Array) -> Iteration:
+        for steps in range(1, _MAX_NEWTON_STEPS):
+            dz = A.matvec(dx := self._direction(state, point))
+            decrement, rounding = point.slope(dx, dz), EPS**2 * self._size(state, point.x, point.z)
+            if 0 < decrement < _VANISHED * (first := first or decrement):
+                raise StepError(Cause.UNBOUNDED)
+            if decrement <= _SOLVED * _moved(state, point.s_hat, point.pull) + rounding:
+                return point, steps
+            point = ahead(length := _line_search(lambda length: ahead(length).slope(dx, dz), decrement))  # noqa: B023
+            if length * decrement <= rounding:
+                return point, steps
+        return point, _MAX_NEWTON_STEPS
+
+    def _at(self, state: Multipliers, models: Models, x: Array, z: Array) -> _Point:
         p_hat, r_hat = z - state.tau_p * state.s_hat, x + state.tau_r * state.pull
         require(np.isfinite(p_hat), Cause.P_HAT)
-        s_hat, tau_s = self.system.g_out(models, state.t, p_hat, state.tau_p)
-        x_hat, tau_x = self.system.g_in(models, state.t, r_hat, state.tau_r)
-        require(np.isfinite(x_hat) & np.isfinite(tau_x), Cause.X_HAT)
-        return Iteration(state.t, z, p_hat, state.tau_p, s_hat, tau_s, r_hat, state.tau_r, x_hat, tau_x)
+        require(np.isfinite(r_hat), Cause.R_HAT)
+        outputs = self.system.g_out(models, state.t, p_hat, np.full(z.size, state.tau_p))
+        return _Point(x, z, *outputs, *self.system.g_in(models, state.t, r_hat, state.tau_r))
 
-    def _direction(self, record: Iteration) -> Array:
-        pull, rest = _pull(record), 1 - record.tau_x / record.tau_r
-        z = Message(record.z_hat, record.s_hat, 1 / np.maximum(record.tau_s, _LEAST_CURVATURE / record.tau_p))
-        x = Message(record.x_hat, -pull, record.tau_r / np.maximum(rest, _LEAST_CURVATURE**3))
-        var = np.where(rest < _LEAST_CURVATURE, np.fmin(x.var, self._stage.widest(x, z)), x.var)
+    def _direction(self, state: Multipliers, point: _Point) -> Array:
+        z = Message(point.z, point.s_hat, 1 / np.maximum(point.tau_s, _LEAST_CURVATURE / state.tau_p))
+        x = Message(point.x, -point.pull, 1 / np.maximum(point.bend, _LEAST_CURVATURE**3 / state.tau_r))
+        var = np.where(point.bend > 0, x.var, np.fmin(x.var, self._stage.widest(x, z)))
         # About 0, the stage's estimate is the step itself, with all its digits.
-        return self._stage.on_x(Message(0 * pull, -pull, var), z._replace(value=0 * z.value)).value
+        return self._stage.on_x(Message(0 * x.value, x.slope, var), z._replace(value=0 * z.value)).value
+
+    def _following(self, state: Multipliers, point: _Point, tau_x: Array) -> Multipliers:
+        (x, z, s_hat, _, pull, _), tau_p, tau_r, lengths = point, state.tau_p, state.tau_r, self._lengths
+        moved, whole = _moved(state, s_hat, pull), tau_p * squared(s_hat).sum() + tau_r @ squared(pull)
+        least_reach, rounding = _WHEN_NEAR if moved <= _NEAR**2 * whole else _WHEN_FAR
+        # Where the multipliers change by rounding alone, longer steps give them more digits.
+        if is_at_rest := moved <= rounding**2 * self._size(state, x, z):
+            tau_p, tau_r = _STEP_FACTOR * tau_p, _STEP_FACTOR * tau_r
+        else:
+            size = float(np.sqrt(squared(lengths * x).sum() + squared(z).sum() + self._z_unit))
+            tau_p = float(_shortened(tau_p, size, float(np.linalg.norm(s_hat)), least_reach))
+            # An unknown that rests on a kink may leave it, and then pulls as the others do.
+            resting = np.maximum(np.abs(pull), lengths * np.max(np.abs(pull) / lengths))
+            tau_r = _shortened(tau_r, size / lengths, np.where(tau_x, np.abs(pull), resting), least_reach)
+        return Multipliers(state.t + 1, x, tau_x, s_hat, pull, tau_p, tau_r, rests=(state.rests + 1) * is_at_rest)
+
+    def _size(self, state: Multipliers, x: Array, z: Array) -> float:
+        """In the units of `StepChange`. The typical z gives an optimum at 0 a size too."""
+        return float(np.sum(squared(x) / state.tau_r) + np.sum(squared(z) + self._z_unit) / state.tau_p)
 
 
-def _pull(record: Iteration) -> Array:
-    """The slope of the penalty at x̂."""
-    return np.asarray((record.r_hat - record.x_hat) / record.tau_r)
+def _moved(state: Multipliers, s_hat: Array, pull: Array) -> float:
+    return float(state.tau_p * squared(s_hat - state.s_hat).sum() + state.tau_r @ squared(pull - state.pull))
 
 
-def _slope(record: Iteration, dx: Array, dz: Array) -> float:
-    """How fast the augmented Lagrangian falls in this direction."""
-    return float(np.vdot(dz, record.s_hat).real) - float(np.vdot(dx, _pull(record)).real)
-
-
-def _moved(state: Multipliers, record: Iteration) -> float:
-    return float(state.tau_p @ squared(record.s_hat - state.s_hat) + state.tau_r @ squared(_pull(record) - state.pull))
-
-
-def _shortened(tau: Array, size: Array | float, multiplier: Array | float, least_reach: float) -> Array:
+def _shortened(tau: PerComponent, size: PerComponent, multiplier: PerComponent, least_reach: float) -> Array:
     """A step that would move its variable by more than its size, as after a wild y, is cut to that at once."""
     whole = np.divide(size, multiplier)
     shorter = np.clip(np.where(multiplier, least_reach * whole, 0), tau / _STEP_FACTOR, tau * _STEP_FACTOR)

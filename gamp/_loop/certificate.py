@@ -50,7 +50,7 @@ def fits_its_kinks(A: Operator, models: Models, record: Iteration, tol: float) -
     if not _has_objective(models):
         return True
     z = record.p_hat + record.tau_p * record.s_hat
-    rounding = _ROUNDING_ERRORS * max(rounding_of_z(A, record) ** 0.5, EPS * models.typical_z)
+    rounding = _ROUNDING_ERRORS * max(rounding_of_z(A, record) ** 0.5, EPS * models.z_unit**0.5)
     miss = A.matvec(record.x_hat) - z
     beyond_rounding = miss * np.maximum(1 - rounding / np.where(miss, np.abs(miss), np.inf), 0)
     # One wild y can make the objective huge, and an offset can make z so.
@@ -90,7 +90,7 @@ class _Balance:
         half, terms = A.precision**0.5, np.sqrt(self._squares * squared(record.x_hat))
         spread, size = np.linalg.norm(self._z - self._z.mean()), np.linalg.norm(self._z)
         rounding = _ROUNDING_ERRORS * A.precision * np.hypot(np.linalg.norm(terms), size / self._per_row**0.5)
-        self._reach = float(half * spread / self._per_row**0.5 + rounding) or half * models.typical_z
+        self._reach = float(half * spread / self._per_row**0.5 + rounding) or half * models.z_unit**0.5
         # A large unknown needs a longer step to show its slope.
         self._stretch = np.maximum(half * terms / self._reach, 1)
 
@@ -120,7 +120,7 @@ class _Balance:
 
     def _probing_step(self) -> tuple[float, float]:
         """The step that moves x̂ and z by the probe's reach, and the size of the slopes that do so when s is 0."""
-        zero, reach, unit = 0 * self._z, self._reach, self._models.typical_z**2
+        zero, reach, unit = 0 * self._z, self._reach, self._models.z_unit
 
         def slopes(decades: float) -> float:
             return self._length(*self._offsets(zero, unit * 10**decades, drops_kinks=False))

@@ -44,12 +44,6 @@ class Models(NamedTuple):
         return z_unit(self.channel, self.y, has_intercept=self.has_intercept)
 
     @property
-    def typical_z(self) -> float:
-        """The median size of z as y shows it, which no outlier moves."""
-        sizes = np.abs(self.channel._z_samples(self.y))
-        return float(np.median(sizes[sizes > 0])) if sizes.any() else 1.0
-
-    @property
     def has_step_sizes(self) -> bool:
         """Whether the variances are only step sizes, which no error has to match."""
         return self.method == "max-sum" or self.prior._reads_residual

@@ -16,6 +16,8 @@ from gamp.priors import BernoulliGaussian, Prior
 _FIRST_SNR = 100.0
 # Many channels say little about the power of z. It is taken as 1, unless y shows it to be far larger: tenfold.
 _FAR_LARGER = 10.0
+# A y counts for at most so many times the median size, so that a fill value such as 1e37 sets no scale.
+_WILD = 10.0
 # A mean below so many deviations is a 0 that was summed or integrated. Only an exact 0 gets the spectral start.
 _ROUNDING = 1e-10
 
@@ -38,7 +40,8 @@ def first_channel(y_power: float) -> AWGN:
 def z_unit(channel: Channel, y: Array, *, has_intercept: bool = False) -> float:
     """The square of a typical z, as far as y, thresholds and noise show it. Log-odds and the like have the unit 1."""
     samples = channel._z_samples(y)
-    return mean_square(samples - samples.mean() * has_intercept) or mean_square(samples) or 1.0
+    sizes = np.abs(samples - np.median(samples.real) if has_intercept and np.ptp(samples.real) else samples)
+    return mean_square(np.minimum(sizes, _WILD * np.median(sizes[sizes > 0]))) if sizes.any() else 1.0
 
 
 def first_z_power(mean_ratio: Callable[[float], float], is_blind: bool) -> float:

@@ -104,7 +104,8 @@ def _interior(hessian, linear, B, b, low, high):
     raise AssertionError("the reference did not converge")
 
 
-def draw(seed):
+def draw(seed, decades=9):
+    """The entries of A may have an offset of up to so many decades."""
     rng = np.random.default_rng(seed)
 
     def pick(*options):
@@ -118,7 +119,7 @@ def draw(seed):
     is_whole = rng.random() < 0.25
     X = rng.integers(-2, 4, (m, n)).astype(float) if is_whole else rng.standard_normal((m, n))
     X[0, 0] = X[0, 0] or 1.0
-    offset = pick(0, 0, int(10 ** rng.uniform(0, 5)))
+    offset = pick(0, 0, int(10 ** rng.uniform(0, decades)))
     extras = [name for name in EXTRAS if n > 3 and rng.random() < 0.2]
     X = np.column_stack([X + offset] + [EXTRAS[name](rng, X + offset) for name in extras])
     x = rng.standard_normal(X.shape[1]) * (rng.random(X.shape[1]) < pick(0.3, 0.7, 1))
@@ -139,8 +140,8 @@ def draw(seed):
     return Kinked(X * columns * of_A, y * of_y, weights, loss, width * of_y, penalty, size, traits)
 
 
-def outcome(seed, **options):
-    problem = draw(seed)
+def outcome(seed, decades=9, **options):
+    problem = draw(seed, decades)
     result = problem.solve(**options)
     gap = problem.gap(result.x) if result.status == "converged" else np.nan
     found = {"status": result.status, "algorithm": result.algorithm, "iterations": result.iterations, "gap": gap}

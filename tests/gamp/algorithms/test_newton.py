@@ -42,7 +42,7 @@ def test_the_reference_agrees_with_a_linear_program():
 # Variances that have vanished, a steep loss beside a weak penalty, a narrow box, and an optimum at 0.
 @pytest.mark.parametrize("seed", [55, 233, 409, 990, 51])
 def test_a_run_that_only_looks_converged_goes_on(seed):
-    assert kinked.outcome(seed)["gap"] < 1e-6
+    assert kinked.outcome(seed, decades=5)["gap"] < 1e-6
 
 
 @pytest.mark.parametrize("options", [{}, {"algorithm": "vamp"}, {"max_iter": 100}])
@@ -84,8 +84,8 @@ def test_an_offset_as_large_as_a_timestamp_does_not_hide_the_kinks(seed):
 
 
 def test_a_linear_operator():
-    A, y = line()
-    results = [gamp.solve(B, y, FLAT, ABSOLUTE, "max-sum", algorithm="vamp") for B in (A, aslinearoperator(A))]
+    A, y = line(60, 3)
+    results = [gamp.solve(B, y, FLAT, ABSOLUTE, "max-sum", max_iter=70) for B in (A, aslinearoperator(A))]
     assert results[1].algorithm == "newton" and results[1].x == pytest.approx(results[0].x)
 
 
