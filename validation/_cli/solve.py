@@ -61,7 +61,10 @@ def damping(text: str) -> float | str:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    import numpy as np
+
     import gamp
+    from gamp.internal import traits
     from validation._cli._solve import summary
     from validation._cli._solve.labels import with_labels
     from validation._cli._solve.largest import deviations_of, largest_estimates
@@ -98,6 +101,9 @@ def run(arguments: argparse.Namespace) -> int:
     failed = result.status == "diverged" or (result.status == "max-iter" and options.get("tol") != 0)
     if failed:
         print(f"gamp solve: warning: {result.status}: {result.message}", file=sys.stderr)
+        if (cells := traits.cells_of(result.channel)) and not np.any(cells[1]):
+            advice = 'the channel has no noise, so no label may be wrong; give it a variance, as in "probit var=1"'
+            print(f"gamp solve: note: {advice}", file=sys.stderr)
     return int(failed)
 
 

@@ -6,8 +6,8 @@ _REAL = r"(?:\d+\.?\d*|\.\d+)(?:[eEdDf][-+]?\d+)?"
 _PART = rf"(?:{_REAL}|(?i:nan|inf))"
 PAIR = re.compile(rf"\(([-+]?{_PART}),([-+]?{_PART})\)")
 _SUM = re.compile(rf"([-+]?{_PART}) ?([-+]) ?({_PART})\*?(?:im|i|j)")
-# For each separator that cuts such a number: a sign of one in a text, its form, and its number of pieces.
-_CUT = {",": (re.compile(r"\([-+.\w]+,"), PAIR, 2), " ": (re.compile(r"\s[-+]\s"), _SUM, 3)}
+# For each separator that cuts such a number: a sign of one in a text, its form, and its most pieces.
+_CUT = {",": (re.compile(r"\([-+.\w]+,"), PAIR, 2), " ": (re.compile(r"\s[-+](?:\s|[\d.][\d.eE+-]*[ij])"), _SUM, 3)}
 
 
 def parts(cell: str) -> str | None:
@@ -27,9 +27,10 @@ def may_be_cut(text: str, separator: str) -> bool:
 
 
 def rejoined(cells: list[str], separator: str) -> list[str]:
-    (_, form, count), whole, k = _CUT[separator], [], 0
+    """C's "%g %+gi" prints 1.0 +2.0i. A cell that is only imaginary needs no plus, so one with a sign is joined too."""
+    (_, form, most), whole, k = _CUT[separator], [], 0
     while k < len(cells):
-        is_cut = form.fullmatch(joined := separator.join(cells[k : k + count]))
-        whole.append(joined if is_cut else cells[k])
-        k += count if is_cut else 1
+        count = next((count for count in range(most, 1, -1) if form.fullmatch(separator.join(cells[k : k + count]))), 1)
+        whole.append(separator.join(cells[k : k + count]))
+        k += count
     return whole

@@ -9,6 +9,7 @@ from scipy import sparse
 from gamp.internal import Array
 from validation._files import skipped
 from validation._files.categories import coded, indicators, slips, two_classes
+from validation._files.columns import LABEL_NAMES
 from validation._files.reading import Reading, require_samples
 
 
@@ -58,6 +59,8 @@ def samples_of(found: Reading, name: str) -> Data:
         A = (sparse.hstack(blocks, "csr") if is_sparse else np.hstack(blocks))[:, order]
 
     doubts = [doubt for column, levels in categories.items() for doubt in slips(levels, column)]
+    if found.header and response == 0 and names[0].lower() in LABEL_NAMES:
+        doubts.append(f"the response is column 1, whose heading {names[0]!r} suggests row labels")
     skipped.warn(name, found.unused, [*found.doubts, *doubts])
     place = f"column {response + 1}" + (f", {names[response]!r}" if found.header else "; the table has no header")
     ignored = tuple(names[k] or f"column {k + 1}" for k in labels)

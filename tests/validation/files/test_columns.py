@@ -180,12 +180,17 @@ def test_a_bad_row_of_arff_is_named(row, message):
         read_table(saved(ARFF + DENSE + row), "class", "note")
 
 
+def test_row_labels_as_the_response_get_a_warning(caplog):
+    read_table(saved('"",a,b\n1,0.5,2\n2,0.1,7\n3,0.9,1\n'), "1")
+    assert "suggests row labels" in caplog.text
+
+
 def test_a_declared_label_is_not_missing():
     assert read_table(saved((ARFF + DENSE).replace("red", "NA")), "class", "note").names[1] == "colour=NA"
 
 
 @pytest.mark.parametrize("separator", [",", " ", "\t", ";"])
-@pytest.mark.parametrize("form", ["({0},{1}{2})", "{0} {1} {2}im", "{0}{1}{2}im", "{0}f0 {1} {2}f0im"])
+@pytest.mark.parametrize("form", ["({0},{1}{2})", "{0} {1} {2}im", "{0}{1}{2}im", "{0} {1}{2}i", "{0}f0 {1} {2}f0im"])
 def test_complex_numbers_as_julia_and_cpp_print_them(form, separator):
     values = VALUES[:, :2] + 1j * VALUES[:, 2:]
     cells = [

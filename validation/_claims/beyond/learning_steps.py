@@ -181,7 +181,9 @@ def _displaced(channel: Any, steps: Array) -> Any:
 
 
 def channel_step(subject: Subject, name: str, seed: int, *, is_complex: bool) -> Iterator[Comparison]:
-    """A has two columns, of which the start makes one the first p̂, and the other the root of τ^p."""
+    """A has two columns, of which the start makes one the first ẑ, and the other the root of τ^p. The step goes on
+    from a run whose ŝ has settled, so that ẑ = p̂ + τ^p ŝ. With counts, a step reads the misfit of ẑ too.
+    """
     if name not in _TRUTHS:
         raise LookupError(f"the built-in {name!r} can learn, and needs a truth in {__name__}")
     rng, count = np.random.default_rng(seed), 3 if name == "outlier-noise" else 1
@@ -189,8 +191,12 @@ def channel_step(subject: Subject, name: str, seed: int, *, is_complex: bool) ->
     z = p + np.sqrt(tau) * normal(rng, _M, is_complex=is_complex)
 
     def step(channel: channels.Channel, y: Array) -> Array:
-        given = np.column_stack([p, np.sqrt(tau)]), y, priors.Gaussian(), channel
-        return _parameters(subject.solve(*given, learn="channel", start=([1, 0], [0, 1]), max_iter=1, tol=0).channel)
+        s_hat, x_hat = channel.g_out(0, p, y, tau)[0], np.array([1.0, 0.0])
+        given = np.column_stack([p + tau * s_hat, np.sqrt(tau)]), y, priors.Gaussian(), channel
+        some = subject.solve(*given, max_iter=1, tol=0)
+        assert some.last is not None
+        settled = replace(some, x=x_hat, x_var=1 - x_hat, last=some.last._replace(x_hat=x_hat, s_hat=s_hat))
+        return _parameters(subject.solve(*given, learn="channel", start=settled, max_iter=1, tol=0).channel)
 
     def loss(steps: Array, truth: channels.Channel, y: Array) -> float:
         return -float(_displaced(truth, steps).log_evidence(p, y, tau).mean())

@@ -75,7 +75,8 @@ def _in_plan(change: Callable[[Any], dict[str, Any]]) -> Subject:
     def solver(A: Any, y: Any, prior: Any = None, channel: Any = None, **options: Any) -> gamp.Result:
         given = signature(gamp.solve).bind(A, y, **options)
         given.apply_defaults()
-        plan = policy.make_plan(A, y, prior, channel, Options(*(given.arguments[f.name] for f in fields(Options))))
+        chosen = {f.name: given.arguments[f.name] for f in fields(Options) if f.name in given.arguments}
+        plan = policy.make_plan(A, y, prior, channel, Options(**chosen))
         return carry_out(replace(plan, **change(plan)), given.arguments["history"])
 
     return Subject(solver=solver)

@@ -52,7 +52,7 @@ def _misfit(y: Array, expected: Array) -> str:
     misfit = f"root mean square misfit {three_digits(unit * np.sqrt(error))}"
     if (y == y[0]).all():
         return misfit
-    share = 1 - error / total
+    share = round(1 - error / total, 12)
     return f"R squared {'over 0.999' if 0.9995 <= share < 1 else three_digits(share)}, {misfit}"
 
 
