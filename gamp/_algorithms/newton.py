@@ -144,7 +144,10 @@ class Newton(Algorithm[Multipliers]):
     def _direction(self, state: Multipliers, point: _Point) -> Array:
         z = Message(point.z, point.s_hat, 1 / np.maximum(point.tau_s, _LEAST_CURVATURE / state.tau_p))
         x = Message(point.x, -point.pull, 1 / np.maximum(point.bend, _LEAST_CURVATURE**3 / state.tau_r))
-        var = np.where(point.bend > 0, x.var, np.fmin(x.var, self._stage.widest(x, z)))
+        # Along a null space the step is bounded by the slope that is left, which can be a tiny part of the penalty's.
+        left = np.abs(self.system.A.rmatvec(point.s_hat) - point.pull) / self._lengths
+        widest = self._stage.widest(x._replace(slope=self._lengths * left.max()), z)
+        var = np.where(point.bend > 0, x.var, np.fmin(x.var, widest))
         # About 0, the stage's estimate is the step itself, with all its digits.
         return self._stage.on_x(Message(0 * x.value, x.slope, var), z._replace(value=0 * z.value)).value
 

@@ -46,7 +46,7 @@ class Samples(NamedTuple):
 
     def as_precisions(self) -> Array:
         """The weights, scaled so that their sum is the number of independent measurements."""
-        return self.weights * (self._measurements() / float(self.weights.sum()))
+        return np.asarray(self.weights * (self._measurements() / self.weights.sum()))
 
     def _measurements(self) -> float:
         """A copy is one more measurement only as far as chance explains it. Else it would show that y has no noise."""

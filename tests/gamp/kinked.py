@@ -67,7 +67,7 @@ class Kinked:
         precisions = weights / width**2 * (self.loss == "square")
         hessian, wall, reach = A.T * precisions @ A, STEEP / width, Decimal(3).sqrt() * width
         # More exact rows than unknowns agree only to rounding.
-        reach = reach if self.loss == "box" else Decimal("1e-14") * max(abs(y))
+        reach = reach if self.loss == "box" else Decimal("1e-15") * max(abs(y))
         walls = [(A, y - reach, 0, wall), (A, y + reach, -wall, 0)]
         hinges = {
             "absolute": [(A, y, -(slopes := weights * Decimal(2).sqrt() / width), slopes)],
