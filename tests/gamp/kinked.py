@@ -74,7 +74,7 @@ class Kinked:
             "exact": walls,
             "box": walls,
             "lasso": [(unit, 0 * A[0], -1 / size, 1 / size)],
-            "non-negative": [(unit, 0 * A[0], 0, STEEP / size)],
+            "non-negative": [(unit, 0 * A[0], 0, STEEP * (1 / size + abs((precisions * y) @ A)))],
         }
         parts = [(B, b, 0 * b + low, 0 * b + high) for B, b, low, high in hinges.get(self.loss, [])]
         parts += [(B, b, 0 * b + low, 0 * b + high) for B, b, low, high in hinges.get(self.penalty, [])]
@@ -122,6 +122,7 @@ def draw(seed, decades=9):
     offset = pick(0, 0, int(10 ** rng.uniform(0, decades)))
     extras = [name for name in EXTRAS if n > 3 and rng.random() < 0.2]
     X = np.column_stack([X + offset] + [EXTRAS[name](rng, X + offset) for name in extras])
+    X += not X.any()
     x = rng.standard_normal(X.shape[1]) * (rng.random(X.shape[1]) < pick(0.3, 0.7, 1))
     x[0] = x[0] or 1.0
     width = 10 ** rng.uniform(-1, 0)
