@@ -72,11 +72,10 @@ class _Point(NamedTuple):
 
 
 class _Slopes(Models):
-    """Its g_in gives the penalty's slope and curvature. From r̂ − x̂ they would lose every digit as x grows."""
+    """Lets a system, which knows only g_in, pass on the penalty's slope and curvature."""
 
     def g_in(self, t: int, r: Array, tau: PerComponent) -> tuple[Array, Array]:
-        found = self.prior._tilt(self.own(r), self.own(np.broadcast_to(tau, r.shape)), self.method)
-        return np.pad(-found.score, (0, int(self.has_intercept))), np.pad(found.curvature, (0, int(self.has_intercept)))
+        return self.penalty_slopes(r, tau)
 
 
 class Newton(Algorithm[Multipliers]):

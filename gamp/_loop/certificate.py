@@ -19,11 +19,12 @@ from gamp._numerics.norms import squared
 from gamp._numerics.tilted import NumericalError
 from gamp._operators.matrix import Matrix
 from gamp._operators.operator import Operator
+from gamp._transforms.means import has_offsets
 from gamp._types import EPS, Array
 
 # What no s balances must be below this share of the slopes, or so many times `tol`. Round numbers: at an estimate that
 # is not optimal, a good part of them is left.
-_LEAST_TOLERANCE, _TOLERANCES = 1e-6, 10.0
+_LEAST_TOLERANCE, _TOLERANCES, _SHARE_BETWEEN = 1e-6, 10.0, 1e-3
 # The search takes at most so many steps, of two products each, and remembers so many.
 _MAX_STEPS, _MEMORY = 2000, 20
 # The probing step is sought from so many decades of a typical z², in strides of so many, and with so many of these.
@@ -36,8 +37,13 @@ def has_multipliers(A: Operator, models: Models, record: Iteration, tol: float) 
     """Whether such an s is found. Models that are no optimisation problem pass."""
     if not _has_objective(models):
         return True
+    share = of_loss = max(_LEAST_TOLERANCE, _TOLERANCES * tol, 30 * A.precision**0.5)
+    if isinstance(A, Matrix) and has_offsets(A):
+        # Between two columns that an offset makes nearly parallel, the loss slopes so much less than along them.
+        apart = max(1 - np.sort(A.mean_shares(0))[-2], 0) ** 0.5
+        of_loss = min(share, max(_SHARE_BETWEEN * apart, _ROUNDING_ERRORS * A.precision))
     try:
-        return _Balance(A, models, record).is_met(max(_LEAST_TOLERANCE, _TOLERANCES * tol, 30 * A.precision**0.5))
+        return _Balance(A, models, record).is_met(share, of_loss)
     except NumericalError:
         return False
 
@@ -74,7 +80,7 @@ def _has_objective(models: Models) -> bool:
 
 
 class _Balance:
-    """A step of g_in and g_out that only just moves x̂ and z shows how far a slope lies from those that each has.
+    """A step of the prior and the channel that only just moves x̂ and z shows how far a slope lies from those that each has.
 
     The record's own ŝ is only a first guess: where the variances have vanished, it is rounding over τ^p.
     """
@@ -91,13 +97,14 @@ class _Balance:
         spread, size = np.linalg.norm(self._z - self._z.mean()), np.linalg.norm(self._z)
         rounding = _ROUNDING_ERRORS * A.precision * np.hypot(np.linalg.norm(terms), size / self._per_row**0.5)
         self._reach = float(half * spread / self._per_row**0.5 + rounding) or half * models.z_unit**0.5
-        # A large unknown needs a longer step to show its slope.
-        self._stretch = np.maximum(half * terms / self._reach, 1)
 
-    def is_met(self, share: float) -> bool:
-        step, slopes = self._probing_step()
-        if not slopes:
+    def is_met(self, of_penalty: float, of_loss: float) -> bool:
+        """Whether some s leaves no more than these shares of the slopes that there are when s is 0."""
+        if (step := self._probing_step()) is None:
             return True
+        on_x, on_z = self._offsets(0 * self._z, step, drops_kinks=False)
+        slopes = self._length(on_x, on_z)
+        share = self._length(of_penalty * on_x, of_loss * on_z) / slopes
         unit, kind = slopes / self._per_row**0.5, self._z.dtype
 
         def imbalance(packed: Array) -> tuple[float, Array]:
@@ -118,36 +125,32 @@ class _Balance:
         search: Any = {"jac": True, "method": "L-BFGS-B", "callback": stop_when_met, "options": options}
         return bool(optimize.minimize(imbalance, guess if left < 1 else 0 * guess, **search).fun <= share**2)
 
-    def _probing_step(self) -> tuple[float, float]:
-        """The step that moves x̂ and z by the probe's reach, and the size of the slopes that do so when s is 0."""
+    def _probing_step(self) -> float | None:
+        """The step that moves x̂ and z by the probe's reach when s is 0. None if no slope moves them so far."""
         zero, reach, unit = 0 * self._z, self._reach, self._models.z_unit
 
-        def slopes(decades: float) -> float:
-            return self._length(*self._offsets(zero, unit * 10**decades, drops_kinks=False))
-
         def excess(decades: float) -> float:
-            return float(np.sign(unit * 10**decades * slopes(decades) - reach))
+            step = unit * 10**decades
+            return float(np.sign(step * self._length(*self._offsets(zero, step, drops_kinks=False)) - reach))
 
         near, sign = _FIRST_DECADES, excess(_FIRST_DECADES) or 1.0
         for _ in range(_MAX_TRIES):
             if excess(far := near - sign * _DECADES_A_TRY) != sign:
-                decades = optimize.bisect(excess, near, far, xtol=0.5)
-                return unit * 10**decades, slopes(decades)
+                return float(unit * 10 ** optimize.bisect(excess, near, far, xtol=0.5))
             near = far
         if sign > 0:
             raise NumericalError("the estimate lies outside the range that its models allow")
-        return unit, 0.0
+        return None
 
     def _offsets(self, s: Array, step: float, *, drops_kinks: bool) -> tuple[Array, Array]:
         """Aᴴ s less the nearest slope of the penalty, and s less the nearest slope of the log-likelihood."""
-        t, x = self._record.t, self._record.x_hat
-        tau_r, tau_p = step * self._per_column * self._stretch, step * self._per_row
-        x_hat, tau_x = self._models.g_in(t, x + tau_r * self._gain * self._A.rmatvec(s), tau_r)
-        s_hat, tau_s = self._models.g_out(t, self._z - tau_p * s, tau_p)
-        off_x, off_z = (self._squares > 0) * (x_hat - x) / tau_r, s - s_hat
+        tau_r, tau_p, force = step * self._per_column, step * self._per_row, self._gain * self._A.rmatvec(s)
+        pull, bend = self._models.penalty_slopes(self._record.x_hat + tau_r * force, tau_r)
+        s_hat, tau_s = self._models.g_out(self._record.t, self._z - tau_p * s, tau_p)
+        off_x, off_z = (self._squares > 0) * (force - pull), s - s_hat
         if drops_kinks:
             # What comes to rest on a kink was off it by rounding alone.
-            return np.clip(tau_x / tau_r, 0, 1) * off_x, np.clip(1 - tau_p * tau_s, 0, 1) * off_z
+            return np.clip(1 - tau_r * bend, 0, 1) * off_x, np.clip(1 - tau_p * tau_s, 0, 1) * off_z
         return off_x, off_z
 
     @property

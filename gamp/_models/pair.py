@@ -67,6 +67,11 @@ class Models(NamedTuple):
         x_hat, tau_x = self.prior.g_in(t, r[:-1], tau[:-1], self.method)
         return np.append(x_hat, r[-1]), np.append(tau_x, tau[-1])
 
+    def penalty_slopes(self, r: Array, tau: PerComponent) -> tuple[Array, Array]:
+        """(r̂ − x̂)/τ and its derivative, for a prior with a density. That difference would lose digits as x grows."""
+        found = self.prior._tilt(self.own(r), self.own(np.broadcast_to(tau, r.shape)), self.method)
+        return np.pad(-found.score, (0, int(self.has_intercept))), np.pad(found.curvature, (0, int(self.has_intercept)))
+
     def own(self, values: Array) -> Array:
         """Those that the prior describes."""
         return values[:-1] if self.has_intercept else values

@@ -45,6 +45,10 @@ def test_a_run_that_only_looks_converged_goes_on(seed):
     assert kinked.outcome(seed, decades=5)["gap"] < 1e-6
 
 
+def test_an_offset_in_the_columns_does_not_hide_a_slope_between_them():
+    assert kinked.outcome(11763)["gap"] < 1e-6
+
+
 @pytest.mark.parametrize("options", [{}, {"algorithm": "vamp"}, {"max_iter": 100}])
 def test_median_regression_with_one_unknown(options):
     A, y = line()
