@@ -23,7 +23,7 @@ from gamp._transforms.means import has_offsets
 from gamp._types import EPS, Array
 
 # What no s balances must be below this share of the slopes, or so many times `tol`. Round numbers: at an estimate that
-# is not optimal, a good part of them is left.
+# is not optimal, a good part of them is left. The last is the share for the direction between two columns with offsets.
 _LEAST_TOLERANCE, _TOLERANCES, _SHARE_BETWEEN = 1e-6, 10.0, 1e-3
 # The search takes at most so many steps, of two products each, and remembers so many.
 _MAX_STEPS, _MEMORY = 2000, 20
@@ -80,7 +80,7 @@ def _has_objective(models: Models) -> bool:
 
 
 class _Balance:
-    """A step of the prior and the channel that only just moves x̂ and z shows how far a slope lies from those that each has.
+    """A step that only just moves x̂ and z shows how far a slope lies from those that the penalty and the loss have.
 
     The record's own ŝ is only a first guess: where the variances have vanished, it is rounding over τ^p.
     """
@@ -110,9 +110,8 @@ class _Balance:
         def imbalance(packed: Array) -> tuple[float, Array]:
             off_x, off_z = self._offsets(unit * packed.view(kind), step, drops_kinks=True)
             gradient = self._forward(self._per_column * off_x) + self._per_row * off_z
-            return (self._length(off_x, off_z) / slopes) ** 2, (2 * unit / slopes**2 * gradient).astype(kind).view(
-                float
-            )
+            gradient = (2 * unit / slopes**2 * gradient).astype(kind)
+            return (self._length(off_x, off_z) / slopes) ** 2, gradient.view(float)
 
         def stop_when_met(intermediate_result: optimize.OptimizeResult) -> None:
             if intermediate_result.fun <= share**2:

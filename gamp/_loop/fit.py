@@ -10,8 +10,8 @@ from gamp._numerics.norms import mean_square, squared
 from gamp._operators.operator import Operator
 from gamp._types import Array
 
-# These are round numbers. A x̂ must keep five digits: a huge x̂ would else excuse any misfit as rounding.
-_MAX_ROUNDING = 1e-5
+# These are round numbers. A x̂ must keep this share of its digits: a huge x̂ would else excuse any misfit as rounding.
+_LEAST_DIGITS = 1 / 3
 # At EM's fixed point the mean squared misfit is below the noise variance. This factor leaves room for a loose `tol`.
 _MAX_NOISE_FACTOR = 1.5
 # A misfit within so many rounding errors of y is none, since a linear stage magnifies them.
@@ -21,7 +21,7 @@ _ROUNDING_ERRORS = 1e5
 def fits_as_believed(A: Operator, models: Models, record: Iteration, tol: float) -> bool:
     """A learned noise must cover the misfit. One on its way to 0 never does, so a misfit below `tol` passes too."""
     z = A.matvec(record.x_hat)
-    if rounding_of_z(A, record) > _MAX_ROUNDING**2 * max(mean_square(z), models.z_unit):
+    if rounding_of_z(A, record) > A.precision ** (2 * _LEAST_DIGITS) * max(mean_square(z), models.z_unit):
         return False
     if _misfit_over_noise(models, z, record) <= _MAX_NOISE_FACTOR:
         return True
