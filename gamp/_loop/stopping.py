@@ -27,8 +27,9 @@ _MIN_DRIFT = 1e-4
 
 
 class Stopping(NamedTuple):
-    """Two tests. An undamped step must move the state by less than `tol`, or by rounding alone. And on the user's
-    own problem, a Newton step must gain less than `tol` of the misfit; on kinks, max-sum also needs a certificate.
+    """An undamped step must move the state by less than `tol`, or by rounding alone. On the user's own problem, a
+    Newton step must gain less than `tol` of the misfit, and A x̂ must fit y as the run believes. On kinks, max-sum also
+    needs a certificate.
     """
 
     A: Operator

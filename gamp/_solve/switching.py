@@ -19,7 +19,7 @@ _MAX_DAMPING, _MAX_TRUSTED_DAMPING = 0.9, 0.6
 _LONG_TURN = 1500
 # If VAMP has not converged in so many steps, GAMP may get the rest.
 _VAMP_TURN = 600
-# Newton's method gets so many.
+# Newton's method gets so many, and so does VAMP before it if it has a variance for each component.
 _SHORT_TURN = 100
 # GAMP creeps if its changes are this small, so that no threshold holds it up, and half a turn leaves this share.
 _NEAR_FIXED_POINT, _CREEPING_SHARE = 1e-4, 0.1
