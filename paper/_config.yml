@@ -23,6 +23,7 @@ html:
 sphinx:
   extra_extensions:
     - sphinx.ext.autodoc
+    - sphinx.ext.napoleon
     - sphinx-mathjax-offline
     - validation._book.extension
   config:
@@ -30,6 +31,9 @@ sphinx:
     autodoc_typehints: none
     bibtex_reference_style: author_year
     myst_heading_anchors: 3
+    napoleon_google_docstring: false
+    napoleon_use_ivar: true
+    napoleon_use_rtype: false
     nb_code_prompt_hide: Hide the code
     nb_code_prompt_show: Show the code
     nb_merge_streams: true

@@ -22,7 +22,7 @@ parts:
       - file: own-amp
       - file: bibliography
   - caption: Manual
-    # manual/ is a link to docs/.
+    # A build copies docs/ to manual/.
     chapters:
       - file: manual/install
       - file: manual/validation

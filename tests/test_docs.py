@@ -12,46 +12,52 @@ import pytest
 import gamp
 import validation
 from gamp import channels, priors
-from tests.pages import PAGES, ROOT, blocks, commands
+from tests.pages import MODULES, PAGES, ROOT, anchors, blocks, examples, prose
 from validation._cli import main, parser
 from validation._trials import ensembles, metrics
 
 
 @pytest.mark.filterwarnings("error::gamp.ConvergenceWarning")
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
-def test_python_examples_run(page, tmp_path, monkeypatch, capsys):
+@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
+def test_examples_run_and_print_what_the_page_shows(page, tmp_path, monkeypatch, capsys):
+    """Commands that show no output may take minutes, so they are only parsed here. `nox -s package` runs them."""
     monkeypatch.chdir(tmp_path)
-    for block in blocks(page, "python"):
-        exec(block, {"__name__": "__main__"})
-    assert not re.search(r"\bnan\b", capsys.readouterr().out, re.IGNORECASE)
+    monkeypatch.syspath_prepend(tmp_path)
+    names = {}
+    for example in examples(page):
+        if example.kind == "file":
+            (tmp_path / example.name).write_text(example.text, "utf-8")
+            importlib.invalidate_caches()
+        elif example.kind == "python":
+            exec(example.text, names := names if example.goes_on else {"__name__": "__main__"})
+        else:
+            for line in example.commands:
+                run_or_parse(shlex.split(line, comments=True), run=example.output is not None)
+        example.check(capsys.readouterr().out)
+    for name in {example.name.removesuffix(".py") for example in examples(page) if example.kind == "file"}:
+        sys.modules.pop(name, None)
+
+
+def run_or_parse(words, run):
+    if words[0] == "python" and run:
+        subprocess.run([sys.executable, *words[1:]], check=True, stdout=subprocess.DEVNULL)
+    elif words[0] == "gamp" and run:
+        assert main(words[1:]) == 0
+    elif words[0] == "gamp" and words[-1] not in ("--version", "--help"):
+        assert parser().parse_args(words[1:]).run
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_specs_commands_and_links(page):
+def test_specs_and_links(page):
     for spec in blocks(page, "toml"):
-        assert validation.dry_run(tomllib.loads(spec)).trials.sum() > 0
-    for line in commands(page):
-        if line.startswith("gamp ") and line != "gamp --version":
-            assert parser().parse_args(shlex.split(line, comments=True)[1:]).run
-    for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8")):
-        assert (page.parent / target).exists()
+        if "trials" in (spec := tomllib.loads(spec)) and ":" not in str(spec.get("prior")) + str(spec.get("channel")):
+            assert validation.dry_run(spec).trials.sum() > 0
+    for target, _, anchor in re.findall(r"\]\((?!http)([^)#]*)(#([^)]+))?\)", prose(page)):
+        assert (path := page.parent / (target or page.name)).exists()
+        assert not anchor or anchor in anchors(path), f"{target}#{anchor}"
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        "gamp",
-        "gamp.priors",
-        "gamp.channels",
-        "gamp.reference",
-        "gamp.related",
-        "gamp.sklearn",
-        "theory",
-        "theory.reference",
-        "validation",
-        "validation.figures",
-    ],
-)
+@pytest.mark.parametrize("name", MODULES)
 def test_public_names_are_documented(name):
     module, listed = importlib.import_module(name), re.findall(r"`(\w+)`", (ROOT / "docs/api.md").read_text("utf-8"))
     assert set(module.__all__) <= set(listed)

@@ -11,11 +11,11 @@ from playwright.sync_api import sync_playwright
 BOOK = Path(__file__).parents[2] / "paper"
 SITE = BOOK / "_build" / "html"
 PAGES = sorted(
-    page.relative_to(BOOK).with_suffix("").as_posix()
-    for folder in (BOOK, BOOK / "manual", BOOK / "reference")
+    place + page.stem
+    for place, folder in {"": BOOK, "manual/": BOOK.parent / "docs", "reference/": BOOK / "reference"}.items()
     for page in folder.glob("*.md")
 )
-CHAPTERS = [page for page in PAGES if "{code-cell}" in (BOOK / f"{page}.md").read_text("utf-8")]
+CHAPTERS = [page.stem for page in sorted(BOOK.glob("*.md")) if "{code-cell}" in page.read_text("utf-8")]
 SCREENS = {"desk": (1400, "light"), "phone": (390, "dark")}
 # The first is the same engine without the window around it, and starts a tab much sooner.
 PROGRAMS = ["chromium-headless-shell", "chromium", "chromium-browser"]

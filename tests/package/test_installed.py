@@ -1,15 +1,29 @@
 """The README and the manual as a new user meets them: a new environment, and for each page an empty folder."""
 
 import os
+import re
 import subprocess
 import sys
 
 import pytest
 
-from tests.pages import PAGES, ROOT, blocks, commands
+from tests.pages import MODULES, PAGES, ROOT, examples
 
 SOURCES = [pytest.param(name, marks=pytest.mark.xdist_group(name)) for name in ("wheel", "git")]
-EXTRAS = "[files,sklearn]"
+EXTRAS = "[files,sklearn,cluster]"
+MARK = "-- the next block --"
+DOCTESTS = """
+import contextlib, doctest, importlib, sys, tempfile
+
+module = importlib.import_module(sys.argv[1])
+runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
+for name in module.__all__:
+    if callable(value := getattr(module, name)):
+        with contextlib.chdir(tempfile.mkdtemp(dir=".")):
+            for test in doctest.DocTestFinder().find(value, name, module=False, globs={"__name__": "__main__"}):
+                assert not runner.run(test).failed
+print(runner.tries)
+"""
 
 
 def run(command, **options):
@@ -37,13 +51,22 @@ def test_it_is_the_installed_package_that_runs(environment, tmp_path):
     assert "site-packages" in run(["python", "-c", "import gamp; print(gamp.__file__)"], cwd=tmp_path, env=environment)
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if commands(page) or blocks(page, "python")], ids=lambda page: page.name
-)
+@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
 def test_a_page_works(page, environment, tmp_path):
-    # What calls nox is for a clone, and .ci/run runs it.
-    for line in (line for line in commands(page) if "nox" not in line):
-        run(line, cwd=tmp_path, env=environment)
-    for block in blocks(page, "python"):
-        (tmp_path / "copied.py").write_text(block, "utf-8")
-        run(["python", "copied.py"], cwd=tmp_path, env=environment)
+    script = ""
+    for example in examples(page):
+        if example.kind == "file":
+            (tmp_path / example.name).write_text(example.text, "utf-8")
+        elif example.kind == "python":
+            script = (script + f"print({MARK!r})\n" if example.goes_on else "") + example.text
+            (tmp_path / "copied.py").write_text(script, "utf-8")
+            example.check(run(["python", "copied.py"], cwd=tmp_path, env=environment).rpartition(MARK + "\n")[2])
+        else:
+            # What installs or calls nox is for a clone, and .ci/run runs it.
+            lines = [line for line in example.commands if not re.search(r"\b(nox|pip)\b", line)]
+            example.check("".join(run(line, cwd=tmp_path, env=environment) for line in lines))
+
+
+@pytest.mark.parametrize("module", MODULES)
+def test_the_docstrings_examples_work(module, environment, tmp_path):
+    assert int(run(["python", "-c", DOCTESTS, module], cwd=tmp_path, env=environment)) > 0

@@ -10,7 +10,7 @@ from typing import Any
 import nbformat
 from docutils import nodes
 
-from validation._book import draft, manual
+from validation._book import docstrings, draft, manual
 from validation._book.execution import run_pages
 from validation._book.notebooks import standalone
 
@@ -19,15 +19,17 @@ _DRAFT = os.environ.get("GAMP_DRAFT_FROM")
 
 
 def setup(app: Any) -> dict[str, bool]:
+    app.connect("config-inited", manual.copy_in, priority=100)
+    app.connect("build-finished", manual.remove_copy)
     app.connect("builder-inited", _compute, priority=900)
     # Sphinx would reuse a page whose text is unchanged, although the code that it calls may not be.
     app.connect("env-get-outdated", lambda app, env, *_: sorted(env.found_docs))
     app.connect("source-read", lambda app, name, text: text.append(_sized(app, name, text.pop())))
     app.connect("doctree-resolved", _offer_notebook)
     app.connect("doctree-resolved", manual.polish)
-    app.connect("autodoc-process-docstring", manual.rewrite_docstring)
-    app.connect("autodoc-process-signature", manual.without_private_fields)
-    app.connect("autodoc-skip-member", manual.is_left_out)
+    app.connect("autodoc-process-docstring", docstrings.to_restructured_text, priority=100)
+    app.connect("autodoc-process-signature", docstrings.without_private_fields)
+    app.connect("autodoc-skip-member", docstrings.is_left_out)
     return {"parallel_read_safe": False}
 
 

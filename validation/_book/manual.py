@@ -1,7 +1,8 @@
-"""The manual and the docstrings on the book's site. Both are plain text, to read as well in an editor."""
+"""The manual and the reference on the book's site. Both are plain text, to read as well in an editor."""
 
-import inspect
 import re
+import shutil
+from pathlib import Path
 from typing import Any
 
 from docutils import nodes
@@ -11,37 +12,15 @@ from validation._book.formulas import with_indices
 _VERBATIM = (nodes.literal, nodes.FixedTextElement, nodes.math, nodes.raw)
 
 
-def rewrite_docstring(app: Any, kind: str, name: str, value: Any, options: Any, lines: list[str]) -> None:
-    """To reStructuredText. A docstring has `code`, and arguments as "name: text", whose further lines are indented."""
-    rewritten, is_in_list, is_example = [], False, False
-    for line in lines:
-        if is_example := line.startswith(">>>") or (is_example and bool(line)):
-            rewritten.append(line)
-            continue
-        argument = re.match(r"([a-zA]\w*(?:, \w+)*): ", line)
-        if not line.startswith(" ") and is_in_list != bool(argument):
-            rewritten.append("")
-            is_in_list = bool(argument)
-        rewritten.append(f"-   **{argument[1]}**: {_inline(line[argument.end() :])}" if argument else _inline(line))
-    lines[:] = rewritten
+def copy_in(app: Any, config: Any) -> None:
+    """Sphinx reads one folder, so the manual's pages stand in it while it builds."""
+    remove_copy(app, None)
+    shutil.copytree(Path(app.srcdir).parent / "docs", Path(app.srcdir) / "manual")
 
 
-def _inline(line: str) -> str:
-    pieces = enumerate(line.split("`"))
-    return "".join(f"``{piece}``\\ " if k % 2 else re.sub(r"[*|_\\]", r"\\\g<0>", piece) for k, piece in pieces)
-
-
-def without_private_fields(app: Any, kind: str, name: str, value: Any, options: Any, text: str | None, _: Any) -> Any:
-    if not re.search(r"[( ]_", text or ""):
-        return None
-    public = [slot for name, slot in inspect.signature(value).parameters.items() if not name.startswith("_")]
-    return str(inspect.Signature([slot.replace(annotation=slot.empty) for slot in public])), None
-
-
-def is_left_out(app: Any, kind: str, name: str, value: Any, *_: Any) -> bool | None:
-    """A named tuple's fields, an override with nothing to add, and the methods that scikit-learn adds by itself."""
-    text = value.__doc__
-    return not text or text.startswith("Alias for field") or name.endswith("_request") or None
+def remove_copy(app: Any, error: Exception | None) -> None:
+    if (copy := Path(app.srcdir) / "manual").exists():
+        shutil.rmtree(copy)
 
 
 def polish(app: Any, page: Any, name: str) -> None:
