@@ -18,7 +18,41 @@ OutputFunction = Callable[[Array, Array, Any], tuple[Any, Any]]
 
 
 class Iteration(NamedTuple):
-    """What iteration t computed. `x_hat` and `tau_x` are x̂(t + 1) and τ^x(t + 1)."""
+    """The quantities that one iteration of `algorithm_1` or `algorithm_2` computed.
+
+    The fields are those of `gamp.Iteration`. A has m rows and n columns, and z = A x.
+
+    Attributes
+    ----------
+    t : int
+        The number of the iteration, counted from 0.
+    z_hat : array of shape (m,)
+        ẑ(t) = A x̂(t).
+    p_hat : array of shape (m,)
+        p̂(t), the prediction of z. It is ẑ(t) less the Onsager term τ^p(t) ŝ(t − 1).
+    tau_p : array of shape (m,), or float
+        τ^p(t), the variance of that prediction. In Algorithm 2 it is one number.
+    s_hat, tau_s : arrays of shape (m,)
+        The results of g_out: the scaled residual ŝ(t), and τ^s(t) = −∂ŝ/∂p̂.
+    r_hat : array of shape (n,)
+        r̂(t), which GAMP treats as x plus Gaussian noise.
+    tau_r : array of shape (n,), or float
+        τ^r(t), the variance of that noise. In Algorithm 2 it is one number.
+    x_hat, tau_x : arrays of shape (n,)
+        The results of g_in: the next estimate x̂(t + 1), and its variance τ^x(t + 1).
+
+    Examples
+    --------
+    One unknown x ~ N(0, 1) is measured once, as y = 2x + N(0, 1) = 3. The first iteration finds
+    r̂ = y/2, and g_in shrinks that value towards 0.
+
+    >>> from gamp.reference import algorithm_1
+    >>> g_in = lambda r, tau: (r / (1 + tau), tau / (1 + tau))
+    >>> g_out = lambda p, y, tau: ((y - p) / (1 + tau), 1 / (1 + tau))
+    >>> (first,) = algorithm_1([[2.0]], [3.0], g_in, g_out, 0, 1, iterations=1)
+    >>> print(first.t, first.r_hat, first.tau_r, first.x_hat.round(3))
+    0 [1.5] [1.25] [0.667]
+    """
 
     t: int
     z_hat: Array
@@ -41,17 +75,47 @@ def algorithm_1(
     tau_x: ArrayLike,
     iterations: int,
 ) -> list[Iteration]:
-    """GAMP, with a variance for each component: equations (5) to (8).
+    """Run GAMP with a variance for each component: equations (5) to (8).
 
-    A, y: an m × n array and its m measurements, real or complex.
-    g_in: a function of (r̂, τ^r) that returns x̂, and τ^x = τ^r ∂x̂/∂r̂.
-    g_out: a function of (p̂, y, τ^p) that returns ŝ, and τ^s = −∂ŝ/∂p̂.
-    x_hat, tau_x: the start, x̂(0) and τ^x(0). Each is a number, or has n entries.
+    This is the paper's Algorithm 1. It estimates x from measurements y of z = A x. Starting from
+    ŝ = 0, it repeats
 
-    It returns one Iteration for each step. The last `x_hat` is x̂(iterations).
-    With x ~ N(0, 1) and noise of variance 0.1, GAMP finds the ridge estimate:
+        τ^p = |A|² τ^x,    p̂ = A x̂ − τ^p ŝ
+        (ŝ, τ^s) = g_out(p̂, y, τ^p)
+        τ^r = 1/((|A|²)ᵀ τ^s),    r̂ = x̂ + τ^r Aᴴ ŝ
+        (x̂, τ^x) = g_in(r̂, τ^r)
+
+    Here |A|² holds the squared magnitudes of the entries of A, and Aᴴ is the conjugate transpose.
+    Products of vectors work entry by entry. `Iteration` explains each symbol.
+
+    Parameters
+    ----------
+    A : array of shape (m, n)
+        The matrix, real or complex.
+    y : array of shape (m,)
+        The measurements, real or complex.
+    g_in : callable
+        The denoiser, which stands for the prior. `g_in(r, tau_r)` receives r̂ and τ^r, both of
+        shape (n,). It returns x̂ and τ^x = τ^r ∂x̂/∂r̂, each a number or of shape (n,).
+    g_out : callable
+        The function that stands for the channel. `g_out(p, y, tau_p)` receives p̂, y and τ^p, all
+        of shape (m,). It returns ŝ and τ^s = −∂ŝ/∂p̂, each a number or of shape (m,).
+    x_hat, tau_x : float or array of shape (n,)
+        The start, x̂(0) and τ^x(0). The usual choice is the prior's mean and variance.
+    iterations : int
+        The number of iterations to run.
+
+    Returns
+    -------
+    list of Iteration
+        One record for each iteration. The last `x_hat` is x̂(iterations).
+
+    Examples
+    --------
+    With x ~ N(0, 1) and noise of variance 0.1, GAMP finds the ridge estimate.
 
     >>> import numpy as np
+    >>> from gamp.reference import algorithm_1
     >>> rng = np.random.default_rng(0)
     >>> A, y = rng.normal(0, 0.1, (100, 50)), rng.normal(size=100)
     >>> g_in = lambda r, tau: (r / (1 + tau), tau / (1 + tau))
@@ -85,13 +149,46 @@ def algorithm_2(
     tau_x: ArrayLike,
     iterations: int,
 ) -> list[Iteration]:
-    """GAMP with scalar variances: equations (9) to (12).
+    """Run GAMP with scalar variances: equations (9) to (12).
 
-    The arguments and the result are those of `algorithm_1`, but τ^p and τ^r are
-    numbers. `tau_s` and `tau_x` are still vectors: the paper's are their means.
-    With a soft threshold as g_in, it minimises ½‖y − Ax‖² + ‖x‖₁, the LASSO:
+    This is the paper's Algorithm 2. It differs from `algorithm_1` only in τ^p and τ^r, which are
+    numbers that all components share:
+
+        τ^p = (‖A‖²_F/m) mean(τ^x)
+        1/τ^r = (‖A‖²_F/n) mean(τ^s)
+
+    Here ‖A‖²_F is the sum of the squared magnitudes of the entries of A.
+
+    Parameters
+    ----------
+    A : array of shape (m, n)
+        The matrix, real or complex.
+    y : array of shape (m,)
+        The measurements, real or complex.
+    g_in : callable
+        `g_in(r, tau_r)` receives r̂ of shape (n,) and the number τ^r. It returns x̂ and τ^x = τ^r
+        ∂x̂/∂r̂, each a number or of shape (n,).
+    g_out : callable
+        `g_out(p, y, tau_p)` receives p̂ and y of shape (m,) and the number τ^p. It returns ŝ and
+        τ^s = −∂ŝ/∂p̂, each a number or of shape (m,).
+    x_hat, tau_x : float or array of shape (n,)
+        The start, x̂(0) and τ^x(0).
+    iterations : int
+        The number of iterations to run.
+
+    Returns
+    -------
+    list of Iteration
+        One record for each iteration. `tau_s` and `tau_x` are still vectors, and the paper's
+        scalars are their means.
+
+    Examples
+    --------
+    With a soft threshold as g_in, GAMP minimises ½‖y − Ax‖² + ‖x‖₁, which is the LASSO. At the
+    minimum, Aᵀ(y − A x̂) equals the sign of x̂ wherever x̂ is not 0.
 
     >>> import numpy as np
+    >>> from gamp.reference import algorithm_2
     >>> rng = np.random.default_rng(0)
     >>> A, y = rng.normal(0, 0.1, (100, 50)), rng.normal(size=100)
     >>> g_in = lambda r, tau: (r - np.clip(r, -tau, tau), tau * (abs(r) > tau))

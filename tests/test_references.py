@@ -2,7 +2,7 @@
 
 import ast
 import inspect
-import shutil
+import re
 import subprocess
 import sys
 from functools import partial
@@ -34,8 +34,20 @@ def noisy(z, w):
 
 @pytest.mark.parametrize("function", [algorithm_1, algorithm_2, algorithm_3])
 def test_each_fits_on_a_screen_and_has_an_example(function):
-    assert len(inspect.getsourcelines(function)[0]) <= 70
+    head, _, body = inspect.getsource(function).split('"""')
+    assert len((head + body).splitlines()) <= 50
     assert ">>>" in function.__doc__
+
+
+@pytest.mark.parametrize(("function", "page"), [(algorithm_1, "algorithms"), (algorithm_2, "algorithms")])
+def test_the_book_shows_the_true_arguments_and_the_whole_body_without_the_docstring(function, page):
+    name, source = function.__name__, inspect.getsource(function)
+    text = (ROOT / f"paper/{page}.md").read_text("utf-8")
+    ((heading, start),) = re.findall(rf":pyobject: {name}\n:prepend: (.+)\n:start-at: (.+)\n", text)
+    bare = [slot.replace(annotation=slot.empty) for slot in inspect.signature(function).parameters.values()]
+    assert heading == f"def {name}{inspect.Signature(bare)}:"
+    shown = source[source.rfind("\n", 0, source.index(start)) :]
+    assert shown == source.split('"""')[2]
 
 
 @pytest.mark.parametrize("module", [gamp.reference, theory.reference], ids=["gamp", "theory"])
@@ -44,7 +56,9 @@ def test_a_copy_needs_only_numpy_and_its_examples_hold(module, tmp_path):
     names = [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
     names += [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
     assert {name.split(".")[0] for name in names} - sys.stdlib_module_names == {"numpy"}
-    copy = shutil.copy(module.__file__, tmp_path / "mine.py")
+    # The examples import from the copy, and not from the package.
+    copy = tmp_path / "mine.py"
+    copy.write_text(inspect.getsource(module).replace(f"from {module.__name__} import", "from mine import"), "utf-8")
     subprocess.run([sys.executable, "-W", "error", "-m", "doctest", copy], cwd=tmp_path, check=True)
 
 

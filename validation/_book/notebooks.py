@@ -45,6 +45,10 @@ def _plain(text: str, numbers: dict[str, str], folder: Path) -> str:
         source = (folder / block[1]).read_text("utf-8")
         if name := re.search(r":pyobject: (\w+)", block[0]):
             source = re.findall(rf"(?ms)^def {name[1]}\(.*?\n(?=\n\n\S|\Z)", source)[0]
+        if start := re.search(r":start-at: (.+)", block[0]):
+            source = source[source.rfind("\n", 0, source.index(start[1])) + 1 :]
+        if heading := re.search(r":prepend: (.+)", block[0]):
+            source = f"{heading[1]}\n{source}"
         return f"```{Path(block[1]).suffix[1:]}\n{source}```"
 
     text = re.sub(r"\{glue:text\}`(.+?)`", number, text)
