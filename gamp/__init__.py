@@ -1,4 +1,14 @@
-"""Generalized Approximate Message Passing (S. Rangan, arXiv:1010.5141): priors, channels and the iteration."""
+"""Generalized Approximate Message Passing (S. Rangan, arXiv:1010.5141): priors, channels and the iteration.
+
+GAMP estimates a vector x of n unknowns from m measurements y. A known matrix A mixes the unknowns into z = A x, and
+each y_i is a noisy or nonlinear function of z_i.
+
+Describe x by a model from `gamp.priors`, and y given z by a model from `gamp.channels`. Then call `solve`, which
+returns a `Result`. `gamp.reference` has the paper's algorithms in plain NumPy, `gamp.related` has GAMP's relatives, and
+`gamp.sklearn` has estimators for scikit-learn. The package `theory` predicts GAMP's error.
+
+Numbers in brackets, such as (8), are equations of the paper.
+"""
 
 from gamp import channels, priors, reference, related
 from gamp._iteration import Iteration

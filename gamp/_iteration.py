@@ -18,7 +18,54 @@ INPUTS = ("r_hat", "tau_r", "x_hat", "tau_x")
 
 
 class Iteration(NamedTuple):
-    """Everything that iteration t computed, before damping. `x_hat` and `tau_x` are x̂(t + 1) and τ^x(t + 1)."""
+    """The quantities that one iteration computed, before any damping.
+
+    `solve` passes one of these named tuples to its `callback` after each iteration, and keeps them all if
+    `history=True`. In GAMP's Algorithm 1 they are related by
+
+        τ^p = |A|² τ^x,    p̂ = A x̂ − τ^p ŝ
+        (ŝ, τ^s) = g_out(p̂, y, τ^p)
+        τ^r = 1/((|A|²)ᵀ τ^s),    r̂ = x̂ + τ^r Aᴴ ŝ
+        (x̂, τ^x) = g_in(r̂, τ^r)
+
+    Here |A|² holds the squared magnitudes of the entries of the m × n matrix A, and Aᴴ is the conjugate transpose. The
+    first line uses x̂, τ^x and ŝ from the iteration before.
+
+    Attributes
+    ----------
+    t : int
+        The number of the iteration, counted from 0.
+    z_hat : array of shape (m,)
+        ẑ(t) = A x̂(t).
+    p_hat : array of shape (m,)
+        p̂(t), the prediction of each z_i from all the other measurements.
+    tau_p : array of shape (m,), or float
+        τ^p(t), the variance of that prediction. With scalar variances it can be one number.
+    s_hat, tau_s : arrays of shape (m,)
+        The results of the channel's g_out: the scaled residual ŝ(t), and τ^s(t) = −∂ŝ/∂p̂.
+    r_hat : array of shape (n,)
+        r̂(t), which GAMP treats as x plus Gaussian noise.
+    tau_r : array of shape (n,), or float
+        τ^r(t), the variance of that noise. With scalar variances it can be one number.
+    x_hat, tau_x : arrays of shape (n,)
+        The results of the prior's g_in: the next estimate x̂(t + 1), and its variance τ^x(t + 1).
+
+    Examples
+    --------
+    The history shows the mean squared error falling, and GAMP's own estimate τ^x of that error.
+
+    >>> import numpy as np
+    >>> import gamp
+    >>> prior, channel = gamp.priors.BernoulliGaussian(0.1), gamp.channels.AWGN(0.001)
+    >>> rng = np.random.default_rng(0)
+    >>> A, x = rng.standard_normal((250, 500)) / np.sqrt(250), prior.sample(rng, 500)
+    >>> result = gamp.solve(A, channel.sample(rng, A @ x), prior, channel, damping=0, history=True)
+    >>> for step in result.history[:6:2]:
+    ...     print(f"{step.t}: error {np.mean((step.x_hat - x) ** 2):.4f}, tau_x {step.tau_x.mean():.4f}")
+    0: error 0.0600, tau_x 0.0447
+    2: error 0.0109, tau_x 0.0154
+    4: error 0.0019, tau_x 0.0020
+    """
 
     t: int
     z_hat: Array

@@ -1,4 +1,9 @@
-"""`solve` as estimators of scikit-learn, which the extra "sklearn" installs."""
+"""Estimators for scikit-learn that fit by `gamp.solve`.
+
+`GAMPRegressor` and `GAMPClassifier` learn their prior from the data, so they have no penalty to tune. They work in
+scikit-learn's pipelines and in its cross-validation. This module needs scikit-learn 1.6 or later, which the extra
+"sklearn" installs.
+"""
 
 import warnings
 from typing import Any, Self
@@ -87,7 +92,7 @@ class _Linear(BaseEstimator):  # type: ignore[misc]
 
     @property
     def inclusion_probability_(self) -> Array:
-        """The probability that each entry of `coef_` is not 0."""
+        """The posterior probability that each coefficient is not 0, as an array of the shape of `coef_`."""
         check_is_fitted(self)
         return np.reshape([result.inclusion for result in self.results_], self.coef_.shape)
 
@@ -97,13 +102,60 @@ class _Linear(BaseEstimator):  # type: ignore[misc]
 
 
 class GAMPRegressor(RegressorMixin, _Linear):  # type: ignore[misc]
-    """Bayesian linear regression that needs no tuning: it learns the noise, and a `ScaleMixture` prior.
+    """Bayesian linear regression that needs no tuning.
 
-    prior: a prior to use as it is. With `standardize`, it describes the coefficients of standardised columns.
-    max_iter, tol: those of `gamp.solve`.
+    The model is
 
-    After `fit` it has `coef_`, `coef_std_`, `inclusion_probability_`, `intercept_`, `noise_var_` and `n_iter_`, in the
-    units of X and y; and in `results_` the `Result` for each column of y. Those columns share one factorisation.
+        y = X w + b + N(0, noise_var)
+
+    The estimator learns the noise variance, and a `ScaleMixture` prior for the coefficients w, which suits sparse and
+    dense coefficients alike. It returns their approximate posterior means, with error bars.
+
+    Parameters
+    ----------
+    prior : Prior, optional
+        A prior to use as it is, in place of the learned one. With `standardize`, it describes the coefficients of the
+        standardised columns.
+    fit_intercept : bool, default True
+        Whether to fit the constant b.
+    standardize : bool, default True
+        Whether to scale the columns of X to one size for the fit. The results are in the units of X and y either way.
+    max_iter : int, default 5000
+        The greatest number of iterations.
+    tol : float, default 1e-6
+        The relative change at which to stop, as in `gamp.solve`.
+
+    Attributes
+    ----------
+    coef_ : array of shape (n_features,) or (n_targets, n_features)
+        The posterior mean of each coefficient. The second shape is for a y with columns.
+    coef_std_ : array of the shape of `coef_`
+        The posterior standard deviation of each coefficient.
+    intercept_ : float or array of shape (n_targets,)
+        The constant b.
+    noise_var_ : float or array of shape (n_targets,)
+        The learned noise variance, for a sample of mean weight.
+    n_iter_ : int
+        The number of iterations of the longest run.
+    results_ : list of Result
+        The result of `gamp.solve` for each column of y. The columns share one factorisation of X.
+
+    Examples
+    --------
+    Only the first two of 20 features matter. The fit finds their coefficients, 3 and −2, and says that no other is
+    likely to count.
+
+    >>> import numpy as np
+    >>> from gamp.sklearn import GAMPRegressor
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.standard_normal((100, 20))
+    >>> y = 3 * X[:, 0] - 2 * X[:, 1] + 5 + 0.5 * rng.standard_normal(100)
+    >>> model = GAMPRegressor().fit(X, y)
+    >>> print(model.coef_[:2].round(1), f"{model.intercept_:.1f}", np.flatnonzero(model.inclusion_probability_ > 0.5))
+    [ 3.  -2.1] 5.0 [0 1]
+    >>> mean, std = model.predict(np.ones((1, 20)), return_std=True)
+    >>> print(f"{mean[0]:.1f} ± {std[0]:.1f}")
+    5.9 ± 0.5
     """
 
     def __sklearn_tags__(self) -> Any:
@@ -112,7 +164,23 @@ class GAMPRegressor(RegressorMixin, _Linear):  # type: ignore[misc]
         return tags
 
     def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
-        """A sample's weight divides its noise, so only the ratios of the weights matter. A weight of 0 drops it."""
+        """Fit the coefficients, the noise variance and the prior.
+
+        Parameters
+        ----------
+        X : array or sparse matrix of shape (n_samples, n_features)
+            The features of at least two samples.
+        y : array of shape (n_samples,) or (n_samples, n_targets)
+            The responses. Each column is fitted by itself.
+        sample_weight : array of shape (n_samples,), optional
+            A sample's weight divides its noise variance, so only the ratios of the weights matter. A weight of 0 drops
+            the sample.
+
+        Returns
+        -------
+        GAMPRegressor
+            This estimator, fitted.
+        """
         X, Y = validate_data(self, X, y, multi_output=True, y_numeric=True, ensure_min_samples=2, **_INPUT)
         samples = self._samples(X, _arguments.array("y", dense(Y)), sample_weight)
         X, Y, counts = samples.X, samples.y, samples.as_precisions()
@@ -129,7 +197,23 @@ class GAMPRegressor(RegressorMixin, _Linear):  # type: ignore[misc]
         return self
 
     def predict(self, X: Any, return_std: bool = False) -> Array | tuple[Array, Array]:
-        """The posterior mean of y; and on request the deviation of a new y, with its noise, `noise_var_`."""
+        """Predict the response of each sample.
+
+        Parameters
+        ----------
+        X : array or sparse matrix of shape (n_samples, n_features)
+            The features.
+        return_std : bool, default False
+            Whether to return the standard deviations too.
+
+        Returns
+        -------
+        mean : array of shape (n_samples,) or (n_samples, n_targets)
+            The posterior mean of y.
+        std : array of the same shape
+            Only with `return_std`: the standard deviation of a fresh measurement of y. It includes both the doubt about
+            the coefficients and the noise, `noise_var_`.
+        """
         X = self._checked(X)
         mean = np.asarray(X @ self.coef_.T + self.intercept_)
         if not return_std:
@@ -139,9 +223,62 @@ class GAMPRegressor(RegressorMixin, _Linear):  # type: ignore[misc]
 
 
 class GAMPClassifier(ClassifierMixin, _Linear):  # type: ignore[misc]
-    """Bayesian logistic regression for two classes, with the arguments of `GAMPRegressor`.
+    """Bayesian logistic regression for two classes that needs no tuning.
 
-    `coef_`, `coef_std_` and `inclusion_probability_` have one row, for the log-odds of `classes_[1]`.
+    The model is
+
+        P(y = classes_[1]) = 1/(1 + exp(−(X w + b)))
+
+    The estimator learns a `ScaleMixture` prior for the coefficients w, which suits sparse and dense coefficients alike.
+    Its predictions allow for the doubt that remains about w. For more than two classes, wrap it in scikit-learn's
+    `OneVsRestClassifier`.
+
+    Parameters
+    ----------
+    prior : Prior, optional
+        A prior to use as it is, in place of the learned one. With `standardize`, it describes the coefficients of the
+        standardised columns.
+    fit_intercept : bool, default True
+        Whether to fit the constant b.
+    standardize : bool, default True
+        Whether to scale the columns of X to one size for the fit. The results are in the units of X either way.
+    max_iter : int, default 5000
+        The greatest number of iterations.
+    tol : float, default 1e-6
+        The relative change at which to stop, as in `gamp.solve`.
+
+    Attributes
+    ----------
+    classes_ : array of shape (2,)
+        The two labels, in sorted order.
+    coef_ : array of shape (1, n_features)
+        The posterior mean of each coefficient, in the log-odds of `classes_[1]`.
+    coef_std_ : array of shape (1, n_features)
+        The posterior standard deviation of each coefficient.
+    intercept_ : array of shape (1,)
+        The constant b.
+    n_iter_ : int
+        The number of iterations.
+    results_ : list of Result
+        A list that holds the one result of `gamp.solve`.
+
+    Examples
+    --------
+    Only the first of 10 features decides the label. The fit selects that feature, and its probability of "yes" rises
+    with it.
+
+    >>> import numpy as np
+    >>> from gamp.sklearn import GAMPClassifier
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.standard_normal((200, 10))
+    >>> y = np.where(3 * X[:, 0] + rng.logistic(size=200) > 0, "yes", "no")
+    >>> model = GAMPClassifier().fit(X, y)
+    >>> print(np.flatnonzero(model.inclusion_probability_[0] > 0.5))
+    [0]
+    >>> fresh = np.zeros((2, 10))
+    >>> fresh[:, 0] = [-1, 1]
+    >>> print(model.predict(fresh), model.predict_proba(fresh)[:, 1].round(2))
+    ['no' 'yes'] [0.03 0.96]
     """
 
     def __sklearn_tags__(self) -> Any:
@@ -150,7 +287,23 @@ class GAMPClassifier(ClassifierMixin, _Linear):  # type: ignore[misc]
         return tags
 
     def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
-        """A sample of weight w counts w times. Where the mean weight is below 1, only their ratios matter."""
+        """Fit the coefficients and the prior.
+
+        Parameters
+        ----------
+        X : array or sparse matrix of shape (n_samples, n_features)
+            The features.
+        y : array of shape (n_samples,)
+            The labels, which take exactly two values.
+        sample_weight : array of shape (n_samples,), optional
+            A sample of weight w counts w times, so a weight of 0 drops it. If the mean weight is below 1, only the
+            ratios of the weights matter.
+
+        Returns
+        -------
+        GAMPClassifier
+            This estimator, fitted.
+        """
         X, y = validate_data(self, X, y, **_INPUT)
         check_classification_targets(y)
         classes, codes = np.unique(y, return_inverse=True)
@@ -168,19 +321,67 @@ class GAMPClassifier(ClassifierMixin, _Linear):  # type: ignore[misc]
         return self
 
     def decision_function(self, X: Any) -> Array:
-        """The log-odds of `classes_[1]`, averaged over the posterior. So they lie nearer to 0 than X · coef_ + b."""
+        """Return the log-odds of `classes_[1]` for each sample.
+
+        The probabilities are averaged over the posterior of the coefficients. The log-odds therefore lie nearer to 0
+        than X w + b does for the fitted `coef_` and `intercept_`.
+
+        Parameters
+        ----------
+        X : array or sparse matrix of shape (n_samples, n_features)
+            The features.
+
+        Returns
+        -------
+        array of shape (n_samples,)
+            The log-odds. A positive value predicts `classes_[1]`.
+        """
         X = self._checked(X)
         mean, var = X @ self.coef_[0] + self.intercept_[0], self._spreads[0].variance(X)
         return np.asarray(Logistic().log_evidence(mean, 1, var) - Logistic().log_evidence(mean, 0, var))
 
     def predict_proba(self, X: Any) -> Array:
-        """The probability of each class."""
+        """Return the probability of each class, averaged over the posterior of the coefficients.
+
+        Parameters
+        ----------
+        X : array or sparse matrix of shape (n_samples, n_features)
+            The features.
+
+        Returns
+        -------
+        array of shape (n_samples, 2)
+            The probabilities, with the columns in the order of `classes_`.
+        """
         return np.asarray(special.expit(np.outer(self.decision_function(X), [-1, 1])))
 
     def predict_log_proba(self, X: Any) -> Array:
+        """Return the logarithms of the probabilities that `predict_proba` gives.
+
+        Parameters
+        ----------
+        X : array or sparse matrix of shape (n_samples, n_features)
+            The features.
+
+        Returns
+        -------
+        array of shape (n_samples, 2)
+            The log-probabilities, with the columns in the order of `classes_`.
+        """
         return np.asarray(special.log_expit(np.outer(self.decision_function(X), [-1, 1])))
 
     def predict(self, X: Any) -> Array:
-        """The likelier class."""
+        """Predict the likelier class of each sample.
+
+        Parameters
+        ----------
+        X : array or sparse matrix of shape (n_samples, n_features)
+            The features.
+
+        Returns
+        -------
+        array of shape (n_samples,)
+            Labels from `classes_`.
+        """
         is_second = self.decision_function(X) > 0
         return np.asarray(self.classes_[is_second.astype(int)])

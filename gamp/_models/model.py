@@ -18,7 +18,22 @@ _ESTIMATION = frozenset({"g_in", "g_out", "posterior", "mode", "integrate", "max
 
 
 class UndefinedError(ValueError):
-    """The model has no such part: no density, no sampler, no variance, or no max-sum estimate."""
+    """Raised when a model lacks the part that was asked for.
+
+    The part may be a density, a sampler, a variance or a max-sum estimate. The message says which. This exception is a
+    kind of ValueError.
+
+    Examples
+    --------
+    A flat prior without bounds is no probability distribution, so it has no mean or variance.
+
+    >>> import gamp
+    >>> try:
+    ...     gamp.priors.Flat().moments()
+    ... except gamp.UndefinedError as error:
+    ...     print(error)
+    Flat(lower=-inf, upper=inf) is not a distribution, so it can be a postulate but not the truth
+    """
 
 
 class Model:
@@ -79,7 +94,13 @@ class Model:
         return any(name in vars(base) for base in bases if not base.__module__.startswith("gamp.") for name in methods)
 
     def check_learnable(self) -> None:
-        """Raise unless `learned` can estimate this model's parameters."""
+        """Check that `learned` can estimate this model's parameters.
+
+        Raises
+        ------
+        UndefinedError
+            If it cannot. The message gives the reason.
+        """
         if reason := self._why_not_learnable():
             raise UndefinedError(f"the parameters of {self!r:.80} cannot be learned: {reason}")
 

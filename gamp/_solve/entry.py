@@ -25,7 +25,26 @@ from gamp.priors import Prior
 
 
 class ConvergenceWarning(UserWarning):
-    """A run diverged, or did not reach its tolerance."""
+    """Issued when a run of `solve` diverged, or did not reach its tolerance.
+
+    `solve` still returns a `Result`, whose `status` and `message` say what happened. Pass `warn=False` to do without
+    the warning.
+
+    Examples
+    --------
+    Two iterations are too few for this problem.
+
+    >>> import warnings
+    >>> import numpy as np
+    >>> import gamp
+    >>> rng = np.random.default_rng(0)
+    >>> A, y = rng.normal(0, 0.1, (100, 50)), rng.normal(size=100)
+    >>> with warnings.catch_warnings(record=True) as caught:
+    ...     warnings.simplefilter("always", gamp.ConvergenceWarning)
+    ...     result = gamp.solve(A, y, gamp.priors.Gaussian(), gamp.channels.AWGN(1.0), max_iter=2)
+    >>> print(result.status, caught[-1].category.__name__)
+    max-iter ConvergenceWarning
+    """
 
 
 def solve(
@@ -49,30 +68,113 @@ def solve(
     intercept: bool = False,
     standardize: bool = False,
 ) -> Result:
-    """Estimate x from y, where x follows `prior` and y follows `channel` given z = A x.
+    """Estimate the unknowns x from measurements y of z = A x.
 
-    A: an array, a SciPy sparse matrix, or a linear operator with `matvec` and `rmatvec`.
-    prior, channel: one that is left out is learned: AWGN, and a Bernoulli-Gaussian prior, or a Gaussian mixture
-        if the unknowns lie on scales that one Gaussian cannot span. With `intercept` or `standardize`, real data get a
-        `ScaleMixture`, and "auto" begins with VAMP.
-    variances: "vector" is Algorithm 1, the default for a matrix; "scalar" is Algorithm 2, for an operator.
-        For VAMP, "vector" is expectation propagation, which by default serves only small matrices that need it.
-    damping: the share of its old value that each update keeps. 0 is the paper's iteration. "auto" adapts the
-        share, and removes the means of A if they are large.
-    tol: the change under an undamped step at which to stop, relative to the estimate or to its uncertainty, whichever
-        is smaller. 0 gives exactly `max_iter` iterations; those after an exact recovery repeat it.
-    learn: which of the given models only start an EM estimate of their parameters. True is both.
-    start: (x̂(0), τ^x(0)), an earlier Result to go on from, or "spectral". By default the prior's own, or spectral if
-        the model is symmetric, as in phase retrieval.
-    history, callback: keep, or be called with, each Iteration.
-    warn: whether a run that fails also issues a ConvergenceWarning.
-    algorithm: "gamp"; "vamp", for an A whose entries are not independent; or "auto", which turns from the first to
-        the second where GAMP struggles. With a number as `damping`, or with `tol=0`, "auto" is GAMP.
-        Where VAMP cycles on a small max-sum problem, Newton's method finishes it, and the result says so.
-    on_learning: called after each iteration, before `callback`, with the prior and the channel as they then stand.
-    intercept: whether z = A x + b, for one more unknown b with a flat prior.
-    standardize: whether the prior describes each x_j times its column's root mean square, which with an intercept is
-        taken about the mean. Estimates and `start` are always in the user's own units.
+    The model is
+
+        x_j ~ prior,    z = A x,    y_i ~ channel(z_i)
+
+    `solve` runs the iteration that `Iteration` describes until the estimate settles. By default it adds damping where
+    that is needed, and turns to VAMP (vector AMP) on a matrix where GAMP struggles. For the paper's plain iteration,
+    pass `damping=0`.
+
+    Parameters
+    ----------
+    A : array, sparse matrix or linear operator of shape (m, n)
+        The matrix, real or complex. A sparse matrix is one of SciPy's. An operator needs `matvec` and `rmatvec`, which
+        multiply a vector by A and by its conjugate transpose.
+    y : array of shape (m,)
+        The measurements.
+    prior : Prior, optional
+        The distribution of the unknowns. If it is left out, `solve` learns a `BernoulliGaussian`, or a
+        `GaussianMixture` if the unknowns lie on scales that one Gaussian cannot span. With `intercept` or
+        `standardize`, real data get a learned `ScaleMixture` instead, and `algorithm="auto"` begins with VAMP.
+    channel : Channel, optional
+        The distribution of y_i given z_i. If it is left out, `solve` takes `AWGN` and learns its variance.
+    method : {"sum-product", "max-sum"}, default "sum-product"
+        Sum-product aims at the posterior mean of x, which has the least mean squared error. Max-sum aims at the most
+        probable x, which minimises a loss plus a penalty, as in the LASSO.
+    variances : {"vector", "scalar"}, optional
+        "vector" keeps a variance for each component. It is the paper's Algorithm 1, and the default for a matrix.
+        "scalar" keeps one variance for all. It is Algorithm 2, and the default for an operator. For VAMP, "vector" is
+        expectation propagation, which by default serves only small matrices that need it.
+    damping : float or "auto", default "auto"
+        The share of its old value that each update keeps. 0 is the paper's iteration. "auto" adapts the share during
+        the run, and removes the means of A if they are large.
+    max_iter : int, default 5000
+        The greatest number of iterations.
+    tol : float, default 1e-7
+        The run stops when an undamped step would change the estimate by less than this. The change is relative to the
+        estimate or to its uncertainty, whichever is smaller. With 0, the run has exactly `max_iter` iterations, and
+        those after an exact recovery repeat it.
+    learn : bool, "prior" or "channel", default False
+        Which of the given models to learn by expectation-maximisation (EM). Their parameters are then only a starting
+        point. True learns both. Learning needs sum-product.
+    start : pair, Result or "spectral", optional
+        Where to start. A pair is (x̂(0), τ^x(0)), each a number or an array of shape (n,). An earlier `Result`
+        continues that run. "spectral" starts from an eigenvector of a matrix that is built from A and y. The default is
+        the prior's own start, or the spectral start if the model cannot tell x from −x, as in phase retrieval.
+    history : bool, default False
+        Whether to keep each `Iteration` in the result's `history`.
+    callback : callable, optional
+        `callback(iteration)` is called with each `Iteration`. Its return value is ignored.
+    warn : bool, default True
+        Whether a run that fails also issues a `ConvergenceWarning`.
+    algorithm : {"auto", "gamp", "vamp"}, default "auto"
+        "vamp" is for an A whose entries are not independent. "auto" turns from GAMP to VAMP where GAMP struggles. With
+        a number as `damping`, or with `tol=0`, "auto" is GAMP. Where VAMP cycles on a small max-sum problem, Newton's
+        method finishes the run, and the result says so.
+    on_learning : callable, optional
+        `on_learning(prior, channel)` is called after each iteration, before `callback`, with the models as they then
+        stand.
+    intercept : bool, default False
+        Whether z = A x + b, where b is one more unknown, with a flat prior.
+    standardize : bool, default False
+        Whether the prior describes each x_j times the root mean square of column j. With an intercept, the root mean
+        square is taken about the column's mean. Estimates and `start` are always in your own units.
+
+    Returns
+    -------
+    Result
+        The estimate `x`, its variances `x_var`, and the `status` of the run.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the run diverges or does not reach `tol`, unless `warn` is False.
+
+    See Also
+    --------
+    solve_each : The same for several vectors y.
+    gamp.reference.algorithm_1 : The plain iteration, to read or to copy.
+    theory.state_evolution : A prediction of the error.
+
+    Examples
+    --------
+    Recover 400 unknowns, of which about a tenth are not 0, from 200 noisy measurements.
+
+    >>> import numpy as np
+    >>> import gamp
+    >>> from gamp import channels, priors
+    >>> prior, channel = priors.BernoulliGaussian(rho=0.1), channels.AWGN(var=0.001)
+    >>> rng = np.random.default_rng(0)
+    >>> A, x = rng.standard_normal((200, 400)) / np.sqrt(200), prior.sample(rng, 400)
+    >>> y = channel.sample(rng, A @ x)
+    >>> result = gamp.solve(A, y, prior, channel)
+    >>> print(result.status, f"{np.linalg.norm(result.x - x) / np.linalg.norm(x):.3f}")
+    converged 0.037
+
+    The number is the relative error. Without the models, `solve` learns them from y, and does about as well.
+
+    >>> learned = gamp.solve(A, y)
+    >>> print(f"rho {learned.prior.rho:.2f}, error {np.linalg.norm(learned.x - x) / np.linalg.norm(x):.3f}")
+    rho 0.09, error 0.037
+
+    Max-sum with a Laplace prior is the LASSO. This call minimises ½‖y − Ax‖² + 0.05 ‖x‖₁, and has a larger error.
+
+    >>> lasso = gamp.solve(A, y, priors.Laplace(0.05), channels.AWGN(1.0), method="max-sum")
+    >>> print(f"{np.linalg.norm(lasso.x - x) / np.linalg.norm(x):.3f}")
+    0.072
     """
     require_kinds(**{name: model for name, model in (("prior", prior), ("channel", channel)) if model is not None})
     options = Options(method, variances, damping, max_iter, tol, learn, start, algorithm, intercept, standardize)
@@ -83,7 +185,42 @@ def solve(
 
 
 def solve_each(A: Any, Y: ArrayLike, *models: Any, **options: Any) -> list[Result]:
-    """`solve` for each column of Y, with its other arguments. The runs share the checks and the factorisation of A."""
+    """Run `solve` for several vectors of measurements that share one matrix.
+
+    Each column of Y is a separate problem, with its own unknowns and its own learned models. The runs share the checks
+    of A and any factorisation of it, which a loop over `solve` would repeat.
+
+    Parameters
+    ----------
+    A : array, sparse matrix or linear operator of shape (m, n)
+        The matrix, as for `solve`.
+    Y : array of shape (m, k)
+        A column of measurements for each of the k problems.
+    *models : tuple
+        The positional arguments of `solve` that follow y: the prior, the channel, and so on.
+    **options : dict
+        The keyword arguments of `solve`.
+
+    Returns
+    -------
+    list of Result
+        One result for each column of Y.
+
+    Examples
+    --------
+    Three signals are measured by the same matrix, with noise of deviation 0.01. The estimates have errors of about that
+    size.
+
+    >>> import numpy as np
+    >>> import gamp
+    >>> rng = np.random.default_rng(0)
+    >>> A, X = rng.normal(0, 0.1, (100, 20)), rng.standard_normal((20, 3))
+    >>> Y = A @ X + 0.01 * rng.standard_normal((100, 3))
+    >>> results = gamp.solve_each(A, Y, gamp.priors.Gaussian(), gamp.channels.AWGN(1e-4))
+    >>> X_hat = np.column_stack([result.x for result in results])
+    >>> print(X_hat.shape, f"{np.std(X_hat - X):.3f}")
+    (20, 3) 0.013
+    """
     shared, Y = Workspace(A), _arguments.array("Y", Y, complex_ok=True)
     if Y.ndim != 2 or len(Y) != shared.A.shape[0]:
         raise ValueError(f"Y must be a matrix with the {shared.A.shape[0]} rows of A, but it has shape {Y.shape}")

@@ -22,12 +22,61 @@ from gamp.priors import Prior
 
 @dataclass(frozen=True, kw_only=True)
 class Result:
-    """The estimate `x`, its variances, `z` = A x + `intercept`, and how the run ended.
+    """What `solve` returns: the estimate, its uncertainty, and how the run ended.
 
-    `x` is that of `last`, the last finite iteration, unless a failed run ended worse than it began.
-    `residual` is the relative change that one more step would make. `damping` is the share last used.
-    `prior` and `channel` are the models of `x`, with any parameters that were learned. `algorithm` made it.
-    Under max-sum, `x_var` holds step sizes, and no error bars.
+    Check `status` before you use `x`. You can pass a result to `solve` as `start`, to continue the run.
+
+    Attributes
+    ----------
+    x : array of shape (n,)
+        The estimate of the unknowns. It comes from the iteration `last`. If a failed run ended worse than it began, it
+        comes from a better, earlier iteration.
+    x_var : array of shape (n,)
+        Under sum-product, the posterior variance of each unknown. Under max-sum these are step sizes, and give no error
+        bars.
+    z : array of shape (m,)
+        The fitted values, A x + intercept.
+    iterations : int
+        The number of iterations that were run.
+    status : {"converged", "max-iter", "diverged"}
+        How the run ended. "max-iter" means that it used all its iterations, as it does with `tol=0`.
+    message : str
+        The same in words. For a failed run it names the cause, if `solve` could confirm one.
+    residual : float
+        The relative change that one more step would make. It is not the misfit y − z.
+    damping : float
+        The share of its old value that the last update kept.
+    prior : Prior
+        The prior that gave `x`, with any parameters that were learned.
+    channel : Channel
+        The channel that gave `x`, with any parameters that were learned.
+    history : tuple of Iteration
+        Every iteration, if `solve` was given `history=True`. Otherwise it is empty.
+    last : Iteration or None
+        The last iteration whose values were finite, if there was one.
+    algorithm : {"gamp", "vamp", "newton"}
+        The algorithm that gave `x`.
+    intercept : number
+        The estimated constant, if `solve` was given `intercept=True`. Otherwise it is 0.
+
+    Examples
+    --------
+    Only the first two of 50 unknowns are not 0. The result gives each unknown an error bar, and a probability that it
+    is not 0.
+
+    >>> import numpy as np
+    >>> import gamp
+    >>> rng = np.random.default_rng(0)
+    >>> A = rng.normal(0, 0.1, (100, 50))
+    >>> y = 2 * A[:, 0] - A[:, 1] + 0.1 * rng.standard_normal(100)
+    >>> result = gamp.solve(A, y, gamp.priors.BernoulliGaussian(0.05), gamp.channels.AWGN(0.01))
+    >>> print(result.status, result.algorithm)
+    converged gamp
+    >>> for j in range(3):
+    ...     print(f"{result.x[j]:z.2f} ± {result.x_var[j] ** 0.5:.2f}, probability {result.inclusion[j]:.2f}")
+    1.90 ± 0.11, probability 1.00
+    -0.84 ± 0.09, probability 1.00
+    0.00 ± 0.01, probability 0.01
     """
 
     x: Array = field(repr=False)
@@ -49,7 +98,15 @@ class Result:
 
     @cached_property
     def inclusion(self) -> Array:
-        """The probability that each x_j is not 0. Raises UndefinedError where there is none, as for max-sum."""
+        """The posterior probability that each x_j is not 0, as an array of shape (n,).
+
+        It is 1 for every unknown if the prior has no point mass at 0.
+
+        Raises
+        ------
+        UndefinedError
+            If the estimate has no such probabilities, as under max-sum.
+        """
         if self._scales is None or self.last is None:
             raise UndefinedError("inclusion probabilities need an estimate that sum-product has made")
         # The unknown of an empty column has only its prior.

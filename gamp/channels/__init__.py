@@ -1,4 +1,17 @@
-"""Channels: distributions of a measurement y given z, with their estimation functions g_out."""
+"""Channels: distributions of a measurement y given z, with their estimation functions g_out.
+
+A channel says how each measurement y_i arises from the entry z_i of z = A x. The same object draws a random y, gives
+GAMP its function g_out, and describes y to state evolution. `Channel` explains the methods that all channels share.
+Every parameter called `var` is a variance. Numbers in brackets, such as (6), are equations of the paper,
+arXiv:1010.5141.
+
+Added noise has `AWGN`, `LaplaceNoise`, `UniformNoise` and `OutlierNoise`. Labels and counts have `Logistic`, `Probit`
+and `Poisson`. Sensors that distort z have `Quantizer`, `Clipped`, `Magnitude` and `Nonlinear`. `Shifted` and `Weighted`
+give any channel a threshold or a weight for each measurement.
+
+To make a channel of your own, use `FromNoise`, `FromLogLikelihood` or `FromEstimator`, or subclass `Channel`.
+`from_spec` builds a channel from the text that stands for it in a spec or on the command line.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -57,5 +70,38 @@ _REGISTRY = Registry(
 
 
 def from_spec(spec: str | Mapping[str, Any]) -> Channel:
-    """The channel of `"awgn var=0.01"`, `{"name": "awgn", "var": 0.01}` or `"module:attribute"`."""
+    """Build a channel from its name and parameters, as a spec or the command line gives them.
+
+    Parameters
+    ----------
+    spec : str or mapping
+        Text of the form `"name key=value ..."`, or a mapping such as `{"name": "awgn", "var": 0.01}`. The name of a
+        built-in channel is that of its class in lower case, with hyphens between the words. In text, commas separate
+        the entries of a list. `Shifted` and `Weighted` have no such name.
+
+        The name may also be `"module:attribute"`. The attribute is then your own channel, or a class or function that
+        makes one from the keys.
+
+    Returns
+    -------
+    Channel
+        The channel that `spec` describes.
+
+    Raises
+    ------
+    ValueError
+        If the name or a key is unknown, or a parameter is missing or out of its range.
+
+    Notes
+    -----
+    Naming a module imports it, which runs its code. No other text is evaluated.
+
+    Examples
+    --------
+    >>> from gamp import channels
+    >>> channels.from_spec("awgn var=0.01")
+    AWGN(var=0.01, gain=1.0, offset=0.0)
+    >>> channels.from_spec({"name": "quantizer", "edges": [-1, 0, 1]})
+    Quantizer(edges=(-1.0, 0.0, 1.0), var=0.0)
+    """
     return _REGISTRY.build(spec)

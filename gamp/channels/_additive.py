@@ -75,9 +75,43 @@ def _for_z(noise: Tilted, p: Array, y: Array, tau: Array) -> Tilted:
 
 @dataclass(frozen=True, eq=False)
 class FromNoise(_Additive):
-    """y = z + w, where any real prior describes w. State evolution then needs one integral, not two.
+    """A channel that adds noise of any distribution.
 
-    The noise may have point masses. `FromNoise(priors.BernoulliGaussian(0.1))` spoils a tenth of otherwise exact y.
+        y = z + w
+
+    You describe the noise w by a prior. Estimating z from its prediction p is the same task as estimating w from y − p,
+    so the channel uses the prior's own denoiser, with any closed forms. State evolution then needs one integral, where
+    `FromLogLikelihood` needs two.
+
+    Parameters
+    ----------
+    noise : Prior
+        The distribution of w. It may be a built-in prior, a result of `priors.from_scipy`, a `priors.FromLogDensity` or
+        your own subclass. It must be real and separable, have a log-density, and be the same for all measurements.
+
+    Notes
+    -----
+    The channel takes its likelihood, its sampler and its kinks from `noise`, and normalises the density for you. It can
+    therefore be the truth as well as a postulate. The library assumes that the entries of w are independent of each
+    other and of z.
+
+    The noise may have point masses. For example, `FromNoise(priors.BernoulliGaussian(0.1))` corrupts a tenth of the
+    measurements and leaves the rest exact. Noise with point masses needs sum-product, unless it is wholly discrete, and
+    `Weighted` refuses it.
+
+    To use the channel in a spec or on the command line, assign it to a name in a Python file, and write
+    `module:attribute`.
+
+    Examples
+    --------
+    Student's t noise has heavy tails. The channel believes a y near the prediction, and takes a distant y for an
+    outlier.
+
+    >>> from scipy import stats
+    >>> from gamp import channels, priors
+    >>> heavy = channels.FromNoise(priors.from_scipy(stats.t(df=3, scale=0.1)))
+    >>> print(heavy.posterior(p=0.0, y=[1.0, 20.0], tau=1.0)[0].round(2))
+    [0.98 0.2 ]
     """
 
     noise: Prior
@@ -89,7 +123,7 @@ class FromNoise(_Additive):
         self.noise._log_normaliser()
 
     def log_likelihood(self, y: Array, z: Array) -> Array:
-        """The log-density, and where y − z is an atom of the noise, the log of its probability."""
+        """Return the noise's log-density at y − z. On a point mass of the noise, return the log of its probability."""
         noise = y - z
         for atom in self.noise.atoms():
             # Rounding must not take the difference off its atom.
@@ -117,7 +151,26 @@ class FromNoise(_Additive):
 
 @dataclass(frozen=True, eq=False)
 class UniformNoise(_Additive):
-    """y = z + w, with w uniform on ±√(3 var)."""
+    """Additive noise that is uniform, so that no error exceeds a known bound.
+
+        y = z + w,  with w uniform on [−√(3 var), √(3 var)]
+
+    In a spec or on the command line, write `"uniform-noise var=0.01"`.
+
+    Parameters
+    ----------
+    var : float
+        The variance of the noise, which is positive.
+
+    Examples
+    --------
+    A variance of 1/3 bounds the noise by 1. Max-sum moves the prediction 0 only as far as it must to come within 1 of
+    y.
+
+    >>> from gamp import channels
+    >>> print(channels.UniformNoise(1 / 3).mode(p=0.0, y=[0.5, 3.0], tau=1.0)[0].round(2))
+    [0. 2.]
+    """
 
     var: float
 
@@ -131,7 +184,25 @@ class UniformNoise(_Additive):
 
 @dataclass(frozen=True, eq=False)
 class LaplaceNoise(_Additive):
-    """y = z + w, with w Laplace of variance var. Max-sum fits by least absolute deviations."""
+    """Additive Laplace noise, with which max-sum fits by least absolute deviations.
+
+        y = z + w,  with p(w) ∝ exp(−√(2/var) |w|)
+
+    In a spec or on the command line, write `"laplace-noise var=0.01"`.
+
+    Parameters
+    ----------
+    var : float
+        The variance of the noise, which is positive.
+
+    Examples
+    --------
+    Max-sum follows a nearby y exactly. A distant y can move the estimate by no more than τ √(2/var), which is 1 here.
+
+    >>> from gamp import channels
+    >>> print(channels.LaplaceNoise(2.0).mode(p=0.0, y=[0.5, 3.0, 100.0], tau=1.0)[0])
+    [0.5 1.  1. ]
+    """
 
     var: float
 
@@ -145,7 +216,30 @@ class LaplaceNoise(_Additive):
 
 @dataclass(frozen=True, eq=False)
 class OutlierNoise(_Additive):
-    """y = z + w, with w from N(0, outlier_var) with probability rho, and else from N(0, var)."""
+    """Additive Gaussian noise in which a share of the measurements are outliers.
+
+        y = z + w,  with p(w) = (1 − rho) N(w; 0, var) + rho N(w; 0, outlier_var)
+
+    In a spec or on the command line, write `"outlier-noise var=0.01 rho=0.05 outlier_var=100"`.
+
+    Parameters
+    ----------
+    var : float
+        The variance of the ordinary noise, which is positive.
+    rho : float
+        The probability that a measurement is an outlier, in [0, 1].
+    outlier_var : float
+        The variance of an outlier's noise, which is positive.
+
+    Examples
+    --------
+    The channel believes a y near the prediction 0, and almost ignores a distant y.
+
+    >>> from gamp import channels
+    >>> channel = channels.OutlierNoise(var=0.01, rho=0.05, outlier_var=100)
+    >>> print(channel.posterior(p=0.0, y=[1.0, 10.0], tau=1.0)[0].round(2))
+    [0.98 0.1 ]
+    """
 
     var: float
     rho: float

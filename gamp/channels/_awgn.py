@@ -15,9 +15,34 @@ from gamp.channels._channel import Channel, Outputs, around
 
 @dataclass(frozen=True, eq=False)
 class AWGN(Channel):
-    """y = offset + gain z + N(0, var). Both methods give (42) and (43). With complex data it is circular.
+    """Additive white Gaussian noise, the channel of linear regression and of compressed sensing.
 
-    `var` may have an entry for each measurement.
+        y = offset + gain z + N(0, var)
+
+    Both methods give the same g_out, which is equations (42) and (43):
+
+        ŝ = gain (y − offset − gain p̂)/(var + gain² τ^p),    τ^s = gain²/(var + gain² τ^p)
+
+    With complex data the noise is circular: its real and imaginary parts each have half of the variance. In a spec or
+    on the command line, write `"awgn var=0.01"`.
+
+    Parameters
+    ----------
+    var : float or array of shape (m,)
+        The variance of the noise. It is one number, which may be 0, or a positive number for each measurement.
+    gain : float, default 1.0
+        The factor on z, which must not be 0.
+    offset : number, default 0.0
+        A known constant in y, which may be complex.
+
+    Examples
+    --------
+    The prediction 0 has three times the variance of the noise, so the estimate of z moves three quarters of the way to
+    y.
+
+    >>> from gamp import channels
+    >>> print("mean {:.2f}, variance {:.2f}".format(*channels.AWGN(1.0).posterior(p=0.0, y=2.0, tau=3.0)))
+    mean 1.50, variance 0.75
     """
 
     var: float

@@ -17,10 +17,27 @@ from gamp.channels._quantizer import Quantizer
 
 @dataclass(frozen=True, eq=False)
 class Clipped(Channel):
-    """y = clip(z + N(0, var), lower, upper). With one infinite end it is the Tobit model of censored data.
+    """A sensor that saturates: Gaussian noise, followed by clipping.
 
-    A y between the ends is a measurement in Gaussian noise. A y at an end says only that z + noise lay beyond it.
-    `var` may be 0, or have a positive entry for each measurement.
+        y = min(max(z + N(0, var), lower), upper)
+
+    A y between the ends is a measurement in Gaussian noise. A y at an end says only that z plus the noise lay beyond
+    that end. With one infinite end, this is the Tobit model of censored data.
+
+    In a spec or on the command line, write `"clipped var=0.01 lower=-1 upper=1"`.
+
+    Parameters
+    ----------
+    var : float or array of shape (m,)
+        The variance of the noise. It is one number, which may be 0, or a positive number for each measurement.
+    lower : float, default -inf
+        The least value of y.
+    upper : float, default inf
+        The greatest value of y. It must be above `lower`.
+
+    Examples
+    --------
+    A reading of 0.4 locates z. The saturated reading 0.5 gives a much larger estimate, with a much larger variance.
 
     >>> from gamp import channels
     >>> mean, var = channels.Clipped(0.01, upper=0.5).posterior(p=0.0, y=[0.4, 0.5], tau=1.0)
@@ -46,7 +63,7 @@ class Clipped(Channel):
         return z
 
     def log_likelihood(self, y: Array, z: Array) -> Array:
-        """The log-density, and at an end the log of its probability."""
+        """Return the log-density of y given z. For a y at an end, return the log of its probability."""
         y, z, var = np.broadcast_arrays(y, z, self.var)
         values = np.where((y < self.lower) | (y > self.upper), -np.inf, self._between.log_likelihood(y, z))
         if (is_end := self._is_end(y)).any():

@@ -18,19 +18,58 @@ _SCAN = np.outer(np.geomspace(1e-8, 1e8, 3700), [1, -1]).ravel()
 
 @dataclass(frozen=True, eq=False)
 class FromLogLikelihood(Channel):
-    """The channel with log p(y | z) = f(y, z). For max-sum, −f may be any loss.
+    """A channel of your own, from a function that gives its log-likelihood.
 
-    f: takes arrays y and z that broadcast, and returns their common shape. It is −∞ for a y that z cannot give.
-    sampler: `sampler(rng, z)` returns one y for each entry of z. The truth needs one, and a normalised f.
-    values: what y can be, if it is discrete.
-    points: `points(y)` returns the z at which f has jumps, kinks or narrow peaks, as a list of numbers or of arrays
-        like the vector y. By default they are y and 0.
-    atoms: the values of y that have a probability of their own, if y has a density too. There f is the log of that
-        probability. By default they are found from the sampler, which can miss one that is rarer than 1%.
+    The posterior, the mode and g_out are computed numerically from the function f:
+
+        log p(y | z) = f(y, z)
+
+    Under max-sum, −f may be any loss.
+
+    Parameters
+    ----------
+    f : callable
+        `f(y, z)` receives two real arrays that broadcast together, and returns an array of their common shape. It must
+        be −∞ for a y that z cannot give.
+    sampler : callable, optional
+        `sampler(rng, z)` returns one y for each entry of the array z, in the same shape. It must take all its
+        randomness from the NumPy generator `rng`, and its draws must follow f.
+    values : sequence of floats, optional
+        All the values that y can take, if y is discrete. f is then a log-probability, and any other y is refused.
+    points : callable, optional
+        `points(y)` receives a vector y. It returns a list of the z at which f has jumps, kinks or narrow peaks. Each
+        item is a number, or an array of the shape of y. By default the points are y and 0. A jump elsewhere must be
+        listed.
+    atoms : sequence of floats, optional
+        The values of y that have a probability of their own, if y has a density too. At these values, f is the log of
+        that probability. By default they are found from the sampler, which can miss one that is rarer than 1%. Give
+        `values` or `atoms`, but not both.
+
+    Notes
+    -----
+    What you must supply depends on the channel's role. As a postulate, which is the model that an estimator assumes, it
+    needs only f, and f need not be normalised. As the truth of a simulation or of state evolution, it also needs a
+    sampler, and exp f must sum or integrate to 1 over y.
+
+    The library assumes that f treats each entry by itself. It also evaluates f far out in the tails. So write a small
+    probability with a function such as `logcdf`, and not as the log of a number that may round to 0.
+
+    `validation.check_channel` tests the normalisation, the sampler and the jumps. To use the channel in a spec or on
+    the command line, assign it to a name in a Python file, and write `module:attribute`.
+
+    See Also
+    --------
+    FromNoise : Simpler, and faster in state evolution, if y = z + noise.
+
+    Examples
+    --------
+    This sensor adds noise of deviation 0.1, and reports 0 in place of any negative value. A reading of 0 says only that
+    z is probably negative. A reading of 0.3 locates z.
 
     >>> import numpy as np
     >>> from scipy.stats import norm
-    >>> censored = FromLogLikelihood(
+    >>> from gamp import channels
+    >>> censored = channels.FromLogLikelihood(
     ...     lambda y, z: np.where(y == 0, norm.logcdf(0, z, 0.1), norm.logpdf(y, z, 0.1)),
     ...     sampler=lambda rng, z: np.maximum(rng.normal(z, 0.1), 0),
     ...     atoms=[0],
@@ -116,7 +155,54 @@ class FromLogLikelihood(Channel):
 
 @dataclass(frozen=True, eq=False)
 class FromEstimator(Channel):
-    """Any g_out, for both methods: `g(t, p, y, tau)` returns ŝ and −∂ŝ/∂p, as in (6). Only a postulate."""
+    """A function g_out of your own, with no distribution behind it.
+
+    GAMP and its state evolution work for a general g_out, whether or not it comes from a likelihood. This class puts
+    your function g in the place of step (6), for both methods:
+
+        (ŝ, τ^s) = g(t, p̂, y, τ^p),  where τ^s = −∂ŝ/∂p̂
+
+    Parameters
+    ----------
+    g : callable
+        `g(t, p, y, tau)` receives the number t of the iteration, counted from 0, the predictions p̂ of z, the
+        measurements y and the variances τ^p of the predictions. `p`, `y` and `tau` are real arrays of one shape. It
+        returns a pair: the scaled residual ŝ, and minus its derivative in p̂. Each is a real array of that shape, or a
+        number.
+
+    Notes
+    -----
+    The library does not differentiate g, so a wrong τ^s gives a wrong iteration. Mind the minus sign: for Gaussian
+    noise of variance v, ŝ = (y − p̂)/(v + τ^p) and τ^s = 1/(v + τ^p). GAMP divides by weighted sums of τ^s, so those
+    sums must be positive. `tau` can be 0, as in the first iteration of max-sum with a Laplace prior.
+
+    g must treat each entry by itself, and accept any shape. `gamp.solve` passes the m measurements, but state evolution
+    passes its own quadrature nodes. For a function that couples the entries, see `separable` in `Channel`.
+
+    The object can only be a postulate, which is the model that an estimator assumes. It has no likelihood and cannot
+    draw a y. To use it in a spec or on the command line, assign it to a name in a Python file, and write
+    `module:attribute`.
+
+    Examples
+    --------
+    Clipping the scaled residual at ±1 limits the pull of any one measurement, as Huber's loss does. The fit then
+    withstands a gross error in y, which ruins least squares.
+
+    >>> import numpy as np
+    >>> import gamp
+    >>> from gamp import channels, priors
+    >>> def huber(t, p, y, tau):
+    ...     s = (y - p) / (1 + tau)
+    ...     return np.clip(s, -1, 1), (abs(s) < 1) / (1 + tau)
+    >>> rng = np.random.default_rng(0)
+    >>> A, x = rng.standard_normal((200, 20)), rng.standard_normal(20)
+    >>> y = A @ x
+    >>> y[0] += 100
+    >>> for channel in (channels.FromEstimator(huber), channels.AWGN(1.0)):
+    ...     print(f"{np.linalg.norm(gamp.solve(A, y, priors.Gaussian(), channel).x - x):.2f}")
+    0.03
+    2.04
+    """
 
     g: Callable[[int, Array, Array, Array], tuple[ArrayLike, ArrayLike]]
 

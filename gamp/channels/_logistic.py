@@ -14,7 +14,31 @@ from gamp.channels._channel import Channel, Outputs, around
 
 @dataclass(frozen=True, eq=False)
 class Logistic(Channel):
-    """y is 1 with probability 1/(1 + a exp(−z)), and else 0: equation (4)."""
+    """The channel of logistic regression, whose labels y are 0 and 1.
+
+    It is equation (4):
+
+        P(y = 1 | z) = 1/(1 + a exp(−z))
+
+    In a spec or on the command line, write `"logistic"`.
+
+    Parameters
+    ----------
+    a : float, default 1.0
+        A positive number that shifts the curve. The two labels are equally likely at z = log a.
+
+    See Also
+    --------
+    Probit : A channel for the labels −1 and +1.
+
+    Examples
+    --------
+    Each label moves the estimate of z from the prediction 0 towards its own side.
+
+    >>> from gamp import channels
+    >>> print(channels.Logistic().posterior(p=0.0, y=[0, 1], tau=4.0)[0].round(2))
+    [-1.21  1.21]
+    """
 
     a: float = 1.0
 

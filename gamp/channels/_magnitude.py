@@ -17,7 +17,29 @@ from gamp.channels._channel import Channel, Outputs, around
 
 @dataclass(frozen=True, eq=False)
 class Magnitude(Channel):
-    """y = |z| + N(0, var), which is real also for a complex z. It cannot tell x from −x, nor see the phase of x."""
+    """The channel of phase retrieval, which measures only the magnitude of z.
+
+        y = |z| + N(0, var)
+
+    y is real, even for a complex z. The measurements cannot tell x from −x, nor show the overall phase of a complex x.
+    With a prior of mean 0, `gamp.solve` therefore uses a spectral start.
+
+    In a spec or on the command line, write `"magnitude var=0.01"`.
+
+    Parameters
+    ----------
+    var : float, default 0.0
+        The variance of the noise, which is at least 0.
+
+    Examples
+    --------
+    The measurement y = 1 says that z is +1 or −1. The posterior mean approaches +1 as the prediction p favours that
+    sign.
+
+    >>> from gamp import channels
+    >>> print(channels.Magnitude().posterior(p=[0.0, 0.5, 3.0], y=1.0, tau=1.0)[0].round(3))
+    [0.    0.462 0.995]
+    """
 
     var: float = 0.0
 

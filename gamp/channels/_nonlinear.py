@@ -39,10 +39,33 @@ _FUNCTIONS: dict[str, Callable[[Array], Array]] = {
 
 @dataclass(frozen=True, eq=False)
 class Nonlinear(Channel):
-    """y = f(gain z) + N(0, var), as in (82).
+    """A known nonlinear function of z, followed by Gaussian noise.
 
-    `f` is any componentwise NumPy function, or by name: arctan, relu, sigmoid, sin, square, tanh, or
-    module:attribute.
+    It is the channel of the paper's experiment, equation (82):
+
+        y = f(gain z) + N(0, var)
+
+    In a spec or on the command line, write `"nonlinear f=tanh var=0.01"`.
+
+    Parameters
+    ----------
+    f : callable or str
+        A function that receives a real array of any shape, treats each entry by itself, and returns a real array of
+        that shape. No derivative is needed. It may also be one of the names "arctan", "relu", "sigmoid", "sin",
+        "square" and "tanh", or `"module:attribute"` for a function in a Python file.
+    var : float
+        The variance of the noise, which is positive.
+    gain : float, default 1.0
+        The factor on z.
+
+    Examples
+    --------
+    Near 0, tanh is steep and y locates z well. Near 1 it is flat, and the posterior of z has a far larger variance.
+
+    >>> from gamp import channels
+    >>> mean, var = channels.Nonlinear("tanh", var=0.01).posterior(p=0.0, y=[0.2, 0.95], tau=1.0)
+    >>> print(mean.round(2), var.round(2))
+    [0.21 1.63] [0.01 0.2 ]
     """
 
     f: Callable[[Array], Array]

@@ -71,7 +71,30 @@ class _Around(Channel):
 
 @dataclass(frozen=True, eq=False)
 class Shifted(_Around):
-    """y_i follows `base` given z_i − threshold_i: the threshold of a sign, a quantizer's dither, or a known offset."""
+    """Any channel, with a known threshold for each measurement.
+
+        p(y_i | z_i) = p_base(y_i | z_i − threshold_i)
+
+    Use it for signs that are taken at different thresholds, for a quantizer's dither, or for known offsets. It is for
+    `gamp.solve` alone: state evolution and trials refuse it, and it has no name in a spec.
+
+    Parameters
+    ----------
+    base : Channel
+        The channel that receives z − threshold.
+    threshold : array of shape (m,)
+        The threshold of each measurement. It may be complex if `base` accepts a complex z.
+
+    Examples
+    --------
+    The same z = 0.5 lies above the first two thresholds, and below the third.
+
+    >>> import numpy as np
+    >>> from gamp import channels
+    >>> signs = channels.Shifted(channels.Probit(), threshold=[-1.0, 0.0, 1.0])
+    >>> print(signs.sample(np.random.default_rng(0), [0.5, 0.5, 0.5]))
+    [ 1.  1. -1.]
+    """
 
     threshold: Array
 
@@ -138,7 +161,35 @@ class Shifted(_Around):
 
 @dataclass(frozen=True, eq=False)
 class Weighted(_Around):
-    """Measurement i counts weights_i times: its log-likelihood is multiplied by that. It can only be a postulate."""
+    """Any channel, with a weight that says how many times each measurement counts.
+
+        f_out(z_i, y_i) = weights_i log p_base(y_i | z_i)
+
+    This channel cannot draw a y, so it can only be a postulate, which is the model that an estimator assumes. It is for
+    `gamp.solve` alone: state evolution and trials refuse it, and it has no name in a spec.
+
+    Parameters
+    ----------
+    base : Channel
+        The channel of one measurement. It must not add noise that has point masses.
+    weights : array of shape (m,)
+        The weight of each measurement. The weights are positive, and need not be integers.
+
+    Notes
+    -----
+    A weight of 3 says that three measurements agreed exactly. If y_i is instead the mean of several noisy measurements,
+    give `AWGN` a variance for each measurement. With weights, only the variance of `AWGN` can be learned, and the mean
+    weight must then be at least 1.
+
+    Examples
+    --------
+    A label that was seen five times moves the estimate of z further than a label that was seen once.
+
+    >>> from gamp import channels
+    >>> labels = channels.Weighted(channels.Logistic(), weights=[1, 5])
+    >>> print(labels.posterior(p=0.0, y=[1, 1], tau=1.0)[0].round(2))
+    [0.41 1.24]
+    """
 
     weights: Array
 

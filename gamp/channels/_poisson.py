@@ -30,7 +30,28 @@ _MAX_NODES = 2000
 
 @dataclass(frozen=True, eq=False)
 class Poisson(Channel):
-    """y is a count with mean exp(offset + gain z)."""
+    """The channel of Poisson regression, whose measurements are counts.
+
+        P(y | z) = λ^y exp(−λ)/y!,  with the mean λ = exp(offset + gain z)
+
+    In a spec or on the command line, write `"poisson gain=1 offset=2"`.
+
+    Parameters
+    ----------
+    gain : float, default 1.0
+        The factor on z, which is positive.
+    offset : float, default 0.0
+        The logarithm of the mean count at z = 0.
+
+    Examples
+    --------
+    A count of 0 says little about z. A count of 100 puts z close to log 100 = 4.6.
+
+    >>> from gamp import channels
+    >>> mean, var = channels.Poisson().posterior(p=0.0, y=[0, 100], tau=1.0)
+    >>> print(mean.round(2), var.round(2))
+    [-0.68  4.55] [0.62 0.01]
+    """
 
     gain: float = 1.0
     offset: float = 0.0

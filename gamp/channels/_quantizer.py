@@ -150,7 +150,28 @@ class _Cells(Channel):
 
 @dataclass(frozen=True, eq=False)
 class Probit(_Cells):
-    """y = sign(z + N(0, var)), which is −1 or +1. With var = 0 it is the noiseless sign. A complex z gives ±1 ± 1j."""
+    """The channel of one-bit measurements and of probit regression, whose labels y are −1 and +1.
+
+        y = sign(z + N(0, var))
+
+    For a complex z, each part has its own sign and half of the noise, so y is ±1 ± 1j. In a spec or on the command
+    line, write `"probit var=0.01"`.
+
+    Parameters
+    ----------
+    var : float or array of shape (m,), default 0.0
+        The variance of the noise. It is one number, or a positive number for each measurement. With 0, y is the
+        noiseless sign.
+
+    Examples
+    --------
+    A noiseless sign cuts the prediction N(0, 1) in half. The remaining half has the mean √(2/π) and the variance
+    1 − 2/π.
+
+    >>> from gamp import channels
+    >>> print("mean {:.3f}, variance {:.3f}".format(*channels.Probit().posterior(p=0.0, y=1, tau=1.0)))
+    mean 0.798, variance 0.363
+    """
 
     var: float = 0.0
 
@@ -171,10 +192,34 @@ class Probit(_Cells):
 
 @dataclass(frozen=True, eq=False)
 class Quantizer(_Cells):
-    """y is the index of the cell that holds z + N(0, var): 0 below edges[0], len(edges) above the last.
+    """An analogue-to-digital converter, which reports only the cell that holds z plus noise.
 
-    `edges` are the finite boundaries between cells; the two outer cells are unbounded. For a complex z, y is the index
-    for the real part plus 1j times that for the imaginary part, and each part has half of the noise.
+        y = k  if  edges[k − 1] ≤ z + N(0, var) < edges[k]
+
+    So y is the index of a cell, and not a value of z. The two outer cells are unbounded: y is 0 below the first edge,
+    and `len(edges)` from the last edge on. For a complex z, y is the index for the real part plus 1j times the index
+    for the imaginary part. Each part then has half of the noise.
+
+    `Quantizer.uniform` chooses evenly spaced edges. In a spec or on the command line, write
+    `"quantizer edges=-1,0,1 var=0.01"`.
+
+    Parameters
+    ----------
+    edges : sequence of floats
+        The boundaries between the cells. They are finite and increasing.
+    var : float or array of shape (m,), default 0.0
+        The variance of the noise. It is one number, which may be 0, or a positive number for each measurement.
+
+    Examples
+    --------
+    Three edges make four cells. The posterior mean turns each index back into an estimate of z.
+
+    >>> import numpy as np
+    >>> from gamp import channels
+    >>> converter = channels.Quantizer([-1, 0, 1])
+    >>> y = converter.sample(np.random.default_rng(0), [-2.0, 0.3, 1.2])
+    >>> print(y, converter.posterior(p=0.0, y=y, tau=1.0)[0].round(2))
+    [0. 2. 3.] [-1.53  0.46  1.53]
     """
 
     edges: Sequence[float]
@@ -188,10 +233,30 @@ class Quantizer(_Cells):
 
     @classmethod
     def uniform(cls, bits: int, z_var: float = 1, var: float = 0, *, step: float | None = None) -> Self:
-        """2^bits cells, `step` apart and symmetric about 0.
+        """Make a quantizer with evenly spaced edges that are symmetric about 0.
 
-        By default the step is the one at which the cells' centres have the least squared error for Z ~ N(0, z_var).
-        For a complex Z, give the variance of one part.
+        Parameters
+        ----------
+        bits : int
+            The number of bits, from 1 to 16. There are `2**bits` cells.
+        z_var : float, default 1
+            The variance of z, from which the step is chosen. For a complex z, give the variance of one part.
+        var : float or array of shape (m,), default 0
+            The variance of the noise.
+        step : float, optional
+            The distance between edges. By default it is the step at which the cells' centres have the least squared
+            error for Z ~ N(0, z_var).
+
+        Returns
+        -------
+        Quantizer
+            The channel.
+
+        Examples
+        --------
+        >>> from gamp import channels
+        >>> print([round(edge, 3) for edge in channels.Quantizer.uniform(bits=2).edges])
+        [-0.996, 0.0, 0.996]
         """
         if (bits := _arguments.integer("bits", bits, 1)) > _MAX_BITS:
             raise ValueError(f"bits must be at most {_MAX_BITS}, but bits = {bits}")

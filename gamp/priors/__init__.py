@@ -1,4 +1,17 @@
-"""Priors: distributions of the unknowns, with their estimation functions g_in."""
+"""Priors: distributions of the unknowns, with their estimation functions g_in.
+
+A prior says what is known of each unknown x_j before any measurement. The same object draws a random x, gives GAMP its
+denoiser g_in, and describes x to state evolution. `Prior` explains the methods that all priors share. Every parameter
+called `var` is a variance. Numbers in brackets, such as (8), are equations of the paper, arXiv:1010.5141.
+
+Sparse signals have `BernoulliGaussian`, `SpikeSlab`, `ScaleMixture` and `NonNegative`. Dense signals have `Gaussian`
+and `GaussianMixture`. Symbols have `Discrete`, `PSK` and `QAM`. Under max-sum, `Laplace`, `ComplexLaplace` and
+`GeneralizedGaussian` act as penalties, and `Flat` as no penalty. `Scaled` shifts and scales any prior, and
+`SoftThreshold` is a denoiser with no distribution.
+
+To make a prior of your own, use `from_scipy`, `FromLogDensity` or `FromEstimator`, or subclass `Prior`. `from_spec`
+builds a prior from the text that stands for it in a spec or on the command line.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -66,5 +79,40 @@ _REGISTRY = Registry(
 
 
 def from_spec(spec: str | Mapping[str, Any]) -> Prior:
-    """The prior of `"laplace rate=2"`, `{"name": "laplace", "rate": 2}` or `"module:attribute"`."""
+    """Build a prior from its name and parameters, as a spec or the command line gives them.
+
+    Parameters
+    ----------
+    spec : str or mapping
+        Text of the form `"name key=value ..."`, or a mapping such as `{"name": "laplace", "rate": 2}`. The name of a
+        built-in prior is that of its class in lower case, with hyphens between the words. In text, commas separate the
+        entries of a list, and a key such as `slab.rate` sets a parameter of an inner prior.
+
+        The name may also be `"module:attribute"`. The attribute is then your own prior, or a class or function that
+        makes one from the keys.
+
+    Returns
+    -------
+    Prior
+        The prior that `spec` describes.
+
+    Raises
+    ------
+    ValueError
+        If the name or a key is unknown, or a parameter is missing or out of its range.
+
+    Notes
+    -----
+    Naming a module imports it, which runs its code. No other text is evaluated.
+
+    Examples
+    --------
+    >>> from gamp import priors
+    >>> priors.from_spec("laplace rate=2")
+    Laplace(rate=2.0)
+    >>> priors.from_spec({"name": "discrete", "values": [-1, 1], "probs": [0.5, 0.5]})
+    Discrete(values=(-1.0, 1.0), probs=(0.5, 0.5))
+    >>> priors.from_spec("spike-slab rho=0.1 slab.name=laplace slab.rate=2")
+    SpikeSlab(rho=0.1, slab=Laplace(rate=2.0))
+    """
     return _REGISTRY.build(spec)

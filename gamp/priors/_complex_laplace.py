@@ -19,7 +19,31 @@ _SHARES = _GAMMAS**1.5 * np.exp(-_GAMMAS) / np.sum(_GAMMAS**1.5 * np.exp(-_GAMMA
 
 @dataclass(frozen=True, eq=False)
 class ComplexLaplace(Prior):
-    """Density rate²/(2π) exp(−rate |x|) in the plane, of variance 6/rate². Max-sum shrinks |r| by rate · τ/2."""
+    """The Laplace prior for complex unknowns, whose max-sum estimate is the complex LASSO.
+
+    Its density in the complex plane is
+
+        p(x) = (rate²/(2π)) exp(−rate |x|)
+
+    The variance is 6/rate². Max-sum keeps the phase of r, and shrinks |r| by rate · τ/2. `Laplace` turns into this
+    prior when the data are complex.
+
+    In a spec or on the command line, write `"complex-laplace rate=2"`.
+
+    Parameters
+    ----------
+    rate : float or array of shape (n,)
+        The weight of the penalty |x|, which is positive. A vector gives each unknown its own.
+
+    Examples
+    --------
+    With rate · τ/2 = 1, the magnitude 5 shrinks to 4.
+
+    >>> from gamp import priors
+    >>> x_hat, _ = priors.ComplexLaplace(rate=2).mode(r=3 + 4j, tau=1.0)
+    >>> print(f"{x_hat:.1f}")
+    2.4+3.2j
+    """
 
     rate: PerComponent
 

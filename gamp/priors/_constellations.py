@@ -33,12 +33,12 @@ class _Constellation(Mixture):
 
     @property
     def values(self) -> tuple[complex, ...]:
-        """The symbols."""
+        """The complex symbols, as a tuple of length `order`."""
         return tuple(self._symbols.tolist())
 
     @property
     def probs(self) -> tuple[float, ...]:
-        """Their probabilities."""
+        """The probabilities of the symbols, each of which is 1/order."""
         return (1 / self.order,) * self.order
 
     @property
@@ -54,7 +54,31 @@ class _Constellation(Mixture):
 
 @dataclass(frozen=True, eq=False)
 class PSK(_Constellation):
-    """Phase-shift keying: the `order` values exp(2πi k/order). For QPSK at ±45°, take QAM(4)."""
+    """Phase-shift keying: equally likely symbols, evenly spaced on the unit circle.
+
+        x = exp(2πi k/order),  for k = 0, ..., order − 1
+
+    For QPSK with its symbols at ±45°, use `QAM(4)`. In a spec or on the command line, write `"psk order=8"`.
+
+    Parameters
+    ----------
+    order : int
+        The number of symbols, from 2 to 4096.
+
+    Attributes
+    ----------
+    values, probs : tuples of length `order`
+        The symbols and their probabilities.
+
+    Examples
+    --------
+    Max-sum makes a hard decision for the nearest symbol.
+
+    >>> from gamp import priors
+    >>> x_hat, _ = priors.PSK(8).mode(r=0.9 + 0.6j, tau=0.1)
+    >>> print(f"{x_hat:.3f}")
+    0.707+0.707j
+    """
 
     @cached_property
     def _symbols(self) -> Array:
@@ -66,7 +90,34 @@ class PSK(_Constellation):
 
 @dataclass(frozen=True, eq=False)
 class QAM(_Constellation):
-    """Quadrature amplitude modulation: a square grid of `order` values, such as 4, 16 or 64."""
+    """Quadrature amplitude modulation: equally likely symbols on a square grid, with a mean power of 1.
+
+        x = (a + ib) √(3/(2 (order − 1))),  for odd integers a and b with |a|, |b| < √order
+
+    For a constellation of another shape, use `Discrete`. In a spec or on the command line, write `"qam order=16"`.
+
+    Parameters
+    ----------
+    order : int
+        The number of symbols. It is a square, such as 4, 16 or 64, and at most 4096.
+
+    Attributes
+    ----------
+    values, probs : tuples of length `order`
+        The symbols and their probabilities.
+
+    Examples
+    --------
+    Here r has a clear real part and a doubtful imaginary part. The posterior mean almost decides the first, and hedges
+    on the second.
+
+    >>> from gamp import priors
+    >>> qpsk = priors.QAM(4)
+    >>> print(f"{qpsk.values[-1]:.2f}")
+    0.71+0.71j
+    >>> print(f"{qpsk.posterior(r=0.8 + 0.05j, tau=0.5)[0]:.2f}")
+    0.69+0.10j
+    """
 
     def __post_init__(self) -> None:
         super().__post_init__()

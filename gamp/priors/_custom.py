@@ -14,14 +14,50 @@ from gamp.priors._prior import Prior
 
 @dataclass(frozen=True, eq=False)
 class FromLogDensity(Prior):
-    """The prior with density ∝ exp f(x) on `support`. For max-sum, −f may be any penalty.
+    """A prior of your own, from a function that gives its log-density.
 
-    `f` maps an array to one of the same shape. `points` lists its jumps, its kinks and any peak too narrow to find.
-    `sampler(rng, n)` returns a vector of n draws. Without it, they come from the density. For a point mass beside the
-    density, use `SpikeSlab`.
+    The posterior, the mode and the moments are computed numerically from the function f:
 
-    >>> huber = FromLogDensity(lambda x: -np.where(abs(x) < 1, x**2 / 2, abs(x) - 0.5), points=[-1, 1])
-    >>> print(huber.mode(r=[0.6, 3.0], tau=0.5)[0])
+        p(x) ∝ exp f(x),  for x in the support
+
+    Under max-sum, −f may be any penalty. Sum-product needs exp f to have a finite integral, but not an integral of 1.
+
+    Parameters
+    ----------
+    f : callable
+        `f(x)` receives a real array of any shape, and returns the log-density of each entry, in the same shape. It may
+        return −∞. It is called only within `support`.
+    support : pair of floats, default (-inf, inf)
+        The lower and the upper end of the values that x can take.
+    points : sequence of floats, default (0.0,)
+        The places where f has a jump, a kink, or a peak that is too narrow for a search to find. Jumps and such peaks
+        must be listed. The ends of the support are added for you.
+    sampler : callable, optional
+        `sampler(rng, n)` returns an array of n draws, made with the NumPy generator `rng` alone. They must follow the
+        density. Without a sampler, the draws come from f numerically.
+
+    Notes
+    -----
+    The library assumes that f treats each entry by itself, and always gives the same value for the same x.
+    `validation.check_prior` finds an unlisted jump, and a sampler that disagrees with f.
+
+    To use the prior in a spec or on the command line, assign it to a name in a Python file, and write
+    `module:attribute`.
+
+    See Also
+    --------
+    SpikeSlab : Adds a point mass at 0, which f cannot describe.
+    from_scipy : The same for a distribution of SciPy.
+
+    Examples
+    --------
+    Huber's penalty is quadratic within ±1 and linear beyond. Its max-sum denoiser scales a small r, and shifts a large
+    r by τ.
+
+    >>> import numpy as np
+    >>> from gamp import priors
+    >>> huber = priors.FromLogDensity(lambda x: -np.where(abs(x) < 1, x**2 / 2, abs(x) - 0.5), points=[-1, 1])
+    >>> print(huber.mode(r=[0.6, 3.0], tau=0.5)[0].round(3))
     [0.4 2.5]
     """
 
@@ -41,7 +77,7 @@ class FromLogDensity(Prior):
             raise ValueError(f"support must be (lower, upper), but support = {self.support}")
 
     def log_density(self, x: Array) -> Array:
-        """f(x) as given, without its normaliser."""
+        """Return f(x) as given, without normalising it, and −∞ outside the support."""
         lower, upper = self.support
         return np.where((x >= lower) & (x <= upper), self.f(np.clip(x, lower, upper)), -np.inf)
 
@@ -58,7 +94,29 @@ class FromLogDensity(Prior):
 
 
 def from_scipy(distribution: Any) -> Prior:
-    """The prior of a frozen `scipy.stats` distribution, such as `stats.t(df=5)` or `stats.binom(4, 0.3)`."""
+    """Make a prior from a distribution of `scipy.stats`.
+
+    Parameters
+    ----------
+    distribution : frozen distribution
+        A distribution with its parameters filled in, such as `stats.t(df=5)` or `stats.binom(4, 0.3)`. A discrete one
+        must have a finite support.
+
+    Returns
+    -------
+    Prior
+        A `FromLogDensity` that uses SciPy's density and sampler, or a `Discrete` for a discrete distribution.
+
+    Examples
+    --------
+    Student's t has heavy tails. Its posterior mean takes a larger share off a small r than off a large one.
+
+    >>> from scipy import stats
+    >>> from gamp import priors
+    >>> student = priors.from_scipy(stats.t(df=5))
+    >>> print(student.posterior(r=[1.0, 10.0], tau=1.0)[0].round(2))
+    [0.53 9.39]
+    """
     if not all(hasattr(distribution, name) for name in ("rvs", "support", "median")):
         raise ValueError(f"distribution must be a frozen scipy.stats distribution, but it is {distribution!r:.80}")
     lower, upper = distribution.support()

@@ -18,9 +18,31 @@ _MAX_LOG_DROP = 45.0
 
 @dataclass(frozen=True, eq=False)
 class Discrete(Mixture):
-    """values[k] with probability probs[k]. The values may be complex, as in QAM.
+    """A prior on finitely many values, such as bits or the symbols of a constellation.
 
-    Max-sum takes f_in as the log-probability: a hard decision, with τ^x = 0.
+        P(x = values[k]) = probs[k]
+
+    Max-sum takes the log-probability as f_in. It makes a hard decision for one value, and returns τ^x = 0.
+
+    In a spec or on the command line, write `"discrete values=-1,1 probs=0.5,0.5"`.
+
+    Parameters
+    ----------
+    values : sequence of k numbers
+        The possible values. They are distinct, and may be complex.
+    probs : sequence of k floats
+        Their probabilities, which sum to 1.
+
+    Examples
+    --------
+    For x = ±1, the posterior mean is tanh(r/τ), and the mode is the sign of r.
+
+    >>> from gamp import priors
+    >>> bits = priors.Discrete([-1, 1], [0.5, 0.5])
+    >>> print(bits.posterior(r=[-0.5, 2.0], tau=1.0)[0].round(3))
+    [-0.462  0.964]
+    >>> print(bits.mode(r=[-0.5, 2.0], tau=1.0)[0])
+    [-1.  1.]
     """
 
     values: Sequence[complex]
@@ -85,7 +107,7 @@ class Discrete(Mixture):
         return np.unique(np.round(edges / step))[None] * step if len(self.values) > _MANY_VALUES and tau else edges
 
     def corners(self, tau: float, method: Method) -> Array:
-        """The decision boundaries between neighbours, and the band in which the soft decision turns."""
+        """Return the decision boundaries between neighbouring values, and the bands in which a soft decision turns."""
         possible = sorted((value.real, prob) for value, prob in zip(self.values, self.probs, strict=True) if prob)
         values, probs = np.array(possible).T
         width = tau / np.diff(values)

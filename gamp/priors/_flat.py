@@ -13,10 +13,35 @@ from gamp.priors._prior import Prior
 
 @dataclass(frozen=True, eq=False)
 class Flat(Prior):
-    """Constant on [lower, upper]. Max-sum is then maximum likelihood, within those bounds.
+    """A constant density, which says nothing of x except its bounds.
 
-    With both bounds finite it is the uniform distribution. Otherwise it can only be a postulate, and GAMP
-    starts at the allowed point nearest 0. Theory takes τ^x = 1 there, and `solve` a variance that suits y.
+        p(x) ∝ 1,  for lower ≤ x ≤ upper
+
+    With this prior, max-sum finds the maximum-likelihood estimate within the bounds. With two finite bounds, it is the
+    uniform distribution.
+
+    In a spec or on the command line, write `"flat"` or `"flat lower=0"`.
+
+    Parameters
+    ----------
+    lower : float, default -inf
+        The least value of x.
+    upper : float, default inf
+        The greatest value of x. It must be above `lower`.
+
+    Notes
+    -----
+    If a bound is infinite, the prior has no moments and cannot draw an x. It can then only be a postulate, which is the
+    model that an estimator assumes. GAMP starts at the allowed point nearest 0. State evolution takes τ^x(0) = 1 there,
+    and `gamp.solve` takes a variance that suits y. Only the prior without any bound accepts complex data.
+
+    Examples
+    --------
+    Max-sum moves r to the nearest allowed point.
+
+    >>> from gamp import priors
+    >>> print(priors.Flat(0, 1).mode(r=[-0.5, 0.3, 2.0], tau=1.0)[0])
+    [0.  0.3 1. ]
     """
 
     lower: float = -np.inf

@@ -15,7 +15,32 @@ from gamp.priors._prior import columns
 
 @dataclass(frozen=True, eq=False)
 class Gaussian(Mixture):
-    """N(mean, var). Both methods give (44). With complex data it is circular."""
+    """The Gaussian prior, x ~ N(mean, var).
+
+    Its denoiser is linear, and is the same for both methods. It is equation (44):
+
+        x̂ = mean + (var/(var + τ)) (r − mean),    τ^x = var τ/(var + τ)
+
+    With Gaussian noise, GAMP then performs ridge regression. With complex data the Gaussian is circular: its real and
+    imaginary parts each have half of the variance.
+
+    In a spec or on the command line, write `"gaussian"` or `"gaussian mean=1 var=2"`.
+
+    Parameters
+    ----------
+    mean : number or array of shape (n,), default 0.0
+        The mean, which may be complex. A vector gives each unknown its own.
+    var : float or array of shape (n,), default 1.0
+        The variance, which is positive and finite. For an infinite variance, use `Flat`.
+
+    Examples
+    --------
+    The prior's variance is three times that of the noise, so the estimate keeps three quarters of r.
+
+    >>> from gamp import priors
+    >>> print("mean {:.2f}, variance {:.2f}".format(*priors.Gaussian(var=3).posterior(r=2.0, tau=1.0)))
+    mean 1.50, variance 0.75
+    """
 
     mean: PerComponent = 0.0
     var: PerComponent = 1.0
@@ -41,7 +66,36 @@ class Gaussian(Mixture):
 
 @dataclass(frozen=True, eq=False)
 class BernoulliGaussian(Mixture):
-    """0 with probability 1 − rho, else N(mean, var), as in (81). With complex data it is circular."""
+    """The standard prior for sparse signals: each unknown is either 0 or Gaussian.
+
+    With δ for a point mass at 0, it is equation (81):
+
+        p(x) = (1 − rho) δ(x) + rho N(x; mean, var)
+
+    Max-sum refuses it if rho < 1, since the point mass outweighs any density. Use `Laplace` for a sparse max-sum
+    estimate. With complex data the Gaussian is circular.
+
+    In a spec or on the command line, write `"bernoulli-gaussian rho=0.1"`.
+
+    Parameters
+    ----------
+    rho : float or array of shape (n,)
+        The probability that an unknown is not 0, in (0, 1]. For each parameter, a vector gives each unknown its own
+        value.
+    mean : number or array of shape (n,), default 0.0
+        The mean of the unknowns that are not 0. It may be complex.
+    var : float or array of shape (n,), default 1.0
+        The variance of the unknowns that are not 0. It is positive.
+
+    Examples
+    --------
+    The denoiser takes a small r for noise and returns almost 0. It keeps most of a large r.
+
+    >>> from gamp import priors
+    >>> sparse = priors.BernoulliGaussian(rho=0.1)
+    >>> print(sparse.posterior(r=[0.3, 1.0, 3.0], tau=0.1)[0].round(2))
+    [0.01 0.69 2.73]
+    """
 
     rho: PerComponent
     mean: PerComponent = 0.0

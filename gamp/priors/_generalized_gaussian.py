@@ -19,7 +19,32 @@ _MAX_NEWTON_STEPS = 200
 
 @dataclass(frozen=True, eq=False)
 class GeneralizedGaussian(Prior):
-    """Density ∝ exp(−|x/scale|^shape). Max-sum is ℓ_p regularisation, not convex for shape < 1."""
+    """The generalized Gaussian prior, whose max-sum estimate has an ℓ_p penalty.
+
+        p(x) ∝ exp(−|x/scale|^shape)
+
+    A shape of 1 gives a Laplace prior, and a shape of 2 a Gaussian. Below 1 the penalty favours sparse estimates more
+    than the LASSO does, but it is not convex.
+
+    In a spec or on the command line, write `"generalized-gaussian shape=0.5"`.
+
+    Parameters
+    ----------
+    shape : float
+        The exponent p, which is positive.
+    scale : float or array of shape (n,), default 1.0
+        The width, which is positive and finite. A vector gives each unknown its own.
+
+    Examples
+    --------
+    Both penalties set a small r to 0. The ℓ_p penalty with p = 0.5 takes far less off a large r.
+
+    >>> from gamp import priors
+    >>> for shape in (1, 0.5):
+    ...     print(priors.GeneralizedGaussian(shape).mode(r=[0.8, 5.0], tau=1.0)[0].round(2))
+    [0. 4.]
+    [0.   4.77]
+    """
 
     shape: float
     scale: PerComponent = 1.0

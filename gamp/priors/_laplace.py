@@ -20,7 +20,35 @@ _EDGE_SCALES = np.array([-48.0, -24.0, -8.0, 8.0, 24.0, 48.0])
 
 @dataclass(frozen=True, eq=False)
 class Laplace(Prior):
-    """Density (rate/2) exp(−rate |x|). Max-sum is the soft threshold at rate · τ, and starts at τ^x = 0."""
+    """The Laplace prior, whose max-sum estimate is the LASSO.
+
+        p(x) = (rate/2) exp(−rate |x|)
+
+    The variance is 2/rate². The max-sum denoiser is the soft threshold at rate · τ, and max-sum starts at x̂ = 0 with
+    τ^x = 0. With the channel `AWGN(var)`, max-sum minimises
+
+        ‖y − Ax‖²/(2 var) + rate ‖x‖₁
+
+    With complex data this prior turns into `ComplexLaplace`. In a spec or on the command line, write
+    `"laplace rate=2"`.
+
+    Parameters
+    ----------
+    rate : float or array of shape (n,)
+        The weight of the ℓ1 penalty, which is positive. A vector gives each unknown its own. For no penalty, use
+        `Flat`.
+
+    Examples
+    --------
+    With rate · τ = 1, the mode is exactly 0 for a small r. The posterior mean is only shrunk.
+
+    >>> from gamp import priors
+    >>> laplace = priors.Laplace(rate=2)
+    >>> print(laplace.mode(r=[0.5, 3.0], tau=0.5)[0])
+    [0. 2.]
+    >>> print(laplace.posterior(r=[0.5, 3.0], tau=0.5)[0].round(2))
+    [0.19 2.  ]
+    """
 
     rate: PerComponent
 

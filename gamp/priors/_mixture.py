@@ -26,7 +26,13 @@ class Mixture(Prior):
     _normalised = _is_mixture = True
 
     def terms(self) -> tuple[Array, Array, Array]:
-        """Weights, means and variances: a column for each term; one row, or one for each component."""
+        """Return the prior as a mixture of k Gaussians, in which a variance of 0 is a point mass.
+
+        Returns
+        -------
+        weights, means, variances : arrays of shape (1, k) or (n, k)
+            A column for each term. There is one row for all components, or a row for each.
+        """
         raise NotImplementedError
 
     @property
@@ -39,7 +45,7 @@ class Mixture(Prior):
         return replace(self, **{self._location: np.asarray(getattr(self, self._location)) + 0j})  # type: ignore[type-var]
 
     def log_density(self, x: Array) -> Array:
-        """The log-density, and on an atom the log of its probability."""
+        """Return the log-density at x, in the shape of x. On a point mass, return the log of its probability."""
         x, densities, mass = np.asarray(x), [], np.zeros(())
         shape = next((value.shape for value in self._varying().values()), ())
         with np.errstate(divide="ignore"):

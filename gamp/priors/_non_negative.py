@@ -20,7 +20,33 @@ _MIN_STANDARD_MEAN = -10.0
 
 @dataclass(frozen=True, eq=False)
 class NonNegative(Prior):
-    """N(mean, var) given x ≥ 0, with probability rho; else 0. For the bare constraint use Flat(lower=0)."""
+    """A prior for signals that cannot be negative, and may be sparse.
+
+    Each unknown is 0 with probability 1 − rho. Otherwise it is a Gaussian that is cut off below 0. With δ for a point
+    mass at 0, and Φ for the standard normal distribution function,
+
+        p(x) = (1 − rho) δ(x) + rho N(x; mean, var)/Φ(mean/√var),  for x ≥ 0
+
+    Max-sum needs rho = 1. For the constraint x ≥ 0 alone, use `Flat(lower=0)`. In a spec or on the command line, write
+    `"non-negative rho=0.2"`.
+
+    Parameters
+    ----------
+    mean : float or array of shape (n,), default 0.0
+        The mean of the Gaussian before it is cut off. For each parameter, a vector gives each unknown its own value.
+    var : float or array of shape (n,), default 1.0
+        The variance of the Gaussian before it is cut off. It is positive.
+    rho : float or array of shape (n,), default 1.0
+        The probability that an unknown is not 0, in (0, 1].
+
+    Examples
+    --------
+    The estimate is positive even where r is negative.
+
+    >>> from gamp import priors
+    >>> print(priors.NonNegative(rho=0.5).posterior(r=[-0.5, 0.5, 2.0], tau=0.1)[0].round(3))
+    [0.015 0.316 1.818]
+    """
 
     mean: PerComponent = 0.0
     var: PerComponent = 1.0
@@ -37,7 +63,7 @@ class NonNegative(Prior):
         return bool(np.all(self.rho == 1))
 
     def log_density(self, x: Array) -> Array:
-        """The log-density, and on the atom at 0 the log of its probability."""
+        """Return the log-density at x, in the shape of x. On a point mass at 0, return the log of its probability."""
         density = np.where(x >= 0, log_normal(x - self.mean, self.var) + self._log_weight(), -np.inf)
         with np.errstate(divide="ignore"):
             return np.where((x == 0) & (self.rho < 1), np.log1p(-self.rho), density)

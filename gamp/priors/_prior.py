@@ -21,19 +21,69 @@ from gamp.priors._law import Law
 
 
 class Prior(Model):
-    """The distribution of x_j, and the estimation function g_in that follows from it.
+    """The base class of priors: the distribution of each unknown x_j, and the denoiser g_in that follows from it.
 
-    A subclass needs only `log_density`, and `atoms` if it has point masses; the rest then comes numerically. It names
-    any jumps in `kinks`. Closed forms override `integrate`, `maximize`, `moments`, `sample` and `landmarks`.
+    In each iteration, GAMP reduces the measurements to one number r for each unknown, which it treats as x plus
+    Gaussian noise of variance τ. The prior's task is to estimate x from r. With f_in(x) for the log-density, the
+    posterior of x is
+
+        p(x | r) ∝ exp(f_in(x) − (r − x)²/(2τ))
+
+    Sum-product returns the mean of this posterior, and max-sum returns its peak. Subclass `Prior` where neither a
+    built-in prior nor `FromLogDensity` will do: for point masses in any place, or to supply closed forms.
+
+    Attributes
+    ----------
+    separable : bool
+        Whether g_in treats each component by itself. It is True unless a subclass sets it to False.
+    supports_complex : bool
+        Whether the methods accept complex values. It is False unless a subclass sets it to True.
+
+    Notes
+    -----
+    A subclass needs only `log_density`. The posterior, the mode, the moments and the sampler then come from numerical
+    integration and search. The density need not be normalised. Two more methods are required if they apply:
+
+    - `atoms` lists the point masses, which are the values that have a probability of their own.
+    - `kinks` lists the jumps of the density, and any peak that is too narrow for a search to find.
+
+    The other methods are optional. Override `integrate` (sum-product), `maximize` (max-sum), `moments` and `sample` to
+    replace numerical work by closed forms. Override `landmarks` and `corners` to tell state evolution where to put its
+    quadrature nodes. Each method's docstring gives its shapes and an example. You need not override `posterior`, `mode`
+    or `g_in`, since they call `integrate` and `maximize`.
+
+    The library assumes that a prior never changes after it is made, and keeps what it has computed from the density. It
+    also assumes that the unknowns are independent. If your own `g_in` couples them, set the class attribute
+    `separable = False`. `gamp.solve` then passes whole vectors only, and state evolution refuses the prior.
+
+    `validation.check_prior` tests a prior against the paper's identities. In a spec or on the command line, name your
+    class as `module:attribute`.
+
+    See Also
+    --------
+    FromLogDensity : A prior from one function, without a subclass.
+    FromEstimator : A denoiser with no distribution behind it.
+
+    Examples
+    --------
+    This signal is 0 with probability 0.9, and otherwise exponential. The subclass gives no formula for the moments or
+    for the posterior.
 
     >>> import numpy as np
-    >>> class SparseExponential(Prior):
+    >>> from gamp import priors
+    >>> class SparseExponential(priors.Prior):
     ...     def atoms(self):
     ...         return [0.0]
     ...     def log_density(self, x):
     ...         return np.where(x == 0, np.log(0.9), np.where(x > 0, np.log(0.1) - x, -np.inf))
-    >>> print("mean {:.2f}, variance {:.2f}".format(*SparseExponential().moments()))
+    >>> prior = SparseExponential()
+    >>> print("mean {:.2f}, variance {:.2f}".format(*prior.moments()))
     mean 0.10, variance 0.19
+
+    The posterior mean takes a small r for noise, and keeps most of a large one.
+
+    >>> print(prior.posterior(r=[0.3, 2.0], tau=0.1)[0].round(2))
+    [0.02 1.9 ]
     """
 
     # Whether exp(log_density) is known to integrate to 1.
@@ -56,53 +106,188 @@ class Prior(Model):
     }
 
     def log_density(self, x: Array) -> Array:
-        """f_in(x) of (15b), for an array x of any shape, in that shape. Example: `-np.abs(x)`.
+        """Return f_in(x), the logarithm of the density, as in (15b).
 
-        It is −∞ outside the support, and on an atom the log of its probability. It need not be normalised, but atoms
-        and density must be off by the same factor.
+        This is the one method that a subclass must define. For example, `-np.abs(x)` gives a Laplace prior. The density
+        need not be normalised, but the point masses and the density must be off by the same factor.
+
+        Parameters
+        ----------
+        x : array of any shape
+            The points at which to evaluate, each by itself.
+
+        Returns
+        -------
+        array of the shape of x
+            The log-density. It is −∞ outside the support. On a point mass it is the log of that point's probability.
         """
         raise UndefinedError(f"{self!r} has no density: it lacks the method `log_density`")
 
     def sample(self, rng: np.random.Generator, n: int) -> Array:
-        """A vector of n independent draws, made with `rng` alone. Example: `rng.laplace(size=n)`."""
+        """Draw n independent values from the prior.
+
+        By default the draws come from `log_density`, numerically. An override must take all its randomness from `rng`,
+        so that a seed repeats the draws. An example is `rng.laplace(size=n)`.
+
+        Parameters
+        ----------
+        rng : numpy.random.Generator
+            The source of randomness.
+        n : int
+            The number of draws. It must equal `size`, if that is not None.
+
+        Returns
+        -------
+        array of shape (n,)
+            The draws.
+        """
         self.check_size(n)
         return self._law.sample(self._factor(), rng, n)
 
     def moments(self) -> tuple[PerComponent, PerComponent]:
-        """Mean and variance: two numbers, or vectors if the components differ. Example: `return 0.0, 2.0`."""
+        """Return the mean and the variance of the prior.
+
+        By default they are integrated from `log_density`. An override may be as short as `return 0.0, 2.0`.
+
+        Returns
+        -------
+        mean, var : float or array of shape (n,)
+            Two numbers, or vectors if the parameters differ between the n components.
+        """
         return self._law.moments(repr(self))
 
     @property
     def is_complex(self) -> bool:
-        """Whether its values are complex, whatever the data are."""
+        """Whether the prior's values are complex, whatever the data are."""
         with suppress(UndefinedError):
             return self.supports_complex and np.iscomplexobj(self.start()[0])
         return False
 
     def as_complex(self) -> "Prior":
-        """The prior that this one stands for in a complex problem. Its Gaussians are circular."""
+        """Return the prior that this one stands for in a complex problem.
+
+        The Gaussians of the result are circular: the real and the imaginary part are independent, and each has half of
+        the variance.
+
+        Returns
+        -------
+        Prior
+            The complex form.
+
+        Raises
+        ------
+        UndefinedError
+            If the prior has no complex form.
+        """
         if not self.supports_complex:
             raise self._no_complex_form()
         return self
 
     def posterior(self, r: ArrayLike, tau: ArrayLike) -> tuple[Array, Array]:
-        """Mean (31) and variance (32) of X given X + N(0, τ) = r."""
+        """Return the mean and variance of X, given the noisy value r = X + N(0, τ).
+
+        These are the results of g_in under sum-product, equations (31) and (32).
+
+        Parameters
+        ----------
+        r : array_like
+            The noisy values.
+        tau : array_like
+            The variance τ > 0 of their noise. It is broadcast against r, and so are parameters that are vectors.
+
+        Returns
+        -------
+        mean, var : arrays of the broadcast shape
+            E[X | r] and Var(X | r).
+
+        Examples
+        --------
+        If the prior and the noise have the same variance, the estimate lies halfway between 0 and r.
+
+        >>> from gamp import priors
+        >>> print(*priors.Gaussian().posterior(r=[1.0, 3.0], tau=1.0))
+        [0.5 1.5] [0.5 0.5]
+        """
         result = self._tilt(r, tau, "sum-product")
         return result.mean, result.var
 
     def mode(self, r: ArrayLike, tau: ArrayLike) -> tuple[Array, Array]:
-        """The global maximiser (18) of f_in(x) − (r − x)²/2τ, and τ times its derivative in r (20)."""
+        """Return the most probable X, given the noisy value r = X + N(0, τ).
+
+        These are the results of g_in under max-sum, equations (18) and (20). In optimisation, x̂ is called the proximal
+        map of the penalty −τ f_in.
+
+            x̂ = argmax over x of f_in(x) − (r − x)²/(2τ)
+
+        Parameters
+        ----------
+        r : array_like
+            The noisy values.
+        tau : array_like
+            The variance τ > 0 of their noise. It is broadcast against r, and so are parameters that are vectors.
+
+        Returns
+        -------
+        x_hat : array of the broadcast shape
+            The global maximiser.
+        tau_x : array of the broadcast shape
+            τ ∂x̂/∂r, which max-sum uses in place of a variance.
+
+        Raises
+        ------
+        UndefinedError
+            If the prior has a point mass beside a density, or an infinite density. The estimate could never leave such
+            a point.
+        """
         result = self._tilt(r, tau, "max-sum")
         return result.mean, result.var
 
     def log_evidence(self, r: ArrayLike, tau: ArrayLike) -> Array:
-        """Log-density of X + N(0, τ) at r."""
+        """Return the log-density of X + N(0, τ) at r, which says how well the prior explains r.
+
+        Parameters
+        ----------
+        r : array_like
+            The noisy values.
+        tau : array_like
+            The variance τ > 0 of their noise. It is broadcast against r.
+
+        Returns
+        -------
+        array of the broadcast shape
+            log ∫ p(x) N(r; x, τ) dx, for the normalised prior p.
+        """
         return self._tilt(r, tau, "sum-product").log_evidence
 
     def log_marginal(self, x: ArrayLike, r: ArrayLike, tau: ArrayLike, method: Method = "sum-product") -> Array:
-        """GAMP's marginal at x: the log of (33), or for max-sum (21) with its maximum at 0.
+        """Return the logarithm of GAMP's marginal posterior of one unknown, at x.
 
-        On an atom of the prior it is a log-probability, and elsewhere a log-density.
+        Use it with the `r_hat` and `tau_r` of a run to see the whole posterior, and not only its mean and variance.
+
+        Parameters
+        ----------
+        x : array_like
+            The points at which to evaluate.
+        r : array_like
+            The noisy value r = X + N(0, τ).
+        tau : array_like
+            The variance τ > 0 of its noise. The three arrays are broadcast together.
+        method : {"sum-product", "max-sum"}, default "sum-product"
+            Sum-product gives the log of (33). Max-sum gives (21), shifted so that its maximum is 0.
+
+        Returns
+        -------
+        array of the broadcast shape
+            A log-probability on a point mass of the prior, and a log-density elsewhere.
+
+        Examples
+        --------
+        This is the probability that a sparse unknown is exactly 0, for a small and a larger r.
+
+        >>> import numpy as np
+        >>> from gamp import priors
+        >>> print(np.exp(priors.BernoulliGaussian(0.1).log_marginal(0.0, r=[0.1, 1.0], tau=0.1)).round(2))
+        [0.97 0.24]
         """
         total = self._tilt(r, tau, method).log_evidence
         x, r = (_arguments.array(*named, complex_ok=self.supports_complex) for named in (("x", x), ("r", r)))
@@ -115,12 +300,49 @@ class Prior(Model):
         return np.asarray(self.log_density(x) - normaliser + gaussian - total)
 
     def g_in(self, t: int, r: Array, tau: PerComponent, method: Method = "sum-product") -> tuple[Array, Array]:
-        """x̂(t + 1) and τ^x(t + 1) of (8). This, `start` and `check_size` are all that GAMP sees."""
+        """Apply the denoiser, which is GAMP's input step (8).
+
+        It calls `posterior` or `mode`. The iteration needs nothing else of a prior than this method, `start` and
+        `check_size`. A subclass may replace it, and state evolution then follows the replacement.
+
+        Parameters
+        ----------
+        t : int
+            The number of the iteration, counted from 0. Built-in priors ignore it.
+        r : array
+            r̂(t), which GAMP treats as x plus Gaussian noise. In a run it has shape (n,).
+        tau : float or array of the shape of r
+            τ^r(t), the variance of that noise.
+        method : {"sum-product", "max-sum"}, default "sum-product"
+            Whether to return the posterior's mean or its peak.
+
+        Returns
+        -------
+        x_hat, tau_x : arrays of the shape of r
+            The estimate x̂(t + 1), and τ^x(t + 1) = τ^r ∂x̂/∂r̂.
+        """
         _arguments.choice("method", method, METHODS)
         return self.posterior(r, tau) if method == "sum-product" else self.mode(r, tau)
 
     def start(self, method: Method = "sum-product") -> tuple[PerComponent, PerComponent]:
-        """x̂(0) and τ^x(0): the moments (34), or the mode and −1/f″ (22). Raises if `method` cannot run."""
+        """Return the estimate and the variance from which GAMP starts.
+
+        Parameters
+        ----------
+        method : {"sum-product", "max-sum"}, default "sum-product"
+            Sum-product starts at the prior's mean and variance (34). Max-sum starts at the prior's mode, with the
+            variance −1/f″, where f″ is the second derivative of the log-density there (22).
+
+        Returns
+        -------
+        x_hat, tau_x : float or array of shape (n,)
+            x̂(0) and τ^x(0).
+
+        Raises
+        ------
+        UndefinedError
+            If `method` cannot run with this prior.
+        """
         _arguments.choice("method", method, METHODS)
         return self.moments() if method == "sum-product" else self._max_sum_start()
 
@@ -130,7 +352,23 @@ class Prior(Model):
         return method == "max-sum" and is_searched and not self.atoms().size and self.start(method)[1] == 1
 
     def learned(self, r: Array, tau: Array) -> Self:
-        """The prior after one EM step on observations r = x + N(0, τ)."""
+        """Return the prior after one step of expectation-maximisation (EM).
+
+        `gamp.solve` calls this in each iteration when it learns the prior. `check_learnable` says whether a prior can
+        be learned.
+
+        Parameters
+        ----------
+        r : array of shape (n,)
+            Noisy values of the unknowns, r = x + N(0, τ).
+        tau : array of shape (n,)
+            The variances of their noise.
+
+        Returns
+        -------
+        Prior
+            A prior with updated parameters. The original is unchanged.
+        """
         return self._step_on(r, tau)
 
     def _step_on(self, r: Array, tau: Array) -> Self:
@@ -147,19 +385,42 @@ class Prior(Model):
         return self
 
     def integrate(self, r: Array, tau: Array) -> Tilted:
-        """The sum-product row of Table I. r and τ > 0 are vectors of one length, and so is each field of the result.
+        """Compute the posterior of X given r = X + N(0, τ), for sum-product.
 
-        Its `log_evidence` is that of the normalised prior. Example, for N(0, 1), with `v = 1 + tau`:
+        Override this to replace numerical integration by a closed form. It is the sum-product case of the paper's Table
+        I. For the prior N(0, 1), with `v = 1 + tau`, it would return
         `Tilted(-(r**2 / v + np.log(2 * np.pi * v)) / 2, r / v, tau / v, -r / v, 1 / v)`.
+
+        Parameters
+        ----------
+        r, tau : arrays of shape (k,)
+            The noisy values and their variances τ > 0. The length k need not be the number of unknowns.
+
+        Returns
+        -------
+        Tilted
+            Five arrays of shape (k,). The `log_evidence` must be that of the normalised prior.
         """
         if self.size is None:
             return self._law.integrate(self._factor(), r, tau, by_table=self._is_tabulated)
         return integrate_factor(self._factor(), r, tau).weighted(-self._log_normaliser())
 
     def maximize(self, r: Array, tau: Array) -> Tilted:
-        """The max-sum row of Table I, with the shapes of `integrate`.
+        """Find the peak of the posterior of X given r = X + N(0, τ), for max-sum.
 
-        Example, for f = −x²/2, with `v = 1 + tau`: `Tilted(-r**2 / (2 * v), r / v, tau / v, -r / v, 1 / v)`.
+        Override this to replace the numerical search by a closed form. It is the max-sum case of the paper's Table I.
+        For f_in = −x²/2, with `v = 1 + tau`, it would return `Tilted(-r**2 / (2 * v), r / v, tau / v, -r / v, 1 / v)`.
+
+        Parameters
+        ----------
+        r, tau : arrays of shape (k,)
+            The noisy values and their variances τ > 0.
+
+        Returns
+        -------
+        Tilted
+            Five arrays of shape (k,). The `mean` is the global maximiser of f_in(x) − (r − x)²/(2τ), and the
+            `log_evidence` is the maximum.
         """
         if not (atoms := self.atoms()).size:
             self._require_bounded()
@@ -171,39 +432,90 @@ class Prior(Model):
         return pinned(log_masses[best, np.arange(r.size)], atoms[best], r, tau)
 
     def atoms(self) -> Array:
-        """A vector of the values that have a probability of their own. Example: `np.array([0.0])`."""
+        """Return the point masses: the values that have a probability of their own.
+
+        By default there are none. A sparse prior returns `np.array([0.0])`. At each of these values, `log_density` must
+        give the log of the probability.
+
+        Returns
+        -------
+        array of shape (k,)
+            The values. An override may return a list.
+        """
         return np.empty(0)
 
     def kinks(self) -> Array:
-        """Points at which the density may have a kink, a jump or a narrow peak. Example: `np.array([-1.0, 1.0])`.
+        """Return the points at which the density may have a kink, a jump or a narrow peak.
 
-        They are a vector, or a matrix with one row, or with one row for each component.
+        Integration and search treat these points specially. The default is the one point 0. A density that is uniform
+        on [−1, 1] returns `np.array([-1.0, 1.0])`.
+
+        Returns
+        -------
+        array of shape (1, k) or (n, k)
+            One row of k points for all components, or a row for each. An override may return one row as a vector.
         """
         return np.zeros((1, 1))
 
     def landmarks(self, tau: float) -> Array:
-        """Panel edges that cover the mass of X + N(0, τ) and its features, in the shapes that `kinks` may have.
+        """Tell state evolution where the noisy value X + N(0, τ) lies.
 
-        Example, for N(0, 1): `np.sqrt(1 + tau) * np.array([-9, -4, 0, 4, 9])`.
+        State evolution integrates over this value piece by piece. The landmarks are the edges of the pieces, which are
+        called panels. They must cover all the probability, and mark where the density changes quickly. By default they
+        are found from `log_density`. For N(0, 1), `np.sqrt(1 + tau) * np.array([-9, -4, 0, 4, 9])` would do.
+
+        Parameters
+        ----------
+        tau : float
+            The variance of the noise.
+
+        Returns
+        -------
+        array of shape (1, k) or (n, k)
+            The edges, in one of the shapes that `kinks` allows.
         """
         points = density.landmarks() if (density := self._law.density) else self.atoms()
         anchors = np.concatenate([points[[0, -1]], self.kinks()[0], self.atoms()])
         return np.concatenate([points, np.add.outer(anchors, np.sqrt(tau) * SPREAD).ravel()])[None]
 
     def corners(self, tau: float, method: Method) -> Array:
-        """Values of r at which g_in bends sharply, in the shapes that `kinks` may have. They only save time.
+        """Return the values of r at which g_in bends sharply.
 
-        Example, for f = −|x|: `np.array([-tau, tau])`.
+        State evolution splits its integrals at these values, which only saves time. The default is `kinks`. For
+        f_in = −|x|, whose max-sum denoiser is a soft threshold, they are `np.array([-tau, tau])`.
+
+        Parameters
+        ----------
+        tau : float
+            The variance that g_in is given.
+        method : {"sum-product", "max-sum"}
+            Which g_in is meant.
+
+        Returns
+        -------
+        array of shape (1, k) or (n, k)
+            The values, in one of the shapes that `kinks` allows.
         """
         return self.kinks()
 
     @property
     def size(self) -> int | None:
-        """The number of components if parameters differ between them, else None."""
+        """The number of unknowns if a parameter has an entry for each, and otherwise None."""
         return self._count
 
     def check_size(self, n: int) -> None:
-        """Raise unless this prior can describe n unknowns."""
+        """Check that this prior can describe n unknowns.
+
+        Parameters
+        ----------
+        n : int
+            The number of unknowns.
+
+        Raises
+        ------
+        ValueError
+            If a parameter is a vector of another length.
+        """
         if self.size not in (None, _arguments.integer("n", n)):
             raise ValueError(f"the prior has parameters for {self.size} components, but there are {n} unknowns")
 

@@ -22,10 +22,40 @@ _MIN_CURVATURE = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class ScaleMixture(Mixture):
-    """0 with probability 1 − rho, and else N(0, var exp(spread U)), for a standard normal U on −3, −2.5, ..., 4.
+    """A flexible prior for unknowns that may be sparse or dense, and lie on one scale or on many.
 
-    With a spread of 0 it is Bernoulli-Gaussian, near 1 it resembles Laplace's law, and at 5 it spans four decades.
-    Learning expects E x² to be of the order of a finite `anchor`. Labels that can be separated give it no other scale.
+    This is the prior that `gamp.solve` learns for regression. Each unknown is 0 with probability 1 − rho. Otherwise it
+    is a Gaussian whose variance is itself random:
+
+        x ~ N(0, var exp(spread U))
+
+    U is a standard normal variable, restricted to the grid −3, −2.5, ..., 4. With a spread of 0 the prior is
+    Bernoulli-Gaussian. Near 1 its non-zero part resembles a Laplace prior, and at 5 the sizes of the unknowns span four
+    decades.
+
+    In a spec or on the command line, write `"scale-mixture rho=0.3 spread=2"`.
+
+    Parameters
+    ----------
+    rho : float, default 0.3
+        The probability that an unknown is not 0, in (0, 1].
+    var : float, default 1.0
+        The variance at U = 0, which is positive.
+    spread : float, default 1.0
+        How widely the logarithm of the variance varies, from 0 to 30.
+    anchor : float, default inf
+        A positive number that affects only learning. If it is finite, learning expects E x² to be of its order. That is
+        needed for class labels that can be separated, since they set no scale for x.
+
+    Examples
+    --------
+    A wider spread gives heavier tails, so the denoiser takes less off a large r.
+
+    >>> from gamp import priors
+    >>> for spread in (0, 2):
+    ...     print(priors.ScaleMixture(spread=spread).posterior(r=[1.0, 8.0], tau=1.0)[0].round(2))
+    [0.14 4.  ]
+    [0.11 7.64]
     """
 
     rho: float = 0.3

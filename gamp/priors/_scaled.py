@@ -12,7 +12,31 @@ from gamp.priors._prior import Prior, columns
 
 @dataclass(frozen=True, eq=False)
 class Scaled(Prior):
-    """x_j = shift_j + scale_j u_j, with every u_j from `base`: the power levels of Section II-B."""
+    """Any prior, with a known scale and offset for each unknown.
+
+        x_j = shift_j + scale_j u_j
+
+    Each u_j is drawn from `base`. The scales model the known power levels of the paper's Section II-B. In a spec or on
+    the command line, write `"scaled base.name=laplace base.rate=1 scale=2"`.
+
+    Parameters
+    ----------
+    base : Prior
+        The distribution of u_j. Its parameters must be the same for all unknowns.
+    scale : float or array of shape (n,), default 1.0
+        The factors, which are positive.
+    shift : number or array of shape (n,), default 0.0
+        The offsets. A complex shift gives `base` its complex form.
+
+    Examples
+    --------
+    Two users each send ±1, and the second is received three times as strongly.
+
+    >>> from gamp import priors
+    >>> users = priors.Scaled(priors.Discrete([-1, 1], [0.5, 0.5]), scale=[1, 3])
+    >>> print(users.mode(r=[0.4, -0.4], tau=1.0)[0])
+    [ 1. -3.]
+    """
 
     base: Prior
     scale: PerComponent = 1.0
@@ -51,7 +75,7 @@ class Scaled(Prior):
         return replace(self, base=self.base.as_complex())
 
     def log_density(self, x: Array) -> Array:
-        """The log-density, and on an atom the log of its probability."""
+        """Return the log-density at x, in the shape of x. On a point mass, return the log of its probability."""
         x = x + 0j if self.is_complex else x
         u, jacobian = (x - self.shift) / self.scale, np.log(self.scale) * dimensions(x)
         for atom in self.base.atoms():

@@ -15,7 +15,26 @@ from gamp.priors._prior import Prior, beside, columns, require_real_law
 
 @dataclass(frozen=True, eq=False)
 class SpikeSlab(Prior):
-    """0 with probability 1 − rho, and else a draw from `slab`, which is any real prior. Learning estimates rho alone.
+    """A sparse version of any real prior.
+
+    Each unknown is 0 with probability 1 − rho, and otherwise is drawn from `slab`. With δ for a point mass at 0, which
+    is called the spike,
+
+        p(x) = (1 − rho) δ(x) + rho p_slab(x)
+
+    Learning estimates rho, and keeps the slab as it is. Max-sum needs rho = 1 or a discrete slab. In a spec or on the
+    command line, write `"spike-slab rho=0.1 slab.name=laplace slab.rate=2"`.
+
+    Parameters
+    ----------
+    rho : float or array of shape (n,)
+        The probability of a draw from the slab, in (0, 1]. A vector gives each unknown its own.
+    slab : Prior
+        Any real, separable prior that is a probability distribution.
+
+    Examples
+    --------
+    A tenth of these unknowns are exponential with mean 1, and the rest are 0.
 
     >>> from scipy import stats
     >>> from gamp import priors
@@ -47,7 +66,7 @@ class SpikeSlab(Prior):
         return super()._is_standard and self.slab._is_standard
 
     def log_density(self, x: Array) -> Array:
-        """The log-density, and on an atom the log of its probability."""
+        """Return the log-density at x, in the shape of x. On a point mass, return the log of its probability."""
         if self._is_slab():
             return self.slab.log_density(x) - self.slab._log_normaliser()
         has_own = self.slab._has_atom_at_zero()

@@ -16,9 +16,60 @@ from gamp.related._data import checked
 def belief_propagation(
     A: ArrayLike, y: ArrayLike, prior: Prior, channel: Channel, method: Method = "sum-product", iterations: int = 20
 ) -> Array:
-    """The rows x̂(0), ..., x̂(iterations). Each message leaves out its receiver, so there is no Onsager term.
+    """Run loopy belief propagation, with a Gaussian message for every entry of A.
 
-    It keeps mn messages, and calls g_in and g_out on all of them.
+    This is the algorithm that the paper's Appendices C and D simplify to GAMP. Unknown j sends measurement i a mean
+    x̂_ij and a variance τ^x_ij. From all the other unknowns, measurement i forms
+
+        p̂_ij = Σ_k A_ik x̂_ik,    τ^p_ij = Σ_k A_ik² τ^x_ik,    over k ≠ j
+
+    The channel's g_out turns these into ŝ_ij and τ^s_ij. From all the other measurements, unknown j forms
+
+        1/τ^r_ij = Σ_k A_kj² τ^s_kj,    r̂_ij = τ^r_ij Σ_k A_kj ŝ_kj,    over k ≠ i
+
+    The prior's g_in turns these into the next x̂_ij and τ^x_ij. The estimate of x_j uses the same sums over all k. Each
+    message leaves out its receiver, so no Onsager term is needed. The price is that each iteration keeps mn messages,
+    and calls g_in and g_out on all of them.
+
+    Parameters
+    ----------
+    A : array of shape (m, n)
+        A real, dense matrix.
+    y : array of shape (m,)
+        The measurements.
+    prior : Prior
+        The distribution of the unknowns. A `SoftThreshold` with `level="residual"` is refused.
+    channel : Channel
+        The distribution of y_i given z_i.
+    method : {"sum-product", "max-sum"}, default "sum-product"
+        Whether to aim at the posterior mean or at the most probable x.
+    iterations : int, default 20
+        The number of iterations to run.
+
+    Returns
+    -------
+    array of shape (iterations + 1, n)
+        The estimates x̂(0), ..., x̂(iterations), one in each row.
+
+    Raises
+    ------
+    NumericalError
+        If the variance τ^r of a message is not positive and finite.
+
+    Examples
+    --------
+    Even with only 100 unknowns, GAMP's estimate is close to that of belief propagation. The number is their relative
+    distance.
+
+    >>> import numpy as np
+    >>> import gamp
+    >>> prior, channel = gamp.priors.BernoulliGaussian(0.2), gamp.channels.AWGN(0.01)
+    >>> rng = np.random.default_rng(0)
+    >>> A = rng.normal(0, 0.1, (100, 100))
+    >>> y = channel.sample(rng, A @ prior.sample(rng, 100))
+    >>> bp = gamp.related.belief_propagation(A, y, prior, channel)[-1]
+    >>> print(f"{np.linalg.norm(gamp.solve(A, y, prior, channel).x - bp) / np.linalg.norm(bp):.3f}")
+    0.004
     """
     require_models(prior=prior, channel=channel)
     refuse_residual_level(prior, "belief_propagation")
