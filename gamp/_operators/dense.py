@@ -7,13 +7,12 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import cache
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
-import threadpoolctl
 
 from gamp._operators.kernels import Rule, add_rows, dot_rows, through_rows
 from gamp._operators.matrix import Margin, Matrix
+from gamp._operators.threads import kernel_threads
 from gamp._types import Array
 
 # A block is one thread's task: its least entries, the most blocks, and its least rows. Round numbers, meant to keep a
@@ -100,7 +99,7 @@ class Dense(Matrix):
                 while True:
                     work(*waiting.popleft())
 
-        count = min(_blas_threads(), len(waiting))
+        count = min(kernel_threads(), len(waiting))
         helpers = [_pool(os.getpid()).submit(drain) for _ in range(count - 1)]
         drain()
         for helper in helpers:
@@ -116,13 +115,3 @@ def _total(blocks: Array) -> Array:
 def _pool(process: int) -> ThreadPoolExecutor:
     """One for each process, since threads do not survive a fork. New ones would be slow to reach another core."""
     return ThreadPoolExecutor(_MAX_BLOCKS, "gamp")
-
-
-def _blas_threads() -> int:
-    """As many threads as BLAS may use: whatever limits it, such as a Dask worker, limits the kernels too."""
-    return min((int(library.num_threads) for library in _blas().lib_controllers), default=1)
-
-
-@cache
-def _blas() -> Any:
-    return threadpoolctl.ThreadpoolController().select(user_api="blas")

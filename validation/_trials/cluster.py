@@ -14,6 +14,7 @@ from distributed import Client, LocalCluster
 
 from gamp.internal import argument
 from validation._trials.nannies import BusyIsAlive, KilledAtStartError, TidyNanny
+from validation._trials.threads import ACCELERATE_LIMIT
 
 _GUARD = 'Workers import your script, so it must start them under the main guard, if __name__ == "__main__":'
 _SETTINGS: dict[str, object] = {
@@ -24,6 +25,8 @@ _SETTINGS: dict[str, object] = {
     # Dask makes glibc hand freed memory back at once. Trials would then spend a third of their time in page faults.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**28,
     "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**25,
+    # Dask does this for OpenMP, OpenBLAS and MKL, but not for Apple's Accelerate.
+    f"distributed.nanny.pre-spawn-environ.{ACCELERATE_LIMIT}": 1,
 }
 
 

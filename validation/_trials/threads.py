@@ -2,17 +2,28 @@
 
 Some libraries keep a limit for each thread, and others one for the process. threadpoolctl wants either lifted by the
 thread that set it, but trials in several threads end in any order. So a thread of its own holds the shared limits.
+
+threadpoolctl does not know Apple's Accelerate. From macOS 15 on, Accelerate has a switch for each thread. Before that it
+has only a variable, which must be set before the process starts.
 """
 
+import ctypes
 import queue
 import sys
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
+
+from gamp.internal import one_kernel_thread
+
+ACCELERATE_LIMIT = "VECLIB_MAXIMUM_THREADS"
+_ACCELERATE = "/System/Library/Frameworks/Accelerate.framework/Accelerate"
+# Accelerate's BLAS_THREADING_SINGLE_THREADED.
+_SINGLE_THREADED = 1
 
 
 class _SharedLimits:
@@ -59,11 +70,30 @@ def _libraries(modules: int) -> Any:
     return ThreadpoolController()
 
 
+@cache
+def _accelerate() -> Any:
+    """None unless this system has Accelerate, with its switch."""
+    try:
+        library = ctypes.CDLL(_ACCELERATE)
+    except OSError:
+        return None
+    return library if hasattr(library, "BLASSetThreading") else None
+
+
+@contextmanager
+def _one_accelerate_thread() -> Iterator[None]:
+    with ExitStack() as switch:
+        if library := _accelerate():
+            switch.callback(library.BLASSetThreading, library.BLASGetThreading())
+            library.BLASSetThreading(_SINGLE_THREADED)
+        yield
+
+
 @contextmanager
 def single_threaded() -> Iterator[None]:
     _SHARED_LIMITS.enter(libraries := _libraries(len(sys.modules)))
     try:
-        with libraries.limit(limits=1):
+        with libraries.limit(limits=1), _one_accelerate_thread(), one_kernel_thread():
             yield
     finally:
         _SHARED_LIMITS.leave()

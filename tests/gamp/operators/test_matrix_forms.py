@@ -160,6 +160,6 @@ def test_a_product_waits_for_its_slowest_thread(monkeypatch):
     monkeypatch.setattr(dense, "_BLOCK_ENTRIES", 128)
     matrix = as_matrix(np.ones((128, 2)))
     matrix.forward(np.ones(2), np.ones(2))
-    monkeypatch.setattr(dense, "_blas_threads", lambda: 2)
+    monkeypatch.setattr(dense, "kernel_threads", lambda: 2)
     monkeypatch.setattr(dense, "dot_rows", late)
     np.testing.assert_array_equal(matrix.forward(np.ones(2), np.ones(2)), np.full((2, 128), 2.0))

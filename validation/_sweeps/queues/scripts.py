@@ -2,12 +2,14 @@
 
 import logging
 import re
+import sys
 from typing import Any
 
 from dask.utils import parse_timedelta
 
 from validation._sweeps.queues import settings
 from validation._sweeps.queues.table import Queue
+from validation._trials.threads import ACCELERATE_LIMIT
 
 # A worker retires so long before its walltime: a tenth of that, within these bounds. Its clock starts after the job's.
 _LEAST_MARGIN, _MOST_MARGIN = 20, 300
@@ -47,7 +49,13 @@ def job(queue: Queue, address: str, name: str) -> Any:
         margin = min(max(walltime // 10, _LEAST_MARGIN), _MOST_MARGIN, walltime // 2)
         ours["--lifetime"] = [f"{walltime - margin}s"]
     arguments = [word for flag, values in ours.items() if flag not in taken for word in (flag, *values)]
-    return maker(address, name=name, worker_extra_args=[*arguments, *given], **queue.options)
+    return maker(address, name=name, worker_extra_args=[*arguments, *given], **_prologue(queue), **queue.options)
+
+
+def _prologue(queue: Queue) -> dict[str, list[str]]:
+    """Dask gives each worker one thread of every BLAS but Apple's. Jobs run this Python, and so on this system."""
+    own = settings.listed(queue.kind, "job-script-prologue")
+    return {"job_script_prologue": [*own, f"export {ACCELERATE_LIMIT}=1"]} if sys.platform == "darwin" else {}
 
 
 def header(job: Any) -> str:

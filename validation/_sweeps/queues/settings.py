@@ -13,7 +13,12 @@ from validation._sweeps.queues.kinds import Kind
 from validation._sweeps.values import Table
 
 # dask-jobqueue still reads these older names.
-_FORMERLY = {"worker-extra-args": "extra", "job-extra-directives": "job-extra", "job-directives-skip": "header-skip"}
+_FORMERLY = {
+    "worker-extra-args": "extra",
+    "job-extra-directives": "job-extra",
+    "job-directives-skip": "header-skip",
+    "job-script-prologue": "env-extra",
+}
 
 
 def cluster_class(kind: Kind) -> Any:
