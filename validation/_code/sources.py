@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 from validation._provenance import OWN_PACKAGES, code_digest, file_digests
 
-_STANDARD = Path(sysconfig.get_path("stdlib"))
+# Windows keeps the compiled modules of the standard library in a folder of their own.
+_STANDARD = (Path(sysconfig.get_path("stdlib")), Path(sys.base_exec_prefix, "DLLs"))
 
 
 class Source(NamedTuple):
@@ -85,10 +86,15 @@ def _within(folders: Iterable[str], name: str) -> Source | None:
     places = [Path(folder, name) for folder in folders] if name.isidentifier() else []
     for place in places:
         for path, inner in ((place / "__init__.py", (str(place),)), (place.with_suffix(".py"), None)):
-            if path.is_file():
+            if path.is_file() and _is_spelt_so(place if inner else path):
                 return Source(str(path), path.read_bytes(), inner)
-    bare = tuple(str(place) for place in places if place.is_dir())
+    bare = tuple(str(place) for place in places if place.is_dir() and _is_spelt_so(place))
     return Source(None, b"", bare) if bare else None
+
+
+def _is_spelt_so(path: Path) -> bool:
+    """Windows and macOS find prior.py under the name Prior.py, but `import` does not."""
+    return any(entry.name == path.name for entry in path.parent.iterdir())
 
 
 def _places(spec: ModuleSpec) -> list[Path]:
@@ -108,7 +114,7 @@ def _is_users(spec: ModuleSpec) -> bool:
 
 def _is_standard(spec: ModuleSpec) -> bool:
     places = _places(spec) if spec.has_location or spec.origin is None else []
-    return all(place.is_relative_to(_STANDARD) and not _is_installed(place) for place in places)
+    return all(any(map(place.is_relative_to, _STANDARD)) and not _is_installed(place) for place in places)
 
 
 def _is_installed(place: Path) -> bool:

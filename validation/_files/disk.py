@@ -4,6 +4,7 @@ import codecs
 import errno
 import os
 import re
+import sys
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -29,15 +30,23 @@ _NO_SYNC = (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS, errno.EACCES, errno.EPERM
 
 
 def despite_stale_handles(action: Callable[[], _Result]) -> _Result:
-    """On NFS, a file that another machine has just replaced gives ESTALE. The action must be safe to repeat."""
+    """On NFS, a file that another machine has just replaced gives ESTALE. The action must be safe to repeat.
+
+    It also waits for a file that Windows withholds for a moment, while `gamp status` or a virus scanner reads it.
+    """
     for pause in _STALE_PAUSES:
         try:
             return action()
         except OSError as error:
-            if error.errno != errno.ESTALE:
+            if error.errno != errno.ESTALE and not _may_be_open_elsewhere(error):
                 raise
         time.sleep(pause)
     return action()
+
+
+def _may_be_open_elsewhere(error: OSError) -> bool:
+    """Windows neither replaces, moves nor removes a file that is open."""
+    return sys.platform == "win32" and isinstance(error, PermissionError)
 
 
 def remove(path: Path) -> None:
@@ -46,6 +55,9 @@ def remove(path: Path) -> None:
 
 def sync_folder(folder: Path) -> None:
     """Make its names outlast a loss of power. Syncing a file does that only for its bytes."""
+    if sys.platform == "win32":
+        # There Python cannot open a folder.
+        return
 
     def sync() -> None:
         descriptor = os.open(folder, os.O_RDONLY)
@@ -104,8 +116,9 @@ def write_atomically(path: Path, data: bytes) -> None:
     try:
         despite_stale_handles(write)
     except OSError as error:
+        advice = " (if another program has the file open, close it there)" * _may_be_open_elsewhere(error)
         # A failed write names no file, and a failed open names the draft.
-        raise OSError(error.errno, error.strerror, str(path)) from None
+        raise OSError(error.errno, f"{error.strerror}{advice}", str(path)) from None
     finally:
         with suppress(OSError):
             draft.unlink()

@@ -41,7 +41,9 @@ class Source:
     @classmethod
     def of(cls, source: str | Path, role: str = "matrix") -> "Source":
         name, _, part = str(source).rpartition(":")
-        found = cls(Path(name), part) if not Path(source).exists() and Path(name).is_file() else cls(Path(source), None)
+        # The colon of a drive, as in C:\data.csv, chooses no part.
+        has_part = len(name) >= len(Path(source).drive) and not Path(source).exists() and Path(name).is_file()
+        found = cls(Path(name), part) if has_part else cls(Path(source), None)
         if found._is_zip and archive.content(found.path) == "text":
             return cls(found.path, None, archive.chosen_member(found.path, found.part, role))
         if found.part is not None and found.kind not in ("npz", "mat", "workbook", "octave"):

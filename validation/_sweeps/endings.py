@@ -11,7 +11,9 @@ from multiprocessing import resource_tracker
 from typing import Any, TextIO, cast
 
 # A lost session sends SIGHUP. Before a limit, LSF and SGE send one of the last three, and Slurm whichever is asked for.
-_ENDINGS = [one for one in signal.Signals if one.name in ("SIGTERM", "SIGHUP", "SIGUSR1", "SIGUSR2", "SIGXCPU")]
+# SIGBREAK is Ctrl-Break on Windows.
+_NAMES = ("SIGTERM", "SIGBREAK", "SIGHUP", "SIGUSR1", "SIGUSR2", "SIGXCPU")
+_ENDINGS = [one for one in signal.Signals if one.name in _NAMES]
 
 
 @contextmanager
@@ -65,7 +67,8 @@ class _Lossy:
             self._stream.write(text)
             self._stream.flush()
         except OSError as error:
-            if error.errno not in (errno.EIO, errno.EPIPE):
+            # Windows reports a closed pipe as an invalid argument.
+            if error.errno not in (errno.EIO, errno.EPIPE, *[errno.EINVAL] * (sys.platform == "win32")):
                 raise
             # Else the text that is still in the buffer would fail again when Python exits.
             os.dup2(nowhere := os.open(os.devnull, os.O_WRONLY), self._stream.fileno())

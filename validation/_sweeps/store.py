@@ -90,7 +90,7 @@ def _gaps(folder: Path, kind: str, key: str, files: list[File], count: int, mend
             remove(path)
         elif mend:
             (folder / "damaged").mkdir(exist_ok=True)
-            path.replace(folder / "damaged" / f"{kind}-{key}-{path.name}")
+            despite_stale_handles(partial(path.replace, folder / "damaged" / f"{kind}-{key}-{path.name}"))
             warnings.warn(
                 f"{path} was damaged or repeated other trials; it is now in {folder / 'damaged'}", stacklevel=2
             )

@@ -29,6 +29,8 @@ LEAST_SECONDS, _MOST_TRIALS = 0.04, 20
 _MOST_BYTES = 2_000_000_000
 # A user's code whose wall time is so many times its CPU time is waiting, as for another program. A judgement.
 _WAITING = 20
+# Windows counts a thread's time in steps of this length, so a shorter run can seem to take none.
+_TICK_SECONDS = 1 / 64 if sys.platform == "win32" else 0.0
 # Enough rows to show how a column compresses.
 _ROWS = 50_000
 
@@ -105,7 +107,7 @@ def _timed(run: Callable[[], _Result], point: Point) -> tuple[_Result, float]:
         with single_threaded(), event.install_recorder("numba:compiler_lock") as compiled:
             modules, began, cpu = len(sys.modules), time.perf_counter(), time.thread_time()
             result = run()
-            wall, cpu = time.perf_counter() - began, time.thread_time() - cpu
+            wall, cpu = time.perf_counter() - began, time.thread_time() - cpu + _TICK_SECONDS
         if not compiled.buffer and len(sys.modules) == modules:
             break
     return result, wall if point.code.references and wall > _WAITING * cpu else min(cpu, wall)

@@ -3,9 +3,12 @@
 import os
 import signal
 import subprocess
+import sys
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import NamedTuple
+
+import psutil
 
 
 class Reply(NamedTuple):
@@ -30,9 +33,21 @@ def run(command: Sequence[str], environment: Mapping[str, str], seconds: float, 
             outputs = process.communicate(text.encode(), seconds)
             outcome = "failed" if process.returncode else ""
         except subprocess.TimeoutExpired as late:
-            with suppress(ProcessLookupError):
-                os.killpg(process.pid, signal.SIGKILL)
+            _kill_with_children(process.pid)
             outputs, outcome = (late.stdout or b"", late.stderr or b""), f"did not end within {seconds:g} s"
     out, err = (output.decode(errors="replace") for output in outputs)
     said = " ".join(f"{err} {out}".split()) or f"no message, exit status {process.returncode}"
     return Reply(out, err, outcome and f"{command[0]} {outcome}: {said}")
+
+
+def _kill_with_children(pid: int) -> None:
+    if sys.platform == "win32":
+        family = []
+        with suppress(psutil.NoSuchProcess):
+            family = [parent := psutil.Process(pid), *parent.children(recursive=True)]
+        for member in family:
+            with suppress(psutil.NoSuchProcess):
+                member.kill()
+    else:
+        with suppress(ProcessLookupError):
+            os.killpg(pid, signal.SIGKILL)
