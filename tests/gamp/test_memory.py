@@ -1,7 +1,5 @@
 """The limits that a job, a container or a shell puts on memory."""
 
-import resource
-
 import psutil
 import pytest
 
@@ -31,7 +29,8 @@ def test_the_limit_of_a_group_above_this_process_counts(tmp_path, monkeypatch, m
 
 @pytest.mark.parametrize(("name", "field"), [("RLIMIT_AS", "vms"), ("RLIMIT_DATA", "data"), ("RLIMIT_RSS", "rss")])
 def test_an_rlimit_refuses_a_sweep_before_it_starts(tmp_path, monkeypatch, name, field):
-    limits = {getattr(resource, name): getattr(psutil.Process().memory_info(), field) + 5 * 10**8}
+    resource, held = pytest.importorskip("resource"), psutil.Process().memory_info()
+    limits = {getattr(resource, name): getattr(held, field, held.rss) + 5 * 10**8}
     monkeypatch.setattr(resource, "getrlimit", lambda kind: (limits.get(kind, resource.RLIM_INFINITY),) * 2)
     with pytest.raises(MemoryError, match=r"needs 80\d MB"):
         sweep(SPEC | {"n": 10_000}, tmp_path / "out", workers=1)

@@ -1,4 +1,5 @@
 import os
+import sys
 
 import pytest
 
@@ -14,6 +15,8 @@ def client():
 @pytest.fixture
 def tool(tmp_path, monkeypatch):
     """Writes a stand-in for one of a queue's commands."""
+    if sys.platform == "win32":
+        pytest.skip("the stand-ins are shell scripts")
     monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
     monkeypatch.chdir(tmp_path)
 

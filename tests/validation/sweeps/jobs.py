@@ -3,7 +3,9 @@
 import json
 import shlex
 import subprocess
+import sys
 
+import pytest
 from distributed.cli.dask_worker import main as worker_command
 
 from validation._sweeps.queues import scripts
@@ -19,6 +21,8 @@ def script(**changes):
 
 def worker_options(text, scratch="/my scratch"):
     """As Dask's own parser reads them, after the shell."""
+    if sys.platform == "win32":
+        pytest.skip("needs a POSIX shell")
     line = next(line for line in text.splitlines() if "dask_worker" in line)
     if line.startswith("Arguments"):
         line = shlex.split(line.split(" = ", 1)[1][1:-1].replace('""', '"'))[1]

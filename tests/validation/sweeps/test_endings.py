@@ -13,7 +13,8 @@ import pytest
 from tests.validation.sweeps.jobs import TABLE, spec_file
 from validation._sweeps.endings import ending_in_order, outliving_the_terminal
 
-SIGNALS = [signal.SIGTERM, signal.SIGHUP, signal.SIGUSR1, signal.SIGUSR2, signal.SIGXCPU]
+NAMES = ["SIGBREAK"] if sys.platform == "win32" else ["SIGHUP", "SIGUSR1", "SIGUSR2", "SIGXCPU"]
+SIGNALS = [signal.SIGTERM, *(signal.Signals[name] for name in NAMES)]
 
 
 @pytest.fixture(autouse=True)
@@ -40,6 +41,7 @@ def test_a_signal_ends_in_order_and_a_second_does_not_interrupt(number):
     assert (end.value.code, steps, signal.getsignal(number)) == (128 + number, ["cleaned up"], signal.SIG_DFL)
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no nohup")
 def test_nohup_and_a_programs_own_handler_are_respected():
     received = []
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
@@ -50,7 +52,7 @@ def test_nohup_and_a_programs_own_handler_are_respected():
     assert (received, signal.getsignal(signal.SIGHUP)) == ([signal.SIGUSR1], signal.SIG_IGN)
 
 
-@pytest.mark.parametrize("ends", [os.pipe, os.openpty])
+@pytest.mark.parametrize("ends", [os.pipe] if sys.platform == "win32" else [os.pipe, os.openpty])
 def test_printing_outlives_its_reader(monkeypatch, ends):
     reader, writer = ends()
     os.close(reader)
@@ -58,7 +60,7 @@ def test_printing_outlives_its_reader(monkeypatch, ends):
         monkeypatch.setattr(sys, "stderr", stream)
         with outliving_the_terminal():
             print("lost", file=sys.stderr)
-        assert os.path.samestat(os.fstat(writer), Path(os.devnull).stat())
+        assert sys.platform == "win32" or os.path.samestat(os.fstat(writer), Path(os.devnull).stat())
 
 
 @pytest.mark.slow

@@ -12,7 +12,11 @@ import pytest
 
 from validation import load_trials, sweep
 
-pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("sweeps")]
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.xdist_group("sweeps"),
+    pytest.mark.skipif(sys.platform == "win32", reason="needs process groups and their signals"),
+]
 
 SPEC = """
 seed = 5

@@ -1,10 +1,10 @@
 """One writer for a folder, readers at any time, and what a disk can do to them."""
 
 import errno
-import fcntl
 import json
 import os
 import shutil
+import sys
 
 import pandas as pd
 import pytest
@@ -30,7 +30,8 @@ def no_flock(monkeypatch):
     def flock(*_):
         raise OSError(errno.ENOSYS, "Function not implemented")
 
-    monkeypatch.setattr(fcntl, "flock", flock)
+    if sys.platform != "win32":
+        monkeypatch.setattr("fcntl.flock", flock)
 
 
 def test_without_flock_a_live_writer_on_another_node_keeps_the_folder(no_flock, tmp_path, monkeypatch):

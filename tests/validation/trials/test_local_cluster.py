@@ -20,12 +20,13 @@ from validation._trials.threads import single_threaded
 
 
 def test_the_environment_stays_as_it_was(monkeypatch):
-    for name in ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "MALLOC_TRIM_THRESHOLD_"):
+    for name in ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "MALLOC_TRIM_THRESHOLD_"):
         monkeypatch.delenv(name, raising=False)
     monkeypatch.setenv("PYTHONHASHSEED", "0")
     before = dict(os.environ), multiprocessing.get_start_method(allow_none=True)
     with local_cluster(1) as client:
-        assert client.submit(os.getenv, "OMP_NUM_THREADS").result() == "1"
+        for name in ("OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+            assert client.submit(os.getenv, name).result() == "1"
         assert dict(os.environ) == before[0]
         monkeypatch.setenv("MKL_NUM_THREADS", "3")
     assert os.environ.pop("MKL_NUM_THREADS") == "3"
@@ -45,6 +46,7 @@ def test_workers_that_start_together_all_get_their_variables(monkeypatch):
 
 
 @pytest.mark.slow
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no signal that freezes a process")
 def test_a_worker_that_holds_the_gil_lives_and_a_frozen_one_is_replaced(monkeypatch):
     def hold():
         # Calls through PyDLL keep the GIL, and Python hands it over only after the switch interval.
@@ -87,6 +89,7 @@ def longest_silence(function, *arguments):
     return steps.max() / steps.sum()
 
 
+@pytest.mark.skipif(not hasattr(time, "pthread_getcpuclockid"), reason="needs the clock of another thread")
 @pytest.mark.parametrize(("factorise", "shape"), [(gram.factorised, (600, 600)), (Components, (6000, 200))])
 def test_vamps_factorisations_leave_room_for_heartbeats(factorise, shape):
     A = np.random.default_rng(0).standard_normal(shape)
