@@ -1,4 +1,20 @@
-"""What GAMP does as n → ∞. Nothing here simulates."""
+"""Predictions of what GAMP does on large problems, computed without any simulation.
+
+The problem is to estimate n unknowns x from m measurements y, each of which depends on one component of z = A x. The
+results describe the limit n → ∞ at a fixed ratio β = n/m, for a random matrix A. Capital letters such as X and X̂ stand
+for one component, picked at random, of the vectors x and x̂. MSE is the mean squared error E (X − X̂)².
+
+Start with `state_evolution`, which predicts GAMP's error at each iteration. `vamp_evolution` does the same for VAMP,
+and `marchenko_pastur` gives it the singular values of a Gaussian matrix.
+
+To learn what any estimator could achieve, use `mmse`, `fixed_points` and `free_energy`. `threshold` and
+`critical_point` locate phase transitions. `scalar_channel` treats one unknown in Gaussian noise.
+
+For the LASSO and ℓ1 minimisation, use `lasso`, `best_lasso`, `l1_threshold` and `donoho_tanner`.
+
+The other functions are the special cases and appendices of the paper (S. Rangan, arXiv:1010.5141), to which equation
+numbers such as (53) refer. `theory.reference` is a short version of state evolution, written to be read.
+"""
 
 from theory import reference
 from theory._appendices.legendre import Legendre, legendre

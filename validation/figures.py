@@ -1,6 +1,16 @@
-"""Every figure of the reports and the book. Each function returns a Plot: the figure, its numbers and a caption.
+"""The figures of the reports and the book, which you can also draw for your own problems.
 
-With `ax`, a function draws on your Matplotlib axes, one for each of its panels, and writes no title or key on them.
+Each function returns a `Plot`, which holds the Matplotlib figure, the numbers that it shows, and a caption. Predictions
+are drawn as lines, and simulations as points with intervals.
+
+`plot` draws the result of `gamp.solve`, `theory.state_evolution` or `validation.validate`, and `estimates` draws the
+coefficients of a regression. `error_against`, `error_map` and `phase_diagram` draw the summary of a sweep.
+`error_curves`, `learning_curves`, `final_errors` and `histograms` run their own trials. `free_energies`,
+`noise_phase_diagram`, `sparse_phase_diagram` and `reductions` show theory alone. `figure_1` to `figure_5` correspond to
+the figures of the paper (S. Rangan, arXiv:1010.5141).
+
+With `ax`, a function draws on your Matplotlib axes, one for each of its panels. It then follows your Matplotlib
+settings, and puts its title and its key to the marks in the caption alone.
 """
 
 from validation._figures.diagrams import figure_1, figure_2, figure_5

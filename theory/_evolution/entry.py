@@ -45,17 +45,97 @@ def state_evolution(
     learn: Learn = False,
     on_jump: OnJump = "warn",
 ) -> StateEvolution:
-    """Algorithm 3: what GAMP does as n → ∞ with n/m = beta and Gaussian entries of variance matrix_scale/m.
+    """Predict the error of GAMP at each iteration, in the limit of a large problem.
 
-    Data follow `prior` and `channel`. The estimator uses the postulated models, by default the same.
-    iterations: 20 by default, or at most 10,000 with a `tol`.
-    tol: stop once a step changes K^x and τ^x by less than this, relatively.
-    start: by default the prior's own. A pair (x̂(0), τ^x(0)); or an overlap in [0, 1), the share of X's variance that
-        X̂(0) explains; or "informed", which is an overlap of 1 − 1e-10; or "spectral", as the solver has it.
-    field: "real", or "complex" for a circular A and the models' complex forms. By default real, unless a model is not.
-    learn: which of the postulated models only start an EM estimate of their parameters, as in the solver.
-    on_jump: where g_in or g_out jumps, or reports a wrong slope, the result describes no run. "warn" then issues a
-        JumpWarning, "raise" raises NoPredictionError, and "ignore" does not look.
+    This is Algorithm 3 of the paper, for n → ∞ with n/m = β and a matrix A of independent Gaussian entries. The data
+    follow `prior` and `channel`. The estimator assumes the postulated models, which by default are the true ones. In
+    the limit, each component of GAMP's vector r̂ behaves as the true unknown X, scaled and seen through Gaussian noise:
+
+        R̂(t) = α^r X + N(0, ξ^r)
+        X̂(t + 1) = g_in(R̂(t), τ^r)
+
+    Here g_in is the estimator's denoiser, and τ^r is the noise variance that the estimator believes R̂ to have. Let K^x
+    be the 2 × 2 matrix of second moments of (X, X̂), let τ^x be the error variance that the estimator reports, and let
+    c be `matrix_scale`. For a real problem, each iteration computes
+
+        τ^p = c β τ^x,  K^p = c β K^x
+        1/τ^r = −c E[∂g_out/∂p̂]
+        ξ^r = c (τ^r)² E[g_out²]
+        α^r = c τ^r E[∂g_out/∂z]
+
+    The output function g_out is taken at (P̂, Y, τ^p). The pair (Z, P̂), a component of A x and GAMP's prediction of
+    it, is N(0, K^p), and the channel draws Y from Z. The law of (X, R̂) then gives the next K^x, and the next τ^x = τ^r
+    E[∂g_in/∂r̂]. The expectations are computed by quadrature.
+
+    Parameters
+    ----------
+    prior : Prior
+        The true distribution of each unknown X.
+    channel : Channel
+        The true distribution of a measurement Y given Z, which is a component of z = A x.
+    beta : float
+        The number of unknowns for each measurement, β = n/m.
+    matrix_scale : float, default 1
+        The entries of A have variance `matrix_scale`/m.
+    postulated_prior : Prior, optional
+        The prior that the estimator assumes. The default is the true prior.
+    postulated_channel : Channel, optional
+        The channel that the estimator assumes. The default is the true channel.
+    method : {"sum-product", "max-sum"}, default "sum-product"
+        Sum-product aims at the posterior mean, and max-sum at the posterior mode.
+    iterations : int, optional
+        The number of iterations. The default is 20, or at most 10,000 with a `tol`.
+    tol : float, default 0
+        Stop once a step changes τ^x and the second moments K^x of (X, X̂) by less than this, relatively. 0 turns the
+        test off.
+    start : tuple, float, "informed" or "spectral", optional
+        The first estimate. The default is the postulated prior's own start. A pair gives (x̂(0), τ^x(0)). A number in
+        [0, 1) is an overlap: the share of the variance of X that X̂(0) explains. "informed" is an overlap of 1 − 1e-10.
+        "spectral" is the spectral start of `gamp.solve`.
+    field : {"real", "complex"}, optional
+        "complex" takes a circular complex A and the complex forms of the models. The default is "real", unless a model
+        is complex.
+    learn : bool, "prior" or "channel", default False
+        Which postulated models have their parameters learned by expectation-maximisation (EM), as in `gamp.solve`. Such
+        a model gives only the starting values. True learns both. Learning needs sum-product.
+    on_jump : {"warn", "raise", "ignore"}, default "warn"
+        What to do if an estimation function jumps or reports a wrong slope, in which case the result describes no run.
+        "warn" issues a `JumpWarning`, "raise" raises `NoPredictionError`, and "ignore" skips the test.
+
+    Returns
+    -------
+    StateEvolution
+        Its `table` has a row for each iteration from t = 0, and its `status` says how the recursion ended.
+
+    Raises
+    ------
+    NoPredictionError
+        If no state evolution describes this estimator.
+    gamp.NumericalError
+        If double precision or the quadrature cannot give an accurate result.
+
+    See Also
+    --------
+    vamp_evolution : The same for VAMP, with any singular values.
+    mmse : The least error that any estimator can reach.
+
+    Examples
+    --------
+    One unknown in ten is not zero, and there are half as many measurements as unknowns. The error starts at the prior's
+    variance, 0.1, and falls at each iteration.
+
+    >>> import theory
+    >>> from gamp import channels, priors
+    >>> sparse, noise = priors.BernoulliGaussian(0.1), channels.AWGN(0.01)
+    >>> se = theory.state_evolution(sparse, noise, beta=2, iterations=4)
+    >>> print(se.table["mse"].round(4).tolist())
+    [0.1, 0.0396, 0.0185, 0.0096, 0.0057]
+
+    An estimator that assumes a Gaussian prior cannot use the sparsity, and ends with a far larger error.
+
+    >>> linear = theory.state_evolution(sparse, noise, beta=2, postulated_prior=priors.Gaussian(0, 0.1), tol=1e-6)
+    >>> print(linear.status, f"{linear.table['mse'].iloc[-1]:.4f}")
+    converged 0.0542
     """
     models = prior, channel, postulated_prior, postulated_channel
     return evolve(checked_recursion(models, beta, matrix_scale, method, field, learn), start, iterations, tol, on_jump)

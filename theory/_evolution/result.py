@@ -21,9 +21,43 @@ _COLUMNS = pd.Index(["mse", "tau_x", "tau_p", *ScalarChannel._fields])
 
 @dataclass(frozen=True, repr=False)
 class StateEvolution:
-    """Row t of `table` describes x̂(t), and the output step that follows it.
+    """The predicted course of a run, as `state_evolution` and `vamp_evolution` return it.
 
-    A run that learns has a column for each parameter, such as "prior.rho", with the value that iteration t uses.
+    Row t of `table` describes the estimate x̂(t), and the output step that follows it. That step produces R̂(t) = α^r
+    X + N(0, ξ^r), from which the denoiser g_in makes the next estimate.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        One row for each iteration, indexed by t from 0. `mse` is the true error E |X − X̂(t)|², and `tau_x` is the
+        error variance that the estimator reports. `tau_p` is the variance that it gives to its prediction of z.
+        `alpha_r` and `xi_r` are the true gain and noise variance of R̂(t), and `tau_r` is the noise variance that the
+        estimator assumes. A run that learns also has a column for each parameter, such as "prior.rho", with the value
+        that iteration t uses.
+    status : str
+        How the recursion ended. "max-iter" means that it ran all its iterations, and "converged" that a step changed
+        less than `tol`. "recovered" means that the error tends to 0, or is negligible beside the noise in R̂.
+        "uninformative" means that g_out is 0, so that nothing is learned from y. "oscillating" means that the error
+        keeps going up and down. "diverged" means that the error grows without bound, a variance loses its sign, or an
+        expectation is infinite; the table ends there.
+    message : str
+        The ending in words.
+
+    Examples
+    --------
+    With the true models and sum-product, the estimator knows its own error: `tau_x` equals `mse`.
+
+    >>> import theory
+    >>> from gamp import channels, priors
+    >>> se = theory.state_evolution(priors.BernoulliGaussian(0.1), channels.AWGN(0.01), beta=2, iterations=2)
+    >>> print(se.table[["mse", "tau_x", "tau_r"]].round(4))
+          mse   tau_x   tau_r
+    t
+    0  0.1000  0.1000  0.2100
+    1  0.0396  0.0396  0.0892
+    2  0.0185  0.0185  0.0470
+    >>> print(se.k_x.shape)
+    (3, 2, 2)
     """
 
     table: pd.DataFrame
@@ -51,12 +85,18 @@ class StateEvolution:
 
     @property
     def k_x(self) -> Array:
-        """K^x(t) for each row: the second moments of (X, X̂(t)), not centred. Complex ones are E u v*."""
+        """The second moments K^x(t) of (X, X̂(t)), as an array of shape (len(table), 2, 2).
+
+        The moments are not centred. For complex variables, the entry for u and v is E u v*, where * is the conjugate.
+        """
         return self._matrices([row.k_x for row in self._rows])
 
     @property
     def k_p(self) -> Array:
-        """K^p(t) for each row: the covariance of (Z, P̂(t))."""
+        """The covariance K^p(t) of (Z, P̂(t)), as an array of shape (len(table), 2, 2).
+
+        Z is a component of A x, and P̂(t) is the estimator's prediction of Z.
+        """
         return self._recursion.gain * self._matrices([row.k_z for row in self._rows])
 
     def _matrices(self, moments: list[InputMoments]) -> Array:
@@ -66,7 +106,23 @@ class StateEvolution:
         return np.moveaxis(np.array([[signal, overlap], [overlap.conj(), power]]), -1, 0)
 
     def scalar_model(self, t: int | None = None) -> ScalarModel:
-        """The law of (X, R̂(t − 1), X̂(t)), for any metric. By default t is the last row."""
+        """Return the joint law of (X, R̂(t − 1), X̂(t)), from which any metric can be predicted.
+
+        Parameters
+        ----------
+        t : int, optional
+            The iteration, from 1 to the table's last row. The default is the last row.
+
+        Returns
+        -------
+        ScalarModel
+            The model of one component of x̂(t).
+
+        Raises
+        ------
+        ValueError
+            If t is out of range, or if τ^r is infinite in row t − 1, as in an uninformative run.
+        """
         if self._rows[(t := self._row_number(t, 1)) - 1].scalar.tau_r == np.inf:
             raise ValueError(f"there is no scalar model at t = {t}: {self.message}")
         # X̂(t) comes from the prior of the step before, and meets the channel of its own.
@@ -75,7 +131,34 @@ class StateEvolution:
         return kind(t, *self._rows[t - 1].scalar, recursion, self._rows[t].k_x, self._rows[t].k_z)
 
     def models(self, t: int | None = None) -> tuple[Prior, Channel]:
-        """The postulated prior and channel after t iterations, which differ from the first if the run learns."""
+        """Return the postulated prior and channel after t iterations.
+
+        They differ from the first postulates only if the run learns.
+
+        Parameters
+        ----------
+        t : int, optional
+            The iteration, from 0 to the table's last row. The default is the last row.
+
+        Returns
+        -------
+        prior : Prior
+            The prior that iteration t assumes.
+        channel : Channel
+            The channel that iteration t assumes.
+
+        Examples
+        --------
+        The estimator starts with a noise variance of 1, and learning moves it towards the true 0.1.
+
+        >>> import theory
+        >>> from gamp import channels, priors
+        >>> truth = priors.Gaussian(), channels.AWGN(0.1)
+        >>> se = theory.state_evolution(*truth, beta=0.5, postulated_channel=channels.AWGN(1), learn="channel")
+        >>> prior, channel = se.models()
+        >>> print(f"{channel.var:.3f}")
+        0.100
+        """
         step = self._step(self._row_number(t, 0))
         prior = step.inputs.postulate if "prior" in step.learns else step.inputs.given[1]
         return prior, step.postulated_channel

@@ -31,7 +31,29 @@ _LEVEL_STEP = 1e-3
 
 
 class CriticalPoint(NamedTuple):
-    """Where the region of several fixed points ends."""
+    """The point at which the region of several fixed points ends, as `critical_point` returns it.
+
+    The algorithmic, information-theoretic and spinodal thresholds meet at this point. It is a named tuple.
+
+    Attributes
+    ----------
+    beta : float
+        The ratio β = n/m at the point.
+    noise : float
+        The channel's noise variance at the point.
+
+    Examples
+    --------
+    For binary unknowns in Gaussian noise, `critical_point` finds about the values below. A model with a smaller β has
+    only one fixed point.
+
+    >>> import theory
+    >>> from gamp import channels, priors
+    >>> point = theory.CriticalPoint(beta=1.475, noise=0.15)
+    >>> binary = priors.Discrete([-1, 1], [0.5, 0.5])
+    >>> print(len(theory.fixed_points(binary, channels.AWGN(point.noise), beta=0.9 * point.beta)))
+    1
+    """
 
     beta: float
     noise: float
@@ -49,13 +71,66 @@ def threshold(
     singular_values: Values | None = None,
     field: Field | None = None,
 ) -> float:
-    """The first value, in a bracket of `beta` or of the `noise` variance, at which an error jumps or leaves 0.
+    """Find a phase transition: the β or the noise variance at which an error jumps or leaves 0.
 
-    The error is GAMP's for "algorithmic", the MMSE for "information-theoretic", and for "spinodal" that of a
-    run that starts at the truth. An error that only grows, however fast or from however little, has no threshold.
-    "weak-recovery" is for a symmetric model: the value beyond which a tiny overlap no longer grows.
-    With `singular_values`, as in `vamp_evolution`, A is rotation-invariant and the algorithm is VAMP.
-    `field` is that of `state_evolution`.
+    The estimator is taken to know the true models. The search runs over a bracket of `beta`, or over a bracket of
+    `noise` at a fixed `beta`, and returns the first transition in it. An error that only grows, however fast or from
+    however little, has no threshold.
+
+    Parameters
+    ----------
+    prior : Prior
+        The true distribution of each unknown X.
+    channel : Channel
+        The true distribution of a measurement Y given Z, which is a component of z = A x.
+    beta : float or (float, float)
+        The bracket of β = n/m to search. If `noise` is given, one fixed β.
+    noise : (float, float), optional
+        The bracket of noise variances to search. They take the place of the channel's own `var`.
+    kind : {"algorithmic", "information-theoretic", "spinodal", "weak-recovery"}, default "algorithmic"
+        "algorithmic" follows the error of GAMP, and "information-theoretic" the least error of any estimator.
+        "spinodal" follows the error of a run that starts at the truth. "weak-recovery" is for a symmetric model such as
+        phase retrieval, and finds the value beyond which a tiny overlap with the truth stops growing.
+    matrix_scale : float, default 1
+        The entries of A have variance `matrix_scale`/m.
+    singular_values : array of shape (k,) or callable, optional
+        Makes A rotation-invariant, with these singular values, as in `vamp_evolution`. The algorithm is then VAMP. An
+        array stays fixed while β varies, and a function is called with each β.
+    field : {"real", "complex"}, optional
+        "complex" takes a circular complex A and the complex forms of the models. The default is "real", unless a model
+        is complex.
+
+    Returns
+    -------
+    float
+        The threshold in β, or in the noise variance if `noise` is given.
+
+    Raises
+    ------
+    ValueError
+        If the bracket holds no transition of this kind.
+
+    Notes
+    -----
+    The search assumes that a larger β or noise variance makes the problem harder.
+
+    See Also
+    --------
+    l1_threshold : The threshold of ℓ1 minimisation.
+    critical_point : Where the jumps begin.
+
+    Examples
+    --------
+    In noiseless compressed sensing with 10% of non-zeros, find the fewest measurements for each unknown, m/n = 1/β,
+    that recover x. GAMP needs about twice as many as the best estimator.
+
+    >>> import theory
+    >>> from gamp import channels, priors
+    >>> sparse, exact = priors.BernoulliGaussian(0.1), channels.AWGN(0)
+    >>> for kind in ("algorithmic", "information-theoretic"):
+    ...     print(kind, f"{1 / theory.threshold(sparse, exact, beta=(2, 12), kind=kind):.3f}")
+    algorithmic 0.208
+    information-theoretic 0.100
     """
     argument.choice("kind", kind, [*_WHOSE, "weak-recovery"])
     family: Family
@@ -111,7 +186,50 @@ def critical_point(
     *,
     field: Field | None = None,
 ) -> CriticalPoint:
-    """The β and the noise variance, each inside its bracket, at which several fixed points first appear."""
+    """Find the β and the noise variance at which several fixed points first appear.
+
+    Below this β, state evolution with the true models has one fixed point, and the error changes smoothly with the
+    noise. Above it, there is a range of noise variances with several fixed points, and the error jumps at a
+    `threshold`.
+
+    Parameters
+    ----------
+    prior : Prior
+        The true distribution of each unknown X.
+    channel : Channel
+        The true channel. The search replaces its noise variance `var`.
+    beta : (float, float)
+        The bracket of β = n/m to search.
+    noise : (float, float)
+        The bracket of noise variances to search.
+    matrix_scale : float, default 1
+        The entries of A have variance `matrix_scale`/m.
+    field : {"real", "complex"}, optional
+        "complex" takes a circular complex A and the complex forms of the models. The default is "real", unless a model
+        is complex.
+
+    Returns
+    -------
+    CriticalPoint
+        The `beta` and the `noise` of the point, each inside its bracket.
+
+    Raises
+    ------
+    ValueError
+        If the brackets hold no such point.
+
+    Examples
+    --------
+    For binary unknowns in Gaussian noise, the error can jump only if there are more than about 1.5 unknowns for each
+    measurement.
+
+    >>> import theory
+    >>> from gamp import channels, priors
+    >>> binary = priors.Discrete([-1, 1], [0.5, 0.5])
+    >>> point = theory.critical_point(binary, channels.AWGN(1), beta=(1.4, 1.6), noise=(0.1, 0.2))
+    >>> print(f"{point.beta:.3f} {point.noise:.3f}")
+    1.475 0.150
+    """
     betas, noises = _bracket("beta", beta, "positive"), _bracket("noise", noise, "non-negative")
     base = Landscape.of(prior, channel, betas[0], matrix_scale, field)
     # The search follows the unstable fixed points from the largest β, where they lie at other noises than the point's.

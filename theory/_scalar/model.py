@@ -25,9 +25,41 @@ from theory._scalar.metric import expect_metric
 
 @dataclass(frozen=True)
 class ScalarModel:
-    """R̂ = alpha_r X + N(0, xi_r), and X̂(t) = g_in(R̂, tau_r). `StateEvolution.scalar_model` makes one.
+    """The joint law of one unknown and its estimate, which predicts any componentwise metric.
 
-    For a prior with level="residual", X̂(t) = g_in(R̂, xi_r).
+    The paper's Claim 1 says that, in a large problem, a component of x and the same component of x̂(t) are distributed
+    as X and X̂(t) in
+
+        R̂ = α^r X + N(0, ξ^r)
+        X̂(t) = g_in(R̂, τ^r)
+
+    Here X follows the true prior, and g_in is the estimator's denoiser. The mean of a metric over the n components
+    therefore tends to an expectation in this model. For a prior with level="residual", X̂(t) = g_in(R̂, ξ^r). For a
+    complex X, the noise is circular. Get a model from `StateEvolution.scalar_model`.
+
+    Attributes
+    ----------
+    t : int
+        The iteration of the estimate. The other three attributes come from row t − 1 of the table.
+    tau_r : float
+        The noise variance τ^r that the estimator assumes.
+    xi_r : float
+        The true noise variance ξ^r.
+    alpha_r : float
+        The gain α^r.
+
+    Examples
+    --------
+    Predict two errors after five iterations, and the share of estimates that are off by more than 0.1.
+
+    >>> import theory
+    >>> from gamp import channels, priors
+    >>> se = theory.state_evolution(priors.BernoulliGaussian(0.1), channels.AWGN(0.01), beta=2, iterations=5)
+    >>> model = se.scalar_model()
+    >>> print(f"{model.mse():.4f} {model.absolute_error():.4f}")
+    0.0040 0.0213
+    >>> print(f"{model.expect(lambda x, x_hat: abs(x - x_hat) > 0.1):.3f}")
+    0.068
     """
 
     t: int
@@ -40,28 +72,79 @@ class ScalarModel:
     _outputs: InputMoments | None = field(default=None, repr=False)
 
     def expect(self, metric: Callable[[Array, Array], ArrayLike], *, points: ArrayLike | None = None) -> float:
-        """E metric(X, X̂), for a function of two arrays that works componentwise. It may have kinks and jumps.
+        """Return E metric(X, X̂), the predicted mean of your own metric over the components.
 
-        It finds every window in x, x̂ or x − x̂ that is wider than 1/500 of that variable's deviation. `points` lists
-        values of any of the three at which a narrower one begins, ends or lies. For a complex X it is a mean
-        over evenly spread points, with a standard error below 1e-3 of E |metric|, or it raises.
+        Parameters
+        ----------
+        metric : callable
+            `metric(x, x_hat)` gets arrays of true values and of estimates, and returns one number for each pair. It
+            must treat each pair by itself, and must not average. It may have kinks and jumps.
+        points : array of shape (k,), optional
+            Values of x, x̂ or x − x̂ at which a narrow window of the metric begins, ends or lies. A window is a range
+            in which the metric differs from its surroundings. The method finds by itself every window that is wider
+            than 1/500 of that variable's standard deviation. A metric that is 0 wherever it is tried raises an error,
+            unless `points=[]` says that it has no window.
+
+        Returns
+        -------
+        float
+            The expectation.
+
+        Notes
+        -----
+        For a complex X the result is a mean over evenly spread points. Its standard error is below 1e-3 of E |metric|,
+        or the method raises an error.
         """
         named = None if points is None else np.ravel(argument.array("points", points))
         return self._average(lambda group: expect_metric(group, metric, self._moments.mse**0.5, named))
 
     def mse(self) -> float:
-        """E (X − X̂)²."""
+        """Return the mean squared error.
+
+        Returns
+        -------
+        float
+            E |X − X̂|².
+        """
         if self.xi_r < (10 * FINEST * self.alpha_r) ** 2 * self._recursion.inputs.second_moment:
             # X − X̂ has too few digits here; the posterior variance has them all.
             return self._moments.mse
         return self._average(lambda group: group.expect(lambda x, x_hat: (x - x_hat) ** 2)[0])
 
     def absolute_error(self) -> float:
-        """E |X − X̂|."""
+        """Return the mean absolute error.
+
+        Returns
+        -------
+        float
+            E |X − X̂|.
+        """
         return self._average(lambda group: group.expect(lambda x, x_hat: np.abs(x - x_hat))[0])
 
     def symbol_error_rate(self) -> float:
-        """For a discrete X, the probability that X̂ is nearer to another of its values."""
+        """Return the probability that rounding X̂ to the nearest value of a discrete X gives a wrong value.
+
+        Returns
+        -------
+        float
+            The probability that X̂ is nearer to another of the prior's values than to X.
+
+        Raises
+        ------
+        ValueError
+            If the true prior is not discrete.
+
+        Examples
+        --------
+        The share of binary unknowns that have the wrong sign after three iterations:
+
+        >>> import theory
+        >>> from gamp import channels, priors
+        >>> binary = priors.Discrete([-1, 1], [0.5, 0.5])
+        >>> se = theory.state_evolution(binary, channels.AWGN(0.2), beta=1, iterations=3)
+        >>> print(f"{se.scalar_model().symbol_error_rate():.3f}")
+        0.086
+        """
 
         def rate(group: Group) -> float:
             if not traits.is_discrete(group.truth):
@@ -77,12 +160,55 @@ class ScalarModel:
         return self._average(rate)
 
     def support_error(self, threshold: float) -> float:
-        """The probability that only one of |X| and |X̂| exceeds the threshold."""
+        """Return the probability that X and X̂ disagree on whether a component is in the support.
+
+        Parameters
+        ----------
+        threshold : float
+            A component counts as in the support if its magnitude exceeds this value, which is at least 0.
+
+        Returns
+        -------
+        float
+            The probability that only one of |X| and |X̂| exceeds the threshold.
+        """
         level = argument.number("threshold", threshold, "non-negative")
         return self.expect(lambda x, x_hat: (np.abs(x) > level) != (np.abs(x_hat) > level), points=[-level, level])
 
     def roc(self, thresholds: ArrayLike | None = None) -> pd.DataFrame:
-        """Support detection by |r̂| > threshold: the rates of false and of true positives at each threshold."""
+        """Return the receiver operating characteristic (ROC) of detecting the non-zero unknowns.
+
+        The detector declares a component non-zero if |r̂| exceeds a threshold.
+
+        Parameters
+        ----------
+        thresholds : array of shape (k,), optional
+            The thresholds, each at least 0. The default is 61 even steps from 0 to 6 √ξ^r. If ξ^r is 0, the root mean
+            square of R̂ takes the place of √ξ^r.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each `threshold`. `false_positive` is P(|R̂| > threshold) given X = 0, and `true_positive` is
+            the same given X ≠ 0.
+
+        Raises
+        ------
+        ValueError
+            Unless the true prior is 0 with a probability strictly between 0 and 1.
+
+        Examples
+        --------
+        A higher threshold gives fewer false alarms, and finds fewer of the non-zeros.
+
+        >>> import theory
+        >>> from gamp import channels, priors
+        >>> se = theory.state_evolution(priors.BernoulliGaussian(0.1), channels.AWGN(0.01), beta=2, iterations=5)
+        >>> print(se.scalar_model().roc([0.2, 0.4]).round(3))
+           threshold  false_positive  true_positive
+        0        0.2           0.171          0.843
+        1        0.4           0.006          0.692
+        """
         unit = np.sqrt(self.xi_r) or abs(self.alpha_r) * np.sqrt(self._recursion.inputs.second_moment)
         levels = unit * np.linspace(0, 6, 61) if thresholds is None else thresholds
         levels = np.ravel(argument.array("thresholds", levels, "non-negative"))
@@ -110,7 +236,16 @@ class ScalarModel:
         return detected(np.zeros(1))[:, 0], inputs.shares @ parts
 
     def z_error(self) -> float:
-        """E (Z − Ẑ)² for the output step's estimate Ẑ = P̂(t) + τ^p(t) Ŝ(t). At a fixed point that is A x̂."""
+        """Return the mean squared error in z = A x.
+
+        The estimate is that of the output step, Ẑ = P̂(t) + τ^p(t) Ŝ(t), where P̂ is the prediction of Z and Ŝ is the
+        value of g_out. At a fixed point, Ẑ is a component of A x̂.
+
+        Returns
+        -------
+        float
+            E |Z − Ẑ|².
+        """
         recursion, tau_p = self._recursion, self._recursion.gain * self._k_z.tau_x
         truth, postulate = recursion.channel.linear_gaussian, traits.linear_postulate(recursion.postulated_channel)
         k_p = recursion.predictions(self._k_z)
@@ -126,7 +261,23 @@ class ScalarModel:
         return float(np.mean([self._integrated_z_error(*pair, k_p, tau_p, blur) for pair in recursion.pairs]))
 
     def density(self, r: ArrayLike) -> Array:
-        """The density of R̂."""
+        """Return the probability density of R̂, which a histogram of GAMP's r̂(t − 1) should follow.
+
+        Parameters
+        ----------
+        r : array of any shape
+            The points at which to evaluate the density. They may be complex if X is.
+
+        Returns
+        -------
+        array of the shape of `r`
+            The density.
+
+        Raises
+        ------
+        ValueError
+            If ξ^r is 0.
+        """
         if self.xi_r == 0:
             raise ValueError("R̂ has no density, since xi_r = 0")
         inputs = self._recursion.inputs

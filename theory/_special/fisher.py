@@ -18,9 +18,53 @@ from theory._special.additive import DENSITY_FLOOR
 
 @shows_progress
 def fisher_evolution(prior: Prior, channel: Channel, beta: float, iterations: int = 20) -> pd.DataFrame:
-    """Guo and Wang's recursion of one number: τ^r = 1/F(β τ^x) by (77), and τ^x = E Var(X | R̂) by (80).
+    """Iterate the recursion of Guo and Wang, for sum-product with the true models and any real channel.
 
-    The column `fisher` is F, the mean squared score (75). Where it is 0, τ^r is infinite and nothing is learned.
+    When the estimator knows the true models, state evolution needs only one number, the error τ^x. For a matrix with
+    Gaussian entries of variance 1/m, equations (75), (77) and (80) of the paper give
+
+        τ^p = β τ^x
+        F = E [∂ log p(Y | P̂)/∂p̂]²
+        τ^r = 1/F
+        next τ^x = E Var(X | X + N(0, τ^r))
+
+    Here P̂ is GAMP's prediction of Z = (A x)_i, and Z given P̂ is N(P̂, τ^p). F is the mean squared score, which is the
+    Fisher information that a measurement Y carries about P̂. Where F is 0, τ^r is infinite and nothing is learned.
+
+    Parameters
+    ----------
+    prior : Prior
+        The true distribution of each unknown X.
+    channel : Channel
+        The true distribution of a measurement Y given Z. It must be real.
+    beta : float
+        The number of unknowns for each measurement, β = n/m.
+    iterations : int, default 20
+        The number of iterations.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row for each t from 0 to `iterations`, with the columns `tau_x`, `tau_p`, `tau_r` and `fisher`, which is F.
+        `tau_x` is the mean squared error of x̂(t), and starts at the prior's variance.
+
+    See Also
+    --------
+    state_evolution : The general recursion, which also takes complex and mismatched models.
+
+    Examples
+    --------
+    In one-bit compressed sensing, the information in each measurement grows as the error falls.
+
+    >>> import theory
+    >>> from gamp import channels, priors
+    >>> table = theory.fisher_evolution(priors.BernoulliGaussian(0.1), channels.Probit(0.01), beta=0.5, iterations=2)
+    >>> print(table[["tau_x", "fisher"]].round(3))
+       tau_x  fisher
+    t
+    0   0.10  10.610
+    1   0.02  20.151
+    2   0.01  23.290
     """
     require_models(prior=prior, channel=channel)
     if channel.is_complex:

@@ -28,7 +28,37 @@ _MIN_ALPHA, _MAX_ALPHA = 1e-12, 30.0
 
 @dataclass(frozen=True)
 class Lasso:
-    """X̂ is X + N(0, xi_r), soft-thresholded at alpha √xi_r. `active` is the share of X̂ that is not 0."""
+    """The predicted behaviour of a LASSO on a large problem, as `lasso` and `best_lasso` return it.
+
+    Each component of the LASSO's solution is distributed as a soft threshold of the true X in Gaussian noise:
+
+        R̂ = X + N(0, ξ^r)
+        X̂ = sign(R̂) max(|R̂| − α √ξ^r, 0)
+
+    Attributes
+    ----------
+    penalty : float
+        The weight of ‖x‖₁ in ½‖y − A x‖² + penalty ‖x‖₁.
+    alpha : float
+        The threshold α, in standard deviations of the noise in R̂.
+    xi_r : float
+        The variance ξ^r of the noise in R̂.
+    mse : float
+        The mean squared error E (X − X̂)².
+    active : float
+        The share of the estimates that are not 0.
+
+    Examples
+    --------
+    Find the penalty that corresponds to a threshold of 1.5 standard deviations. This LASSO selects more unknowns than
+    the 10% that are truly non-zero.
+
+    >>> import theory
+    >>> from gamp import priors
+    >>> risk = theory.lasso(priors.BernoulliGaussian(0.1), beta=2, noise_var=0.01, alpha=1.5)
+    >>> print(f"penalty {risk.penalty:.3f}, threshold {risk.threshold:.3f}, active {risk.active:.3f}")
+    penalty 0.142, threshold 0.238, active 0.202
+    """
 
     penalty: float
     alpha: float
@@ -38,7 +68,7 @@ class Lasso:
 
     @property
     def threshold(self) -> float:
-        """alpha √xi_r."""
+        """The level α √ξ^r of the soft threshold, in the units of x."""
         return self.alpha * float(np.sqrt(self.xi_r))
 
 
@@ -46,9 +76,53 @@ class Lasso:
 def lasso(
     prior: Prior, beta: float, noise_var: float, penalty: float | None = None, *, alpha: float | None = None
 ) -> Lasso:
-    """The LASSO's risk for a `penalty`, or for a threshold of `alpha` deviations, and the one that matches the other.
+    """Predict the error of the LASSO on a large problem.
 
-    They are tied by penalty = threshold · (1 − β · active). Entries of A have variance 1/m.
+    The LASSO minimises ½‖y − A x‖² + penalty ‖x‖₁. Here y = A x + w is real, and A has Gaussian entries of variance
+    1/m. Each component X̂ of the solution behaves as X + N(0, ξ^r) after a soft threshold at α √ξ^r, where
+
+        ξ^r = noise_var + β E (X − X̂)²
+        penalty = α √ξ^r (1 − β P(X̂ ≠ 0))
+
+    Give either `penalty` or `alpha`, and the function finds the other.
+
+    Parameters
+    ----------
+    prior : Prior
+        The true distribution of each unknown X.
+    beta : float
+        The number of unknowns for each measurement, β = n/m.
+    noise_var : float
+        The variance of the noise w in y = A x + w. It may be 0.
+    penalty : float, optional
+        The positive weight of ‖x‖₁.
+    alpha : float, optional
+        The threshold α, in standard deviations of the effective noise.
+
+    Returns
+    -------
+    Lasso
+        The `mse`, the `penalty` and `alpha` that match each other, and the share of non-zero estimates.
+
+    Raises
+    ------
+    ValueError
+        If both or neither of `penalty` and `alpha` are given. Also if `alpha` is so small that AMP diverges, or that
+        the penalty would be negative.
+
+    See Also
+    --------
+    best_lasso : The penalty of least error.
+
+    Examples
+    --------
+    A penalty of 0.1 corresponds to the threshold below. The estimate x̂ = 0 would have an error of 0.1.
+
+    >>> import theory
+    >>> from gamp import priors
+    >>> risk = theory.lasso(priors.BernoulliGaussian(0.1), beta=2, noise_var=0.01, penalty=0.1)
+    >>> print(f"alpha {risk.alpha:.3f}, mse {risk.mse:.5f}")
+    alpha 1.317, mse 0.00681
     """
     problem = _Problem.of(prior, beta, noise_var)
     if (penalty is None) == (alpha is None):
@@ -60,25 +134,82 @@ def lasso(
 
 @shows_progress
 def best_lasso(prior: Prior, beta: float, noise_var: float) -> Lasso:
-    """The LASSO of least mean squared error. Its `penalty` is the best one; entries of A have variance 1/m.
+    """Find the LASSO of least mean squared error on a large problem.
 
-    Without noise, below `l1_threshold`, that is the limit of a vanishing penalty, whose error is 0. In noise that
-    drowns x, no estimate beats 0 to rounding, and the result is a threshold of 30 deviations.
+    Use it to choose a penalty, or to compare another estimator with the LASSO at its best. The result minimises the
+    error that `lasso` predicts, over the penalty in
 
-    >>> from gamp import priors
-    >>> best = best_lasso(priors.BernoulliGaussian(0.1), beta=2, noise_var=0.01)
+        ½‖y − A x‖² + penalty ‖x‖₁
+
+    The matrix A has real Gaussian entries of variance 1/m.
+
+    Parameters
+    ----------
+    prior : Prior
+        The true distribution of each unknown X.
+    beta : float
+        The number of unknowns for each measurement, β = n/m.
+    noise_var : float
+        The variance of the noise w in y = A x + w. It may be 0.
+
+    Returns
+    -------
+    Lasso
+        Its `penalty` is the best penalty, and its `mse` is the least error.
+
+    Notes
+    -----
+    Without noise, and at a β below `l1_threshold`, the result is the limit of a vanishing penalty, whose error is 0. If
+    the noise drowns x, no estimate beats 0 by more than rounding, and the result is a threshold of 30 standard
+    deviations.
+
+    Examples
+    --------
+    The best LASSO has about twice the error of GAMP with the true prior.
+
+    >>> import theory
+    >>> from gamp import channels, priors
+    >>> sparse = priors.BernoulliGaussian(0.1)
+    >>> best = theory.best_lasso(sparse, beta=2, noise_var=0.01)
     >>> print(f"penalty {best.penalty:.3f}, mse {best.mse:.5f}")
     penalty 0.084, mse 0.00673
+    >>> print(f"{theory.state_evolution(sparse, channels.AWGN(0.01), beta=2).table['mse'].iloc[-1]:.5f}")
+    0.00287
     """
     return _Problem.of(prior, beta, noise_var).best()
 
 
 def l1_threshold(rho: float, *, field: Field = "real") -> float:
-    """The largest β = n/m at which ℓ1 minimisation recovers an x with a share `rho` of non-zeros from exact y.
+    """Find the largest β = n/m at which ℓ1 minimisation recovers a sparse x from exact measurements.
 
-    It is where `donoho_tanner(beta)` equals k/m = rho · β.
+    ℓ1 minimisation takes the x of least ‖x‖₁ with A x = y. For a large Gaussian matrix and k = rho · n non-zeros, the
+    threshold is the β at which
 
-    >>> print(f"m/n must exceed {1 / l1_threshold(0.1):.4f}")
+        donoho_tanner(β) = k/m = rho · β
+
+    Parameters
+    ----------
+    rho : float
+        The share k/n of the unknowns that are not 0, in (0, 1].
+    field : {"real", "complex"}, default "real"
+        Whether x and A are real or complex.
+
+    Returns
+    -------
+    float
+        The threshold in β. Its inverse is the fewest measurements for each unknown.
+
+    See Also
+    --------
+    donoho_tanner : The same curve, as a function of β.
+    threshold : The thresholds of GAMP and of the best estimator.
+
+    Examples
+    --------
+    With 10% of non-zeros, ℓ1 minimisation needs about a third as many measurements as unknowns.
+
+    >>> import theory
+    >>> print(f"m/n must exceed {1 / theory.l1_threshold(0.1):.4f}")
     m/n must exceed 0.3288
     """
     argument.choice("field", field, FIELDS)
@@ -92,9 +223,40 @@ def l1_threshold(rho: float, *, field: Field = "real") -> float:
 
 
 def donoho_tanner(beta: float, *, field: Field = "real") -> float:
-    """The largest k/m at which ℓ1 minimisation recovers k non-zeros from m = n/beta exact measurements.
+    """Find the most non-zeros for each measurement that ℓ1 minimisation recovers from exact measurements.
 
-    They have any sign, or in the complex `field` any phase.
+    This is the phase transition of Donoho and Tanner, for k non-zeros among n unknowns and a large Gaussian matrix with
+    m = n/β rows. The non-zeros may have any sign, or in the complex field any phase. For a real problem with β > 1,
+
+        k/m = max over α > 0 of (1 − β M(α))/(1 + α² − M(α))
+        M(α) = 2 (1 + α²) Φ(−α) − 2 α φ(α)
+
+    Here φ and Φ are the standard normal density and distribution function. M(α) is the mean square of a standard normal
+    variable after a soft threshold at α.
+
+    Parameters
+    ----------
+    beta : float
+        The number of unknowns for each measurement, β = n/m.
+    field : {"real", "complex"}, default "real"
+        Whether x and A are real or complex.
+
+    Returns
+    -------
+    float
+        The largest k/m. For β ≤ 1 every x is recovered, and the result is β.
+
+    See Also
+    --------
+    l1_threshold : The same curve, as a function of k/n.
+
+    Examples
+    --------
+    With 2,000 unknowns, 1,000 measurements recover up to about 386 non-zeros.
+
+    >>> import theory
+    >>> print(f"{theory.donoho_tanner(beta=2):.3f}")
+    0.386
     """
     argument.choice("field", field, FIELDS)
     if (beta := argument.number("beta", beta, "positive")) <= 1:

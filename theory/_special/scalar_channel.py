@@ -20,7 +20,28 @@ _LEAST_SNR, _LOW_SNR = 1e-16, 1e-2
 
 @dataclass(frozen=True)
 class ScalarEstimation:
-    """For R = X + N(0, noise_var): `mmse` is E Var(X | R), and `mutual_information` is I(X; R) in nats."""
+    """How well one unknown X can be estimated from R = X + N(0, noise_var), as `scalar_channel` returns it.
+
+    Attributes
+    ----------
+    noise_var : float
+        The variance of the noise.
+    mmse : float
+        The least mean squared error of any estimator, E Var(X | R).
+    mutual_information : float
+        I(X; R), in nats. Divide it by log 2 for bits.
+
+    Examples
+    --------
+    A binary unknown carries one bit. Noise of variance 1 lets about half of that through.
+
+    >>> import numpy as np
+    >>> import theory
+    >>> from gamp import priors
+    >>> found = theory.scalar_channel(priors.Discrete([-1, 1], [0.5, 0.5]), noise_var=1)
+    >>> print(f"{found.mutual_information / np.log(2):.3f} bits, mmse {found.mmse:.3f}")
+    0.486 bits, mmse 0.450
+    """
 
     noise_var: float
     mmse: float
@@ -29,13 +50,37 @@ class ScalarEstimation:
 
 @shows_progress
 def scalar_channel(prior: Prior, noise_var: float, *, field: Field | None = None) -> ScalarEstimation:
-    """The least mean squared error, and the mutual information, of X from `prior` seen through Gaussian noise.
+    """Compute the least mean squared error and the mutual information for one unknown in Gaussian noise.
 
-    In the complex `field` the noise is circular. Parameters that differ by component are known, and averaged over.
+    GAMP reduces each problem to this scalar problem. With h for the differential entropy,
 
+        R = X + W,  W ~ N(0, noise_var)
+        mmse = E Var(X | R)
+        I(X; R) = h(R) − h(W)
+
+    Parameters
+    ----------
+    prior : Prior
+        The distribution of X. Parameters that differ by component are taken as known, and the results are averaged over
+        the components.
+    noise_var : float
+        The variance of the noise, which must be positive.
+    field : {"real", "complex"}, optional
+        In the complex field the noise is circular. The default is "real", unless the prior is complex.
+
+    Returns
+    -------
+    ScalarEstimation
+        The `mmse`, and the `mutual_information` in nats.
+
+    Examples
+    --------
+    For a standard Gaussian X in noise of variance 1, the results are 1/2 and log(2)/2.
+
+    >>> import theory
     >>> from gamp import priors
-    >>> found = scalar_channel(priors.Gaussian(), noise_var=1)
-    >>> print(f"{found.mmse:.4f} {found.mutual_information:.4f}")  # 1/2, and log(2)/2
+    >>> found = theory.scalar_channel(priors.Gaussian(), noise_var=1)
+    >>> print(f"{found.mmse:.4f} {found.mutual_information:.4f}")
     0.5000 0.3466
     """
     require_models(prior=prior)

@@ -185,11 +185,77 @@ def vamp_evolution(
     learn: Learn = False,
     on_jump: OnJump = "warn",
 ) -> StateEvolution:
-    """What VAMP does as n → ∞ with n/m = beta, where A has Haar singular vectors.
+    """Predict the error of VAMP at each iteration, in the limit of a large problem.
 
-    singular_values: the min(m, n) values of A, as a sample of their law, or a function of β that gives them.
-        Their squares are multiplied by `matrix_scale`.
-    The other arguments and the result are those of `state_evolution`. There is no spectral start.
+    Vector AMP (VAMP) is made for matrices whose entries are not independent. This prediction is for n → ∞ with n/m = β
+    and a rotation-invariant matrix
+
+        A = U diag(s) Vᵀ
+
+    where U and V are independent and uniformly distributed (Haar) orthogonal matrices, and s holds any singular values.
+    As in `state_evolution`, each estimate behaves as the denoiser g_in applied to α^r X + N(0, ξ^r).
+
+    Parameters
+    ----------
+    prior : Prior
+        The true distribution of each unknown X.
+    channel : Channel
+        The true distribution of a measurement Y given Z, which is a component of z = A x.
+    beta : float
+        The number of unknowns for each measurement, β = n/m.
+    singular_values : array of shape (k,) or callable
+        The min(m, n) singular values of A, as a sample of their law, which may have any length k. A function is called
+        with β and must return such a sample; `marchenko_pastur` is an example.
+    matrix_scale : float, default 1
+        A factor on the squares of the singular values.
+    postulated_prior : Prior, optional
+        The prior that the estimator assumes. The default is the true prior.
+    postulated_channel : Channel, optional
+        The channel that the estimator assumes. The default is the true channel.
+    method : {"sum-product", "max-sum"}, default "sum-product"
+        Sum-product aims at the posterior mean, and max-sum at the posterior mode.
+    iterations : int, optional
+        The number of iterations. The default is 20, or at most 10,000 with a `tol`.
+    tol : float, default 0
+        Stop once a step changes τ^x and the second moments K^x of (X, X̂) by less than this, relatively. 0 turns the
+        test off.
+    start : tuple, float or "informed", optional
+        The first estimate, as in `state_evolution`. There is no spectral start.
+    field : {"real", "complex"}, optional
+        "complex" takes a circular complex A and the complex forms of the models. The default is "real", unless a model
+        is complex.
+    learn : bool, "prior" or "channel", default False
+        Which postulated models have their parameters learned by expectation-maximisation (EM), as in `gamp.solve`. Such
+        a model gives only the starting values. True learns both. Learning needs sum-product.
+    on_jump : {"warn", "raise", "ignore"}, default "warn"
+        What to do if an estimation function jumps or reports a wrong slope, in which case the result describes no run.
+        "warn" issues a `JumpWarning`, "raise" raises `NoPredictionError`, and "ignore" skips the test.
+
+    Returns
+    -------
+    StateEvolution
+        The same kind of result as `state_evolution` returns.
+
+    See Also
+    --------
+    state_evolution : The same for GAMP, with independent Gaussian entries.
+
+    Examples
+    --------
+    Compare two matrices of equal power. The first has equal singular values, and the second has a condition number of
+    100, which raises the error after five iterations.
+
+    >>> import numpy as np
+    >>> import theory
+    >>> from gamp import channels, priors
+    >>> sparse, noise = priors.BernoulliGaussian(0.1), channels.AWGN(0.01)
+    >>> for condition in (1, 100):
+    ...     s = np.geomspace(1, condition, 500)
+    ...     s *= np.sqrt(2 / np.mean(s**2))  # a mean square of β gives ‖A‖²_F = n
+    ...     se = theory.vamp_evolution(sparse, noise, beta=2, singular_values=s, iterations=5)
+    ...     print(condition, f"{se.table['mse'].iloc[-1]:.4f}")
+    1 0.0024
+    100 0.0222
     """
     if isinstance(start, str) and start == "spectral":
         raise ValueError('the theory of start="spectral" is for independent entries; give VAMP an overlap instead')

@@ -61,9 +61,38 @@ def law_of(sample: Array, beta: float) -> Law:
 
 
 def marchenko_pastur(beta: float, count: int = 20_000) -> Array:
-    """So many evenly spaced quantiles of the singular values, for entries of variance 1/m and n/m = beta.
+    """Return the singular values of a large Gaussian matrix, as evenly spaced quantiles of their law.
 
-    As `singular_values` at the same β, 1,000 or more of them stand for the continuous law itself.
+    The matrix has independent entries of variance 1/m, and n/m = β. The squares of its min(m, n) singular values follow
+    the Marchenko–Pastur law, and the values s themselves fill the interval
+
+        |1 − √β| ≤ s ≤ 1 + √β
+
+    Parameters
+    ----------
+    beta : float
+        The number of unknowns for each measurement, β = n/m.
+    count : int, default 20,000
+        The number of quantiles.
+
+    Returns
+    -------
+    array of shape (count,)
+        The quantiles at the probabilities (k + ½)/count for k = 0, 1, …, in rising order.
+
+    Notes
+    -----
+    If you pass 1,000 or more of these quantiles as `singular_values` at the same β, they stand for the continuous law
+    itself. You can also pass this function, without calling it.
+
+    Examples
+    --------
+    At β = 4 the singular values lie between 1 and 3, and their mean square is β.
+
+    >>> import theory
+    >>> s = theory.marchenko_pastur(beta=4)
+    >>> print(f"{s.min():.2f} {s.max():.2f} {(s**2).mean():.2f}")
+    1.00 3.00 4.00
     """
     ratio = min(beta := argument.number("beta", beta, "positive"), 1 / beta)
     count = argument.integer("count", count, 1)

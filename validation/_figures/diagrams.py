@@ -13,7 +13,27 @@ from validation._figures.style import COLOURS, GREY, EmbeddingFigure, Page, Plot
 
 @styled
 def figure_1(*, ax: Where = None) -> Plot:
-    """The estimation problem: from side information to measurements, and back to an estimate."""
+    """Draw the estimation problem as a block diagram, as in Figure 1 of the paper.
+
+    The prior draws x given the side information q. The matrix mixes x into z = A x, the channel draws the measurements
+    y from z, and GAMP computes the estimate x̂.
+
+    Parameters
+    ----------
+    ax : matplotlib.axes.Axes, optional
+        Your own axes to draw on. By default the function makes a figure.
+
+    Returns
+    -------
+    Plot
+        The diagram. Its `data` is empty.
+
+    Examples
+    --------
+    >>> from validation import figures
+    >>> print(figures.figure_1().caption)
+    The estimation problem.
+    """
     boxes = [
         ("$p(x_j \\mid q_j)$", "prior, for each\ncomponent"),
         ("$A$", "linear mixing,\n$m \\times n$"),
@@ -25,7 +45,33 @@ def figure_1(*, ax: Where = None) -> Plot:
 
 @styled
 def figure_2(*, ax: Where = None) -> Plot:
-    """The scalar model that one component of GAMP follows."""
+    """Draw the scalar model that one component of GAMP follows, as in Figure 2 of the paper.
+
+    The true unknown X is scaled, seen through Gaussian noise, and denoised by g_in:
+
+        R̂ = α^r X + N(0, ξ^r)
+        X̂ = g_in(R̂, τ^r)
+
+    Parameters
+    ----------
+    ax : matplotlib.axes.Axes, optional
+        Your own axes to draw on. By default the function makes a figure.
+
+    Returns
+    -------
+    Plot
+        The diagram. Its `data` is empty.
+
+    See Also
+    --------
+    theory.ScalarModel : The same model, to compute with.
+
+    Examples
+    --------
+    >>> from validation import figures
+    >>> print(figures.figure_2().caption)
+    The scalar model that one component of GAMP follows.
+    """
     boxes = [
         ("$p(x \\mid q)$", "true prior"),
         ("$\\times\\ \\alpha^r$", "gain"),
@@ -39,7 +85,27 @@ def figure_2(*, ax: Where = None) -> Plot:
 
 @styled
 def figure_5(*, ax: Where = None) -> Plot:
-    """The factor graph, with the two messages on one edge."""
+    """Draw the factor graph of the problem, as in Figure 5 of the paper.
+
+    The graph joins each unknown x_j to each z_i = (A x)_i. Two arrows mark the messages that belief propagation sends
+    along an edge, one in each direction.
+
+    Parameters
+    ----------
+    ax : matplotlib.axes.Axes, optional
+        Your own axes to draw on. By default the function makes a figure.
+
+    Returns
+    -------
+    Plot
+        The diagram. Its `data` is empty.
+
+    Examples
+    --------
+    >>> from validation import figures
+    >>> print(figures.figure_5().caption)
+    The factor graph, with the two messages on one edge.
+    """
     sheet, axes, scale = _canvas(7, 3.0, ax)
     unknowns, outputs = np.linspace(1, 6, 5), np.linspace(1.8, 5.2, 3)
     for x in unknowns:

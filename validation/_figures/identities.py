@@ -26,10 +26,40 @@ def both_sides(
     *,
     ax: Where = None,
 ) -> Plot:
-    """Two computations of each named quantity, one as a line and one as marks, and the gap between them.
+    """Draw two computations of the same quantities, and the gap between them.
 
-    sides: the names of the first and of the second computation.
-    label: the name of `x`.
+    Use it to check an identity numerically. The left panel shows the first computation as a line and the second as
+    marks. The right panel shows the gap |first − second|, on a scale that is logarithmic down to 1e-16.
+
+    Parameters
+    ----------
+    x : array of shape (k,)
+        The points on the horizontal axis.
+    pairs : mapping from str to (array, array)
+        For each named quantity, its two computations, each of shape (k,). There must be at least one quantity.
+    sides : (str, str)
+        The names of the first and of the second computation.
+    label : str
+        The name of `x`.
+    ax : sequence of two Axes, optional
+        Your own axes to draw on, one for each panel. By default the function makes a figure.
+
+    Returns
+    -------
+    Plot
+        Its `data` has the columns `quantity`, `x`, `first` and `second`.
+
+    Examples
+    --------
+    Check the derivative of sin x against a central difference.
+
+    >>> import numpy as np
+    >>> from validation import figures
+    >>> x, h = np.linspace(0, 3, 10), 0.01
+    >>> slopes = np.cos(x), (np.sin(x + h) - np.sin(x - h)) / (2 * h)
+    >>> data = figures.both_sides(x, {"slope of sin": slopes}, ("exact", "difference"), "x").data
+    >>> print(f"{(data['first'] - data['second']).abs().max():.1e}")
+    1.7e-05
     """
     if not pairs:
         raise ValueError("pairs must hold at least one quantity")
@@ -62,7 +92,40 @@ def both_sides(
 def estimation_functions(
     priors: Mapping[str, Prior], channels: Mapping[str, tuple[Channel, float]], tau: float = 0.3, *, ax: Where = None
 ) -> Plot:
-    """g_in of each prior, and g_out of each (channel, y), by both methods. An undefined estimate is left out."""
+    """Draw the estimation functions of some priors and channels, for sum-product and for max-sum.
+
+    The two upper panels show each prior's denoiser g_in(r̂, τ). The two lower panels show each channel's output
+    function g_out(p̂, y, τ) at one measurement y. The arguments r̂ and p̂ run from −3 to 3. A prior's estimate that is
+    undefined, as under max-sum for a point mass beside a density, is left out.
+
+    Parameters
+    ----------
+    priors : mapping from str to Prior
+        The priors, by their names in the legend.
+    channels : mapping from str to (Channel, float)
+        The channels, by their names in the legend, each with a value of y.
+    tau : float, default 0.3
+        The variance τ, which serves as τ^r for g_in and as τ^p for g_out.
+    ax : sequence of four Axes, optional
+        Your own axes to draw on: g_in by sum-product and by max-sum, and then g_out by both. By default the function
+        makes a figure.
+
+    Returns
+    -------
+    Plot
+        Its `data` has the columns `model`, `method`, `argument` and `value`.
+
+    Examples
+    --------
+    Under max-sum, a Laplace prior of rate 2 gives the soft threshold at 2 τ = 0.6, which takes r̂ = 3 to 2.4.
+
+    >>> from gamp import channels, priors
+    >>> from validation import figures
+    >>> plot = figures.estimation_functions({"Laplace": priors.Laplace(2)}, {"AWGN": (channels.AWGN(0.1), 1.0)})
+    >>> curve = plot.data.query("model == 'Laplace' and method == 'max-sum'")
+    >>> print(f"{curve['value'].iloc[-1]:.2f}")
+    2.40
+    """
     axes = (sheet := Sheet(ax, 4, 2, 3.3, sharex=True, sharey="row")).panels
     curves = []
     for column, method in enumerate(METHODS):

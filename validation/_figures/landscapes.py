@@ -17,7 +17,41 @@ _STYLES = {"algorithmic": "-", "information-theoretic": "--", "spinodal": ":"}
 
 @styled
 def reductions(prior: priors.Prior, beta: float, noise_var: float, iterations: int = 12, *, ax: Where = None) -> Plot:
-    """Algorithm 3 against the scalar equations of four special cases, and how far apart they are."""
+    """Draw general state evolution against the equations of four special cases.
+
+    The paper's Section VI shows that its Algorithm 3 reduces to earlier results. Lines show the mean squared error from
+    Algorithm 3, and crosses show it from each case's own equations. The cases are AMP with a soft threshold under
+    Laplace noise (`theory.amp_evolution`), a Gaussian postulated prior (`theory.guo_verdu`), the LASSO
+    (`theory.replica_map`), and a two-bit quantizer with the true models (`theory.fisher_evolution`).
+
+    Parameters
+    ----------
+    prior : Prior
+        The true prior, in all four cases.
+    beta : float
+        The number of unknowns for each measurement, β = n/m.
+    noise_var : float
+        The positive variance of the noise.
+    iterations : int, default 12
+        The number of iterations.
+    ax : matplotlib.axes.Axes, optional
+        Your own axes to draw on. By default the function makes a figure.
+
+    Returns
+    -------
+    Plot
+        Its `data` has a row for each `case` and `t`, with the two errors `algorithm_3` and `own_equations`.
+
+    Examples
+    --------
+    The two computations agree in every case.
+
+    >>> from gamp import priors
+    >>> from validation import figures
+    >>> data = figures.reductions(priors.BernoulliGaussian(0.1), beta=1.5, noise_var=0.01, iterations=1).data
+    >>> print(data["case"].nunique(), (data["algorithm_3"] - data["own_equations"]).abs().max() < 1e-6)
+    4 True
+    """
 
     def soft(t: int, r: Array, xi: float) -> Array:
         return priors.SoftThreshold(1.5).g_in(t, r, tau_r[t])[0]
@@ -52,7 +86,39 @@ def reductions(prior: priors.Prior, beta: float, noise_var: float, iterations: i
 
 @styled
 def free_energies(prior: priors.Prior, channel: channels.Channel, betas: Sequence[float], *, ax: Where = None) -> Plot:
-    """The free energy at each β, less its least value. Filled marks are stable fixed points, and open ones unstable."""
+    """Draw the free energy against the mean squared error, with one curve for each β.
+
+    Each curve is `theory.free_energy` minus its least value, for errors from 0 to 0.64 times the prior's variance.
+    Filled marks are the stable fixed points of state evolution, and open marks are the unstable ones. GAMP stops at the
+    stable point of largest error, and the best estimator has the error of the lowest point.
+
+    Parameters
+    ----------
+    prior : Prior
+        The true prior, which the estimator knows.
+    channel : Channel
+        The true channel, which the estimator knows.
+    betas : sequence of float
+        Up to seven values of β = n/m.
+    ax : matplotlib.axes.Axes, optional
+        Your own axes to draw on. By default the function makes a figure.
+
+    Returns
+    -------
+    Plot
+        Its `data` has the columns `beta`, `mse` and `free_energy`. There the least value is not subtracted.
+
+    Examples
+    --------
+    For these binary unknowns, the lowest point of the curve lies at a small error.
+
+    >>> from gamp import channels, priors
+    >>> from validation import figures
+    >>> binary = priors.Discrete([-1, 1], [0.5, 0.5])
+    >>> data = figures.free_energies(binary, channels.AWGN(0.1), betas=[1.85]).data
+    >>> print(f"{data['mse'][data['free_energy'].idxmin()]:.3f}")
+    0.003
+    """
     (axes,) = (sheet := Sheet(ax, height=4.2)).panels
     errors, tables = float(np.mean(prior.moments()[1])) * np.linspace(0, 0.8, 161) ** 2, []
     for series, beta in enumerate(betas):
@@ -72,7 +138,42 @@ def free_energies(prior: priors.Prior, channel: channels.Channel, betas: Sequenc
 
 @styled
 def sparse_phase_diagram(rhos: ArrayLike, *, ax: Where = None) -> Plot:
-    """The fewest exact measurements that recover a Bernoulli-Gaussian x: at all, by GAMP, and by ℓ1."""
+    """Draw the fewest exact measurements that recover a sparse x, for three estimators.
+
+    The unknowns are Bernoulli-Gaussian, and y = A x has no noise. Each curve gives δ = m/n against the share ρ of
+    non-zeros, and its estimator recovers x above the curve. The estimators are the exact posterior, GAMP with the true
+    prior, and ℓ1 minimisation.
+
+    Parameters
+    ----------
+    rhos : array of shape (k,)
+        The shares of non-zeros at which to compute the first two curves. The ℓ1 curve has its own 100 points.
+    ax : matplotlib.axes.Axes, optional
+        Your own axes to draw on. By default the function makes a figure.
+
+    Returns
+    -------
+    Plot
+        Its `data` has the columns `estimator`, `rho` and `delta`.
+
+    See Also
+    --------
+    theory.threshold : The thresholds of GAMP and of the exact posterior.
+    theory.donoho_tanner : The threshold of ℓ1 minimisation.
+
+    Examples
+    --------
+    The exact posterior needs one measurement for each non-zero, and GAMP needs more.
+
+    >>> from validation import figures
+    >>> data = figures.sparse_phase_diagram([0.1, 0.3]).data
+    >>> print(data.head(4).round(2).to_string(index=False))
+              estimator  rho  delta
+                   GAMP  0.1   0.21
+    the exact posterior  0.1   0.10
+                   GAMP  0.3   0.48
+    the exact posterior  0.3   0.30
+    """
     rows = []
     for rho in np.ravel(rhos):
         model = priors.BernoulliGaussian(rho), channels.AWGN(0), (0.9, 1.1 / rho)
@@ -101,7 +202,44 @@ def noise_phase_diagram(
     *,
     ax: Where = None,
 ) -> Plot:
-    """The three thresholds in the noise variance, from the critical point up to the larger β."""
+    """Draw the three thresholds in the noise variance against β, and the critical point at which they meet.
+
+    The curves are the algorithmic, information-theoretic and spinodal thresholds of `theory.threshold`. They run from
+    the critical point up to the larger β. Between the first two curves, the best estimator has a small error that GAMP
+    does not reach.
+
+    Parameters
+    ----------
+    prior : Prior
+        The true prior, which the estimator knows.
+    channel : Channel
+        The true channel. The search replaces its noise variance `var`.
+    betas : (float, float)
+        A bracket of β = n/m, in rising order, that holds the critical point.
+    noises : (float, float)
+        A bracket of noise variances that holds the critical point and all three curves.
+    ax : matplotlib.axes.Axes, optional
+        Your own axes to draw on. By default the function makes a figure.
+
+    Returns
+    -------
+    Plot
+        Its `data` has the columns `kind`, `beta` and `noise`, with 13 points for each kind of threshold.
+
+    Examples
+    --------
+    For binary unknowns at β = 1.6, the error of GAMP jumps at a lower noise variance than that of the best estimator.
+
+    >>> from gamp import channels, priors
+    >>> from validation import figures
+    >>> binary = priors.Discrete([-1, 1], [0.5, 0.5])
+    >>> data = figures.noise_phase_diagram(binary, channels.AWGN(1), betas=(1.4, 1.6), noises=(0.1, 0.2)).data
+    >>> print(data.query("beta == 1.6").round(3).to_string(index=False))
+                     kind  beta  noise
+              algorithmic   1.6  0.129
+    information-theoretic   1.6  0.136
+                 spinodal   1.6  0.140
+    """
     cusp = theory.critical_point(prior, channel, betas, noises)
     rows = [
         (kind, beta, theory.threshold(prior, channel, beta, noises, kind=kind))  # type: ignore[arg-type]

@@ -73,9 +73,49 @@ class Maps:
 def error_map(
     summary: pd.DataFrame, x: str = "beta", y: str = "snr_db", metric: str | None = None, *, ax: Where = None
 ) -> Plot:
-    """The median error, `mean_db` or a metric over two axes of the grid, with contours of state evolution.
+    """Draw a sweep's error, or another metric, in colour over two axes of its grid.
 
-    With no trials, the colour too is state evolution.
+    The colour shows the trials, and the contours show state evolution on the same grid. If the sweep has no trials, the
+    colour too shows state evolution. Each estimator, and each value of any other axis, gets a panel. Without `ax`, at
+    most six panels are drawn.
+
+    Parameters
+    ----------
+    summary : pandas.DataFrame
+        The summary of a sweep, from `validation.sweep` or `validation.summarize`.
+    x, y : str, default "beta" and "snr_db"
+        The axes of the grid that run horizontally and vertically.
+    metric : str, optional
+        "median_db", which is the default, for the median of the normalised squared error in dB; "mean_db" for the mean
+        error over the mean power; or the column of one of the sweep's metrics.
+    ax : Axes or sequence of Axes, optional
+        Your own axes to draw on, one for each panel. By default the function makes a figure.
+
+    Returns
+    -------
+    Plot
+        Its `data` is the summary.
+
+    See Also
+    --------
+    error_against : Curves along one axis.
+    phase_diagram : The share of successes over two axes.
+
+    Examples
+    --------
+    A sweep without trials gives a map of the prediction. It stores its results in the folder "map".
+
+    >>> import validation
+    >>> from validation import figures
+    >>> grid = {"beta": [0.5, 1], "snr_db": [10, 20]}
+    >>> spec = {"trials": 0, "prior": "gaussian", "channel": "awgn", "grid": grid}
+    >>> plot = figures.error_map(validation.sweep(spec, "map", workers=0))
+    >>> print(plot.data[["beta", "snr_db", "predicted_db"]].round(1).to_string(index=False))
+     beta  snr_db  predicted_db
+      0.5    10.0         -10.7
+      0.5    20.0         -20.1
+      1.0    10.0          -5.7
+      1.0    20.0         -10.1
     """
     shown, maps, has_trials = quantity(summary, metric), Maps(summary, x, y, ax), summary["trials"].any()
     values, is_log = summary[shown.measured if has_trials else shown.predicted], shown.spans_decades(summary)

@@ -41,9 +41,55 @@ def phase_diagram(
     seconds: float = 60,
     ax: Where = None,
 ) -> Plot:
-    """The share of successes; where along `y` it is a half, with a 95% interval; and the thresholds of theory.
+    """Draw the share of a sweep's trials that succeed, over two axes of its grid, with the thresholds of theory.
 
-    The thresholds get a fine grid of their own, for at most so many `seconds`. `data` has the points of every line.
+    A trial succeeds if its normalised squared error is below the level of the metric "success", by default −40 dB. The
+    shade of each cell shows the share of successes, or the predicted success if the sweep has no trials. In each
+    column, a point with a 95% interval marks where along `y` half of the trials succeed. Lines show the thresholds for
+    n → ∞, where they apply: those of Bayes-optimal GAMP, of the best estimator, of ℓ1 minimisation, and of a mismatched
+    estimator's own state evolution.
+
+    Parameters
+    ----------
+    summary : pandas.DataFrame
+        The summary of a sweep whose spec has the metric "success", from `validation.sweep` or `validation.summarize`.
+    x, y : str, default "delta" and "sparsity"
+        The axes of the grid that run horizontally and vertically.
+    metric : str, default "success"
+        The column of the metric of success.
+    seconds : float, default 60
+        The time allowed for computing the thresholds on a fine grid of their own. If the time runs out, the figure says
+        so.
+    ax : Axes or sequence of Axes, optional
+        Your own axes to draw on, one for each estimator and each value of any other axis. By default the function makes
+        a figure.
+
+    Returns
+    -------
+    Plot
+        Its `data` has the points of every line, with the columns `estimator`, any other axes, `line`, and the two drawn
+        axes. `low` and `high` hold the interval where half of the trials succeed.
+
+    Raises
+    ------
+    ValueError
+        If the summary has no such metric of success.
+
+    Examples
+    --------
+    In noiseless compressed sensing, GAMP succeeds at a low sparsity, which is the number of non-zeros for each
+    measurement. The half-way point of each column lies between the two sparsities of this tiny grid. `seconds=0` leaves
+    out the thresholds, to save time.
+
+    >>> import validation
+    >>> from validation import figures
+    >>> spec = {"seed": 0, "trials": 2, "n": 200, "prior": "bernoulli-gaussian", "channel": "awgn var=0"}
+    >>> spec |= {"metrics": ["success"], "grid": {"delta": [0.4, 0.6], "sparsity": [0.1, 0.9]}}
+    >>> data = figures.phase_diagram(validation.sweep(spec, "phase", workers=0), seconds=0).data
+    >>> print(data[["line", "delta", "sparsity"]].round(1).to_string(index=False))
+                          line  delta  sparsity
+    half of the trials succeed    0.4       0.5
+    half of the trials succeed    0.6       0.5
     """
     axes = two_axes(summary, x, y)
     if f"{metric}_low" not in summary:

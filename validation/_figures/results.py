@@ -26,7 +26,49 @@ _HATCHES = ("", "///", "...", "xxx", "\\\\\\", "|||", "ooo", "---")
 
 @styled
 def plot(result: gamp.Result | theory.StateEvolution | Results, *, ax: Where = None) -> Plot:
-    """An estimate, a state evolution's error, or a validation's verdicts. Only a posterior mean gets error bars."""
+    """Draw the result of a solver, a state evolution or a validation in one call.
+
+    For a solver's result, the figure shows the estimate of each component. A real posterior mean of up to 2,000
+    components gets error bars of two standard deviations; no other estimate does. A complex estimate is drawn in the
+    plane. If the result has a history, a second panel shows the mean variance τ^x at each iteration.
+
+    For a state evolution, the figure shows the mean squared error and τ^x in dB at each iteration. For a validation, it
+    counts the verdicts in each group of claims.
+
+    Parameters
+    ----------
+    result : gamp.Result, theory.StateEvolution or Report
+        What `gamp.solve`, `theory.state_evolution` or `validation.validate` returned.
+    ax : Axes or sequence of Axes, optional
+        Your own axes to draw on, one for each panel. A single Axes gets the first panel alone. By default the function
+        makes a figure.
+
+    Returns
+    -------
+    Plot
+        Its `data` has the columns `component`, `x` and `x_var` for a solver's result. For a state evolution it is the
+        table, and for a validation it has the columns `id` and `verdict`.
+
+    Raises
+    ------
+    TypeError
+        If `result` is of another kind.
+
+    See Also
+    --------
+    estimates : A few named estimates, with intervals.
+
+    Examples
+    --------
+    Draw the predicted error of sparse recovery, and read the numbers behind the curve.
+
+    >>> import theory
+    >>> from gamp import channels, priors
+    >>> from validation import figures
+    >>> se = theory.state_evolution(priors.BernoulliGaussian(0.1), channels.AWGN(0.01), beta=2, iterations=3)
+    >>> print(figures.plot(se).data["mse"].round(3).tolist())
+    [0.1, 0.04, 0.019, 0.01]
+    """
     if isinstance(result, gamp.Result):
         return _estimate(result, ax)
     if isinstance(result, theory.StateEvolution):
@@ -110,11 +152,58 @@ def estimates(
     deviations: ArrayLike | None = None,
     ax: Where = None,
 ) -> Plot:
-    """Each estimate with its 95% interval, and the probability that it is not 0. Only a posterior mean has these.
+    """Draw a regression's estimates by name, each with its 95% interval and the probability that it is not 0.
 
-    The variances of max-sum are no error bars, so its estimates are drawn alone. Of more than `most`, it shows those
-    that lie the most deviations from 0; or, without intervals, the largest. With the `deviations` of the columns, it
-    shows each estimate times that, so that columns in different units can be compared.
+    The interval of unknown j is
+
+        x̂_j ± 1.96 √τ^x_j
+
+    where τ^x is the result's `x_var`. The probabilities get a second panel if any of them is below 1. Only a posterior
+    mean has intervals and probabilities. The variances of max-sum are not error bars, so its estimates are drawn alone.
+
+    Parameters
+    ----------
+    result : gamp.Result
+        A real result of `gamp.solve`, with n unknowns.
+    names : sequence of n str, optional
+        The names of the unknowns. The default is x[0], x[1] and so on.
+    most : int, default 30
+        The most unknowns to show. The figure keeps those that lie the most standard deviations from 0 or, without
+        intervals, the largest.
+    deviations : float or array of shape (n,), optional
+        The standard deviations of the columns of A. Each estimate and interval is multiplied by its column's deviation,
+        so that columns in different units can be compared.
+    ax : Axes or sequence of two Axes, optional
+        Your own axes to draw on, one for each panel. A single Axes gets the first panel alone. By default the function
+        makes a figure.
+
+    Returns
+    -------
+    Plot
+        Its `data` has a row for every unknown, shown or not, with `name` and `estimate`. A posterior mean adds the
+        interval's ends `low` and `high`, and the probability `inclusion`.
+
+    Raises
+    ------
+    ValueError
+        If the result is complex, or if `names` or `deviations` has the wrong length.
+
+    Examples
+    --------
+    Only the first of three features affects y, and the figure's numbers say so.
+
+    >>> import numpy as np
+    >>> import gamp
+    >>> from gamp import channels, priors
+    >>> from validation import figures
+    >>> rng = np.random.default_rng(0)
+    >>> A = rng.standard_normal((100, 3))
+    >>> y = 2 * A[:, 0] + 0.1 * rng.standard_normal(100)
+    >>> result = gamp.solve(A, y, priors.BernoulliGaussian(0.3), channels.AWGN(0.01))
+    >>> data = figures.estimates(result, ["dose", "age", "weight"]).data
+    >>> print(data.query("inclusion > 0.5")[["name", "estimate"]].round(1).to_string(index=False))
+    name  estimate
+    dose       2.0
     """
     if np.iscomplexobj(result.x):
         raise ValueError("intervals are for real estimates; figures.plot draws complex ones")

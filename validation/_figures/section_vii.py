@@ -18,7 +18,36 @@ _TITLES = {
 
 @styled
 def figure_3(seed: int = 0, *, ax: Where = None) -> Plot:
-    """Each sigmoid, its tangent at 0, and the measurements of one trial."""
+    """Draw the sigmoid channel of the paper's experiment, as in its Figure 3.
+
+    The measurements are y = f(z) + w, with Gaussian noise w. NL-GAMP knows f, and Lin-GAMP replaces f by its tangent at
+    0. Each panel shows f, the tangent, and the measurements of one trial. With a = 6.1, the two panels have
+
+        f(z) = 1/(1 + exp(−a z)),  as printed in the paper
+        f(z) = 2/(1 + exp(−a z)) − 1,  as in the author's code
+
+    Parameters
+    ----------
+    seed : int, default 0
+        The seed of the trial.
+    ax : sequence of two Axes, optional
+        Your own axes to draw on, one for each panel. By default the function makes a figure.
+
+    Returns
+    -------
+    Plot
+        Its `data` has a row for each measurement, with the columns `sigmoid` ("printed" or "bipolar"), `z`, `y` and
+        `f`.
+
+    Examples
+    --------
+    The measurements scatter about f with the noise's standard deviation, 0.1.
+
+    >>> from validation import figures
+    >>> data = figures.figure_3().data
+    >>> print(f"{(data['y'] - data['f']).std():.1f}")
+    0.1
+    """
     sheet, parts = Sheet(ax, 2, sharey=True), []
     # In grey, the curves must stand out from the points.
     shade = 0.6 if sheet.is_own else 0.2
@@ -38,7 +67,43 @@ def figure_3(seed: int = 0, *, ax: Where = None) -> Plot:
 
 @styled
 def figure_4(report: Results, *, ax: Where = None) -> Plot:
-    """The median error of Algorithm 1 at each iteration, against state evolution."""
+    """Draw the paper's experiment against state evolution, as in its Figure 4.
+
+    Points show the median error of Algorithm 1 at each iteration, with its 95% interval, and lines show state
+    evolution. NL-GAMP knows the sigmoid channel, and Lin-GAMP takes the channel for linear. There is a panel for each
+    of the two sigmoids of `figure_3` for which the report has results.
+
+    Parameters
+    ----------
+    report : Report
+        A result of `validation.validate` or `validation.load_report` that includes claims of the group "section-vii".
+    ax : Axes or sequence of Axes, optional
+        Your own axes to draw on, one for each panel. By default the function makes a figure.
+
+    Returns
+    -------
+    Plot
+        Its `data` has the columns `sigmoid`, `estimator`, `algorithm`, `t`, `median_db`, `low_db`, `high_db`,
+        `predicted_db` and `trials`. It also holds the report's curves that are not drawn, such as those of Algorithm 2.
+
+    Raises
+    ------
+    ValueError
+        If the report has no results for Section VII.
+
+    Examples
+    --------
+    With the sigmoid of the author's code, NL-GAMP is predicted to end over 11 dB below Lin-GAMP.
+
+    >>> import validation
+    >>> from validation import figures
+    >>> report = validation.validate(profile="quick", only="section-vii.settling")
+    >>> last = figures.figure_4(report).data.query("t == 20 and algorithm == 1")
+    >>> print(last[["estimator", "predicted_db"]].round(1).to_string(index=False))
+    estimator  predicted_db
+      NL-GAMP         -18.3
+     Lin-GAMP          -6.5
+    """
     sigmoids = [sigmoid for sigmoid in _TITLES if f"section-vii.{sigmoid}" in report.data["tables"]]
     if not sigmoids:
         raise ValueError("this report has no results for Section VII")

@@ -75,14 +75,45 @@ class EmbeddingFigure(Figure):
 
 @dataclass(frozen=True)
 class Plot:
-    """A figure, the numbers that it shows, and a caption for it."""
+    """A figure, the numbers that it shows, and a caption for it.
+
+    Every function of `validation.figures` returns a Plot. A notebook displays it as an image.
+
+    Attributes
+    ----------
+    figure : matplotlib.figure.Figure
+        The figure, which you can change further. If you passed `ax`, it is the figure that holds your axes.
+    data : pandas.DataFrame
+        The numbers behind the figure. It is empty for a diagram.
+    caption : str, default ""
+        A description of what the figure shows.
+
+    Examples
+    --------
+    Draw a state evolution, and save the figure together with its numbers.
+
+    >>> from pathlib import Path
+    >>> import theory
+    >>> from gamp import channels, priors
+    >>> from validation import figures
+    >>> plot = figures.plot(theory.state_evolution(priors.Gaussian(), channels.AWGN(0.1), beta=0.5, iterations=3))
+    >>> plot.save("error")
+    >>> print(sorted(path.name for path in Path().glob("error.*")))
+    ['error.csv', 'error.pdf', 'error.png']
+    """
 
     figure: Figure
     data: pd.DataFrame
     caption: str = ""
 
     def save(self, stem: str | Path) -> None:
-        """Write stem.png, stem.pdf and, if there are numbers, stem.csv."""
+        """Write the figure to stem.png and stem.pdf, and its numbers, if it has any, to stem.csv.
+
+        Parameters
+        ----------
+        stem : str or Path
+            The path of the files, without an extension. A missing folder is made, and existing files are replaced.
+        """
         make_folder(Path(stem).parent)
         write_atomically(Path(f"{stem}.png"), self._repr_png_())
         write_atomically(Path(f"{stem}.pdf"), self._image(format="pdf"))

@@ -23,10 +23,49 @@ _DECADES = 16
 def error_against(
     summary: pd.DataFrame, axis: str, metric: str | None = None, *, seconds: float = 30, ax: Where = None
 ) -> Plot:
-    """The median error, `mean_db` or a metric along one axis of the grid, with its 95% interval, over state evolution.
+    """Draw a sweep's error, or another metric, along one axis of its grid.
 
-    Theory gets a fine grid of its own, for at most so many `seconds`. Infinite values stand on the frame as triangles.
-    `ax` is one Axes for all curves, or one for each estimator.
+    Points show the trials, with 95% intervals, and lines show state evolution. Each estimator, and each value of any
+    other axis, gets a curve. Without `ax`, a panel holds at most seven curves. Infinite values stand on the frame as
+    triangles.
+
+    Parameters
+    ----------
+    summary : pandas.DataFrame
+        The summary of a sweep, from `validation.sweep` or `validation.summarize`.
+    axis : str
+        The axis of the grid that runs horizontally, such as "beta" or "snr_db".
+    metric : str, optional
+        "median_db", which is the default, for the median of the normalised squared error in dB; "mean_db" for the mean
+        error over the mean power; or the column of one of the sweep's metrics.
+    seconds : float, default 30
+        The time allowed for computing state evolution on a finer grid of its own. If the time runs out, the figure says
+        so.
+    ax : Axes or sequence of Axes, optional
+        Your own axes to draw on: one for all curves, or one for each estimator. By default the function makes a figure.
+
+    Returns
+    -------
+    Plot
+        Its `data` is the summary.
+
+    See Also
+    --------
+    error_map : Colour over two axes.
+
+    Examples
+    --------
+    Draw the predicted error against the signal-to-noise ratio. The sweep stores its results in the folder "snr". With a
+    `seed`, an `n` and some `trials` in the spec, the figure also gets simulated points.
+
+    >>> import validation
+    >>> from validation import figures
+    >>> spec = {"trials": 0, "beta": 0.5, "prior": "gaussian", "channel": "awgn", "grid": {"snr_db": [10, 20]}}
+    >>> plot = figures.error_against(validation.sweep(spec, "snr", workers=0), "snr_db")
+    >>> print(plot.data[["snr_db", "predicted_db"]].round(1).to_string(index=False))
+     snr_db  predicted_db
+       10.0         -10.7
+       20.0         -20.1
     """
     require_varied(summary, axis)
     shown, along, deadline = quantity(summary, metric), Axis(summary, axis), Deadline(seconds)

@@ -41,7 +41,49 @@ def error_curves(
     seed: int = 0,
     ax: Where = None,
 ) -> Plot:
-    """Each estimator's error at each iteration."""
+    """Simulate each estimator, and draw its error at each iteration against state evolution.
+
+    Points show the median over the trials, with its 95% interval, of the normalised squared error
+
+        10 log₁₀(‖x − x̂(t)‖²/‖x‖²)  dB
+
+    Lines show the prediction for a Gaussian matrix, whatever the problem's own matrix is. If an estimator has no
+    prediction, the figure says why.
+
+    Parameters
+    ----------
+    problem : Problem
+        The true models and the size of the random problems.
+    estimators : sequence of Estimator, optional
+        The estimators to compare. The default is sum-product GAMP with the true models.
+    trials : int, default 50
+        The number of random problems.
+    iterations : int, default 15
+        The number of iterations.
+    seed : int, default 0
+        The seed of the random trials.
+    ax : matplotlib.axes.Axes, optional
+        Your own axes to draw on. By default the function makes a figure.
+
+    Returns
+    -------
+    Plot
+        Its `data` has a row for each `estimator` and `t`, with `median_db`, the interval's ends `low_db` and `high_db`,
+        and `predicted_db`. `failed` is the share of trials whose error is above 0 dB.
+
+    Examples
+    --------
+    The simulated medians lie within 1 dB of the prediction.
+
+    >>> from gamp import channels, priors
+    >>> from validation import Problem, figures
+    >>> problem = Problem(priors.Gaussian(), channels.AWGN(0.1), n=200, beta=0.5)
+    >>> data = figures.error_curves(problem, trials=10, iterations=3).data
+    >>> print(data["predicted_db"].round(1).tolist())
+    [0.0, -4.3, -6.5, -7.6]
+    >>> print((data["median_db"] - data["predicted_db"]).abs().max() < 1)
+    True
+    """
     (axes,) = (sheet := Sheet(ax)).panels
     data = _medians(problem, estimators, trials, iterations, seed)
     for series, (name, rows) in enumerate(data.groupby("estimator", sort=False), next_series(axes)):
@@ -59,7 +101,50 @@ def error_curves(
 def learning_curves(
     problem: Problem, estimator: Estimator, *, trials: int = 10, iterations: int = 15, seed: int = 0, ax: Where = None
 ) -> Plot:
-    """The error and each learned parameter at each iteration, for an estimator that learns."""
+    """Simulate an estimator that learns, and draw its error and its parameters at each iteration.
+
+    One panel shows the mean squared error, and each learned parameter gets another. Points show the mean over the
+    trials, with its 95% interval, and lines show state evolution.
+
+    Parameters
+    ----------
+    problem : Problem
+        The true models and the size of the random problems.
+    estimator : Estimator
+        An estimator with `learn` set. Its postulated models give the starting values.
+    trials : int, default 10
+        The number of random problems, at least 2.
+    iterations : int, default 15
+        The number of iterations.
+    seed : int, default 0
+        The seed of the random trials.
+    ax : sequence of Axes, optional
+        Your own axes to draw on: one for the error, and one for each learned parameter. By default the function makes a
+        figure.
+
+    Returns
+    -------
+    Plot
+        Its `data` has a row for each `quantity` and `t`, with `predicted`, `mean`, and the interval's ends `low` and
+        `high`.
+
+    Raises
+    ------
+    ValueError
+        If the estimator learns nothing.
+
+    Examples
+    --------
+    The estimator starts from a noise variance of 1, and its predicted estimate falls towards the true 0.1.
+
+    >>> from gamp import channels, priors
+    >>> from validation import Estimator, Problem, figures
+    >>> problem = Problem(priors.Gaussian(), channels.AWGN(0.1), n=100, beta=0.5)
+    >>> learner = Estimator("EM", channel=channels.AWGN(1), learn="channel")
+    >>> data = figures.learning_curves(problem, learner, trials=2, iterations=3).data
+    >>> print(data.query("quantity == 'channel.var'")["predicted"].round(2).tolist())
+    [1.0, 0.4, 0.19, 0.12]
+    """
     evolution = (solver := solver_of(estimator, problem, iterations)).evolve()
     is_predicted = damping.withheld(solver, evolution, len(evolution.table)) == ""
     predicted = evolution.table.drop(columns=list(STATE[1:]))[is_predicted]
@@ -98,7 +183,48 @@ def final_errors(
     seed: int = 0,
     ax: Where = None,
 ) -> Plot:
-    """The last error and the share of runs that end above 0 dB, for problems along a logarithmic axis."""
+    """Simulate a family of problems, and draw the final error and the share of failed runs.
+
+    Use it to see where an estimator breaks down as a problem departs from the theory's assumptions. The left panel
+    shows the median normalised squared error after the last iteration, where it is below 0 dB, against state evolution
+    for a Gaussian matrix. The right panel shows the share of runs that end above 0 dB, which is worse than the estimate
+    x̂ = 0. Both have 95% intervals.
+
+    Parameters
+    ----------
+    problems : mapping from float to Problem
+        The problems, each under its positive position on a logarithmic horizontal axis.
+    estimators : sequence of Estimator
+        The estimators to compare.
+    label : str
+        The label of the horizontal axis.
+    trials : int, default 20
+        The number of trials of each problem.
+    iterations : int, default 50
+        The number of iterations.
+    seed : int, default 0
+        The seed of the random trials.
+    ax : sequence of two Axes, optional
+        Your own axes to draw on, one for each panel. By default the function makes a figure.
+
+    Returns
+    -------
+    Plot
+        Its `data` has the columns of `error_curves` at the last iteration, and the position `x`.
+
+    Examples
+    --------
+    Vary the size of an easy problem. No run fails, and the prediction does not depend on n.
+
+    >>> from gamp import channels, priors
+    >>> from validation import Estimator, Problem, figures
+    >>> problems = {n: Problem(priors.Gaussian(), channels.AWGN(0.1), n=n, beta=0.5) for n in (50, 100)}
+    >>> plot = figures.final_errors(problems, [Estimator("gamp")], "Unknowns n", trials=3, iterations=5)
+    >>> print(plot.data[["x", "predicted_db", "failed"]].round(1).to_string(index=False))
+      x  predicted_db  failed
+     50          -8.2     0.0
+    100          -8.2     0.0
+    """
     left, right = (sheet := Sheet(ax, 2, sharex=True)).panels
     parts = (_medians(problem, estimators, trials, iterations, seed).assign(x=x) for x, problem in problems.items())
     data = pd.concat(parts).query(f"t == {iterations}")
@@ -131,7 +257,49 @@ def histograms(
     *,
     ax: Where = None,
 ) -> Plot:
-    """The components of r̂(t) in one run, against the scalar model's density."""
+    """Run one trial, and draw histograms of r̂(t) against the density that state evolution predicts.
+
+    The vector r̂(t) is the input of GAMP's denoiser. In a large problem, its components are distributed as
+
+        R̂ = α^r X + N(0, ξ^r)
+
+    where X follows the true prior, and state evolution gives α^r and ξ^r. Each histogram has 40 bins, with 95%
+    intervals.
+
+    Parameters
+    ----------
+    problem : Problem
+        The true models and the size. The problem should be real, and a large n gives a smooth histogram.
+    estimator : Estimator, optional
+        The default is sum-product GAMP with the true models.
+    times : sequence of int, default (0, 2, 9)
+        The iterations t to show, each in a panel.
+    seed : int, default 0
+        The seed of the trial.
+    ax : Axes or sequence of Axes, optional
+        Your own axes to draw on, one for each time. By default the function makes a figure.
+
+    Returns
+    -------
+    Plot
+        Its `data` has a row for each `t` and each bin's centre `r`, with the `measured` and the `predicted` density.
+
+    Raises
+    ------
+    ValueError
+        If the estimator has no prediction at these times.
+
+    Examples
+    --------
+    The histogram of 20,000 components follows the predicted density closely.
+
+    >>> from gamp import channels, priors
+    >>> from validation import Problem, figures
+    >>> problem = Problem(priors.Gaussian(), channels.AWGN(0.1), n=20_000, beta=1, matrix="matrix-free")
+    >>> data = figures.histograms(problem, times=[1]).data
+    >>> print((data["measured"] - data["predicted"]).abs().max() < 0.03)
+    True
+    """
     evolution, kept = (solver := solver_of(estimator, problem, max(times) + 1)).evolve(), {}
     if reason := max(damping.withheld(solver, evolution, max(times) + 2)[list(times)]):
         raise ValueError(f"the estimator {estimator.name!r} has no scalar model at these times: {reason}")
@@ -162,7 +330,36 @@ def histograms(
 
 @styled
 def approach_to_the_limit(report: Results, *, ax: Where = None) -> Plot:
-    """How far one run's error lies from state evolution, as n grows."""
+    """Draw how far the error of one run lies from state evolution, as n grows.
+
+    The gap of a run is 10 log₁₀(its MSE/the predicted MSE), in dB. The left panel shows the median gap and the range
+    from 10% to 90% of the runs. The right panel shows the root mean square gap, with its 95% interval, beside a line
+    proportional to 1/√n.
+
+    Parameters
+    ----------
+    report : Report
+        A result of `validation.validate` or `validation.load_report` that includes the claim "limit.scatter".
+    ax : sequence of two Axes, optional
+        Your own axes to draw on, one for each panel. By default the function makes a figure.
+
+    Returns
+    -------
+    Plot
+        Its `data` has a row for each `n`, with `trials`, `rms_db`, and the quantiles `q10_db`, `median_db` and
+        `q90_db`.
+
+    Examples
+    --------
+    The gap shrinks at each step in n.
+
+    >>> import validation
+    >>> from validation import figures
+    >>> report = validation.validate(profile="quick", only="limit.scatter")
+    >>> data = figures.approach_to_the_limit(report).data
+    >>> print(data["n"].tolist(), data["rms_db"].is_monotonic_decreasing)
+    [100, 1000, 10000, 100000] True
+    """
     data = report.table("scatter")
     left, right = (sheet := Sheet(ax, 2, sharex=True)).panels
     left.axhline(0, color=COLOURS[0], label="state evolution")
@@ -182,7 +379,34 @@ def approach_to_the_limit(report: Results, *, ax: Where = None) -> Plot:
 
 @styled
 def exact_mmse(report: Results, *, ax: Where = None) -> Plot:
-    """The error of the exact posterior mean at small n, and the replica prediction for n → ∞."""
+    """Draw the error of the exact posterior mean at small n, and the replica prediction for n → ∞.
+
+    For a few binary unknowns, the posterior can be summed over every x. The figure shows the resulting minimum mean
+    squared error (MMSE) against 1/n, with 95% intervals. A least-squares line extends the points to n = ∞, where it
+    should meet the value of `theory.mmse`.
+
+    Parameters
+    ----------
+    report : Report
+        A result of `validation.validate` or `validation.load_report` that includes the claim "exact.mmse".
+    ax : matplotlib.axes.Axes, optional
+        Your own axes to draw on. By default the function makes a figure.
+
+    Returns
+    -------
+    Plot
+        Its `data` has a row for each `n`, with `trials`, `mmse`, the interval's ends `low` and `high`, and `predicted`.
+
+    Examples
+    --------
+    These are the sizes that are summed exactly, and the limit that their errors should approach.
+
+    >>> import validation
+    >>> from validation import figures
+    >>> data = figures.exact_mmse(validation.validate(profile="quick", only="exact.mmse")).data
+    >>> print(data["n"].tolist(), f"{data['predicted'].iloc[0]:.3f}")
+    [3, 4, 6, 12] 0.354
+    """
     data = report.table("exact-mmse")
     (axes,) = (sheet := Sheet(ax)).panels
     inverse = np.append(0, 1 / data["n"])
