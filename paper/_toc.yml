@@ -21,24 +21,33 @@ parts:
       - file: own-model
       - file: own-amp
       - file: bibliography
-  - caption: Manual
-    # A build copies docs/ to manual/.
+  # A build copies docs/ to manual/.
+  - caption: "Manual: first steps"
     chapters:
       - file: manual/install
-      - file: manual/validation
+      - file: manual/tutorial
       - file: manual/reference
-      - file: manual/audit
+      - file: manual/recipes
+  - caption: "Manual: guides"
+    chapters:
       - file: manual/models
+      - file: manual/own-models
+      - file: manual/data
+      - file: manual/regression
+      - file: manual/files
       - file: manual/theory
       - file: manual/experiments
       - file: manual/sweeps
       - file: manual/clusters
       - file: manual/figures
-      - file: manual/data
-      - file: manual/regression
-      - file: manual/files
       - file: manual/vamp
       - file: manual/complex
+      - file: manual/audit
+      - file: manual/validation
+  - caption: "Manual: look-up"
+    chapters:
+      - file: manual/glossary
+      - file: manual/solver-rules
       - file: manual/performance
       - file: manual/architecture
       - file: manual/api

@@ -2,7 +2,6 @@
 
 import importlib.metadata
 import re
-import shlex
 import subprocess
 import sys
 import tomllib
@@ -13,38 +12,16 @@ import gamp
 import validation
 from gamp import channels, priors
 from tests.pages import MODULES, PAGES, ROOT, anchors, blocks, examples, prose
-from validation._cli import main, parser
+from tests.running import outputs
+from validation._cli import main
 from validation._trials import ensembles, metrics
 
 
 @pytest.mark.filterwarnings("error::gamp.ConvergenceWarning")
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
-def test_examples_run_and_print_what_the_page_shows(page, tmp_path, monkeypatch, capsys):
-    """Commands that show no output may take minutes, so they are only parsed here. `nox -s package` runs them."""
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.syspath_prepend(tmp_path)
-    names = {}
-    for example in examples(page):
-        if example.kind == "file":
-            (tmp_path / example.name).write_text(example.text, "utf-8")
-            importlib.invalidate_caches()
-        elif example.kind == "python":
-            exec(example.text, names := names if example.goes_on else {"__name__": "__main__"})
-        else:
-            for line in example.commands:
-                run_or_parse(shlex.split(line, comments=True), run=example.output is not None)
-        example.check(capsys.readouterr().out)
-    for name in {example.name.removesuffix(".py") for example in examples(page) if example.kind == "file"}:
-        sys.modules.pop(name, None)
-
-
-def run_or_parse(words, run):
-    if words[0] == "python" and run:
-        subprocess.run([sys.executable, *words[1:]], check=True, stdout=subprocess.DEVNULL)
-    elif words[0] == "gamp" and run:
-        assert main(words[1:]) == 0
-    elif words[0] == "gamp" and words[-1] not in ("--version", "--help"):
-        assert parser().parse_args(words[1:]).run
+def test_examples_run_and_print_what_the_page_shows(page, tmp_path):
+    for example, printed in outputs(page, tmp_path):
+        example.check(printed)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

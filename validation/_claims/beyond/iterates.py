@@ -74,7 +74,7 @@ def _vamp(A: Array, y: Array, prior: Any, channel: Any, damping: float, pool: Po
         r, tau_r = divided(on_x := linear()[0], of_x)
         x, tau_x = prior.g_in(0, r, tau_r)
         yield {"p_hat": p, "tau_p": tau_p, "s_hat": s, "r_hat": r, "tau_r": tau_r, "x_hat": x}
-        # The rules of docs/vamp.md, for a precision that is negative.
+        # The rules of docs/solver-rules.md, for a precision that is negative.
         centre, spread = damped((x, np.minimum(pool(tau_x), (1 - 1e-12) * tau_r)), on_x)
         width = divided((centre, spread), (r, tau_r))[1]
         if np.ndim(width):
