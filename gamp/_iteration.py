@@ -41,14 +41,18 @@ class Iteration(NamedTuple):
         p̂(t), the prediction of each z_i from all the other measurements.
     tau_p : array of shape (m,), or float
         τ^p(t), the variance of that prediction. With scalar variances it can be one number.
-    s_hat, tau_s : arrays of shape (m,)
-        The results of the channel's g_out: the scaled residual ŝ(t), and τ^s(t) = −∂ŝ/∂p̂.
+    s_hat : array of shape (m,)
+        ŝ(t), the scaled residual that the channel's g_out returns.
+    tau_s : array of shape (m,)
+        τ^s(t) = −∂ŝ/∂p̂, the second result of g_out.
     r_hat : array of shape (n,)
         r̂(t), which GAMP treats as x plus Gaussian noise.
     tau_r : array of shape (n,), or float
         τ^r(t), the variance of that noise. With scalar variances it can be one number.
-    x_hat, tau_x : arrays of shape (n,)
-        The results of the prior's g_in: the next estimate x̂(t + 1), and its variance τ^x(t + 1).
+    x_hat : array of shape (n,)
+        x̂(t + 1), the next estimate, which the prior's g_in returns.
+    tau_x : array of shape (n,)
+        τ^x(t + 1), the variance of that estimate.
 
     Examples
     --------

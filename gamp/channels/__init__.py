@@ -98,6 +98,8 @@ def from_spec(spec: str | Mapping[str, Any]) -> Channel:
 
     Examples
     --------
+    Text is what the command line takes, and a mapping is what a table in a spec gives.
+
     >>> from gamp import channels
     >>> channels.from_spec("awgn var=0.01")
     AWGN(var=0.01, gain=1.0, offset=0.0)

@@ -254,6 +254,8 @@ class Quantizer(_Cells):
 
         Examples
         --------
+        Two bits make four cells. For z of variance 1, the best step is just below 1.
+
         >>> from gamp import channels
         >>> print([round(edge, 3) for edge in channels.Quantizer.uniform(bits=2).edges])
         [-0.996, 0.0, 0.996]

@@ -107,6 +107,8 @@ def from_spec(spec: str | Mapping[str, Any]) -> Prior:
 
     Examples
     --------
+    Text is what the command line takes, and a mapping is what a table in a spec gives.
+
     >>> from gamp import priors
     >>> priors.from_spec("laplace rate=2")
     Laplace(rate=2.0)

@@ -67,8 +67,10 @@ class PSK(_Constellation):
 
     Attributes
     ----------
-    values, probs : tuples of length `order`
-        The symbols and their probabilities.
+    values : tuple of complex
+        The symbols.
+    probs : tuple of float
+        Their probabilities, each of which is 1/order.
 
     Examples
     --------
@@ -103,8 +105,10 @@ class QAM(_Constellation):
 
     Attributes
     ----------
-    values, probs : tuples of length `order`
-        The symbols and their probabilities.
+    values : tuple of complex
+        The symbols.
+    probs : tuple of float
+        Their probabilities, each of which is 1/order.
 
     Examples
     --------
