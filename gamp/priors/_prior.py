@@ -108,7 +108,7 @@ class Prior(Model):
     def log_density(self, x: Array) -> Array:
         """Return f_in(x), the logarithm of the density, as in (15b).
 
-        This is the only method that a subclass must define. For example, `-np.abs(x)` gives a Laplace prior. The density
+        A subclass must define this method. For example, `-np.abs(x)` gives a Laplace prior. The density
         need not be normalised, but the point masses and the density must be off by the same factor.
 
         Parameters
