@@ -39,7 +39,9 @@ def test_each_fits_on_a_screen_and_has_an_example(function):
     assert ">>>" in function.__doc__
 
 
-@pytest.mark.parametrize(("function", "page"), [(algorithm_1, "algorithms"), (algorithm_2, "algorithms")])
+@pytest.mark.parametrize(
+    ("function", "page"), [(algorithm_1, "algorithms"), (algorithm_2, "algorithms"), (algorithm_3, "evolution")]
+)
 def test_the_book_shows_the_true_arguments_and_the_whole_body_without_the_docstring(function, page):
     name, source = function.__name__, inspect.getsource(function)
     text = (ROOT / f"paper/{page}.md").read_text("utf-8")

@@ -29,7 +29,42 @@ _ADVICE = "Raise `nodes`, or use theory.state_evolution"
 
 
 class Row(NamedTuple):
-    """The error of x̂(t), and the R̂(t) = alpha_r X + N(0, xi_r) that follows, whose noise GAMP takes for tau_r."""
+    """One iteration of `algorithm_3`: the error of x̂(t), and the scalar model that follows.
+
+    The next estimate is g_in(R̂(t), τ^r), where X is the true unknown and
+
+        R̂(t) = α^r X + N(0, ξ^r)
+
+    Attributes
+    ----------
+    t : int
+        The number of the iteration, counted from 0.
+    mse : float
+        The true mean squared error of x̂(t).
+    tau_x : float
+        τ^x(t), the error variance that GAMP reports for x̂(t).
+    tau_p : float
+        τ^p(t), the variance that GAMP gives to its prediction of z = A x.
+    tau_r : float
+        τ^r(t), the noise variance that GAMP assumes R̂(t) to have.
+    xi_r : float
+        ξ^r(t), the true noise variance of R̂(t).
+    alpha_r : float
+        α^r(t), the gain of R̂(t).
+
+    Examples
+    --------
+    The noise has variance 0.1, but g_out assumes 0.5. GAMP therefore overestimates the noise in R̂.
+
+    >>> from theory.reference import algorithm_3
+    >>> prior = lambda u: [(1, u)]
+    >>> channel = lambda z, w: [(1, z + 0.1**0.5 * w)]
+    >>> g_in = lambda r, tau: (r / (1 + tau), tau / (1 + tau))
+    >>> g_out = lambda p, y, tau: ((y - p) / (0.5 + tau), 1 / (0.5 + tau))
+    >>> (row,) = algorithm_3(prior, channel, g_in, g_out, 0.5, 0, 1, iterations=0, nodes=20)
+    >>> print(f"assumed {row.tau_r:.2f}, true {row.xi_r:.2f}")
+    assumed 1.00, true 0.60
+    """
 
     t: int
     mse: float
@@ -52,24 +87,68 @@ def algorithm_3(
     matrix_scale: float = 1,
     nodes: int = 400,
 ) -> list[Row]:
-    """State evolution, equations (52) to (54).
+    """Predict GAMP's error at each iteration by state evolution: equations (52) to (54).
 
-    prior, channel: the truth. `prior(u)` and `channel(z, w)` each list pairs
-        (probability, value), where u and w are arrays of standard normals.
-    g_in, g_out, x_hat, tau_x: the estimator and its start, as in
-        `gamp.reference`. They need not match the truth.
-    beta, matrix_scale: n/m, and m times the variance of A's entries.
-    nodes: of the Gauss–Hermite rules. The input step has four times as many.
-        Where they are too few for the models, it raises ArithmeticError.
+    This is the paper's Algorithm 3, for n → ∞ and a matrix of independent Gaussian entries. Let K^x be
+    the 2 × 2 matrix of second moments of an unknown X and its estimate X̂, and let c be `matrix_scale`.
+    Each iteration computes
 
-    It returns a Row for each t from 0 to `iterations`. Here x is 0 or N(0, 1),
-    and the noise has variance 0.1. The estimator takes all of x for N(0, 1):
+        τ^p = c β τ^x,    K^p = c β K^x
+        1/τ^r = c E[τ^s],    ξ^r = c (τ^r)² E[ŝ²],    α^r = c τ^r E[∂ŝ/∂z]
+        (X̂, τ^x) = g_in(α^r X + N(0, ξ^r), τ^r),  with τ^x then averaged
 
+    Here (ŝ, τ^s) = g_out(P̂, Y, τ^p), the pair (Z, P̂) is N(0, K^p), and the channel draws Y from Z.
+    `Row` explains the other symbols.
+
+    Parameters
+    ----------
+    prior : callable
+        The true prior. `prior(u)` receives an array of standard normal values, and returns a list of
+        pairs (probability, value of X). Each entry of a pair is a number or has the shape of u. The
+        probabilities must sum to 1, and the values must be real.
+    channel : callable
+        The true channel. `channel(z, w)` receives an array of values of Z and an array of standard
+        normal values, of one shape. It returns pairs (probability, value of Y) in the same way.
+    g_in : callable
+        The estimator's denoiser, as in `gamp.reference`. `g_in(r, tau_r)` receives an array and a
+        number, and returns x̂ and τ^x = τ^r ∂x̂/∂r̂ for each entry. It need not match the true prior.
+    g_out : callable
+        The estimator's output function. `g_out(p, y, tau_p)` receives two arrays and a number, and
+        returns ŝ and τ^s = −∂ŝ/∂p̂ for each entry. It need not match the true channel.
+    beta : float
+        The number of unknowns for each measurement, β = n/m.
+    x_hat, tau_x : float
+        The estimator's start, x̂(0) and τ^x(0).
+    iterations : int
+        The number of iterations.
+    matrix_scale : float, default 1
+        The entries of A have variance `matrix_scale`/m.
+    nodes : int, default 400
+        The number of nodes of the Gauss–Hermite rules along each axis, at least 4. The input step has
+        four times as many.
+
+    Returns
+    -------
+    list of Row
+        One row for each t from 0 to `iterations`.
+
+    Raises
+    ------
+    ArithmeticError
+        If the nodes are too few for the models, an expectation is not finite, or E[τ^s] is not
+        positive.
+
+    Examples
+    --------
+    Here x is 0 or N(0, 1) with equal probability, and the noise has variance 0.1. The estimator takes
+    all of x for N(0, 1). These smooth functions need few nodes.
+
+    >>> from theory.reference import algorithm_3
     >>> prior = lambda u: [(0.5, 0), (0.5, u)]
     >>> channel = lambda z, w: [(1, z + 0.1**0.5 * w)]
     >>> g_in = lambda r, tau: (r / (1 + tau), tau / (1 + tau))
     >>> g_out = lambda p, y, tau: ((y - p) / (0.1 + tau), 1 / (0.1 + tau))
-    >>> rows = algorithm_3(prior, channel, g_in, g_out, 0.5, 0, 1, iterations=2)
+    >>> rows = algorithm_3(prior, channel, g_in, g_out, 0.5, 0, 1, iterations=2, nodes=20)
     >>> [round(row.mse, 4) for row in rows]
     [0.5, 0.207, 0.1477]
     """
