@@ -52,18 +52,97 @@ def audit(
     field: Field | None = None,
     progress: bool = True,
 ) -> Audit:
-    """A verdict on your own AMP or GAMP, from its runs beside the reference on seeded problems of two sizes.
+    """Check whether your own AMP or GAMP code is right, and find its first wrong step if it is not.
 
-    solver: a function of (A, y, iterations), or its name as "module:function" or "file.py:function". It returns x̂ after
-        so many iterations. Or it yields, for each iteration, x̂ or a dictionary with "x_hat" and any other names of
-        `gamp.Iteration`. A is an m × n array with n/m = beta, and entries of variance matrix_scale/m.
-    prior, channel: the truth. The solver is taken to assume the postulated models, by default the same.
-    start: the numbers (x̂(0), τ^x(0)). Without it, the usual starts are recognised.
-    learn: True, "prior" or "channel", if it learns by EM. Its path is then judged only if the postulated models say
-        where it starts.
-    damped: whether it damps. Then only its end is judged.
-    field: by default "real", unless a model is complex.
-    progress: whether to show a progress bar on stderr.
+    The audit runs your solver and the reference algorithm on the same seeded problems, at two sizes. It compares the
+    first iterations, which are called the path, and the fixed point at the end. With x̂ for your estimate and x̂′ for
+    the reference's, it measures
+
+        distance = ‖x̂ − x̂′‖/‖x̂′ − x‖
+
+    A right solver agrees with the reference to rounding, or has a distance that falls as 1/√n. The distance that a
+    mistake causes does not fall. Most audits take a few seconds. The manual's page on audits has the margins and error
+    rates.
+
+    Parameters
+    ----------
+    solver : callable or str
+        Your function `solver(A, y, iterations)`, or its name as "module:function" or "file.py:function". The Notes say
+        what it must do.
+    prior : Prior
+        The true distribution of x, from which the audit draws signals.
+    channel : Channel
+        The true distribution of y, given z = A x.
+    beta : float
+        β = n/m, the number of unknowns for each measurement, from 1/40 to 40. The audit chooses n and m itself.
+    method : {"sum-product", "max-sum"}, default "sum-product"
+        The form of GAMP that the solver is meant to be. The LASSO is max-sum with a Laplace prior.
+    seed : int, default 0
+        Another seed gives other problems.
+    postulated_prior : Prior, optional
+        The prior that the solver assumes. By default it is the true one.
+    postulated_channel : Channel, optional
+        The channel that the solver assumes. By default it is the true one.
+    matrix_scale : float, default 1
+        The entries of A have variance matrix_scale/m. If your solver expects variance 1/n, give 1/β.
+    start : tuple of two numbers, optional
+        The solver's first estimate x̂(0) and its variance τ^x(0). Without it, the audit recognises the usual starts.
+    learn : bool, "prior" or "channel", default False
+        Which models the solver learns by expectation-maximisation (EM); True means both. Its path is then judged only
+        if you give the postulated models from which the learning starts.
+    damped : bool, default False
+        Whether the solver damps its updates. Damping changes the path, so only the fixed point is then judged.
+    field : {"real", "complex"}, optional
+        Whether the data are real or complex. The default is "real", unless a model is complex.
+    progress : bool, default True
+        Whether to show a progress bar on stderr.
+
+    Returns
+    -------
+    Audit
+        The verdict and the diagnosis. It is true only if the verdict is "holds".
+
+    See Also
+    --------
+    write_cases, audit_folder : The same for code in another language.
+    gamp.reference.algorithm_1 : The reference algorithm.
+
+    Notes
+    -----
+    The audit calls `solver(A, y, iterations)` many times. `A` is an array of shape (m, n) with independent Gaussian
+    entries, `y` is an array of shape (m,), and `iterations` is a positive integer. The solver gets no models, so their
+    parameters must be part of your function. It may give its result in any of these forms:
+
+    - It returns x̂ after that many iterations, with shape (n,) or (n, 1), or returns a tuple that begins with x̂.
+    - It returns all its iterates, as a list or as an array of shape (n, iterations) or (iterations, n).
+    - It yields x̂ after each iteration. That is faster than returning x̂ alone, since one run shows the whole path.
+    - It yields a dictionary for each iteration, with "x_hat" and any other fields of `gamp.Iteration`. The audit then
+      names the first of those quantities that is wrong.
+
+    The solver fails if it raises an error, changes A or y, or gives NaN or a wrong shape. Its path can be judged only
+    if it obeys `iterations` and does not start at random.
+
+    Examples
+    --------
+    This is AMP with a soft threshold. Its Onsager term, the last term of the residual z, has m/n where it needs n/m:
+
+    >>> import numpy as np
+    >>> from gamp import channels, priors
+    >>> from validation import audit
+    >>> def my_amp(A, y, iterations):
+    ...     (m, n), x, z = A.shape, 0, y
+    ...     for _ in range(iterations):
+    ...         r, level = x + A.T @ z, 1.5 * np.sqrt(np.mean(z**2))
+    ...         x = r - np.clip(r, -level, level)
+    ...         z = y - A @ x + z * np.mean(x != 0) * m / n
+    ...         yield x
+    >>> truth = priors.BernoulliGaussian(0.1), channels.AWGN(0.1)
+    >>> threshold = priors.SoftThreshold(1.5, level="residual")
+    >>> found = audit(my_amp, *truth, beta=0.5, postulated_prior=threshold, progress=False)
+    >>> found.verdict, found.first_departure
+    ('fails', 2)
+    >>> print(found.diagnosis)
+    The Onsager term τ^p ŝ(t − 1) of equation (5b) is scaled by 4. That is what β in place of 1/β gives, ...
     """
     given = {"postulated_prior": postulated_prior, "postulated_channel": postulated_channel}
     models: dict[str, Any] = {"prior": prior, "channel": channel}

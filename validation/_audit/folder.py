@@ -48,10 +48,68 @@ def write_cases(
     field: Field | None = None,
     iterations: int | None = None,
 ) -> None:
-    """Write the problems of an audit as .mat and as CSV files, with a template and a page on what to save.
+    """Write the problems of an audit to files, for AMP code in MATLAB, Octave or any other language.
 
-    The arguments are those of `audit`, but each model is a spec, as in "awgn var=0.01", so that it can be stored.
-    `iterations` is how many the solver is to run. By default it is twice what the reference needs, or more if damped.
+    This is the first of three steps. Next, run your code on each problem, and save its estimates in the subfolder
+    `results`. Then `audit_folder` judges them. The problems are written both as .mat and as CSV files, and take about
+    50 MB. The folder also gets a README.md that says what to save, and a template run_cases.m for MATLAB and Octave.
+
+    The arguments are those of `audit`, except that each model is given as a spec, so that it can be stored. A spec is
+    text such as "awgn var=0.01", or a dictionary such as `{"name": "awgn", "var": 0.01}`.
+
+    Parameters
+    ----------
+    folder : str or Path
+        Where to write. It must be empty, or not exist yet.
+    prior, channel : str or dict
+        The true models, from which the problems are drawn.
+    beta : float
+        β = n/m, the number of unknowns for each measurement.
+    method : {"sum-product", "max-sum"}, default "sum-product"
+        The form of GAMP that the solver is meant to be.
+    seed : int, default 0
+        Another seed gives other problems.
+    postulated_prior, postulated_channel : str or dict, optional
+        The models that the solver assumes. By default they are the true ones.
+    matrix_scale : float, default 1
+        The entries of A have variance matrix_scale/m.
+    start : tuple of two floats, optional
+        The solver's first estimate x̂(0) and its variance τ^x(0). Without it, the audit recognises the usual starts.
+    learn : bool, "prior" or "channel", default False
+        Which models the solver learns by expectation-maximisation; True means both.
+    damped : bool, default False
+        Whether the solver damps its updates. If so, only its fixed point is judged.
+    field : {"real", "complex"}, optional
+        Whether the data are real or complex. The default is "real", unless a model is complex.
+    iterations : int, optional
+        How many iterations the solver is to run, at least 20. The default is twice what the reference needs to come to
+        rest, or six times that need if the solver is damped, and never below 20.
+
+    Returns
+    -------
+    None
+        The result is the folder.
+
+    Raises
+    ------
+    FileExistsError
+        If `folder` exists and is not an empty folder.
+
+    See Also
+    --------
+    audit_folder : Judge the saved estimates.
+    audit : Both steps at once, for a solver in Python.
+
+    Examples
+    --------
+    The cases of one size share the matrix A, and each column of Y is the y of one case:
+
+    >>> from scipy.io import loadmat
+    >>> from validation import write_cases
+    >>> write_cases("cases", "gaussian", "awgn var=1", beta=2)
+    >>> small = loadmat("cases/small.mat")
+    >>> small["A"].shape, small["Y"].shape
+    ((144, 288), (144, 128))
     """
     folder = Path(folder)
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
@@ -102,7 +160,59 @@ def write_cases(
 
 
 def audit_folder(folder: str | Path, *, progress: bool = True) -> Audit:
-    """Judge the results that were saved in a folder of `write_cases`. Files that cannot be used raise ValueError."""
+    """Judge the estimates that your code has saved in a folder from `write_cases`.
+
+    The verdict is reached in the same way as in `audit`. The models and the other settings are read from the folder.
+
+    Parameters
+    ----------
+    folder : str or Path
+        The folder that `write_cases` or `gamp cases` wrote. Its subfolder `results` must have a file for each case,
+        such as `small-1.mat` or `small-1.csv`. Each holds a table of shape (n, iterations), whose column t is the
+        estimate after t iterations, counted from 1. The folder's README.md has the details.
+    progress : bool, default True
+        Whether to show a progress bar on stderr.
+
+    Returns
+    -------
+    Audit
+        The verdict and the diagnosis. It is true only if the verdict is "holds".
+
+    Raises
+    ------
+    ValueError
+        If a result file is missing, is cut short, or belongs to other cases.
+    FileNotFoundError
+        If the folder has no cases.json, which means that `write_cases` did not write it.
+
+    See Also
+    --------
+    write_cases : Write the problems.
+
+    Examples
+    --------
+    Python stands in for the other language here. The solver is AMP for x ~ N(0, 1) and noise of variance 10, with n =
+    m. It solves all cases of one size at once.
+
+    >>> import numpy as np
+    >>> from scipy.io import loadmat, savemat
+    >>> from validation import audit_folder, write_cases
+    >>> def my_amp(A, Y, iterations):
+    ...     X, Z, tau_x = 0, Y, 1
+    ...     for _ in range(iterations):
+    ...         gain = 1 / (1 + 10 + tau_x)
+    ...         X, tau_x = gain * (X + A.T @ Z), gain * (10 + tau_x)
+    ...         Z = Y - A @ X + gain * Z
+    ...         yield X
+    >>> write_cases("cases", "gaussian", "awgn var=10", beta=1, iterations=20)
+    >>> for size in ("small", "large"):
+    ...     data = loadmat(f"cases/{size}.mat")
+    ...     iterates = np.array(list(my_amp(data["A"], data["Y"], 20)))
+    ...     for k, x_hat in enumerate(iterates.T, start=1):
+    ...         savemat(f"cases/results/{size}-{k}.mat", {"x_hat": x_hat})
+    >>> audit_folder("cases", progress=False).verdict
+    'holds'
+    """
     manifest = _manifest(folder := Path(folder))
     setting = setting_of(manifest["setting"])
     try:

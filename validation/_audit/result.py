@@ -26,17 +26,48 @@ _HEADINGS = {
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Audit:
-    """The result of `audit`. It is true only if the verdict is "holds", so `assert found, found` is a test.
+    """The result of `audit` or `audit_folder`: a verdict on a solver, with its reasons.
 
-    verdict: "holds", "fails" or "inconclusive", for the path and its end; for a damped solver, for the end alone.
-    path, fixed_point: the same words for each alone. `path` is None where it was not judged.
-    first_departure: the least t at which x̂(t) is wrong, where one iteration gives x̂(1); or None.
-    first_wrong: the name of the first wrong quantity, if the solver shows any besides x̂; or None.
-    diagnosis: the cause in words, or that it is unknown.
-    conventions: the harmless ways in which the solver differs from the paper, a sentence for each.
-    details: what each verdict rests on, and its error rates.
-    table: for each t, and at t = ∞ for the end: the solver's median error in dB with its 95% interval, the reference's,
-        the prediction, and the mean distance between solver and reference at each size.
+    Print it to read the whole report. A result is true only if the verdict is "holds", so `assert found, found` is a
+    complete test that shows the report when it fails.
+
+    Attributes
+    ----------
+    verdict : {"holds", "fails", "inconclusive"}
+        The verdict on the path and the fixed point together. For a damped solver it covers the fixed point alone.
+    path : {"holds", "fails", "inconclusive"} or None
+        The verdict on the first iterations, or None if they were not judged.
+    fixed_point : {"holds", "fails", "inconclusive"}
+        The verdict on the estimate at which the solver comes to rest.
+    first_departure : int or None
+        The first t at which x̂(t) is wrong, where one iteration gives x̂(1). It is None if no such t was found.
+    first_wrong : str or None
+        The name of the first wrong quantity, such as "p_hat". It is None unless the solver shows more than x̂.
+    diagnosis : str
+        The cause of a failure in words, or a statement that the cause is unknown or that no mistake was found.
+    conventions : tuple of str
+        The harmless ways in which the solver differs from the paper, with a sentence for each.
+    details : dict of str to str
+        What each verdict rests on, and the audit's error rates.
+    table : pandas.DataFrame
+        One row for each iteration `t` of the path, and one with t = ∞ for the fixed point. `solver_db` is the solver's
+        median error in dB, with a 95% confidence interval from `low_db` to `high_db`. `reference_db` is the reference's
+        median error, and `predicted_db` is state evolution. `distance_small` and `distance_large` are the mean
+        distances between solver and reference at the two sizes. The table is empty if the solver gave no estimate.
+
+    Examples
+    --------
+    This solver returns m numbers where it should return n, so the audit ends at once:
+
+    >>> from gamp import channels, priors
+    >>> from validation import audit
+    >>> def my_amp(A, y, iterations):
+    ...     return y
+    >>> found = audit(my_amp, priors.Gaussian(), channels.AWGN(1), beta=2, progress=False)
+    >>> bool(found), found.verdict
+    (False, 'fails')
+    >>> print(found.diagnosis)
+    The solver gave x_hat the shape (144,), where it must have 288 entries, in the case ...
     """
 
     verdict: Verdict
@@ -53,7 +84,18 @@ class Audit:
         return self.verdict == "holds"
 
     def plot(self) -> "Plot":
-        """The solver's error at each iteration, over the prediction."""
+        """Draw the solver's error at each iteration, over the prediction of state evolution.
+
+        Returns
+        -------
+        Plot
+            The figure, with the numbers that it shows. Its method `save(stem)` writes them to files.
+
+        Raises
+        ------
+        ValueError
+            If the solver gave no estimate.
+        """
         from validation._figures.audit import audit_curves
 
         if not len(self.table):

@@ -29,10 +29,41 @@ _POINTS = {"real": Point, "complex": ComplexPoint}
 
 @dataclass(frozen=True)
 class CheckResult:
-    """`table` has a row for each identity: its status, and the two sides where they were furthest apart.
+    """The result of `check_prior` or `check_channel`: which identities a model satisfies.
 
-    Its `statement` says the identity in words, and its `claim` is the id of the ledger's claim that holds the built-in
-    models to it.
+    Print it to see every identity, with the reason for each that failed or was skipped. A result is true only if it
+    passed, so `assert result, result` is a complete test.
+
+    Attributes
+    ----------
+    model : str
+        A description of the model that was checked.
+    table : pandas.DataFrame
+        One row for each identity. The Notes list the columns.
+
+    Notes
+    -----
+    The columns of `table` are:
+
+    - `identity`: the name of the identity, with the numbers of its equations in the paper.
+    - `status`: "passed", "failed", or "skipped" if the model lacks a part that the identity needs.
+    - `excess`: the largest difference between the two sides, divided by its tolerance. Above 1 the identity fails.
+    - `detail`: the two sides where they were furthest apart, or the reason for a skip.
+    - `statement`: the identity in words.
+    - `claim`: the id of the claim that checks the same identity for the built-in models; see `claims`.
+
+    Examples
+    --------
+    This prior is only a denoiser g_in, so the identities that need a density are skipped. The variance that it returns
+    is right: τ times the slope of the estimate.
+
+    >>> from gamp import priors
+    >>> from validation import check_prior
+    >>> result = check_prior(priors.FromEstimator(lambda t, r, tau: (r / 2, tau / 2)))
+    >>> result.passed
+    True
+    >>> result.table.query("status != 'skipped'").identity.tolist()
+    ['sum-product variance is a derivative, (32)', 'max-sum variance is a derivative, (20)']
     """
 
     model: str
@@ -40,7 +71,7 @@ class CheckResult:
 
     @property
     def passed(self) -> bool:
-        """Whether at least one identity applied, and none failed."""
+        """Whether at least one identity could be checked, and none failed."""
         return "passed" in set(self.table["status"]) and "failed" not in set(self.table["status"])
 
     def __bool__(self) -> bool:
@@ -58,11 +89,56 @@ class CheckResult:
 def check_prior(
     prior: Prior, *, seed: int = 0, draws: int = 4_000_000, false_alarm: float = 1e-6, field: Field | None = None
 ) -> CheckResult:
-    """Run the identities that apply on a prior, and test its sampler against its density.
+    """Test a prior for mistakes, by checking that its parts agree with each other.
 
-    A sound sampler fails with probability at most `false_alarm`. The default `draws` expose a Gaussian
-    whose variance is 1% off. A prior that differs by component is checked at its first, middle and last one.
-    With field="complex" it is the complex form that is checked.
+    Run this on a prior of your own before you trust its results. The built-in priors go through the same checks:
+
+    - The denoiser g_in must give the posterior mean for sum-product, and the posterior mode for max-sum. Both are
+      computed again from the density by brute force.
+    - The variance that g_in returns must be τ^x = τ^r ∂x̂/∂r̂, where r̂ is its input and τ^r is the noise variance of
+      r̂.
+    - The stated mean and variance must be those of the density, and the sampler's draws must follow the density.
+    - State evolution with this prior as both truth and postulate must have α^r = 1, ξ^r = τ^r and an MSE equal to τ^x.
+
+    A check is skipped if the prior lacks a part that it needs, such as a sampler.
+
+    Parameters
+    ----------
+    prior : Prior
+        The prior to check. A prior that differs by component is checked at its first, middle and last component.
+    seed : int, default 0
+        The seed for the test of the sampler.
+    draws : int, default 4,000,000
+        The number of draws for that test, at least 1,000. The default is enough to expose a Gaussian sampler whose
+        variance is 1% off.
+    false_alarm : float, default 1e-6
+        The largest probability with which a correct sampler may fail.
+    field : {"real", "complex"}, optional
+        With "complex", the prior's complex form is checked. The default is "real", unless the prior is complex.
+
+    Returns
+    -------
+    CheckResult
+        The status of each identity. It is true if at least one could be checked and none failed.
+
+    See Also
+    --------
+    check_channel : The same for a channel.
+
+    Examples
+    --------
+    A correct prior passes. Fewer draws than the default keep this example quick.
+
+    >>> from gamp import priors
+    >>> from validation import check_prior
+    >>> check_prior(priors.Gaussian(), draws=10_000).passed
+    True
+
+    This denoiser halves its input, so it should return the variance τ/2. It returns τ, and the check finds the mistake:
+
+    >>> result = check_prior(priors.FromEstimator(lambda t, r, tau: (r / 2, tau)))
+    >>> result.table.query("status == 'failed'").identity.tolist()
+    ['sum-product variance is a derivative, (32)', 'max-sum variance is a derivative, (20)']
     """
     internal.require_models(prior=prior)
     rng = _generator(seed, draws, false_alarm)
@@ -82,9 +158,59 @@ def check_channel(
     false_alarm: float = 1e-6,
     field: Field | None = None,
 ) -> CheckResult:
-    """Run the identities that apply on a channel, for z of variance about `z_var`, and test its sampler.
+    """Test a channel for mistakes, by checking that its parts agree with each other.
 
-    A sound sampler fails with probability at most `false_alarm`. With field="complex", z is complex.
+    Run this on a channel of your own before you trust its results. The built-in channels go through the same checks:
+
+    - The output function g_out must correspond to the posterior mean of z for sum-product, and to the posterior mode
+      for max-sum. Both are computed again from the likelihood by brute force.
+    - The second value that g_out returns must be τ^s = −∂ŝ/∂p̂, where p̂ is its input and ŝ is its first value.
+    - The likelihood must have a total probability of 1 over y, and the sampler's draws must follow the likelihood.
+    - State evolution with this channel as both truth and postulate must have α^r = 1, ξ^r = τ^r and an MSE equal to
+      τ^x.
+
+    A check is skipped if the channel lacks a part that it needs, such as a sampler.
+
+    Parameters
+    ----------
+    channel : Channel
+        The channel to check.
+    z_var : float, default 1
+        The checks use values of z = A x with about this variance. Set it to the variance in your problem.
+    seed : int, default 0
+        The seed for the observations and for the test of the sampler.
+    draws : int, default 1,000,000
+        The number of draws for that test at each value of z, at least 1,000.
+    false_alarm : float, default 1e-6
+        The largest probability with which a correct sampler may fail.
+    field : {"real", "complex"}, optional
+        With "complex", z is complex. The default is "real", unless the channel is complex.
+
+    Returns
+    -------
+    CheckResult
+        The status of each identity. It is true if at least one could be checked and none failed.
+
+    See Also
+    --------
+    check_prior : The same for a prior.
+
+    Examples
+    --------
+    A correct channel passes. Fewer draws than the default keep this example quick.
+
+    >>> from gamp import channels
+    >>> from validation import check_channel
+    >>> check_channel(channels.AWGN(0.1), draws=10_000).passed
+    True
+
+    This subclass has a likelihood for noise of variance 0.1, but its sampler takes 0.1 for the standard deviation:
+
+    >>> class Careless(channels.AWGN):
+    ...     def sample(self, rng, z):
+    ...         return z + self.var * rng.standard_normal(z.shape)
+    >>> check_channel(Careless(0.1), draws=10_000).table.query("status == 'failed'").identity.tolist()
+    ['sampler against likelihood']
     """
     internal.require_models(channel=channel)
     if (known := internal.field_of(field, channel)) == "complex":

@@ -42,11 +42,62 @@ def read_table(
     categorical: Sequence[str | int] = (),
     first_row: Literal["names", "data"] | None = None,
 ) -> Data:
-    """Read a text table, an .xlsx sheet or an ARFF file. A is all columns but the response, `drop` and row labels.
+    r"""Read a table of samples, and split it into a matrix A of predictors and a response y.
 
-    Each column is given by its name; or, if no column has that name, by its position from 1, or as "last".
-    categorical: columns that become an indicator for each of their categories but the first.
-    first_row: whether the table starts with "names" or with "data", where the file does not show it.
+    Each row of the table is a sample. One column is the response, and the other columns make up A, apart from row
+    labels and the columns that you drop. This is the reader behind `gamp solve --response`.
+
+    Give a column by its name, by its position counted from 1, or as "last". If a column has that very name, such as "3"
+    or "last", the name wins.
+
+    Parameters
+    ----------
+    table : str or Path
+        A text table such as a CSV file, an .xlsx workbook, or an ARFF file. "book.xlsx:name" chooses a sheet.
+    response : str or int
+        The column that holds y.
+    drop : sequence of str or int, optional
+        Columns to leave out.
+    categorical : sequence of str or int, optional
+        Columns that hold categories. Each becomes an indicator, a column of 0 and 1, for every category but the first.
+    first_row : {"names", "data"}, optional
+        Whether the table starts with a header or with a sample. It is needed only where the file does not show which.
+
+    Returns
+    -------
+    Data
+        A record with the attributes below, for m samples and n predictors.
+
+        - `A`: an array of shape (m, n), which is sparse for a sparse ARFF file.
+        - `y`: an array of shape (m,).
+        - `names`: the n names of the columns of A.
+        - `classes`: if the response was two words, the words that became 0 and 1 in y; otherwise None.
+        - `categories`: a dictionary with the categories of each categorical column. The first has no indicator.
+        - `response`: a description of the column that became y.
+        - `ignored`: the names of the columns that were taken for row labels.
+        - `skipped`: a description of the lines that were neither header nor data.
+
+    Raises
+    ------
+    ValueError
+        If the table is malformed or ambiguous, or has no such column.
+
+    See Also
+    --------
+    read_data : Read A and y from separate files or variables.
+
+    Examples
+    --------
+    The column `soil` has three categories. "clay" comes first in sorted order, so the other two get indicators:
+
+    >>> from pathlib import Path
+    >>> from validation import read_table
+    >>> _ = Path("plants.csv").write_text("light,soil,height\n1.5,clay,20\n2.5,sand,31\n2.0,loam,28\n1.0,sand,17\n")
+    >>> data = read_table("plants.csv", "height", categorical=["soil"])
+    >>> data.names
+    ['light', 'soil=loam', 'soil=sand']
+    >>> print(data.A[1], data.y[1])
+    [2.5 0.  1. ] 31.0
     """
     source = Source.of(table, "table")
     if first_row is not None:
@@ -65,9 +116,61 @@ def _listed(columns: Sequence[str | int]) -> tuple[str, ...]:
 
 
 def read_data(matrix: str | Path, measurements: str | Path | None = None) -> Data:
-    """Read A and y from two files, or from one that holds both. "file.npz:name" chooses a variable or a sheet.
+    r"""Read a matrix A and its measurements y, from two files or from one file that holds both.
 
-    Where a text file could be read in two ways, the other file's size decides. If it does not, this raises.
+    This is the reader behind `gamp solve`. It takes text tables, .xlsx workbooks, NumPy's .npy and .npz, MATLAB's .mat,
+    Octave's text files, ARFF, Matrix Market and LIBSVM. The manual's page on files describes each format.
+
+    Parameters
+    ----------
+    matrix : str or Path
+        The file that holds A. Add a name after a colon, as in "file.npz:name", to choose a variable or a sheet.
+    measurements : str or Path, optional
+        The file that holds y, as one row or one column. By default y is read from the same file as A.
+
+    Returns
+    -------
+    Data
+        A record with the attributes below.
+
+        - `A`: an array of shape (m, n), which is sparse if the file's matrix is.
+        - `y`: an array of shape (m,).
+        - `names`: the n names of the columns of A, or None if the file has none.
+        - `classes`: if the measurements were two words, the words that became 0 and 1 in y; otherwise None.
+        - `skipped`: a description of the lines that were neither header nor data.
+
+    Raises
+    ------
+    ValueError
+        If a file is malformed or ambiguous, or if the sizes of A and y do not agree.
+
+    See Also
+    --------
+    read_table : Read one table in which y is a column.
+
+    Notes
+    -----
+    Some text files can be read in two ways. For example, a first column 0, 1, 2, … may be data or row numbers. The size
+    of the other file then decides. If it does not decide, the function raises an error rather than guess.
+
+    Examples
+    --------
+    From two CSV files, where the header gives the names of the columns:
+
+    >>> from pathlib import Path
+    >>> import numpy as np
+    >>> from validation import read_data
+    >>> _ = Path("A.csv").write_text("left,right\n0.5,1.5\n2.5,-1.0\n0.25,3.0\n")
+    >>> _ = Path("y.csv").write_text("2.0\n1.5\n3.25\n")
+    >>> data = read_data("A.csv", "y.csv")
+    >>> print(data.A.shape, data.y.tolist(), data.names)
+    (3, 2) [2.0, 1.5, 3.25] ['left', 'right']
+
+    From one file, in which the variables have the usual names:
+
+    >>> np.savez("both.npz", A=data.A, y=data.y)
+    >>> read_data("both.npz").A.shape
+    (3, 2)
     """
     first, is_alone = Source.of(matrix), measurements is None
     measurements = matrix if measurements is None else measurements

@@ -53,12 +53,44 @@ Check: TypeAlias = Callable[["Run"], Evidence]
 
 @dataclass(frozen=True)
 class Claim:
-    """A statement, and the check that holds two independent `sides` of it against each other.
+    """A statement about GAMP or its theory, together with the check that tests it.
 
-    `place` lists the parts of the paper that it covers, and is empty for a result beyond the paper. Where the
-    paper needs a correction, `statement` and `check` are the corrected form, and `printed` and `check_printed`
-    the form that must fail. `outside` marks a statement beyond the paper's assumptions, which is expected to fail.
-    For a `statistical` claim, `tolerance` is the margin inside which its intervals must lie.
+    A check computes the same quantity in two independent ways, which are called the claim's sides, and compares them.
+    `claims` lists the claims of this package, and `validate` runs their checks. You do not need to create a claim
+    yourself.
+
+    Attributes
+    ----------
+    id : str
+        The claim's name, as `validate(only=...)` takes it. The part before the first dot is its group.
+    place : tuple of str
+        The parts of the paper that the claim covers. It is empty for a result beyond the paper.
+    statement : str
+        What is claimed, in words. Where the paper needs a correction, this is the corrected form.
+    sides : tuple of two str
+        The two computations that are compared.
+    tolerance : str
+        How far apart the sides may be, in words. For a statistical claim, this is the margin inside which its
+        confidence intervals must lie.
+    check : callable
+        The function that tests `statement`. `validate` calls it.
+    printed : str, default ""
+        Where the paper needs a correction, the form that the paper prints.
+    check_printed : callable or None, default None
+        The function that tests the printed form. That test must fail.
+    statistical : bool, default False
+        Whether the check judges random trials by confidence intervals.
+    outside : bool, default False
+        Whether the statement lies outside the paper's assumptions. Such a claim is expected to fail.
+
+    Examples
+    --------
+    Look up what a claim covers, and what it compares:
+
+    >>> from validation import claims
+    >>> claim = next(claim for claim in claims() if claim.id == "matched.mismatch")
+    >>> claim.place, claim.sides, claim.expected
+    (('(53d)', '(79)'), ('Algorithm 3', 'the closed form'), 'holds')
     """
 
     id: str
@@ -74,6 +106,11 @@ class Claim:
 
     @property
     def expected(self) -> Verdict:
+        """The verdict that a validation should reach.
+
+        It is "fails" for a statement outside the paper's assumptions, "holds as corrected" if the claim has a printed
+        form that must fail, and otherwise "holds".
+        """
         return "fails" if self.outside else "holds as corrected" if self.check_printed else "holds"
 
 

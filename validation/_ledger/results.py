@@ -20,14 +20,14 @@ class Results:
 
     @property
     def passed(self) -> bool:
-        """Whether there is no surprise."""
+        """Whether every claim has its expected verdict and every control was caught, so that `surprises` is empty."""
         return not self.surprises
 
     @property
     def surprises(self) -> list[str]:
-        """The ids of claims with an unexpected verdict, and of controls that were not caught.
+        """A list of the ids of claims with an unexpected verdict, and of controls that were not caught.
 
-        The quick profile does not draw the trials to decide every claim, so "inconclusive" is no surprise there.
+        The quick profile does not draw enough trials to decide every claim, so "inconclusive" is no surprise there.
         """
         excused = self.inconclusive if self.data.get("profile") == "quick" else []
         claims = [c["id"] for c in self.data["claims"] if c["verdict"] != c["expected"] and c["id"] not in excused]
@@ -35,27 +35,66 @@ class Results:
 
     @property
     def inconclusive(self) -> list[str]:
-        """The ids of claims whose intervals lie neither inside nor outside their margins."""
+        """A list of the ids of claims whose confidence intervals lie neither inside nor outside their margins."""
         return [claim["id"] for claim in self.data["claims"] if claim["verdict"] == "inconclusive"]
 
     @property
     def claims(self) -> pd.DataFrame:
-        """One row for each claim, by id."""
+        """A DataFrame with one row for each claim, indexed by id.
+
+        Its main columns are `statement`, `verdict`, `expected`, `measured` and `tolerance`. The column `replay` has the
+        command that runs the claim again.
+        """
         return _by_id(self.data["claims"])
 
     @property
     def controls(self) -> pd.DataFrame:
-        """One row for each negative control, by id."""
+        """A DataFrame with one row for each negative control, indexed by id.
+
+        `fault` says what was made wrong, `claim` is the claim that must notice, `caught` tells whether it did, and
+        `measured` is what it saw.
+        """
         return _by_id(self.data["controls"])
 
     def table(self, name: str) -> pd.DataFrame:
-        """The numbers behind a claim or a figure, such as "literature" or "section-vii.bipolar"."""
+        """Return the numbers behind a claim or a figure.
+
+        Parameters
+        ----------
+        name : str
+            The table's name, such as "literature" or "section-vii.bipolar". `data["tables"]` has the names as its keys.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The table. Its columns depend on the name.
+
+        Raises
+        ------
+        ValueError
+            If the report has no such table, as when the claim that makes it was not run.
+        """
         if name not in self.data["tables"]:
             raise ValueError(f"this report has no table {name!r}; it has {', '.join(self.data['tables'])}")
         return pd.DataFrame(self.data["tables"][name])
 
     def numbers(self, claim: str, *, printed: bool = False) -> dict[str, float]:
-        """What a claim measured, for its corrected form or for the `printed` one."""
+        """Return the numbers that a claim measured.
+
+        Parameters
+        ----------
+        claim : str
+            The claim's id.
+        printed : bool, default False
+            Where a claim corrects the paper, True gives the numbers for the form that the paper prints. The default
+            gives those for the corrected form.
+
+        Returns
+        -------
+        dict of str to float
+            The names depend on the claim. Many claims have `excess`, the largest difference between their two sides
+            divided by its tolerance.
+        """
         record = self.claims.loc[claim]
         evidence: Any = record["printed_evidence"] if printed else record
         return dict(evidence["numbers"])

@@ -16,10 +16,43 @@ FORMAT, VERSION = "gamp-validation-report", 3
 
 @dataclass(frozen=True, repr=False)
 class Report(Results):
-    """The result of a validation. `data` is what report.json holds."""
+    """The result of a validation: a verdict on each claim, and whether each negative control was caught.
+
+    `validate` and `load_report` return a report. Print it for a short tally. `passed` tells whether everything went as
+    expected, and `claims` and `controls` have the details.
+
+    Attributes
+    ----------
+    data : dict
+        Everything that the report knows, as `save` writes it to report.json. The manual's page on validation lists the
+        keys.
+
+    Examples
+    --------
+    The claim holds for the real code, and it catches the planted fault:
+
+    >>> from validation import validate
+    >>> report = validate(profile="quick", only=["matched.mismatch", "control.alpha-forced"])
+    >>> report.passed
+    True
+    >>> report.claims.verdict.to_dict()
+    {'matched.mismatch': 'holds'}
+    >>> report.controls.caught.to_dict()
+    {'control.alpha-forced': True}
+    """
 
     def save(self, folder: str | Path) -> None:
-        """Write report.json, report.html and the figures."""
+        """Write the report into a folder: report.json for programs, and report.html with its figures for people.
+
+        Parameters
+        ----------
+        folder : str or Path
+            The folder is created if it does not exist. A report that is already there is replaced.
+
+        See Also
+        --------
+        load_report : Read the report back.
+        """
         # Reading a report should not need Matplotlib.
         from validation._reports.page import write_page
 
@@ -31,7 +64,34 @@ class Report(Results):
 
 
 def load_report(path: str | Path) -> Report:
-    """The report that `gamp validate` wrote, from its folder or its report.json."""
+    """Read a report that `gamp validate` or `Report.save` wrote.
+
+    Use it to look at the numbers behind a validation without running it again. Reports in earlier formats load too.
+
+    Parameters
+    ----------
+    path : str or Path
+        The report's folder, or its file report.json.
+
+    Returns
+    -------
+    Report
+        The stored verdicts and evidence. A number that was missing or infinite comes back as None in its `data`.
+
+    Raises
+    ------
+    ValueError
+        If the file is not a validation report, is damaged, or has a later format than this release reads.
+
+    Examples
+    --------
+    A saved report keeps its verdicts:
+
+    >>> from validation import load_report, validate
+    >>> validate(profile="quick", only="matched.mismatch").save("report")
+    >>> load_report("report").claims.verdict.to_dict()
+    {'matched.mismatch': 'holds'}
+    """
     path = Path(path)
     path = path / "report.json" if path.is_dir() else path
     try:

@@ -35,7 +35,24 @@ SHARE = ERROR_RATE / _statistical_checks(CLAIMS)
 
 
 def claims() -> tuple[Claim, ...]:
-    """The registry: every claim, with its id, place, statement, sides, tolerance and expected verdict."""
+    """List every claim that `validate` can check, without running any.
+
+    Use it to see what is tested, or to find the ids to pass to `validate(only=...)`.
+
+    Returns
+    -------
+    tuple of Claim
+        Each has its id, its place in the paper, its statement, the two sides that are compared, its tolerance and its
+        expected verdict.
+
+    Examples
+    --------
+    Find the claims that test the paper's Algorithm 2:
+
+    >>> from validation import claims
+    >>> [claim.id for claim in claims() if "Algorithm 2" in claim.place]
+    ['section-vii.scalar-variances', 'algorithm-2.iterates', 'awgn.amp-iterates']
+    """
     return CLAIMS
 
 
@@ -47,11 +64,49 @@ def validate(
     client: Client | None = None,
     progress: Callable[[int, int, int], object] | None = None,
 ) -> Report:
-    """Check the claims, and that the negative controls are caught.
+    """Check the claims about GAMP and its theory, and return a report with a verdict on each.
 
-    `profile` is "quick", "full" or "deep". `only` lists ids, groups such as "section-vii", or shell
-    patterns. Without a `client` the work runs in this process, with the same results. Each of the client's
-    workers must have one thread. `progress(done, total, trials)` is called as checks and trials finish.
+    A validation also runs negative controls, which show that the checks are able to fail. A control plants a fault in
+    the code, or shifts a measured number, and the claim that it belongs to must notice. The command `gamp validate`
+    runs this function on a local cluster. A whole validation takes minutes, so use `only` to look at a few claims.
+
+    Parameters
+    ----------
+    profile : {"full", "quick", "deep"}, default "full"
+        How much work to do. "full" draws the trials that it takes to decide every claim. "quick" draws fewer, so a
+        statistical claim may hold only at a coarser margin, or stay inconclusive. "deep" is like "full" with many more
+        examples for each property, and takes hours.
+    seed : int, default 0
+        The seed of the examples and trials.
+    only : str or sequence of str, optional
+        The claims and controls to run. Each entry is an id, a group such as "section-vii", or a shell pattern such as
+        "*.start". By default everything runs.
+    client : distributed.Client, optional
+        A Dask client whose workers have one thread each. By default the work runs in this process, with the same
+        results.
+    progress : callable, optional
+        It is called as `progress(done, total, trials)` whenever checks or trials finish. The arguments are the number
+        of finished checks, the number of all checks, and the number of finished trials.
+
+    Returns
+    -------
+    Report
+        The verdicts and their evidence. A check that raises an error gets the verdict "crashed", and the others go on.
+
+    See Also
+    --------
+    claims : List the claims without running them.
+    local_cluster : A client that uses the cores of this machine.
+
+    Examples
+    --------
+    Check one claim, and one planted fault that the same claim must catch:
+
+    >>> from validation import validate
+    >>> validate(profile="quick", only=["matched.mismatch", "control.alpha-forced"])
+    The paper's claims: 1 holds.
+    Planted faults, which test the claims: 1 of 1 caught.
+    Every result is as expected.
     """
     argument.choice("profile", profile, EXAMPLES)
     chosen, started = select(only), time.perf_counter()

@@ -30,11 +30,44 @@ def dry_run(
     accept_edit: str | None = None,
     cost: bool = False,
 ) -> pd.DataFrame:
-    """For each grid point: m, the trials that `out` still lacks, and the bytes that one needs. Nothing is written.
+    """Check a sweep's spec, and count the work that the sweep would do, without running it.
 
-    A [cluster] table is checked, and no job is submitted.
-    cost: time some small trials, for a few seconds, and add estimates: the `trial_seconds` of one trial, and the
-        `core_hours` and `disk_bytes` of all that the point lacks. They are NaN if a small trial fails.
+    Use it before a long sweep, to find mistakes in the spec and to learn how much memory and time to ask for. Nothing
+    is written. If the spec has a [cluster] table, that table is checked too, but no job is submitted.
+
+    Parameters
+    ----------
+    spec : str, Path or dict
+        A TOML file, or a dictionary with the same keys, as for `sweep`.
+    out : str or Path, optional
+        The folder of an earlier sweep. The trials that it already holds are not counted.
+    accept_edit : str, optional
+        The reason why a change to your own code cannot affect a result, as for `sweep`.
+    cost : bool, default False
+        Whether to estimate time and disk space. That times some small trials, and takes a few seconds.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row for each grid point. It has the grid's axes, the number of measurements `m` if the spec has an n, the
+        `trials` that are still to run, and the `bytes` of memory that one trial needs. With `cost` it also has
+        `trial_seconds` for one trial, and `core_hours` and `disk_bytes` for all that the point lacks. These estimates
+        are NaN if a small trial fails.
+
+    See Also
+    --------
+    sweep : Run the sweep.
+
+    Examples
+    --------
+    Ten times as many unknowns need about a hundred times the memory, since A has m × n entries:
+
+    >>> from validation import dry_run
+    >>> spec = {"seed": 1, "trials": 100, "beta": 2, "prior": "gaussian", "channel": "awgn var=0.1"}
+    >>> for row in dry_run(spec | {"grid": {"n": [1000, 10000]}}).itertuples():
+    ...     print(f"m = {row.m}: {row.trials} trials, each in {row.bytes / 1e6:.0f} MB")
+    m = 500: 100 trials, each in 4 MB
+    m = 5000: 100 trials, each in 403 MB
     """
     preview = Preview(spec, out, accept_edit)
     return preview.table_with_costs() if cost else preview.table()

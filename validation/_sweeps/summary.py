@@ -47,13 +47,59 @@ class _Metric(NamedTuple):
 
 
 def summarize(folder: str | Path, t: int | None = None) -> pd.DataFrame:
-    """For each grid point and estimator, the normalised squared error of x̂(t), by default the last, and the metrics.
+    """Summarise a sweep's trials, with confidence intervals, beside the prediction of state evolution.
 
-    The error's median, with a 95% interval from `low_db` to `high_db`; two quantiles; state evolution, and the median's
-    gap from it; and the share of trials that diverged. Those count with an infinite error.
-    `mean_db` is the mean squared error over the mean power of x, with a 95% interval from `mean_low_db` to
-    `mean_high_db`. A metric has its mean, a 95% interval from NAME_low to NAME_high, and NAME_predicted.
-    Only where they apply: the share of runs that `failed`, the count NAME_missing, and why there is `no_prediction`.
+    `sweep` returns this table for the last iteration. Call `summarize` to read it again later, to look at a sweep that
+    is still running, or to choose an earlier iteration. Two averages of the error over the trials are given:
+
+        median_db = median of 10 log₁₀(‖x − x̂(t)‖²/‖x‖²)
+        mean_db = 10 log₁₀(Σ ‖x − x̂(t)‖²/Σ ‖x‖²), with both sums over the trials
+
+    A trial that diverged counts with an infinite error. One such trial makes the mean infinite, but not the median of
+    many.
+
+    Parameters
+    ----------
+    folder : str or Path
+        The folder that `sweep` wrote.
+    t : int, optional
+        The iteration whose estimate x̂(t) is summarised. The default is the last.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row for each grid point and estimator. The Notes list the columns.
+
+    See Also
+    --------
+    load_trials : The single trials.
+
+    Notes
+    -----
+    After the grid's axes and `estimator`, the table has these columns:
+
+    - `trials` is the number of trials, and `diverged` is the share of them that diverged.
+    - `median_db` has a 95% confidence interval from `low_db` to `high_db`.
+    - `q10_db` and `q90_db` are the 10% and 90% quantiles of the error.
+    - `predicted_db` is the error by state evolution, and `gap_db` is `median_db` minus `predicted_db`.
+    - `mean_db` has a 95% confidence interval from `mean_low_db` to `mean_high_db`.
+    - A metric NAME has its mean in `NAME`, a 95% confidence interval from `NAME_low` to `NAME_high`, and its prediction
+      in `NAME_predicted`.
+
+    Three more columns appear only where they apply. `failed` is the share of runs that failed, `NAME_missing` counts
+    the trials without a value of that metric, and `no_prediction` says why there is no prediction.
+
+    Examples
+    --------
+    After one iteration, the prediction lies inside the confidence interval of the median:
+
+    >>> from validation import summarize, sweep
+    >>> spec = {"prior": "gaussian", "channel": "awgn var=1", "n": 50, "beta": 1}
+    >>> spec |= {"seed": 1, "trials": 10, "iterations": 3}
+    >>> at_the_end = sweep(spec, "results", workers=0)
+    >>> print(summarize("results", t=1)[["low_db", "median_db", "high_db", "predicted_db"]].round(1))
+       low_db  median_db  high_db  predicted_db
+    0    -2.7       -1.7     -1.1          -1.8
     """
     manifest = require_manifest(Path(folder))
     return _summary(Path(folder), manifest, [_iteration(manifest, t)]).drop(columns="t")

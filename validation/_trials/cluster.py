@@ -32,10 +32,39 @@ _SETTINGS: dict[str, object] = {
 
 @contextmanager
 def local_cluster(workers: int | None = None) -> Iterator[Client]:
-    """A client of `workers` one-thread processes, by default one for each core. All listen on loopback only.
+    """Start a Dask cluster on this machine, for the length of a `with` block.
 
-    The processes import the main module, so a script must start them under `if __name__ == "__main__":`.
-    With `workers=0` there are none, and one thread of this process does the work.
+    Pass the client to `simulate`, `sweep` or `validate` to spread their work over the cores. Each worker is a process
+    with one thread. The scheduler and the workers listen only on the loopback address, so no other machine can reach
+    them. They are shut down when the block ends.
+
+    Parameters
+    ----------
+    workers : int, optional
+        The number of worker processes. The default is one for each core. With 0 no process is started, and one thread
+        of this process does the work.
+
+    Yields
+    ------
+    distributed.Client
+        A client of the cluster. It does not become Dask's default client.
+
+    Notes
+    -----
+    Each worker process imports your main script. A script must therefore start the cluster under
+    `if __name__ == "__main__":`, unless it uses `workers=0`.
+
+    Examples
+    --------
+    A cluster gives the same table as a run without one. Leave out `workers=0` to use every core.
+
+    >>> from gamp import channels, priors
+    >>> from validation import Problem, local_cluster, simulate
+    >>> problem = Problem(priors.Gaussian(), channels.AWGN(0.1), n=50, beta=1)
+    >>> with local_cluster(workers=0) as client:
+    ...     runs = simulate(problem, trials=4, iterations=5, seed=0, client=client)
+    >>> runs.equals(simulate(problem, trials=4, iterations=5, seed=0))
+    True
     """
     stop_if_imported_by_a_worker()
     count = CPU_COUNT if workers is None else argument.integer("workers", workers)

@@ -26,12 +26,59 @@ NO_PREDICTION = "no_prediction"
 def predict(
     problem: Problem, estimators: Sequence[Estimator] = MATCHED, iterations: int = 20, *, metrics: Sequence[Any] = ()
 ) -> pd.DataFrame:
-    """The twin of `simulate` as n → ∞: a row for each estimator and t.
+    """Predict the error of each estimator after every iteration, by state evolution.
 
-    nse_db is 10 log₁₀(mse/E X²). As in a trial, the iterates after a divergence have an infinite error.
-    Where no theory applies, the status is "no-prediction", the numbers are NaN, and `no_prediction` says why.
-    That includes the rows of a damped run before it has come to rest.
-    A metric is NaN where it has no prediction; those that need the scalar model have none at the start.
+    State evolution is a scalar recursion that gives the error in the limit n → ∞, with β = n/m held fixed. It needs no
+    trials. This function takes the same problem, estimators and metrics as `simulate`, so the two tables can be
+    compared row by row. With X for one component of x and X̂(t) for its estimate,
+
+        mse = E |X − X̂(t)|²
+        nse_db = 10 log₁₀(mse/E |X|²)
+
+    Parameters
+    ----------
+    problem : Problem
+        The true models, the ratio β and the ensemble of A.
+    estimators : sequence of Estimator, optional
+        The estimators to predict. The default is one, named "gamp": sum-product GAMP with the true models.
+    iterations : int, default 20
+        The number of iterations.
+    metrics : sequence of str, dict or callable, optional
+        Further measures of the estimate, as in `simulate`. Each becomes a column.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row for each estimator and t = 0, …, `iterations`, with the columns `estimator`, `t`, `mse`, `nse_db`,
+        `status` and one for each metric. The columns `tau_x`, `tau_p`, `tau_r`, `xi_r` and `alpha_r` are those of
+        `theory.state_evolution`. As in a trial, the iterates after a divergence have an infinite error.
+
+    See Also
+    --------
+    simulate : The same table from random trials.
+    theory.state_evolution : The recursion itself, with more options.
+
+    Notes
+    -----
+    Some estimators and matrices have no theory, such as a solver or an ensemble of your own. Their rows have the status
+    "no-prediction" and NaN for every number, and a further column `no_prediction` gives the reason. The rows of a
+    damped run are marked in the same way until the run has come to rest.
+
+    A metric is NaN wherever it has no prediction. Some metrics, such as "support-error", need the joint distribution of
+    X and X̂(t) that an iteration produces. Those have no prediction at the start, t = 0.
+
+    Examples
+    --------
+    On a sparse signal, the prediction shows how much GAMP gains over the best linear estimate:
+
+    >>> from gamp import channels, priors
+    >>> from validation import Estimator, Problem, predict
+    >>> problem = Problem(priors.BernoulliGaussian(0.1), channels.AWGN(0.01), n=1000, beta=2)
+    >>> table = predict(problem, [Estimator("gamp"), Estimator("linear", solver="linear")], iterations=10)
+    >>> print(table.query("t == 10")[["estimator", "nse_db"]].round(1).to_string(index=False))
+    estimator  nse_db
+         gamp   -15.4
+       linear    -2.7
     """
     experiment = Experiment(problem, estimators, argument.integer("iterations", iterations), metrics=by_column(metrics))
     return pd.DataFrame(predicted_columns(experiment.checked()))
