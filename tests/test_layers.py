@@ -17,6 +17,7 @@ ALLOWED = {
 }
 # From the bottom. A part may import from lower lines only.
 INSIDE_VALIDATION = [
+    {"_terminal"},
     {"_progress", "_provenance", "_statistics"},
     {"_code", "_crossings", "_files"},
     {"_trials", "_checks"},

@@ -65,5 +65,6 @@ def test_a_report_of_each_version_opens_and_renders(version, verdicts, tmp_path,
     assert report.passed
     report.save(tmp_path)
     assert validation.load_report(tmp_path).data == report.data
-    terminal.show(report)
-    assert repr(report) in capsys.readouterr().out
+    terminal.show(report, each=True)
+    printed = capsys.readouterr().out
+    assert all(name in printed and verdict in printed for name, verdict in verdicts.items())

@@ -1,6 +1,5 @@
 """What an audit found."""
 
-import textwrap
 from dataclasses import dataclass
 from html import escape
 from typing import TYPE_CHECKING
@@ -9,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from validation._audit.evidence import Verdict
+from validation._terminal import fields, paragraph, table
 
 if TYPE_CHECKING:
     from validation._figures.style import Plot
 
-_WIDTH = 100
 _HEADINGS = {
     "t": "t",
     "solver_db": "your error (dB)",
@@ -22,6 +21,10 @@ _HEADINGS = {
     "distance_small": "distance, small n",
     "distance_large": "large n",
 }
+_LEGEND = (
+    "The errors are those of x̂(t), the estimate after t iterations; lower is better. The last two columns show how far"
+    " your estimate is from the reference's, on problems of two sizes."
+)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -119,17 +122,15 @@ class Audit:
         return pd.DataFrame(shown).rename(columns=_HEADINGS)
 
     def __repr__(self) -> str:
-        width = max(map(len, self._rows)) + 4
-        lines = [
-            textwrap.fill(text, _WIDTH, initial_indent=f"  {name}".ljust(width), subsequent_indent=" " * width)
-            for name, text in self._rows.items()
-        ]
-        table = ["", self._shown().to_string(index=False, col_space=5)] if len(self.table) else []
-        return "\n".join([self._title, *lines, *table])
+        lines = [self._title, fields(self._rows)]
+        if len(self.table):
+            columns = {str(name): cells.tolist() for name, cells in self._shown().items()}
+            lines += ["", table(columns, indent="  "), "", paragraph(_LEGEND, "  ")]
+        return "\n".join(lines)
 
     def _repr_html_(self) -> str:
         style = ' style="text-align: left; vertical-align: top; padding-right: 1em"'
         rows = "".join(f"<tr><th{style}>{k}</th><td{style}>{escape(text)}</td></tr>" for k, text in self._rows.items())
-        table = self._shown().to_html(index=False, border=0) if len(self.table) else ""
-        table = table.replace("<th>", f"<th{style}>").replace("<td>", f"<td{style}>")
-        return f"<div><b>{self._title}</b><table>{rows}</table>{table}</div>"
+        numbers = self._shown().to_html(index=False, border=0) if len(self.table) else ""
+        numbers = numbers.replace("<th>", f"<th{style}>").replace("<td>", f"<td{style}>")
+        return f"<div><b>{self._title}</b><table>{rows}</table>{numbers}</div>"

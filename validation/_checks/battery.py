@@ -19,6 +19,7 @@ from validation._checks.estimators import ACCURACY, Identity, Point
 from validation._checks.names import Name
 from validation._checks.plane import ComplexPoint
 from validation._checks.sampler import TOTAL, listed_outputs, outputs_match, sampler_matches
+from validation._terminal import paragraph
 
 _VARIANCES = (1e-4, 0.03, 1.0, 100.0)
 _SIGMAS = (-5.0, -0.7, 1.9)
@@ -78,10 +79,11 @@ class CheckResult:
         return self.passed
 
     def __repr__(self) -> str:
-        lines = [f"{self.model} {'passed' if self.passed else 'FAILED'}"]
+        lines = [paragraph(f"{self.model} {'passed' if self.passed else 'FAILED'}", rest="    ")]
         for row in self.table.itertuples():
-            lines.append(f"  {row.status:8}{row.identity}: {row.statement} [{row.claim}]")
-            if row.status != "passed" and (detail := f"{'':10}{row.detail}") not in lines:
+            status = "FAILED" if row.status == "failed" else row.status
+            lines.append(paragraph(f"{row.identity}: {row.statement} [{row.claim}]", f"  {status:8}"))
+            if row.status != "passed" and (detail := paragraph(str(row.detail), " " * 12)) not in lines:
                 lines.append(detail)
         return "\n".join(lines)
 

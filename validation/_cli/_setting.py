@@ -3,24 +3,45 @@
 import argparse
 from typing import Any
 
+from validation._cli import _help
+
 _DEFAULTS: dict[str, Any] = {"method": "sum-product", "seed": 0, "matrix_scale": 1, "learn": False, "damped": False}
 _REQUIRED = ("prior", "channel", "beta")
 NAMES = (*_REQUIRED, "postulated_prior", "postulated_channel", "start", "field", *_DEFAULTS)
 
 
 def add_setting(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--prior", metavar="MODEL", help='the true one, as in "bernoulli-gaussian rho=0.1"')
-    parser.add_argument("--channel", metavar="MODEL", help='the true one, as in "awgn var=0.01"')
-    parser.add_argument("--beta", type=float, metavar="B", help="n/m")
-    parser.add_argument("--method", help="sum-product, which is the default, or max-sum")
-    parser.add_argument("--postulated-prior", metavar="MODEL", help="what the solver assumes; default: the true one")
-    parser.add_argument("--postulated-channel", metavar="MODEL", help="default: the true one")
-    parser.add_argument("--matrix-scale", type=float, metavar="C", help="entries have variance C/m; default: 1")
-    parser.add_argument("--start", type=float, nargs=2, metavar=("X", "TAU"), help="the first estimate and variance")
-    parser.add_argument("--learn", choices=["prior", "channel", "both"], help="what the solver learns by EM")
-    parser.add_argument("--damped", action="store_true", default=None, help="it damps, so judge only its end")
-    parser.add_argument("--field", choices=["real", "complex"], help="default: real, unless a model is complex")
-    parser.add_argument("--seed", type=int, metavar="N", help="default: 0")
+    add = parser.add_argument_group("the problem, for which --prior, --channel and --beta are needed").add_argument
+    add("--prior", metavar="MODEL", help=_help.PRIOR)
+    add("--channel", metavar="MODEL", help=_help.CHANNEL)
+    add("--beta", type=float, metavar="B", help=_help.BETA)
+    add("--matrix-scale", type=float, metavar="C", help=_help.MATRIX_SCALE)
+    add("--field", choices=["real", "complex"], help=_help.FIELD)
+    add("--seed", type=int, metavar="N", help=_help.SEED)
+    add = parser.add_argument_group("what your solver is meant to do").add_argument
+    add("--method", help=_help.METHOD)
+    add("--postulated-prior", metavar="MODEL", help="Your solver assumes this prior. The default is the true one.")
+    add("--postulated-channel", metavar="MODEL", help="Your solver assumes this channel. The default is the true one.")
+    add(
+        "--start",
+        type=float,
+        nargs=2,
+        metavar=("X", "TAU"),
+        help="Your solver starts each unknown at the estimate X, with the variance TAU. By default the usual starts are"
+        " recognised.",
+    )
+    add(
+        "--learn",
+        choices=["prior", "channel", "both"],
+        help="Your solver learns the parameters of these models by expectation maximisation (EM). By default it learns"
+        " nothing.",
+    )
+    add(
+        "--damped",
+        action="store_true",
+        default=None,
+        help="Your solver damps its updates, so only its final estimate is judged. By default its path is judged too.",
+    )
 
 
 def given_setting(arguments: argparse.Namespace) -> dict[str, Any]:

@@ -1,17 +1,39 @@
-"""Judge your own AMP code. The exit status is 0 if it holds, 1 if it fails, and 3 if that is inconclusive."""
+"""Test whether your own AMP or GAMP code is right."""
 
 import argparse
 from pathlib import Path
 
+from validation._cli import _help
 from validation._cli._setting import NAMES, add_setting, given_setting
+
+DESCRIPTION = f"""
+An audit runs your solver beside the reference implementation, on random problems with n unknowns x and m measurements y
+of z = A x. If the two part ways, it names the first wrong iteration, and the cause if it recognises one.
+
+In Python, your solver is a function of (A, y, iterations) that returns its estimate of x. For any other language, write
+the problems with `gamp cases`, save your estimates in that folder, and give the folder here with no further settings.
+{_help.MODELS}
+The exit status is 0 if the verdict is "holds", 1 if it is "fails", 3 if it is "inconclusive", and 2 for bad input.
+"""
+EXAMPLES = {
+    "Audit the function my_amp in the file amp.py": (
+        'gamp audit amp.py:my_amp --prior "bernoulli-gaussian rho=0.1" --channel "awgn var=0.01" --beta 2'
+    ),
+    "Audit the estimates that you saved in the folder cases": "gamp audit cases",
+}
 
 _STATUS = {"holds": 0, "fails": 1, "inconclusive": 3}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("solver", help="module:function, file.py:function, or a folder that `gamp cases` wrote")
+    parser.add_argument(
+        "solver",
+        help="Name your code as module:function or file.py:function, or give a folder that `gamp cases` wrote.",
+    )
+    parser.add_argument(
+        "--figure", type=Path, metavar="STEM", help="Draw the error at each iteration, in STEM.png and STEM.pdf."
+    )
     add_setting(parser)
-    parser.add_argument("--figure", type=Path, metavar="STEM", help="draw the errors, as STEM.png and STEM.pdf")
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -1,14 +1,39 @@
-"""Check a prior or a channel, such as your own, against the paper's identities."""
+"""Test a prior or a channel, such as your own, against the paper's identities."""
 
 import argparse
 
+from validation._cli import _help
+
+DESCRIPTION = f"""
+Use this command before you trust a model that you wrote. It compares the model's estimates with brute-force integration
+and maximisation, its variances with numerical derivatives, and its random draws with its density. It also checks that
+α = 1 in state evolution when GAMP assumes the true model, where α is the factor on x in the noisy copy of x that GAMP
+denoises.
+
+Each line of the output is one check. Numbers in round brackets are equations of the paper. The name in square brackets
+is the claim of `gamp validate` that tests the built-in models in the same way.
+{_help.MODELS}
+The exit status is 0 if every model passed, 1 if one did not, and 2 for bad input.
+"""
+EXAMPLES = {
+    "Check a built-in prior": 'gamp check --prior "laplace rate=2"',
+    "Check the objects prior and channel in your file mine.py": "gamp check --prior mine:prior --channel mine:channel",
+}
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--prior", metavar="MODEL", help='as in "laplace rate=2", or module:attribute')
-    parser.add_argument("--channel", metavar="MODEL", help='as in "probit var=0.1", or module:attribute')
-    parser.add_argument("--z-var", type=float, default=1.0, metavar="V", help="the variance of z to try a channel at")
-    parser.add_argument("--field", choices=["real", "complex"], help="default: real, unless a model is complex")
-    parser.add_argument("--seed", type=int, default=0, metavar="N", help="default: %(default)s")
+    add = parser.add_argument
+    add("--prior", metavar="MODEL", help="Check this prior, which is the distribution of each unknown in x.")
+    add("--channel", metavar="MODEL", help="Check this channel, which is the distribution of y given z = A x.")
+    add(
+        "--z-var",
+        type=float,
+        default=1.0,
+        metavar="V",
+        help="Try the channel on inputs z of this variance. The default is 1.",
+    )
+    add("--field", choices=["real", "complex"], help=_help.FIELD)
+    add("--seed", type=int, default=0, metavar="N", help=_help.SEED)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -22,5 +47,5 @@ def run(arguments: argparse.Namespace) -> int:
     options = {"seed": arguments.seed, "field": arguments.field}
     results = [] if prior is None else [check_prior(prior, **options)]
     results += [] if channel is None else [check_channel(channel, z_var=arguments.z_var, **options)]
-    print(*results, sep="\n")
+    print(*results, sep="\n\n")
     return 0 if all(results) else 1

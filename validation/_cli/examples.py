@@ -3,9 +3,24 @@
 import argparse
 from pathlib import Path
 
+from validation._terminal import say, whole
+
+DESCRIPTION = """
+The examples are specs, which are TOML files that describe an experiment for `gamp sweep`, and some Python scripts.
+Start your own experiment from a copy of one. A file that is already in the folder is never overwritten.
+"""
+EXAMPLES = {"Copy them to the folder examples": "gamp examples", "Copy them to the folder lab": "gamp examples lab"}
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("folder", type=Path, nargs="?", default="examples", metavar="DIR", help="default: %(default)s")
+    parser.add_argument(
+        "folder",
+        type=Path,
+        nargs="?",
+        default="examples",
+        metavar="DIR",
+        help="Copy them to this folder. The default is examples.",
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -18,5 +33,5 @@ def run(arguments: argparse.Namespace) -> int:
     for example in sorted(path for path in source.iterdir() if path.suffix in (".py", ".toml")):
         if not (target := arguments.folder / example.name).exists():
             write_atomically(target, example.read_bytes())
-        print(f"{target}{'' if target.read_bytes() == example.read_bytes() else ': yours differs, and is kept'}")
+        say(whole(target) + ": yours differs, and is kept" * (target.read_bytes() != example.read_bytes()))
     return 0

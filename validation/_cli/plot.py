@@ -3,6 +3,19 @@
 import argparse
 import sys
 from pathlib import Path
+from typing import Any
+
+from validation._terminal import say, whole
+
+DESCRIPTION = """
+This command redraws the results that `gamp sweep` stored, and runs no trial. Simulations are drawn as points, and the
+predictions of state evolution as lines. The figure fits one column of a paper. An AXIS is a setting that the sweep's
+grid varies, such as snr_db.
+"""
+EXAMPLES = {
+    "Draw the error against the signal-to-noise ratio": "gamp plot sigmoid --x snr_db --out error.pdf",
+    "Draw it against the iteration, at two of the ratios": "gamp plot sigmoid --x t --at snr_db=10,20 --out path.png",
+}
 
 _FORMATS = ("pdf", "svg", "eps", "png")
 _INCH_CM = 2.54
@@ -11,20 +24,51 @@ _LEAST_CM, _MOST_CM = 4, 100
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("folder", type=Path, metavar="DIR")
-    parser.add_argument("--x", metavar="AXIS", help="an axis of the grid, or t for the iteration")
-    parser.add_argument("--y", metavar="AXIS", help="a second one: draw a map, or for success a phase diagram")
-    parser.add_argument("--metric", metavar="NAME", help="median_db, which is the default; mean_db; or a metric")
-    parser.add_argument("--estimators", nargs="+", action="extend", metavar="NAME", help="default: all")
-    parser.add_argument(
-        "--at", nargs="+", action="extend", default=[], metavar="AXIS=V,V", help="keep only these values of an axis"
+    add = parser.add_argument
+    add("folder", type=Path, metavar="DIR", help="Read this folder, which `gamp sweep --out` wrote.")
+    add(
+        "--x",
+        metavar="AXIS",
+        help="Put this axis across the figure, or t for the iteration. The default is delta or beta, then snr_db, then"
+        " the first axis that varies, and t if none does.",
     )
-    parser.add_argument("--iteration", type=int, metavar="T", help="default: the last")
-    parser.add_argument("--width", type=_length, default="8.5", metavar="CM", help="default: 8.5; or as in 3.5in, 88mm")
-    parser.add_argument("--height", type=_length, metavar="CM", help="default: what the panels and the legend need")
-    parser.add_argument("--seconds", type=float, default=60, help="the most time for theory between the grid's points")
-    parser.add_argument(
-        "--out", type=Path, metavar="FILE", help="a .pdf, .svg, .eps or .png; default: DIR/figures/plot.pdf"
+    add(
+        "--y",
+        metavar="AXIS",
+        help="Draw a map over this second axis, or a phase diagram if the metric is success. By default curves are"
+        " drawn.",
+    )
+    add(
+        "--metric",
+        metavar="NAME",
+        help="Draw median_db or mean_db, which are the median and the mean of the normalised squared error in dB, or a"
+        " metric that the spec lists. The default is median_db.",
+    )
+    several: dict[str, Any] = {"nargs": "+", "action": "extend"}
+    add("--estimators", **several, metavar="NAME", help="Show only these estimators. By default all are shown.")
+    add(
+        "--at", **several, default=[], metavar="AXIS=V,V", help="Keep only these values of an axis. The default is all."
+    )
+    add("--iteration", type=int, metavar="T", help="Show the results after T iterations. The default is the last.")
+    add(
+        "--width",
+        type=_length,
+        default="8.5",
+        metavar="CM",
+        help="Set the width in cm, or with a unit, as in 3.5in, 88mm or 252pt. The default is 8.5 cm.",
+    )
+    add("--height", type=_length, metavar="CM", help="Set the height. The default is what the panels and legend need.")
+    add(
+        "--seconds",
+        type=float,
+        default=60,
+        help="Spend at most so long on predicting the lines between the grid's points. The default is 60.",
+    )
+    add(
+        "--out",
+        type=Path,
+        metavar="FILE",
+        help="Write this .pdf, .svg, .eps or .png file. The default is DIR/figures/plot.pdf.",
     )
 
 
@@ -57,8 +101,8 @@ def run(arguments: argparse.Namespace) -> int:
     image = plot._image(kind, dpi=600, bbox_inches=plot.figure.bbox_inches)
     make_folder(path.parent)
     write_atomically(path, image)
-    print(plot.caption)
-    print(f"Wrote {path}", file=sys.stderr)
+    say(plot.caption)
+    say(f"Wrote {whole(path)}", stream=sys.stderr)
     return 0
 
 

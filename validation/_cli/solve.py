@@ -1,59 +1,158 @@
-"""Estimate x from a matrix and measurements in files, or from a table with a response."""
+"""Estimate x from your own data in files."""
 
 import argparse
-import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+from validation._cli import _help
+from validation._terminal import fields, notify, whole
 
 if TYPE_CHECKING:
     from gamp import Result
     from gamp.internal import Array
     from validation._files.samples import Data
 
+DESCRIPTION = f"""
+This command estimates the unknowns x from measurements y of z = A x. Give the matrix A and the vector y as two files.
+Or give one table with a row for each sample, and name the column that is y with --response; the other columns are then
+A. If you name no models, the command learns a sparse prior for x and the level of Gaussian noise in y.
+
+It prints how it read the data, how the run went, how well the estimate fits, and the largest estimates. It writes every
+estimate, with its variance, to a CSV file.
+{_help.MODELS}
+The exit status is 1 if the run diverged or did not converge, 2 for bad input, and otherwise 0.
+"""
+EXAMPLES = {
+    "Regress the last column of a table on the others": "gamp solve table.csv --response last --intercept",
+    "Solve a LASSO problem, with A and y in two files": (
+        'gamp solve A.csv y.csv --prior "laplace rate=2" --channel "awgn var=0.01" --method max-sum'
+    ),
+}
+
+# Where the text of each line "name: text" starts.
+_TEXT_COLUMN = 12
 _FORMATS = (".png", ".pdf", ".svg")
 _MODELS = ("prior", "channel")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    formats = "text, .xlsx, ARFF, .npy, .npz, .mat, Octave, Matrix Market or LIBSVM; text may be zipped"
-    formats += ". FILE:NAME chooses a variable, a sheet or a zipped file"
-    parser.add_argument("matrix", metavar="MATRIX", help=f"the matrix, or a table: {formats}")
-    second = parser.add_argument("measurements", metavar="[MEASUREMENTS]", help="one row or column; default: in MATRIX")
+    parser.add_argument(
+        "matrix",
+        metavar="MATRIX",
+        help="Read the matrix A, or a table, from this file. It may be text such as CSV, which may be zipped, or .xlsx,"
+        " ARFF, .npy, .npz, .mat, Octave, Matrix Market or LIBSVM. FILE:NAME chooses a variable, a sheet or a zipped"
+        " file.",
+    )
+    second = parser.add_argument(
+        "measurements",
+        metavar="[MEASUREMENTS]",
+        help="Read y from this file, which holds one row or one column. By default y is in the first file.",
+    )
     # With nargs="?", an option could not stand between the two files.
     second.required = False
-    column = 'the column of the table that is y: its name, its position from 1, or "last"'
-    parser.add_argument("--response", metavar="COLUMN", help=column)
-    for flag, purpose in (("--drop", "to leave out"), ("--categorical", "of categories, to become indicators")):
-        parser.add_argument(flag, metavar="COLUMN", nargs="+", action="extend", default=[], help=f"columns {purpose}")
-    parser.add_argument("--first-row", choices=["names", "data"], help="of the table; default: as it looks")
-    parser.add_argument("--intercept", action="store_true", help="add a constant, with a flat prior")
-    parser.add_argument(
-        "--standardize",
-        action=argparse.BooleanOptionalAction,
-        help="the prior describes standardised columns; default: for a table with no --prior",
-    )
-    parser.add_argument("--inclusion", action="store_true", help="write the probability that each x is not 0")
-    parser.add_argument("--plot", type=Path, metavar="FILE", help=f"draw the estimates: {', '.join(_FORMATS)}")
-    parser.add_argument("--prior", metavar="MODEL", help='as in "laplace rate=2"; default: a learned sparse prior')
-    parser.add_argument("--channel", metavar="MODEL", help='as in "awgn var=0.01"; default: learned AWGN')
-    parser.add_argument("--out", type=Path, default="x.csv", metavar="FILE", help="default: %(default)s")
-    unset = parser.add_argument_group("options of gamp.solve", argument_default=argparse.SUPPRESS)
-    unset.add_argument("--method", choices=["sum-product", "max-sum"])
-    unset.add_argument("--algorithm", choices=["auto", "gamp", "vamp"])
-    unset.add_argument("--variances", choices=["vector", "scalar"])
-    unset.add_argument("--damping", type=damping, metavar="SHARE", help="auto, or a number in [0, 1)")
-    unset.add_argument("--max-iter", type=int, metavar="N")
-    unset.add_argument("--tol", type=float, metavar="T")
-    unset.add_argument(
-        "--start", choices=["spectral"], help="default: spectral for a symmetric model, else the prior's"
-    )
-    unset.add_argument("--learn", nargs="?", const=True, choices=["prior", "channel"], help="alone: both")
+    _add_table_options(parser.add_argument_group("reading a table").add_argument)
+    _add_model_options(parser.add_argument_group("the model").add_argument)
+    _add_output_options(parser.add_argument_group("what is written").add_argument)
+    unset = parser.add_argument_group("the algorithm", argument_default=argparse.SUPPRESS)
+    _add_algorithm_options(unset.add_argument)
     # Abbreviations in users' scripts, which --plot, --drop and --categorical would make ambiguous.
     unset.add_argument("--c", dest="channel", help=argparse.SUPPRESS)
     unset.add_argument("--p", dest="prior", help=argparse.SUPPRESS)
     unset.add_argument("--d", dest="damping", type=damping, help=argparse.SUPPRESS)
+
+
+def _add_table_options(add: Callable[..., object]) -> None:
+    columns = {"metavar": "COLUMN", "nargs": "+", "action": "extend", "default": []}
+    add("--response", metavar="COLUMN", help='Take this column as y. A COLUMN is a name, a position from 1, or "last".')
+    add("--drop", **columns, help="Leave these columns out.")
+    add(
+        "--categorical",
+        **columns,
+        help="Read these columns as categories. Each category but the first becomes a column of 0 and 1.",
+    )
+    add(
+        "--first-row",
+        choices=["names", "data"],
+        help="Say what the table's first row holds. By default this is judged from its cells.",
+    )
+
+
+def _add_model_options(add: Callable[..., object]) -> None:
+    add(
+        "--prior",
+        metavar="MODEL",
+        help='Assume this distribution for each unknown, such as "laplace rate=2". By default a sparse one is learned.',
+    )
+    add(
+        "--channel",
+        metavar="MODEL",
+        help='Assume this distribution for y given z, such as "awgn var=0.01". By default Gaussian noise is learned,'
+        " but two classes in a table get the logistic channel.",
+    )
+    add("--intercept", action="store_true", help="Fit z = A x + b, with an unknown constant b. By default b is 0.")
+    add(
+        "--standardize",
+        action=argparse.BooleanOptionalAction,
+        help="Apply the prior as if every column of A had the same scale. The estimates stay in your own units. This is"
+        " the default for a table with no --prior.",
+    )
+
+
+def _add_output_options(add: Callable[..., object]) -> None:
+    add("--out", type=Path, default="x.csv", metavar="FILE", help="Write the estimates here. The default is x.csv.")
+    add(
+        "--inclusion",
+        action="store_true",
+        help="Also write the probability that each unknown is not 0. This is the default with one input file, or with"
+        " --intercept.",
+    )
+    add("--plot", type=Path, metavar="FILE", help="Draw the estimates in this .png, .pdf or .svg file.")
+
+
+def _add_algorithm_options(add: Callable[..., object]) -> None:
+    add("--method", choices=["sum-product", "max-sum"], help=_help.METHOD)
+    add(
+        "--algorithm",
+        choices=["auto", "gamp", "vamp"],
+        help="Choose GAMP, or VAMP (vector AMP), which copes with correlated columns. The default is auto, which"
+        " chooses between them.",
+    )
+    add(
+        "--variances",
+        choices=["vector", "scalar"],
+        help="Keep a variance for each unknown (vector), or one for all (scalar). GAMP's default is vector.",
+    )
+    add(
+        "--damping",
+        type=damping,
+        metavar="SHARE",
+        help="Let each update keep this share of its old value, from 0 up to but not including 1. The default is auto,"
+        " which adapts the share.",
+    )
+    add("--max-iter", type=int, metavar="N", help="Stop after so many iterations at most. The default is 5000.")
+    add(
+        "--tol",
+        type=float,
+        metavar="T",
+        help="Stop when the relative change of the estimate is below T. The default is 1e-7."
+        " With 0, the run takes every iteration that --max-iter allows.",
+    )
+    add(
+        "--start",
+        choices=["spectral"],
+        help="Start from a leading eigenvector that is computed from the data. This is the default if y cannot tell x"
+        " from −x, as in phase retrieval. Otherwise the run starts from the prior.",
+    )
+    add(
+        "--learn",
+        nargs="?",
+        const=True,
+        choices=["prior", "channel"],
+        help="Learn the parameters of this model from the data, starting from the values that you gave. With no value,"
+        " both models are learned. By default a model that you name is kept fixed.",
+    )
 
 
 def damping(text: str) -> float | str:
@@ -91,19 +190,18 @@ def run(arguments: argparse.Namespace) -> int:
 
     is_learned = {kind: getattr(arguments, kind) is None or options.get("learn") in (True, kind) for kind in _MODELS}
     lines = summary.of_data(data, labels) | summary.of_run(result, y, options, is_learned)
-    for name, text in (lines | {"estimates": str(arguments.out), "plot": str(arguments.plot or "")}).items():
-        if text:
-            print(f"{name + ':':11} {text}")
+    lines |= {"estimates": whole(arguments.out), "plot": whole(arguments.plot) if arguments.plot else ""}
+    print(fields({f"{name}:": text for name, text in lines.items() if text}, "", _TEXT_COLUMN))
     if result.status != "diverged":
-        print("", *largest_estimates(result, data.names, deviations), sep="\n")
+        print(f"\n{largest_estimates(result, data.names, deviations)}", flush=True)
     for note in _notes(arguments, data, is_table=is_table):
-        print(f"gamp solve: note: {note}", file=sys.stderr)
+        notify("solve", "note", note)
     failed = result.status == "diverged" or (result.status == "max-iter" and options.get("tol") != 0)
     if failed:
-        print(f"gamp solve: warning: {result.status}: {result.message}", file=sys.stderr)
+        notify("solve", "warning", f"{result.status}: {result.message}")
         if (cells := traits.cells_of(result.channel)) and not np.any(cells[1]):
             advice = 'the channel has no noise, so no label may be wrong; give it a variance, as in "probit var=1"'
-            print(f"gamp solve: note: {advice}", file=sys.stderr)
+            notify("solve", "note", advice)
     return int(failed)
 
 

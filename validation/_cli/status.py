@@ -1,16 +1,34 @@
-"""Show what a sweep's folder holds, what is left, and whether a sweep is writing."""
+"""Show how far a sweep has come, and whether it is still running."""
 
 import argparse
 from pathlib import Path
 
+from validation._terminal import fields, say
+
+DESCRIPTION = """
+For each point of the sweep's grid, this command counts the trials that are done and those that are left. It runs no
+trial, and you can use it while the sweep is running.
+"""
+EXAMPLES = {
+    "Count the trials of the sweep in the folder sigmoid": "gamp status sigmoid",
+    "Also look at its results so far": "gamp status sigmoid --summary",
+}
+
 # Some beats of a writer's pulse, with time for a shared file system to show them.
 _WATCH_SECONDS = 5
+_LEGEND = {
+    "done, left": "The numbers of trials that are stored, and that are still to run.",
+    "failed": "The number of trials in which something failed. Resuming the sweep repeats them.",
+    "theory": "Whether the prediction of state evolution is done, left or failed.",
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("folder", type=Path, metavar="DIR")
+    parser.add_argument("folder", type=Path, metavar="DIR", help="Read this folder, which `gamp sweep --out` wrote.")
     parser.add_argument(
-        "--summary", action="store_true", help="also make summary.csv and the figures from what is done"
+        "--summary",
+        action="store_true",
+        help="Also print the results of the trials that are done, and write summary.csv and the figures from them.",
     )
 
 
@@ -25,17 +43,20 @@ def run(arguments: argparse.Namespace) -> int:
     folder = arguments.folder
     holder = writer(folder, _WATCH_SECONDS) if folder.is_dir() else None
     if holder is not None and not despite_stale_handles((folder / "manifest.json").exists):
-        print(f"A sweep is writing{who(holder)}. It is starting its workers, and nothing is done yet.")
+        say(f"A sweep is writing{who(holder)}. It is starting its workers, and nothing is done yet.")
         return 0
-    print_table(table := progress_table(folder))
+    table = progress_table(folder)
+    print_table(table, list(table).index("done"))
+    print(f"\n{fields(_LEGEND)}\n")
     done, failed, left = table[["done", "failed", "left"]].sum()
     again = f", {failed:,} to repeat since something failed" * bool(failed)
-    print(f"Trials: {done:,} done, {left:,} left{again}. Predictions left: {(table['theory'] != 'done').sum():,}.")
-    print("No sweep is writing." if holder is None else f"A sweep is writing{who(holder)}.")
+    say(f"Trials: {done:,} done, {left:,} left{again}. Predictions left: {(table['theory'] != 'done').sum():,}.")
+    say("No sweep is writing." if holder is None else f"A sweep is writing{who(holder)}.")
     for entry in require_manifest(folder)["code"]:
         if accepted := entry.get("accepted"):
-            print(f"An edit was accepted ({', '.join(accepted['changed'])}): {accepted['reason']}")
+            say(f"An edit was accepted ({', '.join(accepted['changed'])}): {accepted['reason']}")
     if arguments.summary:
         write_csv(folder / "summary.csv", summary := summarize(folder))
+        print()
         show_results(summary, folder)
     return 0

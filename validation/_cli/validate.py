@@ -1,4 +1,4 @@
-"""Check the paper's claims, and write a report."""
+"""Check the paper's claims by computation, and write a report."""
 
 import argparse
 import gc
@@ -6,17 +6,58 @@ import os
 from contextlib import closing
 from pathlib import Path
 
+from validation._cli import _help
+from validation._terminal import say, whole
+
+DESCRIPTION = """
+A claim is one statement of the GAMP paper (S. Rangan, arXiv:1010.5141), or of this package beyond the paper. Each claim
+is checked by comparing two independent computations, or a simulation with its prediction. Negative controls then plant
+faults on purpose, to show that the checks can fail.
+
+A whole run takes some minutes. It ends with a short account of the paper's main results, and writes every verdict to
+report.html and report.json. Where the paper has a misprint, the expected result is that the corrected form holds and
+the printed form is refuted. Anything unexpected or undecided is printed in full, with the command that repeats it.
+
+The exit status is 0 if the validation passed, 1 if a result is unexpected, and 2 for bad input.
+"""
+EXAMPLES = {
+    "Check every claim, with fewer trials": "gamp validate --quick",
+    "Check only Stein's lemma, and α = 1 for a GAMP that knows the true models": (
+        "gamp validate --only stein matched.alpha"
+    ),
+}
+
+_PROFILES = {
+    "quick": "Use fewer examples and trials. Statistical claims may then hold at a wider margin, or stay undecided. By"
+    " default the run draws enough trials to decide every claim.",
+    "deep": "Try each exact property on 5,000 examples, which takes hours. The default is up to 200.",
+}
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    profile = parser.add_mutually_exclusive_group()
-    for name, text in (("quick", "fewer examples and trials"), ("deep", "5,000 examples for each property")):
+    add, profile = parser.add_argument, parser.add_mutually_exclusive_group()
+    for name, text in _PROFILES.items():
         profile.add_argument(f"--{name}", dest="profile", action="store_const", const=name, help=text)
     parser.set_defaults(profile="full")
-    parser.add_argument("--seed", type=int, default=0, metavar="N", help="default: %(default)s")
-    parser.add_argument("--out", type=Path, default="gamp-report", metavar="DIR", help="default: %(default)s")
-    parser.add_argument("--only", nargs="+", action="extend", metavar="ID", help="ids, groups or shell patterns")
-    parser.add_argument("--list", action="store_true", help="list the claims and controls, and run nothing")
-    parser.add_argument("--workers", type=int, metavar="N", help="default: one for each core, up to 8")
+    add("--seed", type=int, default=0, metavar="N", help=_help.SEED)
+    add(
+        "--out",
+        type=Path,
+        default="gamp-report",
+        metavar="DIR",
+        help="Write the report to this folder. The default is gamp-report.",
+    )
+    add(
+        "--only",
+        nargs="+",
+        action="extend",
+        metavar="ID",
+        help="Run only these claims or controls, and print each result. Give an id such as lemma-2, a group such as"
+        " matched, or a pattern such as '*.start'. By default all are run.",
+    )
+    add("--list", action="store_true", help="List the claims and controls with their ids, and run nothing.")
+    add("--table", action="store_true", help="Print a table of every claim's verdict before the short account.")
+    add("--workers", type=int, metavar="N", help="Run so many processes. The default is one for each core, up to 8.")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -47,6 +88,6 @@ def run(arguments: argparse.Namespace) -> int:
             profile=arguments.profile, seed=arguments.seed, only=arguments.only, client=client, progress=bar.show
         )
     report.save(arguments.out)
-    terminal.show(report)
-    print(f"Report: {arguments.out / 'report.html'}")
+    terminal.show(report, table=arguments.table, each=arguments.only is not None)
+    say(f"The report has every claim: {whole(arguments.out / 'report.html')}")
     return 0 if report.passed else 1

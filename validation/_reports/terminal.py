@@ -1,71 +1,96 @@
 """The ledger in a terminal."""
 
-from collections.abc import Iterable, Sequence
-from typing import Any
-
-from rich import box
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
+from collections.abc import Iterator, Sequence
 
 from validation._claims.controls import Control
 from validation._ledger.claim import Claim
-from validation._ledger.results import Results, by_scope, error_rates, margin_text, verdict_text
+from validation._ledger.results import Results, by_scope, margin_text, verdict_text
 from validation._ledger.shift import Shift
+from validation._reports.account import CORRECTED, Record, account, alarm
+from validation._terminal import WIDTH, fields, paragraph, text_table, whole
+
+# Where the texts of a result start, in the same column for all.
+_COLUMN = 18
 
 
 def list_claims(items: Sequence[Claim | Control | Shift]) -> None:
-    rows = [
-        (item.id, ", ".join(item.place), item.statement) if isinstance(item, Claim) else (item.id, "", item.fault)
+    claims = {
+        item.id: item.statement + f" [{', '.join(item.place)}]" * bool(item.place)
         for item in items
-    ]
-    _print(_console(), ("id", "place", "statement"), rows)
+        if isinstance(item, Claim)
+    }
+    controls = {item.id: item.fault for item in items if not isinstance(item, Claim)}
+    parts = {"Claims, with their places in the paper": claims, "Negative controls, with the fault of each": controls}
+    print("\n\n".join(f"{title}:\n{fields(texts)}" for title, texts in parts.items() if texts))
 
 
-def show(report: Results) -> None:
-    """The tables, then each surprise in full, then the summary."""
-    console, surprises = _console(), report.surprises
+def show(report: Results, *, table: bool = False, each: bool = False) -> None:
+    """The `table` of all claims, or else `each` result; then whatever needs attention, in full; then the account."""
+    claims, controls = report.data["claims"], report.data["controls"]
+    parts = list(_tables(report)) if table else []
+    if each and not table:
+        parts += [_claim(claim) for claim in claims if not alarm(claim)]
+        parts += _literature(report)
+    if each:
+        parts += [_control(control, report) for control in controls if control["caught"]]
+    parts += [_claim(claim) for claim in claims if alarm(claim)]
+    parts += [_control(control, report) for control in controls if not control["caught"]]
+    print("", *(f"{part}\n" for part in parts), account(report), sep="\n")
+
+
+def _tables(report: Results) -> Iterator[str]:
     for title, claims in by_scope(report).items():
-        _print(console, (title, "verdict", "measured", "CPU s"), [_row(c, c["id"] in surprises) for c in claims])
-    columns = ("model", "quantity", "computed", "published")
-    literature = report.data["tables"].get("literature", [])
-    _print(console, columns, [[_cell(row[column]) for column in columns] for row in literature])
-    controls = report.data["controls"]
-    # Beside claims, the summary's count says enough of the controls that were caught.
-    shown = [c for c in controls if not c["caught"]] if report.data["claims"] else controls
-    rows = [(c["id"], "caught by" if c["caught"] else "MISSED by", c["claim"], c["measured"]) for c in shown]
-    _print(console, ("negative control", "", "claim", "measured"), rows)
-
-    for claim in report.data["claims"]:
-        if claim["id"] in surprises:
-            lines = [f"{claim['id']}: {claim['statement']}", claim["counterexample"] or claim["measured"]]
-            console.print(Text("\n".join([*lines, f"Replay: {claim['replay']}", ""])), soft_wrap=True)
-    if rates := error_rates(report):
-        console.print(Text(rates), soft_wrap=True)
-    console.print(Text(repr(report), "bold"), soft_wrap=True)
+        columns = {
+            title: [claim["id"] for claim in claims],
+            "verdict": [alarm(claim) or verdict_text(claim) + margin_text(claim) for claim in claims],
+            "measured": list(map(_measured, claims)),
+            "CPU s": [
+                f"{claim['seconds']:5.1f}".replace(" ", whole(" ")) if "seconds" in claim else "" for claim in claims
+            ],
+        }
+        yield text_table(columns, [WIDTH, len(CORRECTED), None, WIDTH])
+    yield from _literature(report)
 
 
-def _row(claim: dict[str, Any], is_surprise: bool) -> tuple[str, ...]:
-    verdict = verdict_text(claim) + margin_text(claim) + (f" (EXPECTED: {claim['expected']})" if is_surprise else "")
-    printed = f"\nas printed: {claim['printed_evidence']['measured']}" if claim["printed_evidence"] else ""
-    return claim["id"], verdict, claim["measured"] + printed, f"{claim['seconds']:.1f}" if "seconds" in claim else ""
+def _measured(claim: Record) -> str:
+    printed = claim["printed_evidence"]
+    return str(claim["measured"]) + (f"\nas printed: {printed['measured']}" if printed else "")
 
 
-def _console() -> Console:
-    console = Console()
-    return console if console.is_terminal else Console(width=130)
+def _literature(report: Results) -> Iterator[str]:
+    if rows := report.data["tables"].get("literature"):
+        columns = {name: [_cell(row[name]) for row in rows] for name in ("model", "quantity", "computed", "published")}
+        yield f"Results from the literature\n{text_table(columns, [WIDTH // 3, None, WIDTH, WIDTH])}"
 
 
 def _cell(value: object) -> str:
     return "" if value is None or value != value else f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
-def _print(console: Console, headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    table = Table(*headings, box=box.SIMPLE_HEAD, pad_edge=False, safe_box=True)
-    for column in table.columns:
-        column.overflow = "fold"
-    table.columns[0].no_wrap = headings[0] != "model"
-    for row in rows:
-        table.add_row(*map(Text, row))
-    if table.row_count:
-        console.print(table)
+def _claim(claim: Record) -> str:
+    title = f"{claim['id']}: {verdict_text(claim)}{margin_text(claim)}"
+    texts = {"Claim": claim["statement"], "Measured": claim["measured"]}
+    if printed := claim["printed_evidence"]:
+        name = "Refuted form" if claim["verdict"] == CORRECTED else "Printed form"
+        texts[name] = f"{claim['printed']}\n{printed['measured']}"
+    if word := alarm(claim):
+        title = f'{word}: {claim["id"]}. The verdict is "{claim["verdict"]}", but should be "{claim["expected"]}".'
+        texts |= {"Tolerance": claim["tolerance"], "Tried": claim["tried"], "Details": claim["counterexample"]}
+        texts["Replay"] = whole(claim["replay"])
+        if claim["verdict"] == "inconclusive" and claim["replay"].endswith(" --quick"):
+            texts["To decide it"] = whole(claim["replay"].removesuffix(" --quick"))
+    return _result(title, texts)
+
+
+def _control(control: Record, report: Results) -> str:
+    texts = {"Fault": control["fault"], "Measured": control["measured"]}
+    if control["caught"]:
+        return _result(f"{control['id']}: caught by {control['claim']}", texts)
+    profile = report.data["profile"]
+    flags = f"--only {control['id']} --seed {report.data['seed']}" + f" --{profile}" * (profile != "full")
+    title = f"MISSED: {control['id']}. The claim {control['claim']} should have caught this fault."
+    return _result(title, texts | {"Replay": whole(f"gamp validate {flags}")})
+
+
+def _result(title: str, texts: dict[str, str]) -> str:
+    return f"{paragraph(title)}\n{fields({f'{name}:': text for name, text in texts.items() if text}, column=_COLUMN)}"

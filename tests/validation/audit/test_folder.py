@@ -8,6 +8,7 @@ import pytest
 from scipy import io
 
 import validation
+from tests.terminal import unwrapped
 from tests.validation.audit import solvers
 from validation._cli import main
 
@@ -91,7 +92,7 @@ def test_a_file_that_cannot_be_used_is_named(name, folder):
 
 def test_cases_never_overwrite_a_folder(solved, capsys):
     assert main(["cases", *SETTING, "--out", str(solved)]) == 2
-    assert "nothing is lost" in capsys.readouterr().err
+    assert "nothing is lost" in unwrapped(capsys.readouterr().err)
 
 
 @pytest.mark.parametrize(

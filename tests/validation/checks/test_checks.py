@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 from gamp import channels, priors
+from tests.terminal import unwrapped
 from tests.validation.built_ins import CHANNELS, COMPLEX_PRIORS, PRIORS
 from validation import check_channel, check_prior
 from validation._checks.comparison import worst
@@ -92,4 +93,4 @@ def test_the_command(capsys):
     assert main(["check", "--channel", "probit var=0.1"]) == 0
     assert "Probit(var=0.1) passed" in capsys.readouterr().out
     assert main(["check", "--prior", "laplas"]) == 2
-    assert "did you mean 'laplace'" in capsys.readouterr().err
+    assert "did you mean 'laplace'" in unwrapped(capsys.readouterr().err)

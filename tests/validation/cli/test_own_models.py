@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from tests.terminal import unwrapped
 from validation._cli import main
 
 LAB = """
@@ -86,9 +87,9 @@ def test_a_function_may_take_any_keys(name, folder, capsys):
         ("lab:noise deviaton=1", "did you mean 'deviation'"),
     ],
 )
-def test_a_name_that_leads_to_no_model_gets_one_line(command, prior, cause, folder, capsys):
+def test_a_name_that_leads_to_no_model_gets_one_message(command, prior, cause, folder, capsys):
     assert main(arguments(command, prior, "awgn var=1", folder)) == 2
-    (line,) = capsys.readouterr().err.splitlines()
+    (line,) = unwrapped(capsys.readouterr().err).splitlines()
     assert cause in line
 
 
@@ -102,4 +103,4 @@ def test_a_name_that_leads_to_no_model_gets_one_line(command, prior, cause, fold
 )
 def test_a_missing_part_is_named(command, prior, channel, part, folder, capsys):
     assert main(arguments(command, prior, channel, folder)) == 2
-    assert part in capsys.readouterr().err
+    assert part in unwrapped(capsys.readouterr().err)

@@ -9,6 +9,7 @@ from scipy import special
 
 import gamp
 from gamp import channels, priors
+from tests.terminal import unwrapped
 from validation import figures
 from validation._cli import main
 
@@ -27,8 +28,8 @@ def solve(tmp_path, monkeypatch, capsys):
     def solve(y, *options, A=A):
         pd.DataFrame(A, columns=["small", "large", "none"]).assign(y=y).to_csv("t.csv", index=False)
         assert main(["solve", "t.csv", "--response", "y", *options]) == 0
-        lines, _, table = capsys.readouterr().out.partition("\n\n")
-        return dict(re.findall(r"(.*?): +(.*)", lines)), table, pd.read_csv("x.csv", index_col="name")
+        lines, table, *_ = capsys.readouterr().out.split("\n\n")
+        return dict(re.findall(r"(.*?): +(.*)", unwrapped(lines))), table, pd.read_csv("x.csv", index_col="name")
 
     return solve
 

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from gamp import channels, priors
+from tests.terminal import unwrapped
 from validation import Problem, figures, summarize
 from validation._cli import main
 from validation._figures.axes import Axis
@@ -44,7 +45,7 @@ def test_a_folder_of_format_1_gives_a_pdf_of_a_columns_width(tmp_path, capsys):
         assert main(["plot", str(folder), "--metric", "mean_db"]) == 0
     assert_truetype(pdf := (folder / "figures/plot.pdf").read_bytes())
     assert float(re.search(rb"/MediaBox \[ 0 0 ([\d.]+)", pdf)[1]) == pytest.approx(8.5 / 2.54 * 72)
-    caption = capsys.readouterr().out
+    caption = " ".join(capsys.readouterr().out.split())
     assert all(part in caption for part in ("against β: gamp", "mean power of 6 trials", "rho = 0.3", "n = 40"))
 
 
@@ -96,7 +97,7 @@ def test_panels_get_letters_that_the_caption_explains():
 )
 def test_a_bad_choice_is_named(flags, cause, tmp_path, capsys):
     assert main(["plot", str(STORED / "sweep-2"), "--out", str(tmp_path / "a.pdf"), *flags.split()]) == 2
-    assert re.search(cause, capsys.readouterr().err)
+    assert re.search(cause, unwrapped(capsys.readouterr().err))
     assert not list(tmp_path.iterdir())
 
 

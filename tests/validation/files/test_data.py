@@ -8,6 +8,7 @@ import scipy.io
 import scipy.sparse
 
 from gamp import channels, priors
+from tests.terminal import unwrapped
 from validation import read_data
 from validation._cli import main
 
@@ -171,6 +172,6 @@ def test_the_command(tmp_path, monkeypatch, capsys):
     assert all(text in printed for text in ("converged", "iterations", "BernoulliGaussian(rho=", "AWGN(var="))
 
     assert main(["solve", "A.csv", "y.txt", "--prior", "gaussian", "--channel", "awgn var=1", "--max-iter", "1"]) == 1
-    assert "stopped after 1" in capsys.readouterr().err
+    assert "stopped after 1" in unwrapped(capsys.readouterr().err)
     assert main(["solve", "A.csv", "--out", "y.txt", "y.txt"]) == 2
-    assert "would overwrite" in capsys.readouterr().err
+    assert "would overwrite" in unwrapped(capsys.readouterr().err)

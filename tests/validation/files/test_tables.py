@@ -8,6 +8,7 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
+from tests.terminal import unwrapped
 from validation import read_data, read_table
 from validation._cli import main, parser
 from validation._files import source
@@ -199,13 +200,13 @@ def test_the_command_on_a_table(capsys):
     assert found[0] == pytest.approx(2, abs=0.8)
     assert "favours yes over no" in capsys.readouterr().out
     assert main(["solve", "t.csv"]) == 2
-    assert "name a column as the response" in capsys.readouterr().err
+    assert "name a column as the response" in unwrapped(capsys.readouterr().err)
 
 
 def test_a_long_run_shows_its_progress(capsys, monkeypatch):
     monkeypatch.setattr("validation._progress._FIRST_SILENCE", 0.0)
     main(["solve", saved(LAYOUTS["plain"]), "--response", "y"])
-    assert "iteration 1 of at most 5,000" in capsys.readouterr().err
+    assert "iteration 1 of at most 5,000" in unwrapped(capsys.readouterr().err)
 
 
 def test_released_abbreviations_keep_their_meaning():

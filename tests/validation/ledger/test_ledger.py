@@ -8,6 +8,7 @@ import pytest
 from hypothesis import strategies as st
 
 import validation
+from tests.terminal import unwrapped
 from validation._checks.comparison import Comparison, compare
 from validation._claims.controls import CONTROLS
 from validation._claims.paper_map import paper_map
@@ -105,4 +106,4 @@ def test_the_command_lists_and_suggests(capsys):
     assert main(["validate", "--list"]) == 0
     assert "section-vii.gain" in capsys.readouterr().out
     assert main(["validate", "--only", "stien"]) == 2
-    assert "did you mean 'stein'" in capsys.readouterr().err
+    assert "did you mean 'stein'" in unwrapped(capsys.readouterr().err)

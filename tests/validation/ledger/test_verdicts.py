@@ -119,7 +119,7 @@ def test_every_view_shows_a_coarser_margin_and_counts_the_shifts_apart(monkeypat
     for name, value in registries.items():
         monkeypatch.setattr(runner, name, value)
     validation.validate(profile="quick").save(tmp_path)
-    terminal.show(report := validation.load_report(tmp_path))
+    terminal.show(report := validation.load_report(tmp_path), each=True)
     assert report.claims.coarser["c"] == 3
     for text in (capsys.readouterr().out, (tmp_path / "report.html").read_text("utf-8")):
         assert "at 3 times the margin" in text

@@ -7,6 +7,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from tests.terminal import unwrapped
 from tests.validation.sweeps.jobs import SPEC, TABLE, spec_file
 from validation import dry_run, sweep
 from validation._cli import main
@@ -121,7 +122,7 @@ def test_the_command_shows_script_and_cost_and_does_nothing(clock, tool, tmp_pat
     tool("sbatch", "touch submitted")
     spec = spec_file(tmp_path, TABLE | {"walltime": 1, "jobs": 5, "log_directory": "new/logs"}, trials=3600)
     assert main(["sweep", spec, "--dry-run", "--out", "out"]) == 0
-    out, err = capsys.readouterr()
+    out, err = map(unwrapped, capsys.readouterr())
     assert "#SBATCH -t 1\n" in out and "--lifetime 40s" in out
     assert f" {seconds} core-hours" in out and "on 10 cores" in out and "on disk" in out
     assert warning in err and bool(err) == bool(warning)
@@ -145,20 +146,20 @@ def test_the_command_shows_script_and_cost_and_does_nothing(clock, tool, tmp_pat
 def test_a_bad_table_is_refused(tmp_path, monkeypatch, capsys, changes, message):
     monkeypatch.chdir(tmp_path)
     assert main(["sweep", spec_file(tmp_path, TABLE | changes), "--dry-run"]) == 2
-    assert message in capsys.readouterr().err
+    assert message in unwrapped(capsys.readouterr().err)
 
 
 def test_the_extra_is_needed_unless_the_workers_are_local(clock, tmp_path, monkeypatch, capsys):
     monkeypatch.setitem(sys.modules, "dask_jobqueue", None)
     assert main(["sweep", spec := spec_file(tmp_path, TABLE), "--dry-run"]) == 2
-    assert "gamp-harness[cluster]" in capsys.readouterr().err
+    assert "gamp-harness[cluster]" in unwrapped(capsys.readouterr().err)
     assert main(["sweep", spec, "--dry-run", "--workers", "1"]) == 0
 
 
 def test_a_trial_too_large_for_this_machine_still_gets_a_cost(clock, tmp_path, capsys):
     clock.trial = dense
     assert main(["sweep", spec_file(tmp_path, n=10**7), "--dry-run"]) == 0
-    out, err = capsys.readouterr()
+    out, err = map(unwrapped, capsys.readouterr())
     assert "would refuse the sweep" in err and "Estimated cost" in out
 
 

@@ -4,6 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from tests.terminal import unwrapped
 from validation import dry_run
 from validation._cli import main
 from validation._sweeps.plan import plan
@@ -86,21 +87,21 @@ def test_snr_sets_the_noise_of_truth_and_postulate(channel, signal_var):
         ("[grid]", QUEUE.replace("1 GB", "1 MB") + 'host = "127.0.0.1"\n[grid]', "for each core of a job"),
     ],
 )
-def test_a_bad_spec_gets_one_line_before_any_work(tmp_path, capsys, old, new, message):
+def test_a_bad_spec_gets_one_message_before_any_work(tmp_path, capsys, old, new, message):
     (tmp_path / "spec.toml").write_text(SMALLEST.replace(old, new, 1), "utf-8")
     assert main(["sweep", str(tmp_path / "spec.toml"), "--out", str(tmp_path / "out")]) == 2
-    (line,) = capsys.readouterr().err.splitlines()
+    (line,) = unwrapped(capsys.readouterr().err).splitlines()
     assert message in line
     assert not (tmp_path / "out").exists()
 
 
-def test_an_unreachable_scheduler_gets_one_line(tmp_path, capsys):
+def test_an_unreachable_scheduler_gets_one_message(tmp_path, capsys):
     (tmp_path / "spec.toml").write_text(SMALLEST, "utf-8")
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"
         assert main(["sweep", str(tmp_path / "spec.toml"), "--out", str(tmp_path), "--scheduler", address]) == 2
-    (line,) = capsys.readouterr().err.splitlines()
+    (line,) = unwrapped(capsys.readouterr().err).splitlines()
     assert f"cannot reach the scheduler {address}" in line
 
 

@@ -9,6 +9,7 @@ import sys
 import pandas as pd
 import pytest
 
+from tests.terminal import unwrapped
 from validation import load_trials, sweep
 from validation._cli import main
 from validation._sweeps import lock, store
@@ -81,7 +82,7 @@ def test_the_status_and_the_plots_of_an_unfinished_folder(client, tmp_path, caps
         assert main(["status", str(tmp_path), "--summary"]) == 0
     assert "Trials: 0 done, 1,000 left. Predictions left: 2.\nNo sweep is writing." in capsys.readouterr().out
     assert main(["status", str(tmp_path / "absent")]) == 2
-    assert "holds no sweep" in capsys.readouterr().err
+    assert "holds no sweep" in unwrapped(capsys.readouterr().err)
 
 
 def test_a_full_disk_names_the_file_and_loses_nothing(client, whole, tmp_path, monkeypatch):

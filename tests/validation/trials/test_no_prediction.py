@@ -72,7 +72,7 @@ def test_the_command_says_why(capsys):
         == 0
     )
     printed = capsys.readouterr().out
-    assert "status: no-prediction" in printed and "No prediction: at iteration 0 the g_in of QAM" in printed
+    assert "No prediction: at iteration 0 the g_in of QAM" in printed and "settled" not in printed
 
 
 def test_a_figure_says_why():

@@ -5,7 +5,7 @@ import pytest
 
 from gamp import channels, priors
 from validation import Estimator, Problem, predict, simulate
-from validation._cli.predict import _print_landscape
+from validation._cli.predict import _fixed_points, _print_landscape
 
 SPARSE, NOISE = priors.BernoulliGaussian(0.2), channels.AWGN(0.05)
 
@@ -89,6 +89,6 @@ def test_another_sampler_of_the_same_law_changes_nothing(kind, var, field):
 
 
 def test_the_command_prints_no_fixed_points_of_the_parent(capsys):
-    _print_landscape(Problem(SPARSE, Clipped(0.05), 40, 2), is_matched=True)
+    _print_landscape(_fixed_points(Problem(SPARSE, Clipped(0.05), 40, 2)), is_matched=True)
     printed = capsys.readouterr().out
     assert "No fixed points" in printed and "MMSE" not in printed

@@ -9,8 +9,14 @@ from gamp import Result
 from gamp.internal import Array
 from validation._cli._solve.models import three_digits
 from validation._files.estimates import inclusion_of
+from validation._terminal import fields, paragraph, table
 
 _MOST_ROWS, _LONGEST_NAME = 10, 40
+_LEGEND = {
+    "± std. dev.": "The posterior standard deviation: how uncertain the estimate is, given the models.",
+    "effect": "The estimate times the standard deviation of its column.",
+    "P(not 0)": "The posterior probability that the unknown is not 0.",
+}
 
 
 def deviations_of(A: Any) -> Array:
@@ -21,11 +27,11 @@ def deviations_of(A: Any) -> Array:
     return np.asarray(np.sqrt(np.abs((abs(A) ** 2).mean(axis=0) - np.abs(A.mean(axis=0)) ** 2)))
 
 
-def largest_estimates(result: Result, names: list[str] | None, deviations: Array | None) -> list[str]:
-    """The lines to print. With the columns' `deviations`, the order does not depend on their units."""
+def largest_estimates(result: Result, names: list[str] | None, deviations: Array | None) -> str:
+    """The text to print. With the columns' `deviations`, the order does not depend on their units."""
     x, inclusion = result.x, inclusion_of(result)
     if not (count := np.count_nonzero(x)):
-        return ["All estimates are 0."]
+        return "All estimates are 0."
     effects = x if deviations is None else x * deviations
     shown = np.lexsort((x == 0, -np.abs(effects)))[: min(count, _MOST_ROWS)]
     numbers = {"estimate": x}
@@ -40,11 +46,9 @@ def largest_estimates(result: Result, names: list[str] | None, deviations: Array
 
     title = f"The largest {len(shown)} of {x.size:,} estimates" if len(shown) < x.size else "The estimates"
     title += f" ({x.size - count:,} exactly 0)" * bool(count < x.size)
-    title += ", by the effect of one standard deviation of their column" * (deviations is not None)
-    first, *others = ([heading, *cells] for heading, cells in columns.items())
-    aligned = [[cell.ljust(max(map(len, first))) for cell in first]]
-    aligned += [[cell.rjust(max(map(len, column))) for cell in column] for column in others]
-    return [f"{title}:", *("  " + "  ".join(row) for row in zip(*aligned, strict=True))]
+    title += ", in order of their effect" * (deviations is not None)
+    legend = fields({name: text for name, text in _LEGEND.items() if name in columns})
+    return f"{paragraph(f'{title}:')}\n{table(columns, text=['name'], indent='  ')}\n\n{legend}".rstrip()
 
 
 def _on_one_line(name: str) -> str:
