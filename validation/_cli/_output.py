@@ -63,6 +63,7 @@ def show_results(summary: pd.DataFrame, folder: Path) -> None:
         keys = [*manifest["axes"], "estimator"]
         print("The median time of a run, in seconds:")
         print_table(last.groupby(keys, as_index=False)[times].median(), len(keys))
+        print()
     draw_folder(summary, folder / "figures")
     say(f"Table: {whole(folder / 'summary.csv')}")
     if (folder / "figures").is_dir():

@@ -20,7 +20,7 @@ IDENTITIES = {
     "Derivatives of the Legendre transform": ("lemma-1.*",),
     "Stein's lemma": ("stein.*",),
     "α = 1 when GAMP knows the true models": ("matched.*",),
-    "AWGN gives AMP and the replica equations": ("awgn.*",),
+    "AWGN gives AMP and replica equations": ("awgn.*",),
 }
 # From the worst. Capitals are kept for what needs attention.
 _ALARMS = {"fails": "FAILED", "crashed": "CRASHED", "inconclusive": "UNDECIDED"}
@@ -41,7 +41,7 @@ def account(report: Results) -> str:
 def _main_results(report: Results) -> Iterator[str]:
     yield "The paper's main results"
     claims = [claim for claim in _claims(report, EVOLUTION) if claim["expected"] != "fails"]
-    yield paragraph(f"State evolution predicts GAMP's error: {_verdict(claims)}.", "  ")
+    yield paragraph(f"State evolution predicts GAMP's error (Claim 1): {_verdict(claims)}.", "  ")
     for claim in _sound(report, AGREEMENT):
         found = _numbers(claim)
         yield paragraph(
@@ -67,7 +67,7 @@ def _identities(report: Results) -> Iterator[str]:
         "The four identities": [f"  {name}" for name in IDENTITIES],
         "verdict": [_verdict(claims) for claims in groups],
         "claims": [str(len(claims)) for claims in groups],
-        "corrected": [str(sum(claim["verdict"] == CORRECTED for claim in claims)) for claims in groups],
+        "as corrected": [str(sum(claim["verdict"] == CORRECTED for claim in claims)) for claims in groups],
         "largest relative error": list(map(_largest_error, groups)),
     }
     yield table(columns, text=list(columns)[:2])
@@ -111,7 +111,7 @@ def _counts(report: Results) -> Iterator[str]:
         f"{title}: {sum(c['caught'] for c in some)} of {len(some)} caught." for title, some in by_kind(report).items()
     ]
     if any(claim["verdict"] == CORRECTED for claim in claims):
-        lines.append('"As corrected" marks a slip in the paper: its printed form is refuted, and a mended form holds.')
+        lines.append('"As corrected" means that the form printed in the paper is refuted, and a mended form holds.')
     for claim in claims:
         if claim["verdict"] == claim["expected"] == "fails":
             lines.append(f"The known limit, {claim['id']}, is a case outside the paper's assumptions.")
