@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+GLOSSARY = ROOT / "docs/glossary.md"
 MODULES = [
     "gamp",
     "gamp.priors",
@@ -68,5 +69,24 @@ def prose(page):
 
 
 def anchors(page):
-    headings = re.findall(r"^#{1,3} (.*)", prose(page), re.MULTILINE)
-    return [re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings]
+    return [_anchor(heading) for heading in re.findall(r"^#{1,3} (.*)", prose(page), re.MULTILINE)]
+
+
+def first_uses(page):
+    """For each word of the glossary in the page's sentences: its anchor, its first use, and whether that is a link."""
+    text = _FENCE.sub(_blank, page.read_text("utf-8"))
+    text = re.sub(r"^#.*|^\|.*\n\|---.*|!\[.*|`[^`]*`|(?<=\])\([^)]*\)|\"[^\"\n]*\"", _blank, text, flags=re.MULTILINE)
+    links = [range(*found.span()) for found in re.finditer(r"\[[^]]*\]", text)]
+    for word in re.findall(r"^### (.*)", prose(GLOSSARY), re.MULTILINE):
+        first = f"[{word[0]}{word[0].lower()}]" if word[1:].islower() else word[0]
+        rest = word[1:].replace(" ", r"\s")
+        if found := re.search(rf"(?<![\w-]){first}{rest}(e?s)?(?![\w-]| 1\b)", text):
+            yield _anchor(word), found, any(found.start() in link for link in links)
+
+
+def _blank(found):
+    return " " * len(found[0])
+
+
+def _anchor(heading):
+    return re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-")
