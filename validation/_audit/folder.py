@@ -150,7 +150,9 @@ def write_cases(
         for side in "mn"
     }
     counts = {f"{name}_count": len(some) for name, some in zip(SIZE_NAMES, by_size, strict=True)}
-    listed = "\n".join(f"- {name}: `{value}`" for name, value in given.items() if value not in (None, False))
+    listed = "\n".join(
+        f"- {name}: `{value}`" for name, value in given.items() if value is not None and value is not False
+    )
     page = _packaged(PAGE).format(settings=listed, iterations=iterations, **sizes, **counts)
     write_atomically(folder / PAGE, page.encode())
     write_atomically(folder / TEMPLATE, _packaged(TEMPLATE).encode())

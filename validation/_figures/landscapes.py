@@ -76,7 +76,7 @@ def reductions(prior: priors.Prior, beta: float, noise_var: float, iterations: i
     tables = []
     for series, (name, (table, own)) in enumerate(pairs.items()):
         theory_line(axes, table.index, 10 * np.log10(table["mse"]), series, name, linestyle=sheet.dashes(series))
-        axes.plot(own.index, 10 * np.log10(own), "+", color=COLOURS[series], markersize=sized(9))
+        axes.plot(own.index, 10 * np.log10(own), "+", color=COLOURS[series % len(COLOURS)], markersize=sized(9))
         tables.append(pd.DataFrame({"case": name, "t": table.index, "algorithm_3": table["mse"], "own_equations": own}))
     axes.set(xlabel="Iteration $t$", ylabel="Mean squared error (dB)")
     sheet.key("Lines: Algorithm 3. Crosses: each case's own equations")
@@ -99,7 +99,7 @@ def free_energies(prior: priors.Prior, channel: channels.Channel, betas: Sequenc
     channel : Channel
         The true channel, which the estimator knows.
     betas : sequence of float
-        Up to seven values of β = n/m.
+        The values of β = n/m.
     ax : matplotlib.axes.Axes, optional
         Your own axes to draw on. By default the function makes a figure.
 
@@ -125,9 +125,14 @@ def free_energies(prior: priors.Prior, channel: channels.Channel, betas: Sequenc
         points = theory.fixed_points(prior, channel, beta)
         least, curve = points["free_energy"].min(), theory.free_energy(prior, channel, beta, errors)
         theory_line(axes, errors, curve - least, series, f"β = {beta:.3g}", linestyle=sheet.dashes(series))
-        faces = [COLOURS[series] if stable else "white" for stable in points["stable"]]
+        faces = [COLOURS[series % len(COLOURS)] if stable else "white" for stable in points["stable"]]
         axes.scatter(
-            points["mse"], points["free_energy"] - least, c=faces, s=sized(6) ** 2, edgecolors=COLOURS[series], zorder=3
+            points["mse"],
+            points["free_energy"] - least,
+            c=faces,
+            s=sized(6) ** 2,
+            edgecolors=COLOURS[series % len(COLOURS)],
+            zorder=3,
         )
         tables.append(pd.DataFrame({"beta": beta, "mse": errors, "free_energy": curve}))
     axes.set(xlabel="Mean squared error $E$", ylabel="Free energy above its least (nats per unknown)")

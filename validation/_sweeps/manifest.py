@@ -56,6 +56,8 @@ def require_agreement(old: Table, spec: Spec, folder: Path) -> None:
     known = {None, *estimator_names(old["fixed"])}
     if set(old["axes"]) != {axis for axis in spec.grid if owner(axis) in known}:
         raise ValueError(f"grid has the axes {list(spec.grid)}, but the sweep in {folder} has {old['axes']}")
+    if dropped := [name for name in estimator_names(old["fixed"]) if name not in estimator_names(spec.fixed)]:
+        raise ValueError(f"the spec lacks the estimator {dropped[0]!r} of {folder}; keep it, or use another folder")
     for key in spec.fixed | old["fixed"]:
         ours, theirs = (_shown(table, key) for table in (spec.fixed, old["fixed"]))
         if owner(key) in known and ours != theirs:

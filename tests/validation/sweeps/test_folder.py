@@ -113,7 +113,7 @@ def test_a_damaged_file_is_mended(client, finished, folder, pattern, harm):
     [
         ({"seed": 4}, "seed is 4 in the spec, but 3"),
         ({"prior": "bernoulli-gaussian rho=0.3"}, "prior.rho is 0.3"),
-        ({"estimators": [{"name": "matched"}]}, "estimators.lasso.method is not set"),
+        ({"estimators": [{"name": "matched"}]}, "lacks the estimator 'lasso'"),
         ({"snr_db": 20, "grid": {"beta": [1]}}, "grid has the axes"),
     ],
 )
