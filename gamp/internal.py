@@ -15,7 +15,7 @@ from gamp._models.spectral import fitted_scale, is_blind, power_ratios, row_weig
 from gamp._models.start import checked_start, default_start, first_channel, first_z_power, sparse_guess
 from gamp._models.traits import require_alike, require_models
 from gamp._numerics import panels
-from gamp._numerics.compile import inlined, kernel, summing_kernel
+from gamp._numerics.compile import inlined, interpretable, interpreting, kernel, subroutine, summing_kernel
 from gamp._numerics.factor import Factor
 from gamp._numerics.norms import mean_square
 from gamp._numerics.tilted import LOG_2PI, SPREAD, log_normal

@@ -3,7 +3,8 @@
 import itertools
 
 import numpy as np
-from scipy import special, stats
+import scipy
+from scipy import special
 
 from gamp.internal import Array
 from validation._statistics import Interval, binomial_interval
@@ -41,6 +42,6 @@ def _fit(x: Array, successes: Array, trials: Array) -> Interval | None:
             profile, special.log_expit(odds) @ successes + special.log_expit(-odds) @ (trials - successes)
         )
     best = places[profile >= profile.max() - 1e-6]
-    inside = np.flatnonzero(profile >= profile.max() - stats.chi2.isf(_MISS, 1) / 2)
+    inside = np.flatnonzero(profile >= profile.max() - scipy.stats.chi2.isf(_MISS, 1) / 2)
     ends = np.concatenate([[-np.inf], places, [np.inf]])
     return Interval(float(best[0] + best[-1]) / 2, float(ends[inside[0]]), float(ends[inside[-1] + 2]))

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import special, stats
+from scipy import special
 
 from gamp.internal import Array
 
@@ -29,7 +30,7 @@ def median_interval(values: Array, miss: float) -> Interval:
     if np.isnan(values).any():
         raise ValueError("a trial has no result, so the median is unknown")
     padded = np.concatenate([[-np.inf], np.sort(values), [np.inf]])
-    k = int(stats.binom.ppf(miss / 2, values.size, 0.5))
+    k = int(scipy.stats.binom.ppf(miss / 2, values.size, 0.5))
     middle = padded[(values.size + 1) // 2], padded[values.size // 2 + 1]
     # Between −∞ and ∞ there is no mean; the worse one stands.
     median = middle[1] if middle[1] == np.inf else (middle[0] + middle[1]) / 2
@@ -105,7 +106,7 @@ def scatter_exponent(sizes: Array, samples: Sequence[Array], miss: float) -> Int
     weights = 4 / special.polygamma(1, halves)
     x = np.log(sizes) - np.average(np.log(sizes), weights=weights)
     precision = weights @ x**2
-    slope, limit = (weights * x) @ logs / precision, stats.norm.isf(miss / 2) / np.sqrt(precision)
+    slope, limit = (weights * x) @ logs / precision, scipy.stats.norm.isf(miss / 2) / np.sqrt(precision)
     return Interval(float(slope), float(slope - limit), float(slope + limit))
 
 
@@ -124,6 +125,6 @@ def share_interval(shares: Array, size: int, miss: float) -> Interval:
     """
     mean, total = float(shares.mean()), float(size * shares.size)
     if shares.size > 1 and (variance := shares.var(ddof=1) / shares.size):
-        doubt = (stats.norm.isf(miss / 2) / stats.t.isf(miss / 2, shares.size - 1)) ** 2
+        doubt = (scipy.stats.norm.isf(miss / 2) / scipy.stats.t.isf(miss / 2, shares.size - 1)) ** 2
         total = min(total, doubt * mean * (1 - mean) / variance)
     return binomial_interval(mean * total, total, miss)._replace(value=mean)

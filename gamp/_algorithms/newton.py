@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from gamp._algorithms.change import StepChange, misfit
 from gamp._algorithms.linear_stage.stage import Message, Stage
@@ -191,7 +191,7 @@ def _line_search(slope: Callable[[float], float], first: float) -> float:
         return near
     for _ in range(_MAX_EXPANSIONS):
         if sign * unless_flat(far := near * 8.0**sign) <= 0:
-            return float(optimize.brentq(unless_flat, near, far, xtol=EPS * near, disp=False))
+            return float(scipy.optimize.brentq(unless_flat, near, far, xtol=EPS * near, disp=False))
         near = far
     if sign > 0:
         raise StepError(Cause.UNBOUNDED)

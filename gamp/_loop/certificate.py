@@ -8,7 +8,7 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from gamp._iteration import Iteration
 from gamp._loop.optimality import rounding_of_z
@@ -113,7 +113,7 @@ class _Balance:
             gradient = (2 * unit / slopes**2 * gradient).astype(kind)
             return (self._length(off_x, off_z) / slopes) ** 2, gradient.view(float)
 
-        def stop_when_met(intermediate_result: optimize.OptimizeResult) -> None:
+        def stop_when_met(intermediate_result: scipy.optimize.OptimizeResult) -> None:
             if intermediate_result.fun <= share**2:
                 raise StopIteration
 
@@ -122,7 +122,7 @@ class _Balance:
             return True
         options = {"maxfun": _MAX_STEPS, "maxcor": _MEMORY, "ftol": 1e-6 * share**2, "gtol": 0}
         search: Any = {"jac": True, "method": "L-BFGS-B", "callback": stop_when_met, "options": options}
-        return bool(optimize.minimize(imbalance, guess if left < 1 else 0 * guess, **search).fun <= share**2)
+        return bool(scipy.optimize.minimize(imbalance, guess if left < 1 else 0 * guess, **search).fun <= share**2)
 
     def _probing_step(self) -> float | None:
         """The step that moves x̂ and z by the probe's reach when s is 0. None if no slope moves them so far."""
@@ -135,7 +135,7 @@ class _Balance:
         near, sign = _FIRST_DECADES, excess(_FIRST_DECADES) or 1.0
         for _ in range(_MAX_TRIES):
             if excess(far := near - sign * _DECADES_A_TRY) != sign:
-                return float(unit * 10 ** optimize.bisect(excess, near, far, xtol=0.5))
+                return float(unit * 10 ** scipy.optimize.bisect(excess, near, far, xtol=0.5))
             near = far
         if sign > 0:
             raise NumericalError("the estimate lies outside the range that its models allow")

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from gamp._numerics.compile import kernel
+from gamp._numerics.compile import interpretable, kernel, subroutine
 from gamp._numerics.tilted import LOG_2PI, Tilted, log_normal, pinned
 from gamp._types import Array, PerComponent
 
@@ -55,6 +55,7 @@ def _truncated(lower: PerComponent, upper: PerComponent, centre: Array, tau: Arr
     return _truncate_all(inputs)
 
 
+@interpretable
 @kernel
 def _truncate_all(inputs: Array) -> Array:
     out = np.empty((6, inputs.shape[1]))
@@ -77,7 +78,7 @@ def _truncate_all(inputs: Array) -> Array:
     return out
 
 
-@kernel
+@subroutine
 def _from_centre(a: float, b: float) -> tuple[float, float, float]:
     """Log mass, mean and 1 − variance of a standard Gaussian on a wide interval (a, b) near its bulk."""
     mass = 0.5 * (math.erfc(a / math.sqrt(2)) - math.erfc(b / math.sqrt(2)))
@@ -88,7 +89,7 @@ def _from_centre(a: float, b: float) -> tuple[float, float, float]:
     return math.log(mass), mean, shrink
 
 
-@kernel
+@subroutine
 def _from_edge(a: float, width: float) -> tuple[float, float, float]:
     """Log integral, mean and variance of exp(−a u − u²/2) on 0 < u < width."""
     if width * (abs(a) + width) < 4:
@@ -109,7 +110,7 @@ def _from_edge(a: float, width: float) -> tuple[float, float, float]:
     return math.log(mills), first, second - first * first
 
 
-@kernel
+@subroutine
 def _tail(a: float) -> tuple[float, float, float]:
     """Integral and two raw moments of exp(−a u − u²/2) on u > 0.
 

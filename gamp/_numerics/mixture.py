@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from gamp._numerics.compile import kernel
+from gamp._numerics.compile import interpretable, kernel, subroutine
 from gamp._numerics.tilted import Tilted
 from gamp._types import Array
 
@@ -69,18 +69,19 @@ def _symbols(log_weights: Array, symbols: Array, centre: Array, tau: Array) -> t
     return log_evidence, mean, var, score, curvature
 
 
-@kernel
+@subroutine
 def _gap(r: complex, a: complex, b: complex) -> float:
     """|r − b|² − |r − a|², factored."""
     step, middle = a - b, (r - a) + (r - b)
     return step.real * middle.real + step.imag * middle.imag
 
 
-@kernel
+@subroutine
 def _square(value: complex) -> float:
     return value.real * value.real + value.imag * value.imag
 
 
+@interpretable
 @kernel
 def _mixture(
     weights: Array, means: Array, variances: Array, centre: Array, tau: Array, half_dims: float
@@ -123,7 +124,7 @@ def _mixture(
     return log_evidence, mean, var, score, curvature
 
 
-@kernel
+@subroutine
 def _log_odds(r: complex, mu: Array, total_var: Array, log_peak: Array, k: int, j: int, half_dims: float) -> float:
     """log(posterior weight of term k / that of term j), with the difference of squares factored."""
     if log_peak[k] == -math.inf:

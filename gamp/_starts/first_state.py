@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from gamp._iteration import State
 from gamp._models.pair import Models
@@ -44,7 +44,7 @@ def _best_constant(models: Models, z_hat: Array, tau_p: PerComponent) -> complex
         near, sign = 0.0, np.sign(pull(0.0))
         for far in sign * np.sqrt(tau) * 4.0 ** np.arange(40):
             if not sign or sign * pull(far) < 0:
-                return float(optimize.brentq(pull, near, far, xtol=1e-3 * np.sqrt(tau))) if sign else 0.0
+                return float(scipy.optimize.brentq(pull, near, far, xtol=1e-3 * np.sqrt(tau))) if sign else 0.0
             near = far
         raise ValueError(
             "the intercept has no finite estimate: y is ever likelier as it grows, as when all labels agree"

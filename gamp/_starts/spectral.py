@@ -10,7 +10,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from gamp._iteration import Iteration, State
 from gamp._models.fields import rotations
@@ -79,8 +79,8 @@ def _memory(weights: Array, eigenvalue: float, beta: float) -> tuple[float, bool
         return float(beta / b + np.mean(weights / (1 - b * weights)) - eigenvalue)
 
     top = 1 / max(weights.max(), 1e-8)
-    edge = float(optimize.minimize_scalar(excess, bounds=(1e-9 * top, (1 - 1e-9) * top)).x)
-    return (float(optimize.brentq(excess, 1e-12 * edge, edge)), True) if excess(edge) < 0 else (edge, False)
+    edge = float(scipy.optimize.minimize_scalar(excess, bounds=(1e-9 * top, (1 - 1e-9) * top)).x)
+    return (float(scipy.optimize.brentq(excess, 1e-12 * edge, edge)), True) if excess(edge) < 0 else (edge, False)
 
 
 def _likeliest_turn(A: Operator, models: Models, r_hat: Array, tau_r: Array, powers: Array) -> complex:
@@ -101,7 +101,7 @@ def _likeliest_turn(A: Operator, models: Models, r_hat: Array, tau_r: Array, pow
     best = max(step * np.arange(_PHASES), key=lambda angle: merit(np.exp(1j * angle)))
     if not order and abs(pull) <= 1e-6:
         return 1.0
-    found = optimize.minimize_scalar(lambda angle: -merit(np.exp(1j * angle)), bounds=(best - step, best + step))
+    found = scipy.optimize.minimize_scalar(lambda angle: -merit(np.exp(1j * angle)), bounds=(best - step, best + step))
     return complex(np.exp(1j * found.x))
 
 

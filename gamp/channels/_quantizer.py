@@ -6,8 +6,9 @@ from functools import cache
 from typing import Self
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import optimize, special
+from scipy import special
 
 from gamp import _arguments
 from gamp._models.learning import Measurements, next_noise
@@ -287,4 +288,4 @@ def _best_step(bits: int) -> float:
         first = (np.exp(-((step * lower) ** 2) / 2) - np.exp(-((step * upper) ** 2) / 2)) / np.sqrt(2 * np.pi)
         return float(centres @ (first - step * centres * mass))
 
-    return float(optimize.brentq(slope, 2 / 2**bits, 14 / 2**bits, xtol=1e-14))
+    return float(scipy.optimize.brentq(slope, 2 / 2**bits, 14 / 2**bits, xtol=1e-14))

@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from scipy import optimize, special
+import scipy
+from scipy import special
 
 from gamp._models.learning import Average, with_learned
 from gamp._models.model import UndefinedError
@@ -166,6 +167,6 @@ def _maximum_likelihood(mean: float, var: float) -> dict[str, float]:
         # The truncation takes nothing.
         return {"mean": mean, "var": var}
     least = _MIN_STANDARD_MEAN
-    ratio = least if excess(least) >= 0 else optimize.brentq(excess, least, 9.0, xtol=1e-14)
+    ratio = least if excess(least) >= 0 else scipy.optimize.brentq(excess, least, 9.0, xtol=1e-14)
     sd = (np.sqrt((ratio**2 + 4) * mean**2 + 4 * var) - ratio * mean) / 2
     return {"mean": ratio * sd, "var": sd**2}

@@ -44,7 +44,8 @@ class Reach:
         if not nest:
             return set()
         statement, function = nest[-1], next((node for node in nest if isinstance(node, _FUNCTION)), None)
-        if function is not None and not any("kernel" in ast.unparse(mark) for mark in function.decorator_list):
+        marks = [ast.unparse(mark) for mark in function.decorator_list] if function else []
+        if function is not None and not any("kernel" in mark or mark == "subroutine" for mark in marks):
             return set().union(*(self._tests[path].get(k, ()) for k in _span(statement)))
         names = {function.name} if function else _defined(statement)
         tests: set[str] = set()

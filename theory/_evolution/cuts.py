@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from gamp.internal import Array, inlined, kernel, panels, summing_kernel
+from gamp.internal import Array, inlined, interpretable, kernel, panels, subroutine, summing_kernel
 
 # A panel's error, over the integral of the absolute value: a hundredth of the 1e-6 that the theory promises.
 TOLERANCE = 1e-8
@@ -41,6 +41,7 @@ def integrate_kernel(
     return total
 
 
+@interpretable
 @kernel
 def joined(edges: Array, extra: Array) -> Array:
     """Either may have one row for all."""
@@ -56,6 +57,7 @@ def joined(edges: Array, extra: Array) -> Array:
     return both
 
 
+@interpretable
 @kernel
 def first_panels(edges: Array) -> tuple[Array, Array]:
     """Those between the distinct edges of each row, which it sorts in place."""
@@ -70,6 +72,7 @@ def first_panels(edges: Array) -> tuple[Array, Array]:
     return row[:count], ends[:count]
 
 
+@interpretable
 @kernel
 def nodes(row: Array, ends: Array) -> tuple[Array, Array]:
     """All nodes, each strictly inside its panel, and their rows."""
@@ -85,6 +88,7 @@ def nodes(row: Array, ends: Array) -> tuple[Array, Array]:
     return points, rows
 
 
+@interpretable
 @summing_kernel
 def measure(values: Array, row: Array, ends: Array, done: Array) -> tuple[Array, Array, Array, bool]:
     """For each function and panel: its integral; and that of its absolute value, and the error.
@@ -113,6 +117,7 @@ def measure(values: Array, row: Array, ends: Array, done: Array) -> tuple[Array,
     return sums, measures, scale, is_finite
 
 
+@interpretable
 @kernel
 def settle(
     values: Array, row: Array, ends: Array, sums: Array, measures: Array, scale: Array, total: Array, done: Array
@@ -146,7 +151,7 @@ def settle(
     return next_row[:count], next_ends[:count], stuck
 
 
-@kernel
+@subroutine
 def _sort(values: Array) -> None:
     """Shell's method, with NaN last. Numba's own sort takes seconds to compile."""
     gap = values.size
@@ -159,7 +164,7 @@ def _sort(values: Array) -> None:
             values[place] = value
 
 
-@kernel
+@subroutine
 def _spread(values: Array) -> float:
     least = most = values[0].real
     for value in values:

@@ -6,8 +6,9 @@ from functools import partial
 from typing import TypeAlias, cast
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import special, stats
+from scipy import special
 
 from gamp.internal import EPS, Array, argument, traits
 from theory._evolution.complex_inputs import ComplexInputSide, Plane
@@ -119,6 +120,6 @@ def _rice_tail(size: Array, var: Array, level: Array | float, outside: Array | b
         # Far from 0 the magnitude is Gaussian, to a share var/size² of its deviation.
         gap = np.where(var > 0, (size + var / (4 * size) - level) / np.sqrt(var / 2), (size > level) * 80.0 - 40)
         found, is_near = special.ndtr(np.where(outside, gap, -gap)), (size**2 < 1e7 * var)
-        for side, tail in ((outside & is_near, stats.ncx2.sf), (~outside & is_near, stats.ncx2.cdf)):
+        for side, tail in ((outside & is_near, scipy.stats.ncx2.sf), (~outside & is_near, scipy.stats.ncx2.cdf)):
             found[side] = tail(np.minimum(2 * level[side] ** 2 / var[side], 1e9), 2, 2 * size[side] ** 2 / var[side])
     return np.asarray(found)

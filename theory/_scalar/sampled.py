@@ -3,8 +3,8 @@
 from collections.abc import Callable
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.stats import qmc
 
 from gamp.internal import Array, argument
 from theory._resolution import ResolutionError
@@ -28,7 +28,7 @@ def sampled_mean(
     may_vanish: bool,
 ) -> float:
     """E metric(X, estimate(αX + CN(0, ξ))), for the mixture with these weights, means and variances."""
-    streams = [qmc.Sobol(4, bits=52, seed=k) for k in range(_SCRAMBLINGS)]  # type: ignore[call-overload, unused-ignore]
+    streams = [scipy.stats.qmc.Sobol(4, bits=52, seed=k) for k in range(_SCRAMBLINGS)]  # type: ignore[call-overload, unused-ignore]
     sums, count = np.zeros((_SCRAMBLINGS, 2)), 0
     while True:
         for k, stream in enumerate(streams):

@@ -1,15 +1,18 @@
 """The cache of compiled kernels only ever saves time."""
 
 import errno
+import gc
 import importlib.util
+import logging
 import subprocess
 import sys
+from contextlib import ExitStack
 from pathlib import Path
 
 import numba
 import pytest
 
-from gamp import _kernel_cache
+from gamp._kernels import cache, turns
 
 SOURCE = "from gamp._numerics.compile import kernel\n@kernel\ndef twice(x):\n    return 2 * x\n"
 
@@ -29,7 +32,7 @@ def fresh(tmp_path, monkeypatch):
 
 
 def hits(kernel):
-    return sum(kernel.stats.cache_hits.values())
+    return sum(kernel.dispatcher.stats.cache_hits.values())
 
 
 DAMAGE = {
@@ -59,7 +62,7 @@ def test_a_file_that_cannot_be_replaced_is_reported_only_if_it_is_damaged(fresh,
         raise PermissionError(errno.EACCES, "Access is denied")
 
     monkeypatch.setattr(Path, "replace", refused)
-    monkeypatch.setattr(_kernel_cache, "_tell_once", (causes := []).append)
+    monkeypatch.setattr(cache, "_tell_once", (causes := []).append)
     assert fresh()(1) == 2
     assert causes == ["Access is denied"] * (length is not None)
 
@@ -85,7 +88,7 @@ def test_a_full_disk_is_mentioned_once_and_spoils_nothing(fresh, tmp_path, monke
 
     fresh()(1)
     write, before = Path.write_bytes, set(tmp_path.rglob("*"))
-    _kernel_cache._tell_once.cache_clear()
+    cache._tell_once.cache_clear()
     with monkeypatch.context() as patch:
         patch.setattr(Path, "write_bytes", full)
         assert [fresh()(0.25), fresh()(0.75)] == [0.5, 1.5]
@@ -98,11 +101,13 @@ def test_a_full_disk_is_mentioned_once_and_spoils_nothing(fresh, tmp_path, monke
 @pytest.mark.slow
 def test_processes_that_start_together_share_what_they_compile(fresh, tmp_path, monkeypatch):
     def start(*values):
-        code = f"from cached import twice\nprint(*map(twice, {values}), sum(twice.stats.cache_hits.values()))"
+        code = (
+            f"from cached import twice\nprint(*map(twice, {values}), sum(twice.dispatcher.stats.cache_hits.values()))"
+        )
         return subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE, text=True)
 
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
-    monkeypatch.setenv("PYTHONPATH", f"{tmp_path}:{Path(_kernel_cache.__file__).parents[1]}")
+    monkeypatch.setenv("PYTHONPATH", f"{tmp_path}:{Path(cache.__file__).parents[2]}")
     assert [first.communicate()[0] for first in [start(1), start(0.25)]] == ["2 0\n", "0.5 0\n"]
     assert start(0.75, 3).communicate()[0] == "1.5 6 2\n"
 
@@ -120,3 +125,59 @@ def test_a_kernel_is_compiled_anew_when_one_that_it_imports_changes(fresh, tmp_p
         (tmp_path / "inner.py").write_text(SOURCE.replace("twice(x)", "factor()").replace("2 * x", str(factor)))
         assert fresh()(1) == factor
         del sys.modules["inner"]
+
+
+def test_only_a_kernel_that_is_not_in_the_cache_is_logged_and_not_as_a_warning(fresh, caplog):
+    with caplog.at_level(logging.INFO, "gamp.compiling"):
+        assert [fresh()(1), fresh()(2)] == [2, 4]
+    assert [(record.levelname, record.getMessage()) for record in caplog.records] == [
+        ("INFO", "compiling cached.twice")
+    ]
+
+
+needs_locks = pytest.mark.skipif(sys.platform == "win32", reason="processes take no turns on Windows")
+
+
+@needs_locks
+def test_a_kernel_that_another_is_compiling_is_waited_for_and_loaded(fresh, tmp_path, monkeypatch):
+    def finish(seconds):
+        file.write_bytes(code)
+        other.close()
+
+    fresh()(1)
+    (file,), (lock,) = tmp_path.rglob("*.nbc"), tmp_path.rglob("*.lock")
+    code = file.read_bytes()
+    file.unlink()
+    monkeypatch.setattr(turns.time, "sleep", finish)
+    with ExitStack() as other:
+        other.enter_context(turns.turn(lock))
+        assert (kernel := fresh())(2) == 4
+    assert hits(kernel) == 1
+
+
+@needs_locks
+@pytest.mark.parametrize("trouble", ["never freed", "no locks", "cannot be opened"])
+def test_a_kernel_compiles_without_its_turn(fresh, tmp_path, monkeypatch, trouble):
+    def unsupported(*_):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    fresh()(0.5)
+    (lock,) = tmp_path.rglob("*.lock")
+    with turns.turn(lock):
+        if trouble == "never freed":
+            monkeypatch.setattr(turns, "_MOST_SECONDS", 0.05)
+        elif trouble == "no locks":
+            monkeypatch.setattr("fcntl.flock", unsupported)
+        else:
+            lock.unlink()
+            lock.mkdir()
+        assert fresh()(1) == 2
+
+
+@needs_locks
+def test_a_kernel_that_fails_to_compile_gives_up_its_turn_and_restarts_the_collector(fresh, monkeypatch):
+    with pytest.raises(numba.TypingError):
+        (failed := fresh())(None)
+    monkeypatch.setattr(turns.time, "sleep", lambda seconds: pytest.fail("it had to wait"))
+    assert [fresh()(1), failed(1)] == [2, 2]
+    assert gc.isenabled()

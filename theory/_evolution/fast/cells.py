@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from gamp.internal import Array, kernel
+from gamp.internal import Array, interpretable, kernel, subroutine
 from theory._evolution.cuts import integrate_kernel
 from theory._evolution.predictions import PREDICTION_SPREAD, Predictions
 
@@ -24,6 +24,7 @@ def cell_moments(edges: Array, noise: float, assumed_noise: float, k_p: Predicti
     return totals if totals[2] * sd**2 > 1e-12 else None
 
 
+@interpretable
 @kernel
 def _totals(edges: Array, sd: float, assumed_sd: float, power: float, slope: float) -> Array:
     places, copies = _plan(edges, sd, assumed_sd, power, slope)
@@ -33,15 +34,15 @@ def _totals(edges: Array, sd: float, assumed_sd: float, power: float, slope: flo
     return integrate_kernel(_terms, given, 4, places, _no_floor) if power else _terms(np.zeros(1), given)
 
 
-@kernel
+@subroutine
 def _no_floor(sizes: Array) -> Array:
     return sizes
 
 
-@kernel
+@subroutine
 def _plan(edges: Array, sd: float, assumed_sd: float, power: float, slope: float) -> tuple[Array, float]:
     """Panel edges in p̂. Symmetric cells need only p̂ > 0, twice; extreme ones get 0."""
-    places, count = np.empty((1, PREDICTION_SPREAD.size + edges.size * _EDGE_SDS.size)), PREDICTION_SPREAD.size
+    places, count = np.empty(PREDICTION_SPREAD.size + edges.size * _EDGE_SDS.size), PREDICTION_SPREAD.size
     is_even, is_mild = power > 0, 0 < sd < _MAX_SCALE_RATIO * assumed_sd < _MAX_SCALE_RATIO**2 * sd
     for k in range(edges.size):
         is_even = is_even and edges[k] == -edges[edges.size - 1 - k]
@@ -50,17 +51,19 @@ def _plan(edges: Array, sd: float, assumed_sd: float, power: float, slope: float
     most, last = math.sqrt(power) * PREDICTION_SPREAD[-1], -math.inf
     least = 0.0 if is_even else -most
     for j in range(count):
-        places[0, j] = max(math.sqrt(power) * PREDICTION_SPREAD[j], least)
+        places[j] = max(math.sqrt(power) * PREDICTION_SPREAD[j], least)
     for edge in edges:
         for multiple in _EDGE_SDS:
             # Nothing changes faster than in a deviation, so the marks of close edges need not pile up.
             if edge + multiple * sd > last + 2 * sd:
                 last = edge + multiple * sd
-                places[0, count] = min(max(last / slope, least), most)
+                places[count] = min(max(last / slope, least), most)
                 count += 1
-    return places[:, :count], (2.0 if is_even else 1.0) if is_mild else 0.0
+    # A slice of a matrix would have another layout, for which `first_panels` would compile again.
+    return places[:count].reshape(1, count), (2.0 if is_even else 1.0) if is_mild else 0.0
 
 
+@interpretable
 @kernel
 def _terms(p: Array, given: tuple[Array, float, float, float, float, float]) -> Array:
     """NaN where the postulate's probability of a cell underflows."""

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from gamp.internal import Array, kernel
+from gamp.internal import Array, interpretable, kernel, subroutine
 from theory._evolution.cuts import integrate_kernel
 
 # Panels start at these deviations from each term's centre. The mass beyond is 2e-19; the spacing is a judgement.
@@ -15,12 +15,13 @@ _MAX_VAR_RATIO = 1e10
 
 def mixture_moments(truth: Array, postulate: Array, tau_r: float, xi: float, alpha: float) -> list[float] | None:
     """τ^x, the MSE, E X̂ (X − X̂) and E X̂², from the priors' `mixture_table`s."""
-    mass, tau_x, mse, cross, power = _totals(truth, postulate, float(tau_r), float(xi), float(alpha))
+    mass, tau_x, mse, cross, power = map(float, _totals(truth, postulate, float(tau_r), float(xi), float(alpha)))
     # A τ^x far below the MSE comes from tails or from spikes, where these plain formulas have few digits.
     has_digits = power < _MAX_VAR_RATIO * mse < _MAX_VAR_RATIO**1.5 * power and tau_x > 1e-3 * mse
     return [tau_x, mse, cross, power] if has_digits and abs(mass - 1) < 1e-9 else None
 
 
+@interpretable
 @kernel
 def _totals(truth: Array, postulate: Array, tau_r: float, xi: float, alpha: float) -> tuple[float, ...]:
     true, assumed, edges, copies = _plan(truth, postulate, tau_r, xi, alpha)
@@ -30,7 +31,7 @@ def _totals(truth: Array, postulate: Array, tau_r: float, xi: float, alpha: floa
     return totals[0, 0], totals[1, 0], totals[2, 0], totals[3, 0], totals[4, 0]
 
 
-@kernel
+@subroutine
 def _plan(truth: Array, postulate: Array, tau_r: float, xi: float, alpha: float) -> tuple[Array, Array, Array, float]:
     """Both mixtures as R̂ shows them, and panel edges. Symmetric ones need only r > 0, twice; extreme ones get 0."""
     true, assumed = _observed_terms(truth, alpha, xi), _observed_terms(postulate, 1.0, tau_r)
@@ -52,7 +53,7 @@ def _plan(truth: Array, postulate: Array, tau_r: float, xi: float, alpha: float)
     return true, assumed, edges, (2.0 if is_even else 1.0) if is_mild else 0.0
 
 
-@kernel
+@subroutine
 def _observed_terms(table: Array, alpha: float, noise: float) -> Array:
     """For each term of αX + N(0, noise): its log peak, centre and half precision; and X's mean, gain and variance."""
     terms = np.empty((table.shape[1], 6))
@@ -64,6 +65,7 @@ def _observed_terms(table: Array, alpha: float, noise: float) -> Array:
     return terms
 
 
+@interpretable
 @kernel
 def _error_terms(r: Array, given: tuple[Array, Array, float]) -> Array:
     (true, assumed, copies), rows = given, np.empty((5, r.size))
@@ -93,7 +95,7 @@ def _error_terms(r: Array, given: tuple[Array, Array, float]) -> Array:
     return rows
 
 
-@kernel
+@subroutine
 def _floor(sizes: Array) -> Array:
     """The cross term is 0 when matched."""
     sizes[3, 0] = math.sqrt(sizes[2, 0]) * math.sqrt(sizes[4, 0])

@@ -5,40 +5,37 @@ once, or one failed write, can leave a number on the wrong code for good. Here t
 file, which is named after it, appears whole, and carries a checksum.
 
 Numba's public interface can neither change how code is stored nor survive a failed write. So this file, and no other,
-sets two private attributes: a dispatcher's `_cache`, and that cache's `_cache_file`.
+replaces three attributes: a dispatcher's `compile` and `_cache`, and that cache's `_cache_file`.
 """
 
-import hashlib
+import gc
 import logging
 import pickle
 import sys
 import uuid
-from contextlib import suppress
-from functools import cache
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.serialize import dumps
-from numba.extending import is_jitted
 
-# The digest of each file with kernels as it was imported, which a later edit must not change.
-_SOURCES: dict[str, bytes] = {}
-_DIGEST_BYTES = hashlib.sha256().digest_size
+from gamp._kernels.sources import digest, source_digests
+from gamp._kernels.turns import turn
 
-
-def note_source(function: Any) -> None:
-    with suppress(OSError):
-        _SOURCES[function.__code__.co_filename] = _digest(Path(function.__code__.co_filename).read_bytes())
+_DIGEST_BYTES = len(digest(b""))
 
 
 def keep_on_disk(kernel: Any, function: Any) -> None:
     """What cache=True does, in the same folder."""
-    note_source(function)
     # RuntimeError: no folder is writable, as on some clusters. Then every process compiles.
     with suppress(RuntimeError, OSError):
         kernel._cache = _FaultTolerantCache(function)
+        kernel.compile = partial(kernel._cache.load_or_compile, kernel.compile)
 
 
 _Cache: Any = FunctionCache
@@ -48,8 +45,22 @@ class _FaultTolerantCache(_Cache):  # type: ignore[misc]
     def __init__(self, function: Any) -> None:
         super().__init__(function)
         self._cache_file = _Files(Path(self.cache_path), function)
+        self._turn = ExitStack()
+
+    def load_or_compile(self, compile_signature: Callable[[Any], Any], sig: Any) -> Any:
+        """Numba calls the two methods below in here. A turn lasts until the code is saved, or fails to compile."""
+        with global_compiler_lock, _collector_paused(), self._turn:
+            return compile_signature(sig)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
+        if (loaded := self._sound_overload(sig, target_context)) is not None:
+            return loaded
+        logging.getLogger("gamp.compiling").info("compiling %s", self._cache_file.stem)
+        # A kernel takes its turn before those that it calls, so two processes cannot wait for each other.
+        self._turn.enter_context(turn(self._cache_file.lock_path))
+        return self._sound_overload(sig, target_context)
+
+    def _sound_overload(self, sig: Any, target_context: Any) -> Any:
         try:
             return super().load_overload(sig, target_context)
         except Exception:
@@ -68,7 +79,8 @@ class _Files:
 
     def __init__(self, folder: Path, function: Any) -> None:
         self._folder, self._function = folder, function
-        self._stem = f"{Path(function.__code__.co_filename).stem}.{function.__name__}"
+        self.stem = f"{Path(function.__code__.co_filename).stem}.{function.__name__}"
+        self.lock_path = folder / f"{self.stem}.lock"
 
     def load(self, key: Any) -> Any:
         return pickle.loads(code) if (code := self._sound_code(self._path(key))) else None
@@ -89,7 +101,7 @@ class _Files:
                 draft.unlink()
 
     def flush(self) -> None:
-        for path in self._folder.glob(f"{self._stem}.*.nbc"):
+        for path in self._folder.glob(f"{self.stem}.*.nbc"):
             path.unlink(missing_ok=True)
 
     def _sound_code(self, path: Path) -> bytes | None:
@@ -99,26 +111,21 @@ class _Files:
 
     def _path(self, key: Any) -> Path:
         versions = numba.__version__, sys.implementation.cache_tag, getattr(sys, "abiflags", "")
-        return self._folder / f"{self._stem}.{_digest(repr((key, versions)).encode()).hex()[:24]}.nbc"
+        return self._folder / f"{self.stem}.{digest(repr((key, versions)).encode()).hex()[:24]}.nbc"
 
     def _checksum(self, path: Path, code: bytes) -> bytes:
         """It also fails for the code of another signature, or of another source."""
-        sources = sorted(_SOURCES.get(file, b"") for file in _source_files(self._function))
-        return _digest(b"".join([path.name.encode(), *sources, code]))
+        return digest(b"".join([path.name.encode(), *source_digests(self._function), code]))
 
 
-def _source_files(function: Any) -> set[str]:
-    """Its own, and those of the kernels that it can reach, since its code holds theirs."""
-    files, waiting = set(), [function]
-    while waiting:
-        if (file := (reached := waiting.pop()).__code__.co_filename) not in files:
-            files.add(file)
-            waiting += [value.py_func for value in list(reached.__globals__.values()) if is_jitted(value)]
-    return files
-
-
-def _digest(data: bytes) -> bytes:
-    return hashlib.sha256(data).digest()
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """The compiler makes so many objects that looking for garbage among them would take a tenth of its time."""
+    with ExitStack() as stack:
+        if gc.isenabled():
+            stack.callback(gc.enable)
+            gc.disable()
+        yield
 
 
 @cache
