@@ -93,7 +93,8 @@ def test_theory_never_simulates():
 @pytest.mark.parametrize(
     ("code", "heavy"),
     [
-        ("import gamp", {"dask", "pandas", "matplotlib"}),
+        ("import gamp", {"dask", "pandas", "matplotlib", "numba", "scipy.optimize", "scipy.stats"}),
+        ("import theory", {"dask", "matplotlib", "numba", "scipy.stats"}),
         ("import validation\nassert {'figures', 'sweep'} < set(dir(validation))", {"numpy", "dask", "pandas"}),
         ("from validation._cli import main\ntry: main(['--help'])\nexcept SystemExit: pass", {"numpy", "dask", "rich"}),
     ],

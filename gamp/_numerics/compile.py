@@ -15,9 +15,9 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # No kernel is called from C, so it needs no wrapper for that.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-# The entries of arrays that may be interpreted, in one call and in all. An entry was measured at 1 to 2 µs, so that
-# all of them take about as long as the quickest kernel takes to compile.
-_MOST_AT_ONCE, _MOST_IN_ALL = 20_000, 600_000
+# The work that may be interpreted, in one call and in all. A unit was measured at about 0.7 µs, so that all of it takes
+# about as long as one kernel takes to compile. A larger call shows early that the job will not fit.
+_MOST_AT_ONCE, _MOST_IN_ALL = 50_000, 1_000_000
 _ALLOWANCE = ContextVar("allowance", default=0)
 # Numba's modules import each other in circles, which two threads cannot do at once.
 _IMPORTING = threading.Lock()
@@ -48,10 +48,20 @@ def inlined(function: _Function) -> _Function:
     return cast(_Function, _Part(function, inline="always"))
 
 
-def interpretable(kernel: _Function) -> _Function:
-    """Mark a kernel that `interpreting` may run as Python. If it can raise there, it must not change its arguments."""
-    cast(_Kernel, kernel).is_interpretable = True
-    return kernel
+def interpretable(
+    by: Callable[..., Any] | None = None, work: Callable[..., int] | None = None
+) -> Callable[[_Function], _Function]:
+    """Mark a kernel that `interpreting` may run as Python. If it can raise there, it must not change its arguments.
+
+    `by` is a function that gives the same results with NumPy, for a kernel whose loops would be too slow. `work` tells
+    from the arguments what a call costs. By default that is the number of entries in their arrays.
+    """
+
+    def mark(kernel: Any) -> Any:
+        kernel.interpreted, kernel.work = by or kernel.py_func, work or _entries
+        return kernel
+
+    return mark
 
 
 @contextmanager
@@ -70,7 +80,8 @@ def interpreting() -> Iterator[None]:
 class _Kernel:
     """Stands in for Numba's dispatcher, also where another kernel calls it."""
 
-    is_interpretable = False
+    interpreted: Callable[..., Any] | None = None
+    work: Callable[..., int]
 
     def __init__(self, function: Callable[..., Any], **options: Any) -> None:
         update_wrapper(self, function)
@@ -79,10 +90,10 @@ class _Kernel:
         self.py_func, self.targetoptions = function, _OPTIONS | options
 
     def __call__(self, *arguments: Any) -> Any:
-        if self.is_interpretable and _ALLOWANCE.get() and _affords(arguments):
+        if self.interpreted and _ALLOWANCE.get() and _affords(self.work(*arguments)):
             # Python raises where compiled code goes on with an infinity or a NaN.
-            with suppress(ArithmeticError, ValueError), np.errstate(all="ignore"):
-                return self.py_func(*arguments)
+            with suppress(ArithmeticError, IndexError, ValueError), np.errstate(all="ignore"):
+                return self.interpreted(*arguments)
         return self.dispatcher(*arguments)
 
     def __reduce__(self) -> str:
@@ -112,8 +123,11 @@ class _Part(_Kernel):
         return self.py_func(*arguments)
 
 
-def _affords(arguments: tuple[Any, ...]) -> bool:
-    """Take a call from the allowance. It counts entries and not seconds, so that a job always gives the same digits."""
-    entries = sum(one.size for one in arguments if isinstance(one, np.ndarray))
-    _ALLOWANCE.set(left := max(_ALLOWANCE.get() - entries, 0) if entries <= _MOST_AT_ONCE else 0)
+def _entries(*arguments: Any) -> int:
+    return sum(one.size for one in arguments if isinstance(one, np.ndarray))
+
+
+def _affords(work: int) -> bool:
+    """Take a call from the allowance. It counts work and not seconds, so that a job always gives the same digits."""
+    _ALLOWANCE.set(left := max(_ALLOWANCE.get() - work, 0) if work <= _MOST_AT_ONCE else 0)
     return left > 0

@@ -55,7 +55,7 @@ def _truncated(lower: PerComponent, upper: PerComponent, centre: Array, tau: Arr
     return _truncate_all(inputs)
 
 
-@interpretable
+@interpretable()
 @kernel
 def _truncate_all(inputs: Array) -> Array:
     out = np.empty((6, inputs.shape[1]))

@@ -81,7 +81,7 @@ def _square(value: complex) -> float:
     return value.real * value.real + value.imag * value.imag
 
 
-@interpretable
+@interpretable()
 @kernel
 def _mixture(
     weights: Array, means: Array, variances: Array, centre: Array, tau: Array, half_dims: float

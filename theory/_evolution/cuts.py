@@ -41,7 +41,7 @@ def integrate_kernel(
     return total
 
 
-@interpretable
+@interpretable()
 @kernel
 def joined(edges: Array, extra: Array) -> Array:
     """Either may have one row for all."""
@@ -57,7 +57,7 @@ def joined(edges: Array, extra: Array) -> Array:
     return both
 
 
-@interpretable
+@interpretable()
 @kernel
 def first_panels(edges: Array) -> tuple[Array, Array]:
     """Those between the distinct edges of each row, which it sorts in place."""
@@ -72,7 +72,7 @@ def first_panels(edges: Array) -> tuple[Array, Array]:
     return row[:count], ends[:count]
 
 
-@interpretable
+@interpretable()
 @kernel
 def nodes(row: Array, ends: Array) -> tuple[Array, Array]:
     """All nodes, each strictly inside its panel, and their rows."""
@@ -88,7 +88,14 @@ def nodes(row: Array, ends: Array) -> tuple[Array, Array]:
     return points, rows
 
 
-@interpretable
+def _measure_in_numpy(values: Array, row: Array, ends: Array, done: Array) -> tuple[Array, Array, Array, bool]:
+    values, widths, scale = values.reshape(len(values), row.size, _ORDER), ends[:, 1] - ends[:, 0], done[0].copy()
+    measures = np.array([np.abs(values) @ _WEIGHTS, panels.error(values)]) * widths
+    np.add.at(scale.T, row, measures[0].T)
+    return values @ _WEIGHTS * widths, measures, scale, bool(np.isfinite(measures[0]).all())
+
+
+@interpretable(by=_measure_in_numpy)
 @summing_kernel
 def measure(values: Array, row: Array, ends: Array, done: Array) -> tuple[Array, Array, Array, bool]:
     """For each function and panel: its integral; and that of its absolute value, and the error.
@@ -117,7 +124,7 @@ def measure(values: Array, row: Array, ends: Array, done: Array) -> tuple[Array,
     return sums, measures, scale, is_finite
 
 
-@interpretable
+@interpretable()
 @kernel
 def settle(
     values: Array, row: Array, ends: Array, sums: Array, measures: Array, scale: Array, total: Array, done: Array

@@ -20,7 +20,7 @@ def first_exp(values):
 @pytest.fixture
 def marked():
     """Its compiled code is a stand-in, which tells that it ran."""
-    made = interpretable(kernel(first_exp))
+    made = interpretable()(kernel(first_exp))
     made.dispatcher = lambda values: "compiled"
     return made
 
@@ -29,7 +29,7 @@ def test_only_a_marked_kernel_is_interpreted_and_only_on_request(marked):
     with interpreting():
         assert marked(np.zeros(1)) == 1
     assert marked(np.zeros(1)) == "compiled"
-    marked.is_interpretable = False
+    marked.interpreted = None
     with interpreting():
         assert marked(np.zeros(1)) == "compiled"
 

@@ -8,7 +8,7 @@ from scipy import stats
 
 import theory
 from gamp import channels, priors
-from gamp.internal import panels, traits
+from gamp.internal import interpreting, panels, traits
 from theory._evolution import cuts
 from theory._evolution.fast.choice import fast_moments
 from theory._evolution.fast.mixtures import mixture_moments
@@ -130,6 +130,19 @@ def test_compiled_panels_are_those_of_the_solver():
     errors = cuts.measure(values, row, ends, np.zeros((2, 2, 3)))[1][1]
     expected = panels.error(values.reshape(2, -1, panels.ORDER)) * (upper - lower)
     np.testing.assert_allclose(errors, expected, rtol=1e-6, atol=1e-14)
+
+
+@pytest.mark.parametrize("factor", [1.0, 1 + 2j, np.inf])
+def test_panels_are_measured_alike_without_compiling(factor):
+    row, ends = cuts.first_panels(np.random.default_rng(0).integers(-20, 20, (3, 50)) / 4)
+    x, _ = cuts.nodes(row, ends)
+    given = factor * np.array([np.abs(x - 0.1), np.sin(60 * x)]), row, ends, np.ones((2, 2, 3))
+    with interpreting():
+        *found, is_finite = cuts.measure(*given)
+    *expected, should_be_finite = cuts.measure(*given)
+    assert is_finite == should_be_finite == np.isfinite(factor)
+    for one, other in zip(found, expected, strict=True) if is_finite else ():
+        np.testing.assert_allclose(one, other, rtol=1e-10, atol=1e-14)
 
 
 def test_noise_from_a_prior_is_the_channel_of_its_likelihood():

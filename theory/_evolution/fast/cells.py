@@ -24,7 +24,7 @@ def cell_moments(edges: Array, noise: float, assumed_noise: float, k_p: Predicti
     return totals if totals[2] * sd**2 > 1e-12 else None
 
 
-@interpretable
+@interpretable()
 @kernel
 def _totals(edges: Array, sd: float, assumed_sd: float, power: float, slope: float) -> Array:
     places, copies = _plan(edges, sd, assumed_sd, power, slope)
@@ -63,7 +63,8 @@ def _plan(edges: Array, sd: float, assumed_sd: float, power: float, slope: float
     return places[:count].reshape(1, count), (2.0 if is_even else 1.0) if is_mild else 0.0
 
 
-@interpretable
+# Each of the four functions may need every cell.
+@interpretable(work=lambda p, given: 4 * p.size * (given[0].size + 1))
 @kernel
 def _terms(p: Array, given: tuple[Array, float, float, float, float, float]) -> Array:
     """NaN where the postulate's probability of a cell underflows."""

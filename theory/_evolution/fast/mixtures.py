@@ -21,7 +21,7 @@ def mixture_moments(truth: Array, postulate: Array, tau_r: float, xi: float, alp
     return [tau_x, mse, cross, power] if has_digits and abs(mass - 1) < 1e-9 else None
 
 
-@interpretable
+@interpretable()
 @kernel
 def _totals(truth: Array, postulate: Array, tau_r: float, xi: float, alpha: float) -> tuple[float, ...]:
     true, assumed, edges, copies = _plan(truth, postulate, tau_r, xi, alpha)
@@ -65,7 +65,7 @@ def _observed_terms(table: Array, alpha: float, noise: float) -> Array:
     return terms
 
 
-@interpretable
+@interpretable(work=lambda r, given: r.size * (len(given[0]) + len(given[1])))
 @kernel
 def _error_terms(r: Array, given: tuple[Array, Array, float]) -> Array:
     (true, assumed, copies), rows = given, np.empty((5, r.size))
