@@ -2,7 +2,7 @@
 
 import sys
 import time
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -32,8 +32,18 @@ MODELS = {
     "Section VII, NL-GAMP": (SPARSE, SIGMOID, 2, 0.5),
     "Section VII, Lin-GAMP": (SPARSE, SIGMOID, 2, 0.5, None, TANGENT),
 }
+# The last is a user's own g_out in NumPy, for noise with a heavy tail.
+CHANNELS = {
+    "AWGN": NOISE,
+    "probit": channels.Probit(0.01),
+    "quantizer": channels.Quantizer([-0.5, 0, 0.5], 0.01),
+    "own g_out": channels.FromEstimator(
+        lambda t, p, y, tau: (np.clip((y - p) / (0.01 + tau), -30, 30), (abs(y - p) < 30 * (0.01 + tau)) / (0.01 + tau))
+    ),
+}
 LOOPS = {
     "the paper's iteration": ((SPARSE, NOISE), TWENTY_STEPS),
+    "20 steps with default damping": ((SPARSE, NOISE), TWENTY_STEPS | {"damping": "auto"}),
     "defaults": ((SPARSE, NOISE), {}),
     "LASSO": ((priors.Laplace(10), NOISE, "max-sum"), {}),
     "learning": ((), {}),
@@ -42,10 +52,10 @@ LOOPS = {
 }
 
 
-def instance(m, n):
+def instance(m, n, channel=NOISE):
     rng = np.random.default_rng(0)
     A = rng.normal(scale=m**-0.5, size=(m, n))
-    return A, NOISE.sample(rng, A @ SPARSE.sample(rng, n))
+    return A, channel.sample(rng, A @ SPARSE.sample(rng, n))
 
 
 def evolve(*model):
@@ -64,9 +74,9 @@ def trials(count):
     return 1.0
 
 
-@cache
-def stored(dtype, order):
-    A, y = instance(4000, 8000)
+@lru_cache(1)
+def stored(name, dtype, order):
+    A, y = instance(4000, 8000, NOISE if name == "own g_out" else CHANNELS[name])
     return np.asarray(A, dtype, order), y
 
 
@@ -75,8 +85,8 @@ def small(m, n):
     return instance(m, n)
 
 
-def solve(dtype, order):
-    return np.linalg.norm(gamp.solve(*stored(dtype, order), SPARSE, NOISE, **TWENTY_STEPS).x)
+def solve(name, dtype="float64", order="C"):
+    return np.linalg.norm(gamp.solve(*stored(name, dtype, order), SPARSE, CHANNELS[name], **TWENTY_STEPS).x)
 
 
 def loop(m, n, *models, **options):
@@ -94,11 +104,15 @@ CASES = {
     **{f"{kind.__name__} diagram": partial(on_one_core, diagram, kind) for kind in (channels.AWGN, channels.Probit)},
     **{
         f"loop, {m} × {2 * m}, {name}": partial(loop, m, 2 * m, *models, **options)
-        for m in (50, 500)
+        for m in (64, 500)
         for name, (models, options) in LOOPS.items()
     },
-    "two trials": partial(trials, 2),
-    **{f"{dtype} {order}": partial(solve, dtype, order) for dtype in ("float64", "float32") for order in "CF"},
+    "two trials of Section VII": partial(trials, 2),
+    **{f"4000 × 8000, {name}": partial(solve, name) for name in CHANNELS},
+    **{
+        f"4000 × 8000, AWGN, {dtype} {order}": partial(solve, "AWGN", dtype, order)
+        for dtype, order in (("float64", "F"), ("float32", "C"), ("float32", "F"))
+    },
 }
 
 if __name__ == "__main__":

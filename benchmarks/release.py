@@ -39,8 +39,9 @@ def runner(source):
 
 
 def compare(name, then, now):
-    # The first turn warms both up, and tells how many are affordable.
-    turns = int(np.clip(20 / (then(name)[0] + now(name)[0]), 1, 50))
+    # The first turn warms both up, and the second tells how many are affordable.
+    then(name), now(name)
+    turns = int(np.clip(10 / (then(name)[0] + now(name)[0]), 3, 300))
     (old, old_result), (new, new_result) = np.min([(then(name), now(name)) for _ in range(turns)], axis=0)
     assert np.isclose(new_result, old_result, rtol=1e-6, atol=0), f"{name}: the results differ"
     scale, unit = (50, "ms a step") if name in MODELS else (1, "s")

@@ -1,8 +1,7 @@
 """gamp.solve against a plain NumPy Algorithm 1, at ten times the size, and against scikit-learn's LASSO."""
 
-import subprocess
-import sys
 from functools import partial
+from itertools import product
 
 import numpy as np
 import scipy.sparse
@@ -11,7 +10,7 @@ from sklearn.linear_model import Lasso
 from threadpoolctl import threadpool_limits
 
 import gamp
-from benchmarks._cases import NOISE, SIGMOID, TWENTY_STEPS, instance, trials
+from benchmarks._cases import CHANNELS, NOISE, SIGMOID, TWENTY_STEPS, instance, trials
 from benchmarks._cases import SPARSE as PRIOR
 from benchmarks._timing import best_times, heading, peak_memory
 from gamp import channels, priors
@@ -23,6 +22,13 @@ def linear(p, y, tau, gain=1.0):
     return precision * (y - gain * p), gain * precision
 
 
+def probit(p, y, tau):
+    deviation = np.sqrt(0.01 + tau)
+    u = y * p / deviation
+    ratio = np.sqrt(2 / np.pi) / special.erfcx(-u / np.sqrt(2))
+    return y * ratio / deviation, ratio * (ratio + u) / deviation**2
+
+
 def on_a_grid(p, y, tau):
     u = np.linspace(-6, 6, 151)
     log_weights = -(u**2) / 2 - (y[:, None] - np.tanh(3.05 * (p[:, None] + np.sqrt(tau)[:, None] * u))) ** 2 / 0.02
@@ -32,6 +38,7 @@ def on_a_grid(p, y, tau):
 
 
 def baseline(A, y, g_out=linear, squares=None):
+    """What a student would write."""
     squares = A**2 if squares is None else squares
     x, tau_x, s = np.zeros(A.shape[1]), np.full(A.shape[1], 0.1), 0
     for _ in range(20):
@@ -46,24 +53,35 @@ def baseline(A, y, g_out=linear, squares=None):
 
 
 def dense():
-    heading("Algorithm 1, 20 iterations")
-    for m, n in ((500, 1000), (4000, 8000)):
-        A, y = instance(m, n)
-        np.testing.assert_allclose(gamp.solve(A, y, PRIOR, NOISE, **TWENTY_STEPS).x, baseline(A, y), atol=1e-9)
-        repeats, plain = (7 if m > 1000 else 40), partial(baseline, A, y)
-        with threadpool_limits(1):
-            slow, fast = best_times(plain, partial(gamp.solve, A, y, PRIOR, NOISE, **TWENTY_STEPS), repeats=repeats)
-        print(f"{m} × {n} on one thread, as in a sweep: {slow / fast:.2f} times as fast")
-        for dtype in ("float64", "float32"):
-            for order in "CF":
-                ours = partial(gamp.solve, stored := np.asarray(A, dtype, order), y, PRIOR, NOISE, **TWENTY_STEPS)
-                # BLAS threads spin for a while after their last call, so each side is timed in a run of its own.
-                (slow,), (fast,) = best_times(plain, repeats=repeats), best_times(ours, repeats=2 * repeats)
-                memory = 1 + peak_memory(ours) / stored.nbytes
-                print(
-                    f"{m} × {n} {dtype} {order}: {1e3 * fast:.1f} ms, baseline {1e3 * slow:.1f} ms,"
-                    f" {slow / fast:.2f} times as fast; peak memory {memory:.3f} times A"
-                )
+    heading("Algorithm 1, 20 iterations: speed over the baseline")
+    for m, repeats in ((64, 500), (500, 60), (4000, 4)):
+        for name, g_out in (("AWGN", linear), ("probit", probit)):
+            A, y = instance(m, 2 * m, CHANNELS[name])
+            plain = partial(baseline, A, y, g_out)
+            ours = partial(gamp.solve, A, y, PRIOR, CHANNELS[name], **TWENTY_STEPS)
+            np.testing.assert_allclose(ours().x, plain(), atol=1e-9)
+            calls = plain, ours, partial(ours, damping="auto")
+            with threadpool_limits(1):
+                report(f"{m} × {2 * m}, {name}, one thread", *best_times(*calls, repeats=repeats))
+            # BLAS threads spin for a while after their last call, so each side is timed in a run of its own.
+            report(f"{m} × {2 * m}, {name}, all cores", *(best_times(call, repeats=repeats)[0] for call in calls))
+
+
+def report(case, slow, fast, damped):
+    print(
+        f"{case}: {1e3 * fast:.3g} ms, baseline {1e3 * slow:.3g} ms, {slow / fast:.2f} times as fast;"
+        f" with default damping {slow / damped:.2f}"
+    )
+
+
+def layouts():
+    heading("4000 × 8000 under AWGN, by precision and order")
+    A, y = instance(4000, 8000)
+    (slow,) = best_times(partial(baseline, A, y), repeats=3)
+    for dtype, order in product(("float64", "float32"), "CF"):
+        ours = partial(gamp.solve, stored := np.asarray(A, dtype, order), y, PRIOR, NOISE, **TWENTY_STEPS)
+        (fast,), memory = best_times(ours), 1 + peak_memory(ours) / stored.nbytes
+        print(f"{dtype} {order}: {slow / fast:.2f} times as fast as the baseline; peak memory {memory:.3f} times A")
 
 
 def section_vii():
@@ -127,12 +145,6 @@ def lasso():
         )
 
 
-def start_up():
-    (seconds,) = best_times(partial(subprocess.check_output, [sys.executable, "-m", "validation", "--help"]))
-    heading("Start-up")
-    print(f"gamp --help: {seconds:.2f} s")
-
-
 if __name__ == "__main__":
-    for part in (dense, section_vii, scaling, lasso, start_up):
+    for part in (dense, layouts, section_vii, scaling, lasso):
         part()

@@ -23,7 +23,7 @@ _TESTS: dict[Domain, Callable[[Array], Array]] = {
 
 def require(name: str, values: Array, valid: Array, requirement: str) -> None:
     """Raise for the first entry of `values` at which `valid` is false."""
-    if valid.all():
+    if np.count_nonzero(valid) == valid.size:
         return
     index = np.unravel_index(np.argmin(valid), valid.shape)
     place = f"{name}[{', '.join(map(str, index))}]" if index else name
@@ -32,7 +32,7 @@ def require(name: str, values: Array, valid: Array, requirement: str) -> None:
 
 def array(name: str, value: Any, domain: Domain = "finite", *, complex_ok: bool = False) -> Array:
     """`value` in double precision, with every entry in `domain`. It may share memory with `value`."""
-    if np.ma.is_masked(value):
+    if type(value) is not np.ndarray and np.ma.is_masked(value):
         raise ValueError(f"{name} has masked entries; fill or remove them")
     try:
         values = np.asarray(value)
@@ -50,6 +50,8 @@ def array(name: str, value: Any, domain: Domain = "finite", *, complex_ok: bool 
 
 def number(name: str, value: Any, domain: Domain = "finite") -> float:
     """`value` as one real number in `domain`."""
+    if type(value) in (float, int) and abs(value) < 1e300 and _TESTS[domain](value):
+        return float(value)
     values = array(name, value, domain)
     if values.ndim:
         raise ValueError(f"{name} must be one number, but it has shape {values.shape}")
@@ -58,7 +60,7 @@ def number(name: str, value: Any, domain: Domain = "finite") -> float:
 
 def integer(name: str, value: Any, minimum: int = 0) -> int:
     """`value` as an integer no smaller than `minimum`."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < minimum:
+    if isinstance(value, bool) or not isinstance(value, int | numbers.Integral) or int(value) < minimum:
         raise ValueError(f"{name} must be an integer of at least {minimum}, but {name} = {value!r}")
     return int(value)
 

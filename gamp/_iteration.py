@@ -125,8 +125,8 @@ class StepError(NumericalError):
         return self.message
 
 
-def require(condition: Array, otherwise: Cause) -> None:
-    if np.count_nonzero(condition) < condition.size:
+def require(condition: bool, otherwise: Cause) -> None:
+    if not condition:
         raise StepError(otherwise)
 
 

@@ -6,8 +6,9 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from gamp._iteration import Iteration
+from gamp._numerics.compile import exact_kernel, summing_kernel
 from gamp._numerics.norms import squared
-from gamp._types import EPS, Array
+from gamp._types import EPS, Array, PerComponent
 
 
 class AnyState(Protocol):
@@ -40,13 +41,13 @@ class StepChange(NamedTuple):
 
     @classmethod
     def of(cls, state: AnyState, record: Iteration) -> "StepChange":
-        weights, of_x, tau_x = np.asarray(1 / record.tau_r), record.x_hat - state.x_hat, np.abs(record.tau_x)
-        weights = weights if weights.ndim else np.broadcast_to(weights, of_x.shape)
-        means = weights @ squared(of_x) + (record.tau_p * squared(record.s_hat - state.s_hat)).sum()
-        deviations, variance = weights @ (np.sqrt(tau_x) - np.sqrt(np.abs(state.tau_x))) ** 2, weights @ tau_x
-        # The last term gives an estimate that is exactly 0 a size too.
-        size = variance + weights @ (squared(record.x_hat) + EPS * squared(record.r_hat))
-        return cls(of_x, weights, *map(float, (means, deviations, variance, size, misfit(record))))
+        (m,), (n,) = record.s_hat.shape, record.x_hat.shape
+        tau_p, tau_r = _for_each(record.tau_p, m), _for_each(record.tau_r, n)
+        of_x, weights = record.x_hat - state.x_hat, np.reciprocal(tau_r)
+        variances = _for_each(record.tau_x, n), _for_each(state.tau_x, n)
+        moved, pull = _sums_over_z(record.s_hat, state.s_hat, tau_p)
+        sums = _sums_over_x(of_x, weights, record.x_hat, record.r_hat, *variances)
+        return cls(of_x, weights, sums[0] + moved, sums[1], sums[2], sums[3], sums[4] + pull)
 
     @property
     def relative(self) -> float:
@@ -61,13 +62,56 @@ class StepChange(NamedTuple):
         return _root(means + _share(self.deviations, min(self.size, uncertainty + self.variance)))
 
     def dot(self, a: Array, b: Array) -> float:
-        return float(np.vdot(a, self.weights * b).real)
+        return _weighted_dot(a, b, self.weights)
 
 
 def misfit(record: Iteration) -> float:
     """Σ τ^p |ŝ|² + Σ |r̂ − x̂|²/τ^r: the squared error of x̂ as the data show it, whatever the models assume."""
     on_z = (record.tau_p * squared(record.s_hat)).sum()
     return float(on_z + (squared(record.r_hat - record.x_hat) / record.tau_r).sum())
+
+
+def _for_each(tau: PerComponent, size: int) -> Array:
+    return tau if isinstance(tau, np.ndarray) and tau.shape == (size,) else np.full(size, tau)
+
+
+@summing_kernel
+def _sums_over_z(s_hat: Array, old_s_hat: Array, tau_p: Array) -> tuple[float, float]:
+    """Their parts of `means` and of `misfit`."""
+    moved = pull = 0.0
+    for i in range(s_hat.size):
+        moved += tau_p[i] * _square(s_hat[i] - old_s_hat[i])
+        pull += tau_p[i] * _square(s_hat[i])
+    return moved, pull
+
+
+@summing_kernel
+def _sums_over_x(
+    of_x: Array, weights: Array, x_hat: Array, r_hat: Array, tau_x: Array, old_tau_x: Array
+) -> tuple[float, float, float, float, float]:
+    """Their parts of the five sums, from `means` to `misfit`."""
+    moved = deviations = variance = size = pull = 0.0
+    for j in range(x_hat.size):
+        moved += weights[j] * _square(of_x[j])
+        deviations += weights[j] * _square(math.sqrt(abs(tau_x[j])) - math.sqrt(abs(old_tau_x[j])))
+        variance += weights[j] * abs(tau_x[j])
+        # The last term gives an estimate that is exactly 0 a size too.
+        size += weights[j] * (_square(x_hat[j]) + EPS * _square(r_hat[j]))
+        pull += weights[j] * _square(r_hat[j] - x_hat[j])
+    return moved, deviations, variance, variance + size, pull
+
+
+@summing_kernel
+def _weighted_dot(a: Array, b: Array, weights: Array) -> float:
+    total = 0.0
+    for j in range(a.size):
+        total += (a[j].conjugate() * (weights[j] * b[j])).real
+    return total
+
+
+@exact_kernel
+def _square(value: complex) -> float:
+    return (value * value.conjugate()).real
 
 
 def _share(part: float, whole: float) -> float:

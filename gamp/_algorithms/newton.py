@@ -17,7 +17,7 @@ from gamp._algorithms.linear_stage.stage import Message, Stage
 from gamp._algorithms.protocol import Algorithm
 from gamp._iteration import Cause, Iteration, StepError, require
 from gamp._models.pair import Models
-from gamp._numerics.norms import squared
+from gamp._numerics.norms import is_finite, squared
 from gamp._numerics.tilted import NumericalError
 from gamp._operators.operator import Operator
 from gamp._transforms.system import System
@@ -101,7 +101,7 @@ class Newton(Algorithm[Multipliers]):
         point, steps = self._minimised(state, _Slopes(*models))
         p_hat, r_hat = point.z - state.tau_p * state.s_hat, point.x + state.tau_r * state.pull
         x_hat, tau_x = self.system.g_in(models, state.t, r_hat, state.tau_r)
-        require(np.isfinite(x_hat) & np.isfinite(tau_x), Cause.X_HAT)
+        require(is_finite(x_hat) and is_finite(tau_x), Cause.X_HAT)
         outputs = point.z, p_hat, np.full(p_hat.size, state.tau_p), point.s_hat, point.tau_s
         following = self._following(state, point, tau_x)._replace(steps=state.steps + steps)
         return following, Iteration(state.t, *outputs, r_hat, state.tau_r, x_hat, tau_x)
@@ -135,8 +135,8 @@ class Newton(Algorithm[Multipliers]):
 
     def _at(self, state: Multipliers, models: Models, x: Array, z: Array) -> _Point:
         p_hat, r_hat = z - state.tau_p * state.s_hat, x + state.tau_r * state.pull
-        require(np.isfinite(p_hat), Cause.P_HAT)
-        require(np.isfinite(r_hat), Cause.R_HAT)
+        require(is_finite(p_hat), Cause.P_HAT)
+        require(is_finite(r_hat), Cause.R_HAT)
         outputs = self.system.g_out(models, state.t, p_hat, np.full(z.size, state.tau_p))
         return _Point(x, z, *outputs, *self.system.g_in(models, state.t, r_hat, state.tau_r))
 

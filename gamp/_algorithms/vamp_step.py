@@ -11,7 +11,7 @@ import numpy as np
 
 from gamp._algorithms.linear_stage.stage import Belief, Message, Stage
 from gamp._iteration import Cause, Estimation, Iteration, require
-from gamp._numerics.norms import mean
+from gamp._numerics.norms import is_finite, is_positive, least, mean
 from gamp._types import Array, PerComponent
 
 # A message's variance stays within this factor of the one that it answers. That leaves a difference four digits.
@@ -64,11 +64,11 @@ def step(
     has_message = bool(np.all(state.z.var < np.inf))
     on_z = stage.on_z(state.x, state.z) if has_message else stage.first(state.x, state.s_hat)
     p_hat, tau_p = on_z.extrinsic, on_z.tau
-    require(np.isfinite(p_hat) & (tau_p >= 0), Cause.P_HAT)
+    require(is_finite(p_hat) and least(tau_p) >= 0, Cause.P_HAT)
 
     s_hat, tau_s = g_out(state.t, p_hat, tau_p)
     z, z_is_negative = _from_channel(stage, on_z, s_hat, tau_s, state.z.var, damping * has_message)
-    require(np.isfinite(z.value) & (z.var > 0) & (z.var < np.inf), Cause.CHANNEL_PRECISION)
+    require(is_finite(z.value) and is_positive(z.var), Cause.CHANNEL_PRECISION)
     if traits.is_sharp:
         # Exact rows that confirm each other would else grow ever more certain, until rounding moves x freely.
         z = z._replace(var=np.maximum(z.var, MIN_VARIANCE_RATIO * stage.redundancy(state.x)))
@@ -76,11 +76,11 @@ def step(
     is_bounded = stage.is_per_component and traits.prior_var == np.inf and not traits.is_sharp
     on_x = stage.on_x(_narrowed(state.x, state.is_flat, stage.widest(state.x, z)) if is_bounded else state.x, z)
     r_hat, tau_r = on_x.extrinsic, on_x.tau
-    require(np.isfinite(tau_r) & (tau_r > 0), Cause.TAU_R)
-    require(np.isfinite(r_hat), Cause.R_HAT)
+    require(is_positive(tau_r), Cause.TAU_R)
+    require(is_finite(r_hat), Cause.R_HAT)
 
     x_hat, tau_x = g_in(state.t, r_hat, tau_r)
-    require(np.isfinite(x_hat) & np.isfinite(tau_x), Cause.X_HAT)
+    require(is_finite(x_hat) and is_finite(tau_x), Cause.X_HAT)
     x, alpha = _from_prior(stage, traits, on_x, x_hat, tau_x, state.x.var, z, damping)
 
     negatives = state.negatives + bool(z_is_negative or np.any(alpha > 1 + _ROUNDING))

@@ -57,10 +57,10 @@ class Acceleration(NamedTuple):
         if not run.algorithm.can_accelerate:
             return self, step
         if not (self.best or change.relative < _MAX_CHANGE):
-            return self.reset(), step
+            return self.reset() if self.recent else self, step
         level, own = mean(np.log(step.record.tau_r)), self
         if not self.best:
-            own = self._replace(recent=(*self.recent[-self.wait :], (change.relative, level)))
+            own = Acceleration(self.with_models, self.wait, (*self.recent[-self.wait :], (change.relative, level)))
             if not own._is_due():
                 return own, step
         point = Point(run.state, self.with_models and step.models)

@@ -53,9 +53,10 @@ class AdaptiveDamping(NamedTuple):
 
     def __call__(self, run: Run, step: Step) -> tuple[Run, Step]:
         assert step.change
-        damping = self if self.acceleration.best else self._adapted(step.change)
-        acceleration, step = damping.acceleration.after(run, step, step.change)
-        return run.keeping(damping._replace(acceleration=acceleration), damping=1 - damping.size), step
+        own = self if self.acceleration.best else self._adapted(step.change)
+        acceleration, step = own.acceleration.after(run, step, step.change)
+        own = own if acceleration is own.acceleration else AdaptiveDamping(own.start, acceleration, *own[2:])
+        return run.keeping(own, damping=1 - own.size), step
 
     def rescue(self, run: Run, error: NumericalError) -> Run | None:
         """Go back to before the acceleration; or to the start, with half the step size."""
@@ -69,7 +70,8 @@ class AdaptiveDamping(NamedTuple):
         return run._replace(**self.start._asdict()) if self.ceiling > _MIN_STEP else run.failed(error)
 
     def _adapted(self, change: StepChange) -> "AdaptiveDamping":
-        old, moved, dot, has_reversed = self.motion, change.of_x, change.dot, False
+        start, acceleration, size, ceiling, old = self
+        moved, dot, has_reversed = change.of_x, change.dot, False
         largest = max(_MEMORY * old.largest, length := dot(moved, moved))
         if old.previous is not None and (before := dot(old.previous, old.previous)):
             reversal = -dot(moved, old.previous) / before
@@ -78,10 +80,11 @@ class AdaptiveDamping(NamedTuple):
             if has_reversed and reversal > _MIN_SWING and (old.has_reversed or length == largest):
                 # The swing grows with the square of the step.
                 return self._cut(min(_CUT, reversal**-0.5))
-        size, residuals = min(_REGROWTH * self.size, self.ceiling), (*old.residuals, change.relative)
+        size, residuals = min(_REGROWTH * size, ceiling), (*old.residuals, change.relative)
         net, path = old.net + moved, old.path + squared(moved)
         if len(residuals) * size < _WINDOW:
-            return self._replace(size=size, motion=_Motion(moved, has_reversed, largest, residuals, net, path))
+            motion = _Motion(moved, has_reversed, largest, residuals, net, path)
+            return AdaptiveDamping(start, acceleration, size, ceiling, motion)
         third = len(residuals) // 3
         is_stuck = max(residuals[-third:]) > _MIN_STUCK_SHARE * max(residuals[:third])
         is_circling = size * dot(net, net) < 0.5 * float(change.weights @ path)

@@ -25,7 +25,7 @@ class History(NamedTuple):
     A run that takes over from another goes on with its history. The loop shows each new record to `observe`.
     """
 
-    observe: Callable[[Iteration, Models], object] = lambda *_: None
+    observe: Callable[[Iteration, Models], object] | None = None
     iterations: int = 0
     last: Iteration | None = None
     models: Models | None = None
@@ -39,6 +39,12 @@ class History(NamedTuple):
             checkpoints += (Estimate(count, record.x_hat, record.tau_x, models),)
         record = record if record.t == self.iterations else record._replace(t=self.iterations)
         return History(self.observe, count, record, models, checkpoints, self.scale)
+
+    def show(self, since: int) -> None:
+        """A failed step adds no record, and a recovery may add the same one many times."""
+        for t in range(since, self.iterations):
+            assert self.observe and self.last and self.models
+            self.observe(self.last if t == self.last.t else self.last._replace(t=t), self.models)
 
 
 class Progress(NamedTuple):

@@ -65,7 +65,7 @@ class Plan:
 
     def finish(self, variant: Variant, run: Run, remark: str = "") -> "Outcome":
         """Take the run to its end. The remark goes after the reason."""
-        run, plan = iterate(run), replace(self, variants=(variant,))
+        run, plan = iterate(run), self if self.variants == (variant,) else replace(self, variants=(variant,))
         status, reason, cause = run.end or End("max-iter", f"stopped after {self.max_iter} iterations")
         found = run.history, run.models, run.progress, run.damping, run.algorithm.negative_precisions(run.state)
         return Outcome(plan, variant.name, status, reason + remark, cause, *found)

@@ -63,11 +63,21 @@ class Run(NamedTuple):
 
     def keeping(self, stage: Stage, **changes: Any) -> "Run":
         """With this stage in place of its predecessor, and with these other changes."""
-        kind = type(stage)
-        return self._replace(stages=tuple([stage if type(old) is kind else old for old in self.stages]), **changes)
+        fields, stages = list(self), list(self.stages)
+        for k, old in enumerate(stages):
+            if type(old) is type(stage):
+                stages[k] = stage
+        # As `_replace` does, in half its time.
+        fields[_PLACES["stages"]] = tuple(stages)
+        for name in changes:
+            fields[_PLACES[name]] = changes[name]
+        return tuple.__new__(Run, fields)
 
     def failed(self, error: NumericalError) -> "Run":
         return self._replace(end=End("diverged", f"at iteration {self.history.iterations}, {error}", Cause.of(error)))
+
+
+_PLACES = {name: k for k, name in enumerate(Run._fields)}
 
 
 @runtime_checkable
@@ -78,34 +88,36 @@ class Rescuer(Stage, Protocol):
         """The run, ended or set to try again; or None, to leave it to the next."""
 
 
-def iterate(run: Run, until: float = np.inf, pauses: Callable[[Run], bool] = lambda run: False) -> Run:
+def iterate(run: Run, until: float = np.inf, pauses: Callable[[Run], bool] | None = None) -> Run:
     """Go on until the run ends or pauses, or its history has so many iterations."""
-    while run.end is None and (done := run.history.iterations) < min(until, run.max_iter) and not pauses(run):
-        with np.errstate(all="ignore"):
+    until, observe = min(until, run.max_iter), run.history.observe
+    users_errors: Any = observe and np.geterr()
+    with np.errstate(all="ignore"):
+        while run.end is None and (done := run.history.iterations) < until and not (pauses and pauses(run)):
             run = advance(run)
-        observe, count, last, models, *_ = run.history
-        # A failed step adds no record, and a recovery may add the same one many times.
-        for t in range(done, count):
-            assert last and models
-            observe(last if t == last.t else last._replace(t=t), models)
+            if observe:
+                with np.errstate(**users_errors):
+                    run.history.show(since=done)
     return run
 
 
 def advance(run: Run) -> Run:
     """One iteration."""
-    algorithm, state, models = run.algorithm, run.state, run.models
-    is_last = run.history.iterations + 1 == run.max_iter
+    algorithm, stages, max_iter, tol, measures, state, models, damping, history, _, _ = run
+    is_last = history.iterations + 1 == max_iter
     try:
-        following, record = algorithm.step(state, models, run.damping)
-        restored = algorithm.system.restore(models, record, final=is_last and run.tol > 0)
-        change = algorithm.change(state, record) if run.measures or is_last else None
-        step = Step(models, run.damping, record, restored, change, following)
-        for stage in run.stages:
+        following, record = algorithm.step(state, models, damping)
+        restored = algorithm.system.restore(models, record, final=is_last and tol > 0)
+        change = algorithm.change(state, record) if measures or is_last else None
+        step = Step(models, damping, record, restored, change, following)
+        for stage in stages:
             run, step = stage(run, step)
             if run.end:
                 return run
     except NumericalError as error:
         rescues = (stage.rescue(run, error) for stage in run.stages if isinstance(stage, Rescuer))
         return next(filter(None, rescues), None) or run.failed(error)
-    history = run.history.added(step.restored, run.models)
-    return run._replace(state=step.following, models=step.following_models or run.models, history=history)
+    history, models = run.history.added(step.restored, run.models), step.following_models or run.models
+    return Run(
+        algorithm, run.stages, max_iter, tol, measures, step.following, models, run.damping, history, run.progress
+    )

@@ -48,8 +48,8 @@ class Stopping(NamedTuple):
         if (change := step.change) is None:
             return run, step
         old, residual = run.progress, change.residual
-        progress = Progress(residual, old.steps + 1, (change.relative, old.chain), old.is_stuck)
-        stopping, has_stalled = self._watched(change, progress.steps)
+        progress = Progress(residual, old.steps + 1, (relative := change.relative, old.chain), old.is_stuck)
+        stopping, has_stalled = self._watched(change, relative, progress.steps)
         has_stalled = has_stalled and not stopping._is_drifting(step.record, change)
         if not run.tol or not (residual <= self.trigger or has_stalled):
             return run.keeping(stopping, progress=progress), step
@@ -93,10 +93,10 @@ class Stopping(NamedTuple):
         dot = (self.first or change).dot
         return dot(change.of_x, change.of_x) > _MIN_DRIFT**2 * dot(record.x_hat, record.x_hat)
 
-    def _watched(self, change: StepChange, steps: int) -> tuple["Stopping", bool]:
+    def _watched(self, change: StepChange, size: float, steps: int) -> tuple["Stopping", bool]:
         """And whether the changes are as small as rounding, shrink no more, and lead nowhere."""
-        if (size := change.relative) < _SHRUNK * self.least or not self._is_noise(change):
-            return self._replace(first=self.first or change, least=size, waited=1, net=change.of_x), False
+        if size < _SHRUNK * self.least or not self._is_noise(change):
+            return Stopping(*self[:3], self.first or change, size, 1, change.of_x, self.patience), False
         waited, net = self.waited + 1, self.net + change.of_x
         # A slow run needs a longer look.
         if waited <= max(self.patience, steps // 4):

@@ -117,10 +117,9 @@ class Model:
         return tuple(tuple(v.tolist()) if isinstance(v, np.ndarray) else v for v in values)
 
     def _varying(self) -> dict[str, Array]:
-        values = {name: getattr(self, name) for name in self._component_fields}
-        return {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
+        return {name: value for name in self._component_fields if isinstance(value := getattr(self, name), np.ndarray)}
 
-    def _take(self, index: Array) -> Self:
+    def _take(self, index: Array | slice) -> Self:
         """The model of the components `index`, with parameters in the shape of `index`."""
         varying = self._varying()
         return self._with(**{name: value[index] for name, value in varying.items()}) if varying else self

@@ -52,9 +52,12 @@ class Models(NamedTuple):
         tau = tau + self.blur if self.blur and self.channel.sharp else tau
         return self.channel.g_out(t, p, self.y, tau, self.method)
 
+    def of_rows(self, rows: slice) -> "Models":
+        return self._replace(channel=self.channel._take(rows), y=self.y[rows])
+
     def g_in(self, t: int, r: Array, tau: PerComponent) -> tuple[Array, Array]:
         if not self.prior._reads_residual:
-            return self._estimate(t, r, tau)
+            return self._estimate(t, r, tau) if self.has_intercept else self.prior.g_in(t, r, tau, self.method)
         assert self.correlation_var is not None, "the algorithm has not measured the residual"
         ratio = np.maximum(tau * self.correlation_var, LEAST_NOISE_RATIO)
         x_hat, tau_x = self._estimate(t, r, ratio * tau)
@@ -83,5 +86,7 @@ class Models(NamedTuple):
 
     def is_symmetric(self, A: Operator, start: State) -> bool:
         """Whether y cannot move x̂ from this start, as in phase retrieval from 0."""
+        if self.channel.linear_gaussian:
+            return False
         z_power = A.squared_norm / A.shape[0] * mean(start.tau_x)
         return not start.x_hat.any() and is_blind(self.channel, self.y, z_power or self.z_unit)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from gamp._numerics.compile import interpretable, kernel, subroutine
+from gamp._numerics.elementwise import exp
 from gamp._numerics.tilted import Tilted
 from gamp._types import Array
 
@@ -25,22 +26,23 @@ def integrate_mixture(weights: Array, means: Array, variances: Array, centre: Ar
 
 
 @kernel
-def spike_and_slab(rho: float, mu: float, var: float, centre: Array, tau: Array) -> tuple[Array, Array, bool]:
-    """The mean and variance alone, for an atom at 0 and one real Gaussian: the case that sweeps spend their time on.
+def spike_and_slab(rho: float, mu: float, var: float, centre: Array, tau: Array, mean: Array, variance: Array) -> bool:
+    """Fills in the mean and variance, for an atom at 0 and one real Gaussian: what sweeps spend their time on.
 
-    The last result is false if an argument was invalid, or so extreme that only the general form will do.
+    The result is false if an argument was invalid, or so extreme that only the general form will do.
     """
-    mean, variance, is_valid = np.empty(centre.size), np.empty(centre.size), True
+    # With no branch and no call in it, the loop works on several components at once.
+    invalid, prior_odds = 0, (1 - rho) / rho
     for i in range(centre.size):
-        r, t = centre[i], tau[i if tau.size > 1 else 0]
+        r, t = centre[i], tau[i]
         slab, spike = 1 / math.sqrt(var + t), 1 / math.sqrt(t)
         u, w = abs(r - mu) * slab, abs(r) * spike
-        odds = (1 - rho) / rho * spike / slab * math.exp((u - w) * (u + w) / 2)
+        odds = prior_odds * spike / slab * exp((u - w) * (u + w) / 2)
         share, slab_mean = 1 / (1 + odds), (var * r + t * mu) * slab * slab
-        mean[i] = share * slab_mean
-        variance[i] = share * (var * t * slab * slab + odds * mean[i] * slab_mean)
-        is_valid &= abs(u - w) < 1e100 and odds < 1e300 and variance[i] < math.inf
-    return mean, variance, is_valid
+        spread = share * (var * t * slab * slab + odds * (share * slab_mean) * slab_mean)
+        mean[i], variance[i] = share * slab_mean, spread
+        invalid += not ((abs(u - w) < 1e100) & (odds < 1e300) & (spread < math.inf))
+    return not invalid
 
 
 @kernel

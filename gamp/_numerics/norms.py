@@ -1,4 +1,6 @@
-"""The mean and the size of a vector, real or complex."""
+"""The mean, the size and the extremes of a vector. For a short one, NumPy's own reductions cost far more."""
+
+import cmath
 
 import numpy as np
 
@@ -11,10 +13,33 @@ def mean(values: PerComponent) -> float:
 
 
 def mean_square(values: Array) -> float:
-    with np.errstate(over="ignore"):
-        return float(np.vdot(values, values).real) / values.size
+    # Unlike `dot`, `vdot` does not warn of an overflow.
+    return float(np.vdot(values, values).real) / values.size
 
 
 def squared(values: Array) -> Array:
     """|values|², in one pass if they are real."""
     return np.square(np.abs(values) if values.dtype.kind == "c" else values)
+
+
+def least(values: PerComponent) -> float:
+    """NaN if any entry is NaN."""
+    return values.item(values.argmin()) if isinstance(values, np.ndarray) else values
+
+
+def largest(values: PerComponent) -> float:
+    """NaN if any entry is NaN."""
+    return values.item(values.argmax()) if isinstance(values, np.ndarray) else values
+
+
+def is_positive(values: PerComponent) -> bool:
+    """And finite."""
+    return least(values) > 0 and largest(values) < np.inf
+
+
+def is_finite(values: PerComponent) -> bool:
+    """For a number or a vector, where NumPy's warnings are off."""
+    if not isinstance(values, np.ndarray):
+        return cmath.isfinite(values)
+    # A sum of squares is finite only if every entry is. It can overflow, though.
+    return cmath.isfinite(values.dot(values)) or bool(np.isfinite(values).all())

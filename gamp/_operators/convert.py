@@ -27,8 +27,8 @@ def as_matrix(A: Any) -> Matrix:
         entries = np.asarray(A) if is_ready else _arguments.array("A", A, complex_ok=True)
         _require_shape(entries.shape)
         matrix = Dense(entries)
-        # The margins are needed anyway, and one that is finite vouches for its entries.
-        if not np.isfinite(matrix.margins[0].squares).all():
+        # The norm is needed anyway, and one that is finite vouches for the entries.
+        if not matrix.squared_norm < np.inf:
             _arguments.array("A", entries, complex_ok=True)
     if not 0 < (norm := matrix.squared_norm) < np.inf:
         raise ValueError(f"the squares of A's entries must have a positive, finite sum, but it is {norm:g}")

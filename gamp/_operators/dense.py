@@ -7,10 +7,11 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import cache
 from itertools import pairwise
+from typing import TypeAlias
 
 import numpy as np
 
-from gamp._operators.kernels import Rule, add_rows, dot_rows, through_rows
+from gamp._operators.kernels import add_rows, dot_rows
 from gamp._operators.matrix import Margin, Matrix
 from gamp._operators.threads import kernel_threads
 from gamp._types import Array
@@ -18,6 +19,11 @@ from gamp._types import Array
 # A block is one thread's task: its least entries, the most blocks, and its least rows. Round numbers, meant to keep a
 # block's work large beside the cost of handing it over and of adding up the blocks' results.
 _BLOCK_ENTRIES, _MAX_BLOCKS, _MIN_BLOCK_ROWS = 2_000_000, 8, 64
+# A round trip takes about so many entries at a time. Fewer make g_out's calls too many, and more leave the cache.
+_CHUNK_ENTRIES = 500_000
+
+# From some rows' numbers, and their entries of A x̂ and τ^p, to their entries of ŝ and τ^s.
+RowRule: TypeAlias = Callable[[slice, Array, Array], tuple[Array, Array]]
 
 
 class Dense(Matrix):
@@ -31,25 +37,40 @@ class Dense(Matrix):
         # Read-only, so that the kernels compile once for each precision.
         self._stored = np.ascontiguousarray(entries.T if self._is_transposed else entries).view()
         self._stored.flags.writeable = False
-        self.has_round_trip = not (self.is_complex or self._is_transposed)
         # The blocks depend on the shape alone, so the result does not depend on the number of threads.
         rows = len(self._stored)
         count = max(1, min(entries.size // _BLOCK_ENTRIES, _MAX_BLOCKS, rows // _MIN_BLOCK_ROWS))
         self._blocks = [slice(*ends) for ends in pairwise(rows * k // count for k in range(count + 1))]
+        # A smaller matrix stays in cache between its two passes.
+        self.gains_by_round_trip = count > 1 and not self._is_transposed
 
     def forward(self, x_hat: Array, tau_x: Array) -> tuple[Array, Array]:
-        return self._products(x_hat, tau_x, along_rows=not self._is_transposed)
+        return self._products(x_hat, tau_x, not self._is_transposed)
 
     def backward(self, s_hat: Array, tau_s: Array) -> tuple[Array, Array]:
-        first, second = self._products(s_hat.conj(), tau_s, along_rows=self._is_transposed)
+        if not self.is_complex:
+            return self._products(s_hat, tau_s, self._is_transposed)
+        first, second = self._products(s_hat.conj(), tau_s, self._is_transposed)
         return first.conj(), second
 
-    def round_trip(self, x_hat: Array, tau_x: Array, given: Array, rule: Rule) -> tuple[Array, Array]:
-        """The rows A x̂, τ^p, ŝ and τ^s, and the rows Aᵀŝ and 1/τ^r, of the stored rows under a linear g_out."""
-        M, u, v = self._stored, np.array(x_hat, float), np.array(tau_x, float)
-        found, sums = np.empty((len(M), 4)), np.zeros((len(self._blocks), 2, M.shape[1]))
-        self._for_blocks(lambda k, rows: through_rows(M[rows], u, v, given[rows], rule, found[rows], sums[k]))
-        return found.T.copy(), _total(sums)
+    def round_trip(self, x_hat: Array, tau_x: Array, rule: RowRule) -> tuple[Array, Array, Array, Array, Array, Array]:
+        """A x̂, τ^p, ŝ, τ^s, Aᴴ ŝ and 1/τ^r from one read of the stored rows, with the very bits of two passes."""
+        M, (m, n) = self._stored, self.shape
+        u, v = self._vectors(x_hat, tau_x, n)
+        (z_hat, s_hat), (tau_p, tau_s) = np.zeros((2, m), u.dtype), np.zeros((2, m))
+        firsts, seconds = np.zeros((len(self._blocks), n), u.dtype), np.zeros((len(self._blocks), n))
+        # The kernels take four rows at a time, so such chunks leave the order of every sum as it is.
+        height = 4 * max(1, _CHUNK_ENTRIES // (4 * n))
+
+        def work(k: int, block: slice) -> None:
+            for top in range(block.start, block.stop, height):
+                rows = slice(top, min(top + height, block.stop))
+                dot_rows(M[rows], u, v, z_hat[rows], tau_p[rows])
+                s_hat[rows], tau_s[rows] = rule(rows, z_hat[rows], tau_p[rows])
+                add_rows(M[rows], s_hat[rows].conj(), tau_s[rows], firsts[k], seconds[k])
+
+        self._for_blocks(work)
+        return z_hat, tau_p, s_hat, tau_s, firsts.sum(axis=0).conj(), seconds.sum(axis=0)
 
     def matvec(self, x: Array) -> Array:
         # With unlike types NumPy would convert the whole matrix.
@@ -70,28 +91,40 @@ class Dense(Matrix):
         return Dense(entries)
 
     def _summed_margins(self) -> tuple[Margin, Margin]:
-        if self.is_complex:
+        if not self.gains_by_round_trip:
             return super()._summed_margins()
-        # With no gain and full damping, ŝ and τ^s keep their old value, 1.
-        ones, given = np.ones(self._stored.shape[1]), np.ones((len(self._stored), 4))
-        found, sums = self.round_trip(ones, ones, given, (0.0, 0.0, 1.0, 1.0))
-        along, across = Margin(*found[:2]), Margin(*sums)
-        return (across, along) if self._is_transposed else (along, across)
+        ones = np.ones(self.shape[1])
+        sums, squares, _, _, *columns = self.round_trip(ones, ones, lambda rows, *_: (np.ones(1), np.ones(1)))
+        return Margin(sums, squares), Margin(columns[0].conj(), columns[1])
+
+    def _vectors(self, u: Array, v: Array, size: int) -> tuple[Array, Array]:
+        """Arrays of one layout, so that the kernels compile once for each kind. They do not check their indices."""
+        kind = complex if self.is_complex or u.dtype.kind == "c" else float
+        u, v = np.asarray(u, kind, "C"), np.asarray(v, float, "C")
+        if not u.shape == v.shape == (size,):
+            raise ValueError(f"g_in and g_out must return two vectors of {size} entries, not {u.shape} and {v.shape}")
+        return u, v
 
     def _products(self, u: Array, v: Array, along_rows: bool) -> tuple[Array, Array]:
-        M, kind = self._stored, complex if self.is_complex or u.dtype.kind == "c" else float
-        u, v = np.array(u, kind), np.array(v, float)
+        M, count = self._stored, len(self._blocks)
+        size, summed = M.shape if along_rows else M.shape[::-1]
+        u, v = self._vectors(u, v, summed)
+        first, second = np.zeros(size, u.dtype), np.zeros(size)
+        if count == 1:
+            (dot_rows if along_rows else add_rows)(M, u, v, first, second)
+            return first, second
+        return self._by_blocks(u, v, first, second, along_rows)
+
+    def _by_blocks(self, u: Array, v: Array, first: Array, second: Array, along_rows: bool) -> tuple[Array, Array]:
+        M = self._stored
         if along_rows:
-            first, second = np.zeros(len(M), kind), np.zeros(len(M))
             self._for_blocks(lambda _, rows: dot_rows(M[rows], u, v, first[rows], second[rows]))
             return first, second
-        firsts, seconds = (np.zeros((len(self._blocks), M.shape[1]), dtype) for dtype in (kind, float))
+        firsts, seconds = (np.tile(zeros, (len(self._blocks), 1)) for zeros in (first, second))
         self._for_blocks(lambda k, rows: add_rows(M[rows], u[rows], v[rows], firsts[k], seconds[k]))
-        return _total(firsts), _total(seconds)
+        return firsts.sum(axis=0), seconds.sum(axis=0)
 
     def _for_blocks(self, work: Callable[[int, slice], None]) -> None:
-        if len(self._blocks) == 1:
-            return work(0, self._blocks[0])
         waiting = deque(enumerate(self._blocks))
 
         def drain() -> None:
@@ -101,14 +134,11 @@ class Dense(Matrix):
 
         count = min(kernel_threads(), len(waiting))
         helpers = [_pool(os.getpid()).submit(drain) for _ in range(count - 1)]
-        drain()
-        for helper in helpers:
-            helper.result()
-        return None
-
-
-def _total(blocks: Array) -> Array:
-    return blocks[0] if len(blocks) == 1 else blocks.sum(axis=0)  # type: ignore[no-any-return]
+        try:
+            drain()
+        finally:
+            for helper in helpers:
+                helper.result()
 
 
 @cache

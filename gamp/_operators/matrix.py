@@ -48,8 +48,8 @@ class Matrix(Operator):
         row_squares, column_squares = (norm / max(mask.sum(), 1) * mask for mask in used)
         return Margin(self.matvec(np.ones(n)), row_squares), Margin(self.rmatvec(np.ones(m)).conj(), column_squares)
 
-    @property
-    def squared_norm(self) -> float:
+    @cached_property
+    def squared_norm(self) -> float:  # type: ignore[override]
         return float(self.margins[0].squares.sum())
 
     def correlation_var(self, s_hat: Array) -> Array:
@@ -73,8 +73,7 @@ class Matrix(Operator):
     def mean_shares(self, axis: int) -> Array:
         """For each column (axis 0) or row, the share of its squared length that lies in its mean."""
         sums, squares = self.margins[1 - axis]
-        shares = np.divide(np.abs(sums) ** 2, squares, out=np.zeros(squares.size), where=squares > 0)
-        return np.asarray(shares / self.shape[axis])
+        return np.asarray(squared(sums) / np.where(squares > 0, squares, np.inf) / self.shape[axis])
 
     def subtracted(self, u: Array, v: Array) -> "Matrix | None":
         """A − u vᵀ from a copy of the entries, or None if there are none to copy."""
@@ -87,7 +86,8 @@ class Matrix(Operator):
 
     def _summed_margins(self) -> tuple[Margin, Margin]:
         m, n = self.shape
-        rows, columns = self.forward(np.ones(n), np.ones(n)), self.backward(np.ones(m), np.ones(m))
+        ones = np.ones(max(m, n))
+        rows, columns = self.forward(ones[:n], ones[:n]), self.backward(ones[:m], ones[:m])
         return Margin(*rows), Margin(columns[0].conj(), columns[1])
 
 

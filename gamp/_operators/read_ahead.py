@@ -1,45 +1,56 @@
-"""Both linear steps from one pass over A, where g_out is linear.
+"""Both linear steps from one pass over a large A, for any channel.
 
-Row i of A gives p̂_i, and a linear g_out gives ŝ_i at once, so the row can be added into Aᵀŝ while it is in cache.
-The step knows nothing of this. It computes ŝ itself, and gets the stored product only if that is the very same ŝ.
+Some rows of A give their p̂, and g_out gives their ŝ, so those rows can be added into Aᴴ ŝ while they are in cache.
+The step knows nothing of this. It computes ŝ itself, from whole vectors, and gets the stored product only if that is
+the very same ŝ. So no result depends on whether A is read ahead, and the clock may decide that.
 """
 
-from typing import NamedTuple
+import threading
+from time import perf_counter
 
 import numpy as np
 
-from gamp._operators.dense import Dense
+from gamp._operators.dense import Dense, RowRule
 from gamp._operators.operator import Operator
-from gamp._types import Array, PerComponent
+from gamp._types import Array
 
-
-class Forecast(NamedTuple):
-    """What the output step will do: g_out for y = offset + gain z + N(0, var), and then the damping of its results."""
-
-    y_less_offset: Array
-    gain: float
-    var: PerComponent
-    s_hat: Array
-    tau_s: Array
-    s_damping: float
-    tau_damping: float
+# Reading ahead computes the output step twice, and once in many small calls. It saves about 0.8 of a pass over A. So
+# it is done while that step takes at most this share of a pass, which leaves room for calls that cost five times more.
+_MAX_OUTPUT_SHARE = 0.125
 
 
 class ReadAhead(Operator):
-    """A, for one step."""
+    """A, for one run. Before each step, `forecast` is set to what the output step will do."""
 
-    def __init__(self, A: Dense, forecast: Forecast) -> None:
-        self.shape, self._A, self._forecast = A.shape, A, forecast
+    forecast: RowRule
+
+    def __init__(self, A: Dense, *, is_quick: bool) -> None:
+        self.shape, self._A, self._is_quick, self._is_trusted = A.shape, A, is_quick, True
+        self._found: list[Array] = []
+        # A user's g_out need not be safe in threads.
+        self._lock = threading.Lock()
 
     def forward(self, x_hat: Array, tau_x: Array) -> tuple[Array, Array]:
-        y, gain, var, s_hat, tau_s, s_damping, tau_damping = self._forecast
-        given = np.empty((self.shape[0], 4))
-        given[:, 0], given[:, 1], given[:, 2], given[:, 3] = y, var, s_hat, tau_s
-        rule = gain, gain**2, float(s_damping), float(tau_damping)
-        (z_hat, tau_p, *self._outputs), self._products = self._A.round_trip(x_hat, tau_x, given, rule)
+        self._began, self._found = perf_counter(), []
+        if self._is_quick and self._is_trusted:
+            try:
+                z_hat, tau_p, *self._found = self._A.round_trip(x_hat, tau_x, self._guarded_forecast)
+            except Exception:
+                # A g_out may hold data of its own for all the rows. If it fails on whole vectors too, the step says so.
+                self._is_trusted = False
+        if not self._found:
+            z_hat, tau_p = self._A.forward(x_hat, tau_x)
+        self._ended = perf_counter()
         return z_hat, tau_p
 
     def backward(self, s_hat: Array, tau_s: Array) -> tuple[Array, Array]:
-        if s_hat.tobytes() == self._outputs[0].tobytes() and tau_s.tobytes() == self._outputs[1].tobytes():
-            return self._products[0], self._products[1]
+        self._is_quick = perf_counter() - self._ended <= _MAX_OUTPUT_SHARE * (self._ended - self._began)
+        if found := self._found:
+            if np.array_equal(s_hat, found[0]) and np.array_equal(tau_s, found[1]):
+                return found[2], found[3]
+            self._is_trusted = False
         return self._A.backward(s_hat, tau_s)
+
+    def _guarded_forecast(self, rows: slice, z_hat: Array, tau_p: Array) -> tuple[Array, Array]:
+        with self._lock, np.errstate(all="ignore"):
+            return self.forecast(rows, z_hat, tau_p)

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gamp._iteration import Cause, Iteration
+from gamp._iteration import Cause, Iteration, State
 from gamp._loop.certificate import has_multipliers
 from gamp._loop.fit import fits_as_believed
 from gamp._loop.optimality import rounding_of_z
 from gamp._loop.run import End, Run, Step
 from gamp._models.pair import Models
-from gamp._numerics.norms import mean, mean_square
+from gamp._numerics.norms import largest, least, mean, mean_square
 from gamp._numerics.tilted import NumericalError
 from gamp._operators.operator import Operator
 from gamp._types import EPS, Array
@@ -28,44 +28,46 @@ _MAX_DEVIATIONS = 4.0
 _MAX_INFLATIONS = 3
 # The expected number of unknowns that are not on their nearest atom. With this, nine estimates in ten have none.
 _MAX_WRONG_ATOMS = 0.1
+# A recovery needs τ^p above the noise, yet below √ε of the power of z. Noise of ten times that share rules it out.
+_PLAIN_NOISE = 10 * EPS**0.5
+# The least τ^r is noted anew at this share of the old one, so that a run at rest has nothing to note.
+_NEW_LEAST = 0.99
 
 
 class DiscreteRecovery(NamedTuple):
     """Recovery of a discrete x. Signs and cells say nothing once z is known to lie well inside them, so τ^r then
-    grows, and the paper's iteration forgets x. This remembers the last estimate, x̂(t).
+    grows, and the paper's iteration forgets x. This goes back to the last estimate, x̂(t).
     """
 
     A: Operator
     has_atoms: bool
-    x_hat: Array
-    tau_x: Array
-    t: int = 0
+    start: State
     least_tau_r: float = np.inf
 
     def __call__(self, run: Run, step: Step) -> tuple[Run, Step]:
-        record, least = step.restored, self.least_tau_r
-        if self.has_atoms:
-            if not (tau_r := float(np.asarray(record.tau_r).max())) < np.inf:
-                tau_r = float(np.max(record.tau_r, initial=0, where=np.isfinite(record.tau_r)))
-            is_forgetting = tau_r > 2 * (least := min(least, tau_r)) and record.tau_x.sum() > self.tau_x.sum()
-            if is_forgetting and (recovered := self.rescue(run)):
-                return recovered, step
-        latest = DiscreteRecovery(self.A, self.has_atoms, record.x_hat, record.tau_x, self.t + 1, least)
-        return run.keeping(latest), step
+        if not self.has_atoms:
+            return run, step
+        record = step.restored
+        if not (tau_r := largest(record.tau_r)) < np.inf:
+            tau_r = float(np.max(record.tau_r, initial=0, where=np.isfinite(record.tau_r)))
+        if tau_r < _NEW_LEAST * self.least_tau_r:
+            return run.keeping(DiscreteRecovery(self.A, True, self.start, tau_r)), step
+        is_forgetting = tau_r > 2 * self.least_tau_r and record.tau_x.sum() > self._last(run).tau_x.sum()
+        return (is_forgetting and self.rescue(run)) or run, step
 
     def rescue(self, run: Run, error: NumericalError | None = None) -> Run | None:
         """End with the last estimate, if the run was sure of it and y allows it."""
-        A, models, t = self.A, run.models, self.t
+        A, models, t, last = self.A, run.models, run.state.t, self._last(run)
         spread, is_posterior = float(np.mean(models.prior.start(models.method)[1])), models.method == "sum-product"
         if not spread < np.inf:
             return None
-        atoms = self._nearest_atoms(models, spread) if self.has_atoms else None
-        if atoms is None and (self.tau_x.any() or not is_posterior):
+        atoms = _nearest_atoms(models, t, last, spread) if self.has_atoms else None
+        if atoms is None and (last.tau_x.any() or not is_posterior):
             return None
         if atoms is None:
             # A start that is far too wide must not make all of y pass for rounding.
             spread = min(spread, models.z_unit * A.shape[0] / A.squared_norm)
-        x = self.x_hat if atoms is None else atoms
+        x = last.x_hat if atoms is None else atoms
         z, terms = A.forward(x, np.abs(x) ** 2 + spread)
         tau_p = (_ROUNDING_ERRORS * A.precision) ** 2 * terms
         try:
@@ -79,16 +81,20 @@ class DiscreteRecovery(NamedTuple):
             return None
         return _recovered(run, Iteration(t, z, z, tau_p, s_hat, tau_s, x, EPS**2 * spread, x, np.zeros(x.size)))
 
-    def _nearest_atoms(self, models: Models, spread: float) -> Array | None:
-        if not 0 <= np.mean(self.tau_x) < _MAX_WRONG_ATOMS * spread:
-            return None
-        try:
-            x, tau_x = models.g_in(self.t, self.x_hat, EPS**2 * spread)
-        except NumericalError:
-            return None
-        # An unknown that is on another atom with probability q lies q gaps away, and has a variance of q gaps².
-        away = np.abs(self.x_hat - x) ** 2
-        return None if tau_x.any() or np.sum(away / (self.tau_x + EPS * spread + away)) > _MAX_WRONG_ATOMS else x
+    def _last(self, run: Run) -> Iteration | State:
+        return (run.state.t and run.history.last) or self.start
+
+
+def _nearest_atoms(models: Models, t: int, last: Iteration | State, spread: float) -> Array | None:
+    if not 0 <= np.mean(last.tau_x) < _MAX_WRONG_ATOMS * spread:
+        return None
+    try:
+        x, tau_x = models.g_in(t, last.x_hat, EPS**2 * spread)
+    except NumericalError:
+        return None
+    # An unknown that is on another atom with probability q lies q gaps away, and has a variance of q gaps².
+    away = np.abs(last.x_hat - x) ** 2
+    return None if tau_x.any() or np.sum(away / (last.tau_x + EPS * spread + away)) > _MAX_WRONG_ATOMS else x
 
 
 class NoiselessRecovery(NamedTuple):
@@ -155,6 +161,15 @@ class NoiselessRecovery(NamedTuple):
             return False
         # Weak noise pins z as well, for as long as τ^p is larger.
         return _is_pinned(models, rounding, models.g_out(record.t, record.z_hat, rounding)[1])
+
+
+def may_be_noiseless(A: Operator, models: Models, start: State) -> bool:
+    """False if the channel's noise is so strong that `NoiselessRecovery` could never act."""
+    if models.learns_channel or not (linear := models.channel._linear) or not models.channel._is_standard:
+        return True
+    at_start = A.squared_norm / A.shape[0] * (largest(start.tau_x) + mean_square(start.x_hat))
+    power = max(linear.gain**2 * at_start, mean_square(models.y - linear.offset))
+    return least(linear.var) <= _PLAIN_NOISE * power
 
 
 def inflate_variances(run: Run, step: Step) -> tuple[Run, Step]:

@@ -245,7 +245,8 @@ def carry_out(
         if callback is not None:
             callback(record)
 
-    outcome = plan.course(plan, History(observe), plan)
+    is_watched = history or callback is not None or on_learning is not None
+    outcome = plan.course(plan, History(observe if is_watched else None), plan)
     outcome = with_restarts(plan, outcome) if plan.may_restart else outcome
     result = conclude(plan, outcome, records)
     if not has_failed(plan, result.status):

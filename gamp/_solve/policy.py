@@ -26,7 +26,7 @@ from gamp._models.traits import has_own_estimator, reads_residual, refuse_residu
 from gamp._operators.matrix import Matrix
 from gamp._operators.operator import Operator
 from gamp._safeguards.divergence import require_bounded
-from gamp._safeguards.recovery import DiscreteRecovery, NoiselessRecovery, inflate_variances
+from gamp._safeguards.recovery import DiscreteRecovery, NoiselessRecovery, inflate_variances, may_be_noiseless
 from gamp._solve.options import Options, Start
 from gamp._solve.result import Result
 from gamp._solve.switching import gamp_then_vamp, in_turn, vamp_then_newton
@@ -91,7 +91,7 @@ def chosen_algorithm(options: Options, prior: Prior | None, suits_vamp: bool) ->
 
 def starts_spectrally(start: Start | None, x_hat: PerComponent, is_blind: Callable[[], bool]) -> bool:
     """On request; or if the prior's own start, `x_hat`, is 0, and the channel sees no direction from there."""
-    return isinstance(start, str) or (start is None and not np.any(x_hat) and is_blind())
+    return isinstance(start, str) or (start is None and not np.count_nonzero(x_hat) and is_blind())
 
 
 def suits_regression(A: Operator) -> bool:
@@ -160,17 +160,15 @@ def _suits_newton(A: Operator, models: Models) -> bool:
 def _stages(plan: Plan, algorithm: Algorithm[Any]) -> tuple[Stage, ...]:
     """What follows each step: recovery, divergence, learning, damping and stopping."""
     models, start = plan.models, plan.start
-    stages: list[Stage] = [
-        NoiselessRecovery(plan.A),
-        DiscreteRecovery(plan.linear_steps, bool(models.prior.atoms().size), start.x_hat, start.tau_x),
-        require_bounded,
-    ]
+    is_exact = may_be_noiseless(plan.A, models, start)
+    stages: list[Stage] = [NoiselessRecovery(plan.A)] * is_exact
+    stages += [DiscreteRecovery(plan.linear_steps, bool(models.prior.atoms().size), start), require_bounded]
     stages += [learn_prior] * models.learns_prior + [learn_channel] * models.learns_channel
     if plan.damping == "auto" and algorithm.needs_damping:
         moves_models = models.learns_prior and bool(models.prior._free_parameters().size)
         acceleration = Acceleration(partial(with_parameters, models) if moves_models else None)
         stages += [*[damp_parameters] * moves_models, AdaptiveDamping(Point(algorithm.init(), models), acceleration)]
-    stages += [Stopping(plan.A, not models.has_step_sizes, plan.tol), inflate_variances]
+    stages += [Stopping(plan.A, not models.has_step_sizes, plan.tol), *[inflate_variances] * is_exact]
     return tuple(stages)
 
 

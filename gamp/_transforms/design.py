@@ -1,7 +1,6 @@
 """The matrix that is iterated for `intercept` and `standardize`, and the way back to the user's own unknowns."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -50,9 +49,9 @@ class Design:
         height = float(np.sqrt(A.squared_norm / (m * max(is_used.sum(), 1)))) or 1.0
         return cls(WithConstant(A, height), scales, means, height)
 
-    @cached_property
+    @property
     def is_plain(self) -> bool:
-        return not (self.height or np.ndim(self.scales))
+        return not (self.height or isinstance(self.scales, np.ndarray))
 
     def estimate(self, u: Array, tau: PerComponent) -> tuple[Array, PerComponent]:
         """A vector of unknowns and its variances, in the user's units and without the intercept."""

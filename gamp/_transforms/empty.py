@@ -4,6 +4,7 @@ import numpy as np
 
 from gamp._iteration import OUTPUTS, Iteration, State, mapped
 from gamp._models.pair import Models
+from gamp._numerics.norms import least
 from gamp._operators.derived import Selected, scatter
 from gamp._operators.matrix import Matrix
 from gamp._operators.operator import Operator
@@ -14,8 +15,9 @@ from gamp._types import Array, PerComponent
 def without_empty(system: System) -> System:
     if not isinstance(system.A, Matrix):
         return system
-    rows, columns = (margin.squares > 0 for margin in system.A.margins)
-    return system if rows.all() and columns.all() else _Trimmed(system, system.A, rows, columns)
+    rows, columns = system.A.margins
+    is_full = least(rows.squares) > 0 and least(columns.squares) > 0
+    return system if is_full else _Trimmed(system, system.A, rows.squares > 0, columns.squares > 0)
 
 
 def require_nothing_coupled_is_empty(A: Operator, models: Models) -> None:

@@ -49,7 +49,7 @@ class AWGN(Channel):
     gain: float = 1.0
     offset: float = 0.0
 
-    supports_complex = _is_affine = _is_log_concave = True
+    supports_complex = _is_log_concave = True
     _learned_fields = _component_fields = ("var",)
 
     def __post_init__(self) -> None:
@@ -77,6 +77,8 @@ class AWGN(Channel):
     def g_out(
         self, t: int, p: Array, y: Array, tau: PerComponent, method: Method = "sum-product"
     ) -> tuple[Array, Array]:
+        if self._is_plain and type(tau) is type(p) is type(y) is np.ndarray and tau.shape == p.shape == y.shape != ():
+            return (precision := np.reciprocal(tau + self.var)) * (y - p), precision
         precision = self.gain / self._total_var(tau)
         s_hat = np.asarray(precision * self._residual(y, p))
         return s_hat, np.full(s_hat.shape, self.gain * precision)
@@ -117,6 +119,11 @@ class AWGN(Channel):
     def _real_forms(self) -> tuple[Channel, ...]:
         parts = self.offset.real, self.offset.imag
         return tuple(replace(self, var=self.var / 2, gain=self.gain / np.sqrt(2), offset=part) for part in parts)
+
+    @property
+    def _is_plain(self) -> bool:
+        """Whether y = z + noise, whose g_out takes half as many operations."""
+        return self.gain == 1 and type(self.var) is type(self.offset) is float and self.var > 0 == self.offset
 
     def _residual(self, y: Array, z: Array) -> Array:
         # The offset goes first, so that a large one does not round z.

@@ -150,9 +150,8 @@ class Channel(Model):
 
     # Whether y depends on |z| alone. It then tells of one of the two dimensions of a complex z.
     _is_radial: ClassVar[bool] = False
-    # Whether the likelihood depends on y − z alone; and whether g_out is, to the last bit, that of `linear_gaussian`.
+    # Whether the likelihood depends on y − z alone.
     _is_additive: ClassVar[bool] = False
-    _is_affine: ClassVar[bool] = False
     _class_labels: ClassVar[tuple[float, ...]] = ()
     _hook_shapes: ClassVar[Mapping[str, Shaping]] = {
         "kinks": as_row_for_each,

@@ -61,7 +61,7 @@ class _Around(Channel):
     def _mean_count(self) -> float:
         return self.base._mean_count
 
-    def _take(self, index: Array) -> Self:
+    def _take(self, index: Array | slice) -> Self:
         return super()._take(index)._with(base=self.base._take(index))
 
     def _why_not_learnable(self) -> str:

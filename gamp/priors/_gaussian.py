@@ -112,13 +112,28 @@ class BernoulliGaussian(Mixture):
         table = columns(1 - self.rho, self.rho, 0.0, self.mean, 0.0, self.var)
         return table[:, :2].real, table[:, 2:4], table[:, 4:].real
 
+    def moments(self) -> tuple[PerComponent, PerComponent]:
+        if not self._is_plain:
+            return super().moments()
+        mean = self.rho * self.mean + 0.0
+        return mean, (1 - self.rho) * (mean * mean) + self.rho * (self.var + (self.mean - mean) * (self.mean - mean))
+
+    def atoms(self) -> Array:
+        return np.zeros(int(self.rho < 1)) if self._is_plain else super().atoms()
+
+    @property
+    def _is_plain(self) -> bool:
+        """Whether its parameters are three real numbers. Small problems would else spend their time on its terms."""
+        return type(self.rho) is type(self.mean) is type(self.var) is float and type(self) is BernoulliGaussian
+
     def posterior(self, r: ArrayLike, tau: ArrayLike) -> tuple[Array, Array]:
-        r, tau = np.asanyarray(r), np.asanyarray(tau)
-        is_plain = type(r) is type(tau) is np.ndarray and r.dtype == tau.dtype == float and r.ndim == 1
-        if is_plain and tau.shape in ((), r.shape) and type(self.rho) is type(self.mean) is type(self.var) is float:
-            mean, var, is_valid = spike_and_slab(self.rho, self.mean, self.var, r.ravel(), tau.ravel())
-            if is_valid:
-                return mean, var
+        rho, mean, var = self.rho, self.mean, self.var
+        if type(r) is np.ndarray and r.ndim == 1 and type(rho) is type(mean) is type(var) is float:
+            each = np.full(r.size, tau) if isinstance(tau, float) else tau
+            if type(each) is np.ndarray and r.dtype == each.dtype == float and each.shape == r.shape:
+                x_hat, tau_x = np.empty(r.size), np.empty(r.size)
+                if spike_and_slab(rho, mean, var, r.ravel(), each.ravel(), x_hat, tau_x):
+                    return x_hat, tau_x
         return super().posterior(r, tau)
 
     def _with_terms(self, weights: Array, means: Array, variances: Array) -> Self:

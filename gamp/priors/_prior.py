@@ -321,8 +321,10 @@ class Prior(Model):
         x_hat, tau_x : arrays of the shape of r
             The estimate x̂(t + 1), and τ^x(t + 1) = τ^r ∂x̂/∂r̂.
         """
+        if method == "sum-product":
+            return self.posterior(r, tau)
         _arguments.choice("method", method, METHODS)
-        return self.posterior(r, tau) if method == "sum-product" else self.mode(r, tau)
+        return self.mode(r, tau)
 
     def start(self, method: Method = "sum-product") -> tuple[PerComponent, PerComponent]:
         """Return the estimate and the variance from which GAMP starts.

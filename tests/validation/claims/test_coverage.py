@@ -139,7 +139,9 @@ def test_a_repeated_comparison_is_judged_but_not_counted():
 
 def test_a_kernel_that_reads_one_tau_for_all_is_found(monkeypatch):
     sound = _gaussian.spike_and_slab
-    monkeypatch.setattr(_gaussian, "spike_and_slab", lambda *arguments: sound(*arguments[:4], arguments[4][:1]))
+    monkeypatch.setattr(
+        _gaussian, "spike_and_slab", lambda *given: sound(*given[:4], 0 * given[4] + given[4][0], *given[5:])
+    )
     record = judged("sum-product.input", is_control=True)
     assert record["verdict"] == "fails"
     assert "in a vector" in record["measured"]
