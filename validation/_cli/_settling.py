@@ -17,7 +17,7 @@ _NOISE_DB = 1e-6
 _WATCHED = ("mse", "tau_x", "tau_r")
 
 _ENDINGS = {
-    "recovered": "GAMP recovers x: by iteration {t} the error is 0, or too small to matter.",
+    "recovered": "The error has settled: GAMP recovers x, and after {t} iterations the error is 0, or negligible.",
     "diverged": "GAMP diverges: the error, or a variance, grows without bound.",
     "oscillating": "The error does not settle: after {t} iterations it still goes up and down as widely as before.",
     "uninformative": (
@@ -46,12 +46,16 @@ def ending_in_words(table: pd.DataFrame, limits: Sequence[float] = ()) -> str:
             f" less than {_SETTLED_DB} dB. At the rate at which their steps shrink, all later steps add up to less too."
         )
     advice = f"To follow it further, add `--iterations {max(5 * t, 20)}`."
-    if not t or (t < _STEPS and not len(limits)):
+    if t < _STEPS and not len(limits):
         return f"The error is {error} at iteration {t}, which is too early to tell whether it has settled. {advice}"
     step = float(_difference(mse[-1:], mse[-2:-1])[0])
+    if abs(step) < _SETTLED_DB:
+        unmet = "it has not reached a stable fixed point" if len(limits) else "it or GAMP's variances still drift"
+        return (
+            f"The error is still changing, but slowly. It is {error} at iteration {t}. The last iteration moved it by"
+            f" less than {_SETTLED_DB} dB, but {unmet}. {advice}"
+        )
     change = f"{'raised' if step > 0 else 'lowered'} it by {abs(step):.2g} dB"
-    if abs(step) <= _NOISE_DB:
-        return f"The error is {error} at iteration {t}. It hardly moves, but GAMP has not come to rest. {advice}"
     return f"The error is still changing. It is {error} at iteration {t}, and the last iteration {change}. {advice}"
 
 

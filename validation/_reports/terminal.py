@@ -69,6 +69,7 @@ def _cell(value: object) -> str:
 
 def _claim(claim: Record) -> str:
     title = f"{claim['id']}: {verdict_text(claim)}{margin_text(claim)}"
+    title += ", which confirms a known limit" * (claim["verdict"] == "fails")
     texts = {"Claim": claim["statement"], "Measured": claim["measured"]}
     if printed := claim["printed_evidence"]:
         name = "Refuted form" if claim["verdict"] == CORRECTED else "Printed form"
@@ -83,7 +84,7 @@ def _claim(claim: Record) -> str:
 
 
 def _control(control: Record, report: Results) -> str:
-    texts = {"Fault": control["fault"], "Measured": control["measured"]}
+    texts = {"Planted fault": control["fault"], "With it": control["measured"]}
     if control["caught"]:
         return _result(f"{control['id']}: caught by {control['claim']}", texts)
     profile = report.data["profile"]
