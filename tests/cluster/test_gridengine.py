@@ -16,6 +16,7 @@ import pandas as pd
 import pytest
 
 from tests.cluster.test_slurm import SPEC
+from tests.terminal import unwrapped
 from tests.validation.sweeps.jobs import spec_file
 from validation import load_trials, sweep
 
@@ -104,17 +105,17 @@ def command(run, folder, **changes):
 
 def test_a_sweep_through_grid_engine_gives_the_local_table(run, tmp_path):
     done = command(run, tmp_path)
-    assert done.returncode == 0 and "asks the queue" not in done.stderr, done.stderr
-    assert "not listed" not in done.stderr
+    assert done.returncode == 0 and "asks the queue" not in unwrapped(done.stderr), done.stderr
+    assert "not listed" not in unwrapped(done.stderr)
     sweep(tmp_path / "spec.toml", tmp_path / "local", workers=1)
     pd.testing.assert_frame_equal(load_trials(tmp_path / "queued"), load_trials(tmp_path / "local"), check_exact=True)
 
 
 def test_a_refusal_keeps_its_reason(run, tmp_path):
     done = command(run, tmp_path, queue="absent")
-    assert done.returncode == 2 and 'unknown queue "absent"' in done.stderr
+    assert done.returncode == 2 and 'unknown queue "absent"' in unwrapped(done.stderr)
 
 
 def test_jobs_in_the_error_state_end_the_sweep(run, tmp_path):
     done = command(run, tmp_path, job_extra_directives=["-pe smp 2", f"-o {tmp_path}/absent/log"])
-    assert done.returncode == 2 and "in the state Eqw" in done.stderr
+    assert done.returncode == 2 and "in the state Eqw" in unwrapped(done.stderr)

@@ -81,7 +81,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     logging.getLogger("gamp").addHandler(notices := _Notices(tell))
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: tell("warning", message)
+            warnings.showwarning = lambda message, *_, **__: tell("warning", _with_kind(message))
             return int(arguments.run(arguments))
     except (ValueError, OSError, MemoryError, ArithmeticError) as error:
         tell("error", error)
@@ -91,6 +91,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 130
     finally:
         logging.getLogger("gamp").removeHandler(notices)
+
+
+def _with_kind(warning: Warning | str) -> str:
+    """The class of a warning that is not a plain one helps to trace it, as with NumPy's RuntimeWarning."""
+    return str(warning) if type(warning) in (str, UserWarning) else f"{type(warning).__name__}: {warning}"
 
 
 def _paths(arguments: argparse.Namespace) -> list[str]:

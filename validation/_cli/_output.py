@@ -72,9 +72,10 @@ def show_results(summary: pd.DataFrame, folder: Path) -> None:
 
 def _print_summary(summary: pd.DataFrame, iterations: int) -> None:
     shown = summary.drop(columns=NO_PREDICTION, errors="ignore").dropna(axis=1, how="all")
-    keys = list(shown.columns[: list(shown).index("trials")])
+    names = list(map(str, shown))
+    keys = names[: names.index("trials")]
     usual = [name for name in (*_FIRST, *_SPREAD) if name in shown]
-    others = [name for name in shown if name not in (*keys, *usual)]
+    others = [name for name in names if name not in (*keys, *usual)]
     metrics = [name for name in others if f"{name}_predicted" in summary]
     decibels = {name: shown[name].map("{:.2f}".format, na_action="ignore") for name in usual if name.endswith("_db")}
     say(f"The error after {iterations:,} iterations, as 10 log₁₀(‖x̂ − x‖²/‖x‖²) in dB. Lower is better.\n\n")

@@ -19,8 +19,9 @@ This command estimates the unknowns x from measurements y of z = A x. Give the m
 Or give one table with a row for each sample, and name the column that is y with --response; the other columns are then
 A. If you name no models, the command learns a sparse prior for x and the level of Gaussian noise in y.
 
-It prints how it read the data, how the run went, how well the estimate fits, and the largest estimates. It writes every
-estimate, with its variance, to a CSV file.
+It prints lines of the form "name: text", which say how it read the data, how the run went and how well the estimate
+fits. A long text continues on indented lines. The largest estimates follow. It writes every estimate, with its
+variance, to a CSV file.
 {_help.MODELS}
 The exit status is 1 if the run diverged or did not converge, 2 for bad input, and otherwise 0.
 """

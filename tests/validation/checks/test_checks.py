@@ -40,8 +40,8 @@ def test_a_posterior_variance_one_percent_off_is_found():
 
     result = check_prior(Careless(), draws=1000)
     assert not result.passed
-    heading = "failed  sum-product variance is a derivative, (32): τ times the slope of x̂ is the posterior variance"
-    assert f"{heading} [sum-product.input-slope]\n          sum-product variance at r = " in repr(result)
+    heading = "FAILED  sum-product variance is a derivative, (32): τ times the slope of x̂ is the posterior variance"
+    assert f"{heading} [sum-product.input-slope] sum-product variance at r = " in unwrapped(repr(result))
 
 
 def test_a_sampler_whose_variance_is_one_percent_off_is_found():

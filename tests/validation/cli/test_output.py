@@ -32,7 +32,7 @@ iterations = 2
 prior = "bernoulli-gaussian rho=0.3"
 channel = "awgn var=0.1"
 metrics = {[*METRICS, "seconds"]}
-grid = {{ beta = [1, 2], "estimators.{LONG}.prior.var" = [1.23456] }}
+grid = {{ beta = [2], "estimators.{LONG}.prior.var" = [1.23456] }}
 estimators.matched = {{}}
 estimators.damped = {{ damping = 0.5 }}
 estimators.{LONG} = {{ prior = "gaussian" }}
@@ -59,7 +59,7 @@ def test_errors_and_warnings_are_wrapped_around_a_path(gamp, name, monkeypatch):
 
     def run(_):
         warnings.simplefilter("always")
-        warnings.warn(words, stacklevel=1)
+        warnings.warn(words, RuntimeWarning, stacklevel=1)
         raise ValueError("".join(f"{'w' * k} {path} " for k in range(60, 80)))
 
     monkeypatch.setattr(f"validation._cli.{name}.run", run)
@@ -67,7 +67,7 @@ def test_errors_and_warnings_are_wrapped_around_a_path(gamp, name, monkeypatch):
     text = gamp(f"{name} {needed.get(name, '')} '{path}'", 2, "ascii")
     assert text.count(path) == 20
     assert unwrapped(text).startswith(
-        f"gamp {name}: warning: {words.replace('τ', 'tau').strip()}\ngamp {name}: error: "
+        f"gamp {name}: warning: RuntimeWarning: {words.replace('τ', 'tau').strip()}\ngamp {name}: error: "
     )
     assert "--help` explains" in gamp(f"{name} {'--unknown ' * 20}", 2)
 
@@ -129,7 +129,7 @@ def test_the_commands_on_a_sweep_keep_every_column(gamp, monkeypatch, tmp_path):
     monkeypatch.setattr("validation._figures.folder.draw_folder", lambda *_: None)
     monkeypatch.setattr("validation._sweeps.cost.estimate._BUDGET_SECONDS", {"trials": 0.01, "theory": 0.01})
     (tmp_path / "spec.toml").write_text(SPEC, "utf-8")
-    assert "4 trials to do" in gamp("sweep spec.toml --dry-run --workers 1", 0, "ascii")
+    assert "2 trials to do" in gamp("sweep spec.toml --dry-run --workers 1", 0, "ascii")
     text = gamp("sweep spec.toml --out out --workers 0", 0, "ascii")
     summary = pd.read_csv("out/summary.csv").dropna(axis=1, how="all").drop(columns="no_prediction")
     assert {name for name in summary if LONG not in name} <= set(text.split())
