@@ -89,5 +89,5 @@ def run(arguments: argparse.Namespace) -> int:
         )
     report.save(arguments.out)
     terminal.show(report, table=arguments.table, each=arguments.only is not None)
-    say(f"The report has every claim: {whole(arguments.out / 'report.html')}")
+    say(f"The full table is in the report: {whole(arguments.out / 'report.html')}")
     return 0 if report.passed else 1
