@@ -11,7 +11,7 @@ import pytest
 import gamp
 import validation
 from gamp import channels, priors
-from tests.pages import MODULES, PAGES, ROOT, anchors, blocks, examples, prose
+from tests.pages import GLOSSARY, MODULES, PAGES, ROOT, anchors, blocks, examples, first_uses, prose
 from tests.running import outputs
 from validation._cli import main
 from validation._trials import ensembles, metrics
@@ -32,6 +32,11 @@ def test_specs_and_links(page):
     for target, _, anchor in re.findall(r"\]\((?!http)([^)#]*)(#([^)]+))?\)", prose(page)):
         assert (path := page.parent / (target or page.name)).exists()
         assert not anchor or anchor in anchors(path), f"{target}#{anchor}"
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if page != GLOSSARY], ids=lambda page: page.name)
+def test_the_first_use_of_a_word_of_the_glossary_is_a_link(page):
+    assert [f"[{use[0]}](glossary.md#{anchor})" for anchor, use, is_link in first_uses(page) if not is_link] == []
 
 
 @pytest.mark.parametrize("name", MODULES)

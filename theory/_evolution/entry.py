@@ -91,12 +91,12 @@ def state_evolution(
     start : tuple, float, "informed" or "spectral", optional
         The first estimate. The default is the postulated prior's own start. A pair gives (x̂(0), τ^x(0)). A number in
         [0, 1) is an overlap: the share of the variance of X that X̂(0) explains. "informed" is an overlap of 1 − 1e-10.
-        "spectral" is the spectral start of `gamp.solve`.
+        "spectral" is the spectral start of the solver.
     field : {"real", "complex"}, optional
         "complex" takes a circular complex A and the complex forms of the models. The default is "real", unless a model
         is complex.
     learn : bool, "prior" or "channel", default False
-        Which postulated models have their parameters learned by expectation-maximisation (EM), as in `gamp.solve`. Such
+        Which postulated models have their parameters learned by expectation-maximisation (EM), as in the solver. Such
         a model gives only the starting values. True learns both. Learning needs sum-product.
     on_jump : {"warn", "raise", "ignore"}, default "warn"
         What to do if an estimation function jumps or reports a wrong slope, in which case the result describes no run.

@@ -225,7 +225,7 @@ def vamp_evolution(
         "complex" takes a circular complex A and the complex forms of the models. The default is "real", unless a model
         is complex.
     learn : bool, "prior" or "channel", default False
-        Which postulated models have their parameters learned by expectation-maximisation (EM), as in `gamp.solve`. Such
+        Which postulated models have their parameters learned by expectation-maximisation (EM), as in the solver. Such
         a model gives only the starting values. True learns both. Learning needs sum-product.
     on_jump : {"warn", "raise", "ignore"}, default "warn"
         What to do if an estimation function jumps or reports a wrong slope, in which case the result describes no run.
