@@ -71,7 +71,9 @@ class _Files:
         self._stem = f"{Path(function.__code__.co_filename).stem}.{function.__name__}"
 
     def load(self, key: Any) -> Any:
-        return pickle.loads(code) if (code := self._sound_code(self._path(key))) else None
+        stored = (path := self._path(key)).read_bytes()
+        checksum, code = stored[:_DIGEST_BYTES], stored[_DIGEST_BYTES:]
+        return pickle.loads(code) if checksum == self._checksum(path, code) else None
 
     def save(self, key: Any, data: Any) -> None:
         path, code = self._path(key), dumps(data)
@@ -80,10 +82,6 @@ class _Files:
         try:
             draft.write_bytes(self._checksum(path, code) + code)
             draft.replace(path)
-        except PermissionError:
-            # Windows does not replace a file that is being read. Another process has then stored this kernel already.
-            if not (path.exists() and self._sound_code(path)):
-                raise
         finally:
             with suppress(OSError):
                 draft.unlink()
@@ -91,11 +89,6 @@ class _Files:
     def flush(self) -> None:
         for path in self._folder.glob(f"{self._stem}.*.nbc"):
             path.unlink(missing_ok=True)
-
-    def _sound_code(self, path: Path) -> bytes | None:
-        stored = path.read_bytes()
-        checksum, code = stored[:_DIGEST_BYTES], stored[_DIGEST_BYTES:]
-        return code if checksum == self._checksum(path, code) else None
 
     def _path(self, key: Any) -> Path:
         versions = numba.__version__, sys.implementation.cache_tag, getattr(sys, "abiflags", "")

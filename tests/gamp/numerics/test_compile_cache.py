@@ -52,18 +52,6 @@ def test_a_damaged_cache_is_mended(fresh, tmp_path, damage):
         assert hits(kernel) == expected_hits
 
 
-@pytest.mark.parametrize("length", [None, 100], ids=["sound", "damaged"])
-def test_a_file_that_cannot_be_replaced_is_reported_only_if_it_is_damaged(fresh, monkeypatch, length):
-    def refused(draft, path):
-        path.write_bytes(draft.read_bytes()[:length])
-        raise PermissionError(errno.EACCES, "Access is denied")
-
-    monkeypatch.setattr(Path, "replace", refused)
-    monkeypatch.setattr(_kernel_cache, "_tell_once", (causes := []).append)
-    assert fresh()(1) == 2
-    assert causes == ["Access is denied"] * (length is not None)
-
-
 def test_a_writer_that_is_overtaken_spoils_nothing(fresh, monkeypatch):
     def late(draft, path):
         monkeypatch.setattr(Path, "replace", replace)
