@@ -66,7 +66,7 @@ prior, channel = Bell(1), Noisy()
 def study(folder, trials, changed=None):
     (folder / "tools").mkdir(parents=True, exist_ok=True)
     for name, text in (FILES | {"spec.toml": f"trials = {trials}{SPEC}"} | (changed or {})).items():
-        (folder / name).write_text(text)
+        (folder / name).write_bytes(text.encode())
     return folder / "spec.toml"
 
 

@@ -4,6 +4,7 @@ import errno
 import os
 import shutil
 import stat
+import sys
 from collections import Counter
 from pathlib import Path
 
@@ -18,7 +19,7 @@ STORED = Path(__file__).parents[1] / "stored"
 
 
 def stale():
-    return OSError(errno.ESTALE, os.strerror(errno.ESTALE))
+    return OSError(errno.ESTALE, "Stale file handle")
 
 
 def write(folder, numbers):
@@ -70,6 +71,7 @@ def test_a_reader_lists_again_if_a_stale_file_was_joined_and_else_gives_up(parts
     assert store.missing(parts, store.TRIALS, "k", 4, mend=False) == [store.Gap(range(3, 4))]
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="a folder is not synced on Windows")
 @pytest.mark.parametrize(("code", "left"), [(0, 1), (errno.EINVAL, 1), (errno.EIO, 4)])
 def test_parts_are_deleted_only_once_the_joined_name_is_durable(parts, monkeypatch, code, left):
     synced = []

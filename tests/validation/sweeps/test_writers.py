@@ -12,6 +12,7 @@ import pytest
 from tests.terminal import unwrapped
 from validation import load_trials, sweep
 from validation._cli import main
+from validation._files.disk import write_atomically
 from validation._sweeps import lock, store
 
 pytestmark = pytest.mark.xdist_group("sweeps")
@@ -56,8 +57,7 @@ def test_a_writer_that_was_taken_for_dead_stops(client, tmp_path, monkeypatch):
     monkeypatch.setattr(lock, "_BEAT_SECONDS", 0.001)
 
     def usurp(done, total):
-        (tmp_path / "successor").write_text('{"token": "other"}')
-        (tmp_path / "successor").replace(tmp_path / ".writer")
+        write_atomically(tmp_path / ".writer", b'{"token": "other"}')
 
     with pytest.raises(OSError, match="has taken over"):
         sweep(SPEC, tmp_path, client=client, progress=usurp)
