@@ -55,7 +55,8 @@ def test_a_page_renders_cleanly(page, tab):
 
     prose = article.evaluate("""article => {
         const copy = article.cloneNode(true);
-        const notProse = ".cell_input, .highlight-python, .doctest, code, .math, .sig";
+        const listings = ["python", "output", "toml", "yaml", "text"].map(kind => `.highlight-${kind}`);
+        const notProse = [...listings, ".cell_input, .doctest, code, .math, .sig"].join();
         copy.querySelectorAll(notProse).forEach(node => node.remove());
         return copy.textContent;
     }""")
