@@ -135,9 +135,16 @@ def bench(session: nox.Session) -> None:
 
 @nox.session
 def package(session: nox.Session) -> None:
-    """Run the commands of the README and the manual outside the checkout, from a wheel and from a git URL."""
+    """Run the examples of the manual and the docstrings outside the checkout, from a wheel and from a git URL."""
     session.install("--constraint", PINS, "pytest", "pytest-xdist")
     run_tests(session, "tests/package")
+
+
+@nox.session
+def pictures(session: nox.Session) -> None:
+    """Redraw docs/pictures, by running the examples of the pages that show them."""
+    install(session)
+    session.run("python", "-m", "tests.running")
 
 
 @nox.session
