@@ -26,7 +26,9 @@ def as_markdown(text: str) -> str:
 def with_indices(text: str) -> Iterator[tuple[str, str]]:
     """Runs of "text", "sup" and "sub". For lines that mix words, numbers and symbols too freely for TeX."""
     done = 0
-    for found in re.finditer(r"\^(?:\(([^()]*)\)|([\d.]*\d|[a-z]+0?|¼))|(?:(?<=\b\w)|(?<=[‖²]))_(in|out|[ijF])\b", text):
+    for found in re.finditer(
+        r"\^(?:\(([^()]*)\)|([\d.]*\d|[a-z]+0?|¼))|(?:(?<=\b\w)|(?<=[‖²]))_(in|out|[ijF])\b", text
+    ):
         yield "text", text[done : found.start()]
         yield "sub" if found[3] else "sup", found[found.lastindex or 0]
         done = found.end()

@@ -82,7 +82,7 @@ class CheckResult:
         lines = [paragraph(f"{self.model} {'passed' if self.passed else 'FAILED'}", rest="    ")]
         for row in self.table.itertuples():
             status = "FAILED" if row.status == "failed" else row.status
-            lines.append(paragraph(f"{row.identity}: {row.statement} [{row.claim}]", f"  {status:8}"))
+            lines.append(paragraph(f"{row.identity}: {row.statement} [{row.claim}]", f"  {status!s:8}"))
             if row.status != "passed" and (detail := paragraph(str(row.detail), " " * 12)) not in lines:
                 lines.append(detail)
         return "\n".join(lines)

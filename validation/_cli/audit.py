@@ -1,6 +1,7 @@
 """Test whether your own AMP or GAMP code is right."""
 
 import argparse
+import os
 from pathlib import Path
 
 from validation._cli import _help
@@ -44,7 +45,7 @@ def run(arguments: argparse.Namespace) -> int:
         if given := [name for name in NAMES if getattr(arguments, name) is not None]:
             raise ValueError(f"a folder has its own settings, so give --{given[0].replace('_', '-')} to `gamp cases`")
         found = audit_folder(arguments.solver)
-    elif ":" in arguments.solver:
+    elif ":" in os.path.splitdrive(arguments.solver)[1]:
         setting = setting_of(given_setting(arguments))
         found = audit(arguments.solver, **{name: getattr(setting, name) for name in NAMES})
     else:

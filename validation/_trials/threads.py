@@ -3,8 +3,8 @@
 Some libraries keep a limit for each thread, and others one for the process. threadpoolctl wants either lifted by the
 thread that set it, but trials in several threads end in any order. So a thread of its own holds the shared limits.
 
-threadpoolctl does not know Apple's Accelerate. From macOS 15 on, Accelerate has a switch for each thread. Before that it
-has only a variable, which must be set before the process starts.
+threadpoolctl does not know Apple's Accelerate. From macOS 15 on, Accelerate has a switch for each thread. Before that
+it has only a variable, which must be set before the process starts.
 """
 
 import ctypes
