@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from gamp._iteration import Iteration
-from gamp._numerics.compile import exact_kernel, summing_kernel
+from gamp._numerics.compile import inlined, summing_kernel
 from gamp._numerics.norms import squared
 from gamp._types import EPS, Array, PerComponent
 
@@ -109,7 +109,7 @@ def _weighted_dot(a: Array, b: Array, weights: Array) -> float:
     return total
 
 
-@exact_kernel
+@inlined
 def _square(value: complex) -> float:
     return (value * value.conjugate()).real
 

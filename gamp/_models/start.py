@@ -25,7 +25,7 @@ _ROUNDING = 1e-10
 def default_start(prior: Prior, channel: Channel, method: Method) -> tuple[PerComponent, PerComponent]:
     """The prior's x̂(0) and τ^x(0); but τ^x(0) = 1 in place of 0 if the channel cannot work at τ^p = 0."""
     x_hat, tau_x = prior.start(method)
-    if not np.count_nonzero(~(abs(x_hat) <= _ROUNDING * np.sqrt(tau_x))):
+    if not np.count_nonzero(~(np.abs(x_hat) <= _ROUNDING * np.sqrt(tau_x))):
         x_hat = 0 * x_hat
     return (x_hat, 1.0) if channel.sharp and not np.any(tau_x) else (x_hat, tau_x)
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import cached_property, update_wrapper
+from operator import attrgetter
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -31,11 +32,6 @@ def kernel(function: _Function) -> _Function:
 def summing_kernel(function: _Function) -> _Function:
     """The same, free to reorder its sums as BLAS does. NaN and infinity still propagate."""
     return cast(_Function, _Kernel(function, fastmath={"reassoc", "contract"}))
-
-
-def exact_kernel(function: _Function) -> _Function:
-    """One that rounds as NumPy does, even inside a `summing_kernel`, whose freedom it would else inherit."""
-    return cast(_Function, _Kernel(function, fastmath=False))
 
 
 def subroutine(function: _Function) -> _Function:
@@ -89,7 +85,14 @@ class _Kernel:
         # Numba reads these two names to inline a function.
         self.py_func, self.targetoptions = function, _OPTIONS | options
 
-    def __call__(self, *arguments: Any) -> Any:
+    # A method here would cost more than the dispatcher does. This way, no Python runs between the caller and it.
+    __call__: Any = property(attrgetter("_entry"))
+
+    @cached_property
+    def _entry(self) -> Any:
+        return self._interpret_or_dispatch if self.interpreted else self.dispatcher
+
+    def _interpret_or_dispatch(self, *arguments: Any) -> Any:
         if self.interpreted and _ALLOWANCE.get() and _affords(self.work(*arguments)):
             # Python raises where compiled code goes on with an infinity or a NaN.
             with suppress(ArithmeticError, IndexError, ValueError), np.errstate(all="ignore"):

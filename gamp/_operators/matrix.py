@@ -49,7 +49,7 @@ class Matrix(Operator):
         return Margin(self.matvec(np.ones(n)), row_squares), Margin(self.rmatvec(np.ones(m)).conj(), column_squares)
 
     @cached_property
-    def squared_norm(self) -> float:  # type: ignore[override]
+    def squared_norm(self) -> float:
         return float(self.margins[0].squares.sum())
 
     def correlation_var(self, s_hat: Array) -> Array:

@@ -169,7 +169,7 @@ def may_be_noiseless(A: Operator, models: Models, start: State) -> bool:
         return True
     at_start = A.squared_norm / A.shape[0] * (largest(start.tau_x) + mean_square(start.x_hat))
     power = max(linear.gain**2 * at_start, mean_square(models.y - linear.offset))
-    return least(linear.var) <= _PLAIN_NOISE * power
+    return bool(least(linear.var) <= _PLAIN_NOISE * power)
 
 
 def inflate_variances(run: Run, step: Step) -> tuple[Run, Step]:

@@ -138,7 +138,7 @@ class SpikeSlab(Prior):
     def _varying(self) -> dict[str, Array]:
         return super()._varying() | {f"slab.{name}": value for name, value in self.slab._varying().items()}
 
-    def _take(self, index: Array) -> Self:
+    def _take(self, index: Array | slice) -> Self:
         if self.size is None:
             return self
         return self._with(
