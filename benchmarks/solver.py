@@ -18,8 +18,8 @@ from validation import Problem, simulate
 
 
 def linear(p, y, tau, gain=1.0):
-    precision = gain / (NOISE.var + gain**2 * tau)
-    return precision * (y - gain * p), gain * precision
+    precision = 1 / (tau + NOISE.var / gain**2)
+    return precision * ((y if gain == 1 else y / gain) - p), precision
 
 
 def probit(p, y, tau):
@@ -46,9 +46,10 @@ def baseline(A, y, g_out=linear, squares=None):
         s, tau_s = g_out(A @ x - tau_p * s, y, tau_p)
         tau = 1 / (tau_s @ squares)
         r = x + tau * (s @ A)
-        active = special.expit(np.log(1 / 9) + (np.log(tau / (1 + tau)) + r**2 / (tau * (1 + tau))) / 2)
-        x = active * r / (1 + tau)
-        tau_x = active * (tau / (1 + tau) + (1 - active) * (r / (1 + tau)) ** 2)
+        mean, var = r / (total := 1 + tau), tau / total
+        active = special.expit((np.log(var / 81) + mean * mean / var) / 2)
+        x = active * mean
+        tau_x = active * var + x * (mean - x)
     return x
 
 

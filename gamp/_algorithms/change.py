@@ -52,7 +52,8 @@ class StepChange(NamedTuple):
     @property
     def relative(self) -> float:
         """The whole change, beside the size of the estimate."""
-        return _root(_share(self.means + self.deviations, self.size))
+        part, whole = self.means + self.deviations, self.size
+        return math.sqrt(part / whole) if part > 0 < whole else _root(_share(part, whole))
 
     @property
     def residual(self) -> float:

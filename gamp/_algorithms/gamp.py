@@ -45,7 +45,7 @@ class Gamp(Algorithm[State]):
 
         correlation, precision = A.backward(*outputs)
         require(are_sound(tau_s, precision, _LEAST_POSITIVE), Cause.TAU_R)
-        tau_r = 1.0 / precision
+        tau_r = np.reciprocal(precision)
         r_hat = state.x_hat + tau_r * correlation
         require(are_sound(r_hat, tau_r, 0.0), Cause.R_HAT)
 

@@ -49,9 +49,11 @@ class Stopping(NamedTuple):
             return run, step
         old, residual = run.progress, change.residual
         progress = Progress(residual, old.steps + 1, (relative := change.relative, old.chain), old.is_stuck)
+        if not run.tol:
+            return run._replace(progress=progress), step
         stopping, has_stalled = self._watched(change, relative, progress.steps)
         has_stalled = has_stalled and not stopping._is_drifting(step.record, change)
-        if not run.tol or not (residual <= self.trigger or has_stalled):
+        if not (residual <= self.trigger or has_stalled):
             return run.keeping(stopping, progress=progress), step
         # The tests cost a step or more, so the next ones wait for a smaller residual. Below 0 there is none.
         stopping = stopping._replace(trigger=min(self.trigger, _SHRUNK * residual) or -1.0)

@@ -1,6 +1,6 @@
 """The prior and the channel of a run, with its data. Learning makes a new pair, and never changes one."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from gamp._models.spectral import is_blind
 from gamp._models.start import z_unit
 from gamp._numerics.norms import mean
 from gamp._operators.operator import Operator
-from gamp._types import Array, Method, PerComponent
+from gamp._types import DOUBLE, Array, Method, PerComponent
 from gamp.channels import Channel
 from gamp.priors import Prior
 
@@ -50,14 +50,14 @@ class Models(NamedTuple):
 
     def g_out(self, t: int, p: Array, tau: PerComponent) -> tuple[Array, Array]:
         tau = tau + self.blur if self.blur and self.channel.sharp else tau
-        return self.channel.g_out(t, p, self.y, tau, self.method)
+        return _in_doubles(self.channel.g_out(t, p, self.y, tau, self.method))
 
     def of_rows(self, rows: slice) -> "Models":
         return self._replace(channel=self.channel._take(rows), y=self.y[rows])
 
     def g_in(self, t: int, r: Array, tau: PerComponent) -> tuple[Array, Array]:
         if not self.prior._reads_residual:
-            return self._estimate(t, r, tau) if self.has_intercept else self.prior.g_in(t, r, tau, self.method)
+            return self._estimate(t, r, tau)
         assert self.correlation_var is not None, "the algorithm has not measured the residual"
         ratio = np.maximum(tau * self.correlation_var, LEAST_NOISE_RATIO)
         x_hat, tau_x = self._estimate(t, r, ratio * tau)
@@ -65,9 +65,9 @@ class Models(NamedTuple):
 
     def _estimate(self, t: int, r: Array, tau: PerComponent) -> tuple[Array, Array]:
         if not self.has_intercept:
-            return self.prior.g_in(t, r, tau, self.method)
+            return _in_doubles(self.prior.g_in(t, r, tau, self.method))
         tau = np.broadcast_to(tau, r.shape)
-        x_hat, tau_x = self.prior.g_in(t, r[:-1], tau[:-1], self.method)
+        x_hat, tau_x = _in_doubles(self.prior.g_in(t, r[:-1], tau[:-1], self.method))
         return np.append(x_hat, r[-1]), np.append(tau_x, tau[-1])
 
     def penalty_slopes(self, r: Array, tau: PerComponent) -> tuple[Array, Array]:
@@ -90,3 +90,11 @@ class Models(NamedTuple):
             return False
         z_power = A.squared_norm / A.shape[0] * mean(start.tau_x)
         return not start.x_hat.any() and is_blind(self.channel, self.y, z_power or self.z_unit)
+
+
+def _in_doubles(found: tuple[Any, Any]) -> tuple[Array, Array]:
+    """The kernels take plain arrays, but a user's function may return a Series, or another precision."""
+    value, slope = found
+    if type(value) is type(slope) is np.ndarray and value.dtype is slope.dtype is DOUBLE:
+        return found
+    return np.asarray(value, complex if np.iscomplexobj(value) else float), np.asarray(slope, float)

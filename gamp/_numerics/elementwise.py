@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from gamp._numerics.compile import inlined, kernel
-from gamp._types import Array, PerComponent
+from gamp._types import PerComponent
 
 # log 2 in two parts. The first has 32 bits, so that its multiples by any exponent are exact.
 _LOG_2_HIGH = math.ldexp(round(math.ldexp(math.log(2), 32)), -32)
@@ -29,10 +29,10 @@ def exp(x: float) -> float:
 
 
 @kernel
-def are_sound(means: Array, variances: PerComponent, lowest: float) -> bool:
+def are_sound(means: PerComponent, variances: PerComponent, lowest: float) -> bool:
     """Whether all are finite, and no variance is below `lowest`."""
     unsound = 0
-    for mean in means:
+    for mean in np.asarray(means).flat:
         unsound += mean - mean != 0
     for variance in np.asarray(variances).flat:
         unsound += not ((variance >= lowest) & (variance - variance == 0))

@@ -81,9 +81,11 @@ def _truncate_all(inputs: Array) -> Array:
 @subroutine
 def _from_centre(a: float, b: float) -> tuple[float, float, float]:
     """Log mass, mean and 1 − variance of a standard Gaussian on a wide interval (a, b) near its bulk."""
-    mass = 0.5 * (math.erfc(a / math.sqrt(2)) - math.erfc(b / math.sqrt(2)))
+    # libm is slow to find that an infinite end adds nothing.
+    has_end = b != math.inf
+    mass = 0.5 * (math.erfc(a / math.sqrt(2)) - (math.erfc(b / math.sqrt(2)) if has_end else 0.0))
     at_a = math.exp(-0.5 * (a * a + LOG_2PI)) / mass
-    at_b = math.exp(-0.5 * (b * b + LOG_2PI)) / mass
+    at_b = math.exp(-0.5 * (b * b + LOG_2PI)) / mass if has_end else 0.0
     mean = at_a - at_b
     shrink = (at_a * (mean - a) if at_a > 0 else 0.0) + (at_b * (b - mean) if at_b > 0 else 0.0)
     return math.log(mass), mean, shrink

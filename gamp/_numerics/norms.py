@@ -4,7 +4,7 @@ import cmath
 
 import numpy as np
 
-from gamp._types import Array, PerComponent
+from gamp._types import DOUBLE, Array, PerComponent
 
 
 def mean(values: PerComponent) -> float:
@@ -43,3 +43,10 @@ def is_finite(values: PerComponent) -> bool:
         return cmath.isfinite(values)
     # A sum of squares is finite only if every entry is. It can overflow, though.
     return cmath.isfinite(values.dot(values)) or bool(np.isfinite(values).all())
+
+
+def are_real_vectors(a: object, b: object, c: object) -> bool:
+    """Whether they are as the solver passes them to a real g_out, so that none needs converting or broadcasting."""
+    if not (type(a) is np.ndarray and type(b) is np.ndarray and type(c) is np.ndarray):
+        return False
+    return a.dtype is b.dtype is c.dtype is DOUBLE and a.shape == b.shape == c.shape and a.ndim == 1 and a.size > 0

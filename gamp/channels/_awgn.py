@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from gamp import _arguments
 from gamp._models.learning import Measurements, next_noise
+from gamp._numerics.norms import are_real_vectors
 from gamp._numerics.tilted import NumericalError, Tilted, dimensions, log_normal
 from gamp._types import Array, Method, PerComponent
 from gamp.channels._channel import Channel, Outputs, around
@@ -77,7 +78,7 @@ class AWGN(Channel):
     def g_out(
         self, t: int, p: Array, y: Array, tau: PerComponent, method: Method = "sum-product"
     ) -> tuple[Array, Array]:
-        if self._is_plain and type(tau) is type(p) is type(y) is np.ndarray and tau.shape == p.shape == y.shape != ():
+        if self._is_plain and are_real_vectors(p, y, tau):
             return (precision := np.reciprocal(tau + self.var)) * (y - p), precision
         precision = self.gain / self._total_var(tau)
         s_hat = np.asarray(precision * self._residual(y, p))

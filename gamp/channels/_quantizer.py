@@ -14,8 +14,9 @@ from gamp import _arguments
 from gamp._models.learning import Measurements, next_noise
 from gamp._numerics.factor import Factor
 from gamp._numerics.interval import integrate_interval, maximize_interval
+from gamp._numerics.norms import are_real_vectors, least
 from gamp._numerics.tilted import Tilted
-from gamp._types import Array
+from gamp._types import Array, Method, PerComponent
 from gamp.channels._channel import Channel, Outputs
 
 # g_out turns within about one deviation of an edge, and has a Gaussian tail beyond.
@@ -70,6 +71,15 @@ class _Cells(Channel):
         allowed += " in both parts" * np.iscomplexobj(y)
         _arguments.require("y", y, is_label, f"{allowed} for the {type(self).__name__.lower()} channel")
         return y
+
+    def g_out(
+        self, t: int, p: Array, y: Array, tau: PerComponent, method: Method = "sum-product"
+    ) -> tuple[Array, Array]:
+        is_plain = method == "sum-product" and self._is_built_in and self._count is None and are_real_vectors(p, y, tau)
+        if is_plain and least(total := np.add(tau, self.var)) > 0:
+            # The slopes are those of the cell of z + noise, so they need no posterior of z.
+            return self._noisy_cell(y, p, total)[-2:]
+        return super().g_out(t, p, y, tau, method)
 
     def integrate(self, p: Array, y: Array, tau: Array) -> Tilted:
         if np.iscomplexobj(p) or np.iscomplexobj(y):
@@ -131,9 +141,8 @@ class _Cells(Channel):
         return super()._at_zero_variance(p, y)
 
     def _cell(self, y: Array) -> tuple[Array, Array]:
-        bounds = np.concatenate([[-np.inf], self._edges(), [np.inf]])
-        index = np.searchsorted(self._labels(), y)
-        return bounds[index], bounds[index + 1]
+        bounds, index = np.concatenate([[-np.inf], self._edges(), [np.inf]]), self._labels().searchsorted(y)
+        return bounds.take(index), bounds[1:].take(index)
 
     def _noisy_cell(self, y: Array, centre: Array, var: Array | float) -> Tilted:
         return integrate_interval(*self._cell(y), centre, np.asarray(var))
