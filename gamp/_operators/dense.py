@@ -59,11 +59,11 @@ class Dense(Matrix):
         u, v = self._vectors(x_hat, tau_x, n)
         (z_hat, s_hat), (tau_p, tau_s) = np.zeros((2, m), u.dtype), np.zeros((2, m))
         firsts, seconds = np.zeros((len(self._blocks), n), u.dtype), np.zeros((len(self._blocks), n))
-        # The kernels take four rows at a time, so such chunks leave the order of every sum as it is.
+        # The kernels take four rows at a time, so such chunks, from the last, leave the order of every sum as it is.
         height = 4 * max(1, _CHUNK_ENTRIES // (4 * n))
 
         def work(k: int, block: slice) -> None:
-            for top in range(block.start, block.stop, height):
+            for top in reversed(range(block.start, block.stop, height)):
                 rows = slice(top, min(top + height, block.stop))
                 dot_rows(M[rows], u, v, z_hat[rows], tau_p[rows])
                 s_hat[rows], tau_s[rows] = rule(rows, z_hat[rows], tau_p[rows])

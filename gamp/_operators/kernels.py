@@ -30,19 +30,19 @@ def dot_rows(M: Array, u: Array, v: Array, first: Array, second: Array) -> None:
 
 @summing_kernel
 def add_rows(M: Array, u: Array, v: Array, first: Array, second: Array) -> None:
-    """first += u M and second += v |M|²."""
+    """first += u M and second += v |M|². It begins at the last rows, which `dot_rows` has left in cache."""
     rows, columns = M.shape
-    for i in range(0, rows - 3, 4):
+    for i in range(rows - rows % 4, rows):
+        for j in range(columns):
+            first[j] += M[i, j] * u[i]
+            second[j] += _square(1.0 * M[i, j]) * v[i]
+    for i in range(rows - rows % 4 - 4, -1, -4):
         u0, u1, u2, u3, v0, v1, v2, v3 = u[i], u[i + 1], u[i + 2], u[i + 3], v[i], v[i + 1], v[i + 2], v[i + 3]
         r0, r1, r2, r3 = M[i], M[i + 1], M[i + 2], M[i + 3]
         for j in range(columns):
             a0, a1, a2, a3 = 1.0 * r0[j], 1.0 * r1[j], 1.0 * r2[j], 1.0 * r3[j]
             first[j] += a0 * u0 + a1 * u1 + a2 * u2 + a3 * u3
             second[j] += _square(a0) * v0 + _square(a1) * v1 + _square(a2) * v2 + _square(a3) * v3
-    for i in range(rows - rows % 4, rows):
-        for j in range(columns):
-            first[j] += M[i, j] * u[i]
-            second[j] += _square(1.0 * M[i, j]) * v[i]
 
 
 @summing_kernel

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 from typing import Self
 
 import numpy as np
@@ -67,7 +67,7 @@ class _Cells(Channel):
     def check_observations(self, y: ArrayLike) -> Array:
         y, labels = super().check_observations(y), self._labels()
         allowed = f"{labels[0]:g} or {labels[1]:g}" if labels.size == 2 else f"an integer from 0 to {labels[-1]:g}"
-        is_label = np.isin(y.real, labels) & (np.isin(y.imag, labels) if np.iscomplexobj(y) else True)
+        is_label = _is_among(y.real, labels) & (_is_among(y.imag, labels) if np.iscomplexobj(y) else True)
         allowed += " in both parts" * np.iscomplexobj(y)
         _arguments.require("y", y, is_label, f"{allowed} for the {type(self).__name__.lower()} channel")
         return y
@@ -141,8 +141,15 @@ class _Cells(Channel):
         return super()._at_zero_variance(p, y)
 
     def _cell(self, y: Array) -> tuple[Array, Array]:
-        bounds, index = np.concatenate([[-np.inf], self._edges(), [np.inf]]), self._labels().searchsorted(y)
-        return bounds.take(index), bounds[1:].take(index)
+        labels, lower, upper = self._table
+        index = labels.searchsorted(y)
+        return lower.take(index), upper.take(index)
+
+    @cached_property
+    def _table(self) -> tuple[Array, Array, Array]:
+        """Each cell's label and its two ends."""
+        bounds = np.concatenate([[-np.inf], self._edges(), [np.inf]])
+        return self._labels(), bounds[:-1], bounds[1:]
 
     def _noisy_cell(self, y: Array, centre: Array, var: Array | float) -> Tilted:
         return integrate_interval(*self._cell(y), centre, np.asarray(var))
@@ -284,6 +291,10 @@ class Quantizer(_Cells):
 
     def _real_forms(self) -> tuple[Channel, ...]:
         return (replace(self, edges=(np.sqrt(2) * self._edges()).tolist()),) * 2
+
+
+def _is_among(y: Array, labels: Array) -> Array:
+    return np.asarray(labels.take(labels.searchsorted(y), mode="clip") == y)
 
 
 @cache
