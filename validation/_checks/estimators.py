@@ -5,10 +5,10 @@ Everything is read through the public methods and through g_in or g_out, which G
 form that it uses: on a vector, with one τ or with one for each entry. Fast kernels take no other.
 """
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import partial
-from typing import NamedTuple
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from gamp.priors import Prior
 from validation._checks import brute_force
 from validation._checks.comparison import Comparison, compare
 from validation._checks.slopes import EPS, Ladder
+
+_T = TypeVar("_T")
 
 # The documented accuracy of numerical models, and the jitter of their adaptive quadrature.
 ACCURACY = 1e-6
@@ -45,17 +47,34 @@ class Point:
         place = f"r = {self.centre!r}" if self.y is None else f"p = {self.centre!r}, y = {self.y!r}"
         return f"{place}, tau = {self.tau!r}{' in a vector' * self.vector_tau}"
 
+    def both_forms(self) -> tuple["Point", "Point"]:
+        """With τ as a number and as a vector. Brute force does not see the difference, so they share its results."""
+        forms = replace(self, vector_tau=False), replace(self, vector_tau=True)
+        for form in forms:
+            vars(form)["_known"] = self._known
+        return forms
+
+    def once(self, key: Hashable, compute: Callable[[], _T]) -> _T:
+        """The identities ask for the same values again and again, and a numerical model is slow."""
+        if key not in self._known:
+            self._known[key] = compute()
+        result: _T = self._known[key]
+        return result
+
+    @cached_property
+    def _known(self) -> dict[Hashable, Any]:
+        return {}
+
     def estimate(self, centre: Array | float, method: Method) -> tuple[Array, Array]:
         if isinstance(self.model, Prior):
             prior = self.model
-            return self._in_batch(lambda r, tau: prior.g_in(0, r, tau, method), centre)
-        row = self.model.posterior if method == "sum-product" else self.model.mode
-        return self._in_batch(row, centre)
+            return self._in_batch(f"{method} g_in", lambda r, tau: prior.g_in(0, r, tau, method), centre)
+        return self._in_batch(method, self.model.posterior if method == "sum-product" else self.model.mode, centre)
 
     def g_out(self, centre: Array | float, method: Method) -> tuple[Array, Array]:
         assert isinstance(self.model, Channel)
         model = self.model
-        return self._in_batch(lambda p, y, tau: model.g_out(0, p, y, tau, method), centre)
+        return self._in_batch(f"{method} g_out", lambda p, y, tau: model.g_out(0, p, y, tau, method), centre)
 
     def log_evidence(self, centre: Array | float) -> Array:
         if isinstance(self.model, Prior):
@@ -72,7 +91,7 @@ class Point:
         with np.errstate(all="ignore"):
             return np.asarray(self.log_f(x) - (x - (self.centre if centre is None else centre)) ** 2 / (2 * self.tau))
 
-    @property
+    @cached_property
     def kinks(self) -> Array:
         kinks = self.model.kinks() if isinstance(self.model, Prior) else self.model.kinks(self._observed(np.zeros(1)))
         return np.append(kinks[0], self.unlisted).astype(float)
@@ -88,7 +107,7 @@ class Point:
         beside = brute_force.evaluate(self.log_f, np.add.outer(kinks, np.array([-16, 16]) * EPS * self.size))
         return np.asarray(kinks[np.isfinite(brute_force.evaluate(self.log_f, kinks)) & np.isinf(beside).all(axis=1)])
 
-    @property
+    @cached_property
     def size(self) -> float:
         """The largest magnitude that takes part, which sets the rounding."""
         return float(np.abs([self.centre, np.sqrt(self.tau), *self.kinks]).max())
@@ -97,14 +116,15 @@ class Point:
         # A posterior of deviation s changes when the centre moves by τ/s.
         return Ladder(self.centre, self.tau / np.sqrt(max(var, 1e-6 * self.tau)), self.size)
 
-    def _in_batch(self, g: Callable[..., tuple[Array, Array]], centre: Array | float) -> tuple[Array, Array]:
+    def _in_batch(self, name: str, g: Callable[..., tuple[Array, Array]], centre: Array | float) -> tuple[Array, Array]:
         """g at these centres, between two unlike entries: a kernel must not carry a value from one to the next."""
         sd = np.sqrt(self.tau)
         batch = np.concatenate([[self.centre - sd], np.ravel(centre), [self.centre + sd]])
         tau: PerComponent = self.tau
         if self.vector_tau:
             tau = self.tau * np.concatenate([[1.7], np.ones(np.size(centre)), [0.6]])
-        first, second = g(batch, tau) if self.y is None else g(batch, self._observed(batch), tau)
+        arguments = (batch, tau) if self.y is None else (batch, self._observed(batch), tau)
+        first, second = self.once((name, self.vector_tau, batch.tobytes()), partial(g, *arguments))
         return first[1:-1].reshape(np.shape(centre)), second[1:-1].reshape(np.shape(centre))
 
     def _observed(self, like: Array | float) -> Array:
@@ -149,7 +169,7 @@ def score_is_slope(point: Point, method: Method) -> Iterator[Comparison]:
 
     ladder = point.ladder(max(float(point.estimate(point.centre, method)[1]), point.tau))
     if method == "sum-product":
-        values = point.log_evidence(ladder.points)
+        values = point.once(("evidence", ladder.points.tobytes()), partial(point.log_evidence, ladder.points))
     else:
         values = point.objective(_inside(point, point.estimate(ladder.points, method)[0]), ladder.points)
     yield _compare_slope(point, method, "score", ladder, values, reported, ACCURACY)
@@ -220,7 +240,9 @@ def posterior_from_density(point: Point) -> Iterator[Comparison]:
     """(31), (33), (35): the model's posterior, against brute-force integration of its density."""
     mean, var = map(float, point.estimate(point.centre, "sum-product"))
     anchors = np.append(point.kinks, point.centre)
-    log_total, exact_mean, exact_var = brute_force.moments(point.objective, anchors, np.sqrt(point.tau), point.atoms)
+    log_total, exact_mean, exact_var = point.once(
+        "moments", lambda: brute_force.moments(point.objective, anchors, np.sqrt(point.tau), point.atoms)
+    )
     # Brute force works in double precision too: its exponent and its nodes are rounded.
     moved = 8 * EPS * max(point.size, abs(mean))
     rtol, sd = ACCURACY + 64 * EPS * abs(log_total), np.sqrt(exact_var)
@@ -238,7 +260,8 @@ def posterior_from_density(point: Point) -> Iterator[Comparison]:
 def mode_is_maximum(point: Point) -> Iterator[Comparison]:
     """(18), (25): no point found by brute force beats the model's mode."""
     mode = _inside(point, np.asarray(point.estimate(point.centre, "max-sum")[0]))
-    candidates = brute_force.peaks(point.objective, np.append(point.kinks, point.centre), np.sqrt(point.tau))
+    anchors = np.append(point.kinks, point.centre)
+    candidates = point.once("peaks", partial(brute_force.peaks, point.objective, anchors, np.sqrt(point.tau)))
     reached = float(point.objective(mode))
     best = float(point.objective(np.concatenate([candidates, point.kinks, [mode]])).max())
     moved = 8 * EPS * point.size * abs(float(mode) - point.centre) / point.tau

@@ -1,7 +1,6 @@
 """Table I and Lemma 2: the estimation functions, and the derivatives that GAMP takes from them."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from functools import partial
 from itertools import product
 from typing import Any
@@ -42,13 +41,8 @@ _START_VARIANCES: dict[str, Callable[..., Any]] = {
 }
 
 
-def _both_forms(point: Point) -> tuple[Point, Point]:
-    """With τ as Algorithm 2 gives it, and as Algorithm 1 does."""
-    return point, replace(point, vector_tau=True)
-
-
 def _all_identities(point: Point, method: Method) -> Iterator[Comparison]:
-    for form, identity in product(_both_forms(point), estimators.identities(method, is_prior=point.y is None)):
+    for form, identity in product(point.both_forms(), estimators.identities(method, is_prior=point.y is None)):
         yield from identity(form)
 
 
@@ -157,7 +151,7 @@ def sum_product_start(subject: Subject, prior: priors.Prior, r: float) -> Iterat
     centre, spread = map(float, prior.moments())
     anchors, tested = np.append(prior.kinks(), centre), subject.prior(prior)
     _, mean, var = brute_force.moments(prior.log_density, anchors, np.sqrt(spread), prior.atoms())
-    limits = {str(point): point.estimate(r, "sum-product") for point in _both_forms(Point(tested, r, 1e18))}
+    limits = {str(point): point.estimate(r, "sum-product") for point in Point(tested, r, 1e18).both_forms()}
     for where, found in {"the start": tested.start(), "the moments": tested.moments(), **limits}.items():
         yield close("(34)", found[0], mean, ACCURACY, np.sqrt(var), where, quantity="mean")
         yield close("(34)", found[1], var, ACCURACY, where=where, quantity="variance")
