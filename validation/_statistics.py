@@ -10,6 +10,11 @@ from scipy import special
 
 from gamp.internal import Array
 
+# With fewer trials for each covariate, fitting its slope widens an interval by more than a sixth.
+_TRIALS_PER_COVARIATE = 12
+# A combination of covariates whose deviation is below this is constant but for rounding. A round number.
+_LEAST_DEVIATION = 1e-9
+
 
 class Interval(NamedTuple):
     """An estimate, and the confidence interval around it."""
@@ -40,6 +45,27 @@ def median_interval(values: Array, miss: float) -> Interval:
 def mean_interval(values: Array, miss: float) -> Interval:
     """Student's interval, for values that are nearly Gaussian or very many."""
     return sum_of_means([1.0], [values], miss)
+
+
+def adjusted_mean_interval(values: Array, covariates: Array, miss: float) -> Interval:
+    """The mean, less the scatter that goes with covariates of mean 0 and of about unit scale (control variates).
+
+    `covariates` has a row for each trial. Let value = μ + b · covariates + noise. Then μ is the mean, and it is also
+    the intercept of a regression. So it has Student's interval with a degree of freedom less for each slope, which
+    is exact if the values and the covariates are jointly Gaussian.
+    """
+    trials, offset = values.size, covariates.mean(axis=0)
+    if trials < _TRIALS_PER_COVARIATE * offset.size or not np.isfinite(values).all():
+        return mean_interval(values, miss)
+    basis, lengths, axes = np.linalg.svd(covariates - offset, full_matrices=False)
+    varies = lengths > _LEAST_DEVIATION * np.sqrt(trials)
+    # In this basis the covariates are orthonormal, so each slope is an inner product with the noise's variance.
+    basis, offset = basis[:, varies], axes[varies] @ offset / lengths[varies]
+    slopes, freedom = (centred := values - values.mean()) @ basis, trials - 1 - offset.size
+    noise = np.sum((centred - basis @ slopes) ** 2) / freedom
+    mean = float(values.mean() - slopes @ offset)
+    limit = float(-special.stdtrit(freedom, miss / 2) * np.sqrt(noise * (1 / trials + offset @ offset)))
+    return Interval(mean, mean - limit, mean + limit)
 
 
 def sum_of_means(weights: ArrayLike, samples: Sequence[Array], miss: float) -> Interval:

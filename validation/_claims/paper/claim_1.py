@@ -13,12 +13,13 @@ from validation._claims.support.scenarios import (
     ITERATIONS,
     SCENARIOS,
     Scenario,
+    covariates,
     expected_for,
     observe,
     size,
 )
 from validation._ledger.authoring import Claim, Evidence, Finding, Look, Run, decide
-from validation._statistics import mean_interval
+from validation._statistics import adjusted_mean_interval
 
 _SIGN, _LASSO = ({name: SCENARIOS[name]} for name in ("sign", "lasso"))
 _MARGINS: dict[str, float] = {"matrix-free": 0.02, "gaussian": 0.1, INVARIANT: 0.04}
@@ -57,9 +58,10 @@ def agree(
         predicted = expected if instead is None else instead
         trials = look.trials(run.size(quick, full))
         values, findings = run.sample(observe, scenarios[name], matrix, trials=trials), []
+        of_x = covariates(scenarios[name], matrix, values)
         places = [(column, t) for column in columns for t in np.flatnonzero(predicted[column].notna()).tolist()]
         for column, t in places:
-            mean = partial(mean_interval, values[:, t, list(expected).index(column)])
+            mean = partial(adjusted_mean_interval, values[:, t, list(expected).index(column)], of_x)
             margin, label = _MARGINS[matrix] * _scale(column, expected, t), _NAMES.get(column, f"mean of {column}")
             # Iteration t ends with x̂(t + 1).
             labels = {"where": f"{name}, t = {t + (column in _METRICS)}", "trials": trials, "sources": sources}
@@ -90,7 +92,7 @@ def _plain_derivative(run: Run) -> Evidence:
 def _is_definite(run: Run) -> Evidence:
     scenario = SCENARIOS["lasso"]
     first = run.sample(observe, scenario, "matrix-free", trials=1)[0, 0]
-    row = dict(zip(run.shared(expected_for, scenario), first, strict=True))
+    row = dict(zip(run.shared(expected_for, scenario), first, strict=False))
     determinant = float(row["z²"] * row["p²"] - row["z p"] ** 2)
     return Evidence(determinant > 0, f"the measured K^p(0) has the determinant {determinant:g}", "lasso")
 

@@ -13,7 +13,7 @@ from gamp import channels, priors
 from gamp.internal import Array
 from validation._ledger.authoring import Run, Subject
 from validation._trials.instance import Instance
-from validation._trials.problem import Estimator, Problem
+from validation._trials.problem import Estimator, Problem, signal_power
 
 ITERATIONS = 4
 INVARIANT = "matrix-free-invariant condition=100"
@@ -96,13 +96,14 @@ def statistics(expected: list[dict[Hashable, float]], instance: Instance, record
     x, z, p, row = instance.x, instance.z, record.p_hat, expected[record.t]
     noise = record.r_hat - row["alpha_r"] * x
     v, bounded = noise / np.sqrt(row["xi_r"]), np.tanh(x)
+    cosine = np.cos(v)
     values = (
         {"tau_r": record.tau_r, "tau_p": record.tau_p, "alpha_r": record.r_hat @ x / (x @ x), "xi_r": noise**2}
-        | {"v": v, "cos v": np.cos(v), "cos 2v": np.cos(2 * v), "sin v": np.sin(v), "v tanh x": v * bounded}
+        | {"v": v, "cos v": cosine, "cos 2v": 2 * cosine**2 - 1, "sin v": np.sin(v), "v tanh x": v * bounded}
         | {"v² tanh² x": (v**2 - 1) * bounded**2, "v² q": (v**2 - 1)[::2]}
         | {"squared": (x - record.x_hat) ** 2, "absolute": np.abs(x - record.x_hat), "capped": _capped(x, record.x_hat)}
         | {"z²": z**2, "z p": z * p, "p²": p**2, "(z − p)²": (z - p) ** 2, "cos(z − p)": np.cos(z - p)}
-        | {"error of z": (z - p - record.tau_p * record.s_hat) ** 2}
+        | {"error of z": (z - p - record.tau_p * record.s_hat) ** 2, "x": x, "x²": x**2}
     )
     return {name: float(np.mean(value)) for name, value in values.items()}
 
@@ -121,9 +122,15 @@ def size(matrix: str) -> int:
 
 
 def observe(run: Run, scenario: Scenario, matrix: str, numbers: range) -> Array:
-    """The statistics, by trial, iteration and column of the predictions."""
+    """The statistics, by trial, iteration and column of the predictions. Two more columns are for `covariates`."""
     expected = run.shared(expected_for, scenario)
     label = f"{matrix} {scenario.channel!r} {scenario.beta} {scenario.estimator.method}"
     problem, measure = scenario.problem(size(matrix), matrix), partial(statistics, expected.to_dict("records"))
     rows = run.simulate(label, problem, scenario.estimator, ITERATIONS, numbers, measure)
-    return rows.loc[rows["t"] > 0, expected.columns].to_numpy().reshape(len(numbers), ITERATIONS, -1)
+    return rows.loc[rows["t"] > 0, [*expected.columns, "x", "x²"]].to_numpy().reshape(len(numbers), ITERATIONS, -1)
+
+
+def covariates(scenario: Scenario, matrix: str, observed: Array) -> Array:
+    """How far each trial's x is from the prior's mean and power. For a sparse x, that causes half the variance."""
+    prior = scenario.problem(size(matrix)).prior
+    return np.asarray(observed[:, 0, -2:] - [np.mean(prior.moments()[0]), signal_power(prior)])
