@@ -133,7 +133,7 @@ def for_all(share: float = 1.0, **strategies: Strategy | Each) -> Callable[[Side
 
 
 def _explore(run: Run, property_: Property) -> Findings:
-    return run.call(_survey, property_, *property_._settings(run), Findings())
+    return run.call_last(_survey, property_, *property_._settings(run), Findings())
 
 
 def _survey(

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -30,9 +31,8 @@ _T = TypeVar("_T")
 EXAMPLES = {"quick": 25, "full": 200, "deep": 5000}
 # The most that a whole run risks of a false "fails", and again of a false "holds". The checks share it equally.
 ERROR_RATE = 0.01
-# The most tasks for one request, and the fewest trials in a quick one. Other claims keep the workers busy meanwhile,
-# and each task costs Dask as much as a small trial.
-_BATCHES, _QUICK_BATCH = 8, 100
+# The most tasks for one request, and the fewest trials in a quick one. Each task costs Dask as much as a small trial.
+_MOST_BATCHES, _QUICK_BATCH = 8, 100
 
 
 @dataclass
@@ -79,11 +79,11 @@ class Run:
         result: _T = outcome.result()
         return result
 
-    def map(self, function: Callable[..., _T], calls: Iterable[Sequence[Any]]) -> list[_T]:
+    def map(self, function: Callable[..., _T], calls: Iterable[Sequence[Any]], priority: int = 0) -> list[_T]:
         """function(*call) for each call, on the cluster if there is one."""
         if self.client is None:
             return [function(*call) for call in calls]
-        futures = [self.client.submit(timed, function, *call, pure=False) for call in calls]
+        futures = [self.client.submit(timed, function, *call, pure=False, priority=priority) for call in calls]
         silence = silence_of(self.client)
         for future in futures:
             future.add_done_callback(lambda _: silence.end())
@@ -109,6 +109,10 @@ class Run:
     def call(self, function: Callable[..., _T], *arguments: Any) -> _T:
         return self.map(function, [arguments])[0]
 
+    def call_last(self, function: Callable[..., _T], *arguments: Any) -> _T:
+        """For a call that leads to no further work. It can wait, and fills the gaps between other checks' looks."""
+        return self.map(function, [arguments], priority=-1)[0]
+
     def sample(self, draw: Callable[..., Array], *arguments: Any, trials: int) -> Array:
         """The first `trials` rows of draw(run, *arguments, numbers). A trial runs once, however many ask for it."""
         pool = self.shared(_Pool, draw, *arguments)
@@ -121,14 +125,15 @@ class Run:
         self,
         label: str,
         problem: Problem,
-        estimator: Estimator,
+        estimators: Estimator | Sequence[Estimator],
         iterations: int,
         numbers: range,
         measure: Measure | None = None,
         metrics: Sequence[Any] = (),
     ) -> pd.DataFrame:
-        """Trials of the subject's version of the estimator. The same label and number give the same instance."""
-        tested = (self.subject.estimator(estimator, problem),)
+        """Trials of the subject's version of each estimator. The same label and number give the same instance."""
+        given = [estimators] if isinstance(estimators, Estimator) else estimators
+        tested = [self.subject.estimator(estimator, problem) for estimator in given]
         experiment = Experiment(
             problem, tested, iterations, self.seed_for(label), measure=measure, metrics=by_column(metrics)
         )
@@ -139,8 +144,13 @@ class Run:
         """A row of trial(rng) for each number, for trials that do not run GAMP."""
         return np.concatenate(self._in_batches(_repeat, numbers, trial, self.seed_for(label)))
 
+    @cached_property
+    def _workers(self) -> int:
+        return 1 if self.client is None else max(len(self.client.nthreads()), 1)
+
     def _in_batches(self, function: Callable[..., _T], numbers: range, *arguments: Any) -> list[_T]:
-        size = max(-(-len(numbers) // _BATCHES), self.size(_QUICK_BATCH, 1))
+        """A task for each worker will do, since other checks keep busy those that finish early."""
+        size = max(-(-len(numbers) // min(self._workers, _MOST_BATCHES)), self.size(_QUICK_BATCH, 1))
         results = self.map(function, [(*arguments, numbers[k : k + size]) for k in range(0, len(numbers), size)])
         if self.on_trials is not None:
             self.on_trials(len(numbers))

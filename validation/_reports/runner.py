@@ -223,7 +223,8 @@ def _try_control(control: Control | Shift, run: Run, chosen: Sequence[object] = 
             caught, measured = control.outcome(run.shared(_BY_ID[control.caught_by].check))
         else:
             alike = [item.id for item in chosen if isinstance(item, Control) and item.subject is control.subject]
-            caught, measured = run.shared(Run.call, _judge_controls, tuple(alike or [control.id]), run.seed)[control.id]
+            outcomes = run.shared(Run.call_last, _judge_controls, tuple(alike or [control.id]), run.seed)
+            caught, measured = outcomes[control.id]
     except Exception as error:
         caught, measured = _missed(error)
     record = {"id": control.id, "fault": control.fault, "claim": control.caught_by}

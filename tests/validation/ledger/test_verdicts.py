@@ -20,6 +20,7 @@ from validation._ledger.shift import Shift
 from validation._ledger.subject import Subject
 from validation._reports import runner, terminal
 from validation._statistics import Interval
+from validation._trials import trial
 
 CLAIMS = {claim.id: claim for claim in validation.claims()}
 
@@ -221,3 +222,19 @@ def test_measured_shows_the_quantity_and_a_failure_its_sources(interval, finding
 def test_an_experiment_that_measures_nothing_is_no_pass():
     with pytest.raises(LookupError, match="measured nothing"):
         decide(Run("full", 0, 0.01), "", lambda look: [])
+
+
+def test_the_curves_of_section_vii_share_their_draws_and_keep_their_trials(monkeypatch):
+    def counted(*arguments):
+        draws.append(None)
+        return draw(*arguments)
+
+    draws, draw = [], trial.draw
+    monkeypatch.setattr(trial, "draw", counted)
+    monkeypatch.setattr(sigmoid_experiment.Curve, "first_trials", lambda curve, _: 4 - curve.algorithm)
+    curves, run = sigmoid_experiment._curves("bipolar"), Run("quick", 0, 0.01)
+    together = [curve.errors(run, 3) for curve in curves]
+    # Three for the first look, and one more for each curve of Algorithm 2.
+    assert len(draws) == 5
+    alone = Run("quick", 0, 0.01, is_control=True)
+    np.testing.assert_array_equal(together, [curve.errors(alone, 3) for curve in curves])

@@ -1,7 +1,8 @@
 """The experiment of Section VII, simulated and predicted."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 import pandas as pd
@@ -40,6 +41,11 @@ class Curve:
     name: str
     algorithm: int = 1
 
+    @property
+    def estimator(self) -> Estimator:
+        channel = _POSTULATES[self.sigmoid][self.name]
+        return Estimator(self.name, channel=channel, variances="vector" if self.algorithm == 1 else "scalar")
+
     def first_trials(self, run: Run) -> int:
         """Figure 4 shows these. Other curves and controls serve paired differences or gross effects, and need fewer."""
         if run.is_control:
@@ -60,16 +66,18 @@ class Curve:
 def tabulate(run: Run, sigmoid: str) -> None:
     """Keep the data of Figure 4, with a 95% interval for each median."""
     rows = []
-    for name, algorithm in product(_POSTULATES[sigmoid], (1, 2)):
-        if (name, algorithm) != (NO_OFFSET, 2):
-            curve = Curve(sigmoid, name, algorithm)
-            errors, predicted = curve.errors(run, curve.first_trials(run)), curve.predicted(run)
-            rows += [
-                (sigmoid, name, algorithm, t, *median_interval(column, 0.05), predicted[t], column.size)
-                for t, column in enumerate(errors.T)
-            ]
+    for curve in _curves(sigmoid):
+        errors, predicted = curve.errors(run, curve.first_trials(run)), curve.predicted(run)
+        rows += [
+            (sigmoid, curve.name, curve.algorithm, t, *median_interval(column, 0.05), predicted[t], column.size)
+            for t, column in enumerate(errors.T)
+        ]
     columns = ["sigmoid", "estimator", "algorithm", "t", "median_db", "low_db", "high_db", "predicted_db", "trials"]
     run.tables[f"section-vii.{sigmoid}"] = pd.DataFrame(rows, columns=columns)
+
+
+def _curves(sigmoid: str) -> list[Curve]:
+    return [Curve(sigmoid, *kind) for kind in product(_POSTULATES[sigmoid], (1, 2)) if kind != (NO_OFFSET, 2)]
 
 
 def _predict(subject: Subject, sigmoid: str, name: str, matrix_scale: float | None) -> Array:
@@ -79,8 +87,26 @@ def _predict(subject: Subject, sigmoid: str, name: str, matrix_scale: float | No
 
 
 def _simulate(run: Run, curve: Curve, numbers: range) -> Array:
-    channel = _POSTULATES[curve.sigmoid][curve.name]
-    estimator = Estimator(curve.name, channel=channel, variances="vector" if curve.algorithm == 1 else "scalar")
-    rows = run.simulate(curve.sigmoid, PROBLEMS[curve.sigmoid], estimator, ITERATIONS, numbers)
+    # A control needs one curve or two, and a claim needs them all for the table.
+    rows = [] if run.is_control else run.shared(_first_look, curve.sigmoid)[curve][numbers.start : numbers.stop]
+    if later := numbers[len(rows) :]:
+        rows = [*rows, *_on_each_instance(run, [curve], later)[0]]
+    return np.array(rows)
+
+
+def _first_look(run: Run, sigmoid: str) -> dict[Curve, list[Array]]:
+    """The first trials of every curve. They run together, so that each matrix is drawn once."""
+    rows: dict[Curve, list[Array]] = {curve: [] for curve in _curves(sigmoid)}
+    for start, stop in pairwise(sorted({0, *(curve.first_trials(run) for curve in rows)})):
+        curves = [curve for curve in rows if curve.first_trials(run) >= stop]
+        for curve, errors in zip(curves, _on_each_instance(run, curves, range(start, stop)), strict=True):
+            rows[curve].extend(errors)
+    return rows
+
+
+def _on_each_instance(run: Run, curves: Sequence[Curve], numbers: range) -> Array:
+    """The errors of curves that have one sigmoid, by curve, trial and iteration."""
+    sigmoid = curves[0].sigmoid
+    rows = run.simulate(sigmoid, PROBLEMS[sigmoid], [curve.estimator for curve in curves], ITERATIONS, numbers)
     errors = rows["nse_db"].where(rows["status"] != "diverged", DIVERGED_DB)
-    return errors.to_numpy().reshape(len(numbers), ITERATIONS + 1)
+    return errors.to_numpy().reshape(len(numbers), len(curves), ITERATIONS + 1).swapaxes(0, 1)
