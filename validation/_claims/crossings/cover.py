@@ -158,7 +158,7 @@ def _fits(feature: Feature, others: Iterable[Feature]) -> bool:
 
 def _refusal(crossing: Crossing, trials: int = 0) -> Obstacle | None:
     try:
-        experiment = crossing.experiment()
+        experiment = crossing.experiment().checked()
         for trial in range(trials):
             trial_columns(experiment, experiment.generator(trial))
     except ValueError as error:

@@ -141,7 +141,7 @@ class Crossing(NamedTuple):
         return any(feature.name == name for feature in self.features)
 
     def experiment(self) -> Experiment:
-        """Raises ValueError, with the product's reason, if they cannot go together."""
+        """If they cannot go together, this or its `checked` raises ValueError with the product's reason."""
         given = dict(_PLAIN)
         for feature in self.features:
             given |= {**feature.changes, "iterations": max(given["iterations"], feature.changes.get("iterations", 0))}
@@ -164,4 +164,4 @@ class Crossing(NamedTuple):
         m = round(n / rng.uniform(*betas[rng.integers(len(betas))]))
         own = {slot.name: given.pop(slot.name) for slot in fields(Problem) if slot.name in given}
         problem = Problem(truth, channel, n, n / m, ensemble, **own)
-        return Experiment(problem, (Estimator("gamp", postulate, assumed, **given),), iterations, self.seed).checked()
+        return Experiment(problem, (Estimator("gamp", postulate, assumed, **given),), iterations, self.seed)
