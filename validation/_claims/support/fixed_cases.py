@@ -24,7 +24,7 @@ def same_word(name: str, found: str, expected: str, where: str) -> Comparison:
 
 
 def _check(cases: Cases, run: Run) -> Evidence:
-    return Evidence.of(run.call(_until_one_fails, cases, run.subject), "fixed cases")
+    return Evidence.of(run.call_last(_until_one_fails, cases, run.subject), "fixed cases")
 
 
 def _until_one_fails(cases: Cases, subject: Subject) -> list[Comparison]:
