@@ -16,6 +16,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from validation._cli._help import Parser
+from validation._cli._start import spare_the_collector, telling_of_compilation
 from validation._terminal import notify, with_whole
 
 DESCRIPTION = """
@@ -67,6 +68,8 @@ class _Notices(logging.Handler):
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Exit status: 0 for success, 1 for a failed result, 2 for bad input, 3 if undecided, 130 when interrupted."""
+    if argv is None:
+        spare_the_collector()
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A terminal that lacks a letter must not cost a result, even if it is the user's own code that prints it.
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -80,7 +83,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
     logging.getLogger("gamp").addHandler(notices := _Notices(tell))
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), telling_of_compilation(tell):
             warnings.showwarning = lambda message, *_, **__: tell("warning", _with_kind(message))
             return int(arguments.run(arguments))
     except (ValueError, OSError, MemoryError, ArithmeticError) as error:

@@ -79,6 +79,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from gamp.internal import interpreting
+
+    # Most predictions are done long before their kernels could be compiled.
+    with interpreting():
+        return _predict(arguments)
+
+
+def _predict(arguments: argparse.Namespace) -> int:
     from dataclasses import replace
 
     import pandas as pd
