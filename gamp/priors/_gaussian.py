@@ -124,7 +124,7 @@ class BernoulliGaussian(Mixture):
     @property
     def _is_plain(self) -> bool:
         """Whether its parameters are three real numbers. Small problems would else spend their time on its terms."""
-        return type(self.rho) is type(self.mean) is type(self.var) is float and type(self) is BernoulliGaussian
+        return type(self.rho) is type(self.mean) is type(self.var) is float and self._is_built_in
 
     def posterior(self, r: ArrayLike, tau: ArrayLike) -> tuple[Array, Array]:
         rho, mean, var = self.rho, self.mean, self.var
