@@ -20,6 +20,8 @@ _GUARD = 'Workers import your script, so it must start them under the main guard
 _SETTINGS: dict[str, object] = {
     # Sampling the workers' stacks costs time, and nobody looks at the samples.
     "distributed.worker.profile.enabled": False,
+    # Each server times its own event loop 50 times a second, which costs the driver and two workers 8% of a core.
+    "distributed.admin.tick.interval": "500ms",
     # So long after a worker has died, Dask gives up its place for good, if that happens to be empty again.
     "distributed.deploy.lost-worker-timeout": "365d",
     # Dask makes glibc hand freed memory back at once. Trials would then spend a third of their time in page faults.
