@@ -15,11 +15,14 @@ _X_GRID, _Z_GRID = np.linspace(-8, 8, 321), np.linspace(-12, 12, 481)
 
 
 def posterior_moments(A: Array, y: Array, prior: Prior, channel: Channel) -> tuple[Array, Array]:
-    """The mean and variance of each unknown given y, for a discrete prior, by a sum over every x."""
-    x, log_prior = _every_signal(prior, A.shape[1])
-    weights = special.softmax(log_prior + channel.log_likelihood(y[:, None], A @ x).sum(axis=0))
-    mean = x @ weights
-    return mean, x**2 @ weights - mean**2
+    """The mean and variance of each unknown given y, for a discrete prior, by a sum over every x.
+
+    A and y may be stacks of problems.
+    """
+    x, log_prior = _every_signal(prior, A.shape[-1])
+    weights = special.softmax(log_prior + channel.log_likelihood(y[..., None], A @ x).sum(axis=-2), axis=-1)
+    mean = weights @ x.T
+    return mean, weights @ x.T**2 - mean**2
 
 
 def sum_product(A: Array, y: Array, prior: Prior, channel: Channel, iterations: int) -> Array:

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ from scipy import special
 import theory
 import validation
 from validation._claims.controls import Control
-from validation._claims.paper import limits, section_vii
+from validation._claims.paper import exact_inference, limits, section_vii
 from validation._claims.support import sigmoid_experiment
 from validation._ledger.claim import Claim
 from validation._ledger.finding import Finding, Judgement
@@ -238,3 +239,10 @@ def test_the_curves_of_section_vii_share_their_draws_and_keep_their_trials(monke
     assert len(draws) == 5
     alone = Run("quick", 0, 0.01, is_control=True)
     np.testing.assert_array_equal(together, [curve.errors(alone, 3) for curve in curves])
+
+
+def test_stacked_trials_do_not_depend_on_how_they_are_asked_for():
+    variances = partial(exact_inference._posterior_variances, Run("quick", 0, 0.01), 6)
+    parts = np.concatenate([variances(range(start, stop)) for start, stop in pairwise([0, 7, 60, 104, 130])])
+    np.testing.assert_array_equal(parts, variances(range(130)))
+    assert len(set(parts)) == 130

@@ -40,6 +40,8 @@ _MODELS = {
 _EXACT_BP = {"sum-product": exact.sum_product, "max-sum": exact.max_sum}
 _SIZES, _STEPS, _LONG_RUN = (3, 4, 6, 12), 2, 10
 _MMSE_MARGIN = 0.01
+# The likelihoods in one stack of problems. A round number, at which they still fit in the cache.
+_STACK_ENTRIES = 20_000
 
 
 @for_all(share=0.1, rows=st.lists(st.integers(1, 2), min_size=2, max_size=4), seed=SEEDS)
@@ -84,13 +86,18 @@ def _gaussian_messages(run: Run) -> Evidence:
     return rates.vanishes(_gaussian_gaps, source, _STEPS, -1, (16, 64), run.size(8, 16), run)
 
 
-def _posterior_variance(problem: Problem, rng: np.random.Generator) -> float:
-    instance = draw(problem, rng)
-    return float(exact.posterior_moments(instance.A, instance.y, *_ENUMERATED)[1].mean())
+def _stack_of_variances(n: int, count: int, rng: np.random.Generator) -> Array:
+    prior, channel = _ENUMERATED
+    A, x = rng.normal(0, n**-0.5, (count, n, n)), prior.sample(rng, count * n).reshape(count, n, 1)
+    return np.asarray(exact.posterior_moments(A, channel.sample(rng, (A @ x)[..., 0]), prior, channel)[1].mean(axis=1))
 
 
 def _posterior_variances(run: Run, n: int, numbers: range) -> Array:
-    return run.repeat(f"exact MMSE {n}", partial(_posterior_variance, Problem(*_ENUMERATED, n, 1.0)), numbers)
+    """A tiny problem is all overhead, so the trials are drawn and solved in stacks."""
+    count = max(_STACK_ENTRIES // (n * 2**n), 1)
+    stacks = range(numbers.start // count, -(-numbers.stop // count))
+    variances = run.repeat(f"exact MMSE {n}", partial(_stack_of_variances, n, count), stacks)
+    return variances.ravel()[numbers.start % count :][: len(numbers)]
 
 
 def _mmse(run: Run) -> Evidence:

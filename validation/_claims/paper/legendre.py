@@ -31,7 +31,8 @@ def _lemma_1(
     """f(x) = tilt x − quadratic x²/2 − quartic x⁴/4 + ripple cos(pitch x + 1), whose f″ has a closed form."""
 
     def f(x: Array) -> Array:
-        return np.asarray(tilt * x - quadratic * x**2 / 2 - quartic * x**4 / 4 + ripple * np.cos(pitch * x + 1))
+        # NumPy takes many times as long for x**4 as for two squares.
+        return np.asarray(tilt * x - quadratic * x**2 / 2 - quartic * (x**2) ** 2 / 4 + ripple * np.cos(pitch * x + 1))
 
     def objective(x: Array) -> Array:
         return np.asarray(f(x) - (r - x) ** 2 / (2 * tau))

@@ -1,7 +1,7 @@
 """Stein's lemma, its use in (53d), and what it says of the models' own g_in and g_out."""
 
 from collections.abc import Iterator
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ from validation._claims.support.strategies import FACTORS, arrays, between, deca
 from validation._ledger.authoring import Claim, Subject, for_all
 
 
+@cache
 def _gaussian_grid(*counts: int) -> tuple[Array, Array]:
     """A product of trapezoid rules for independent standard Gaussians: one row of nodes for each, and weights."""
     nodes = np.array([axis.ravel() for axis in np.meshgrid(*(np.linspace(-8, 8, count) for count in counts))])
@@ -46,11 +47,11 @@ def matrix_form(
     nodes, weights = _gaussian_grid(33, 33, 33)
     z_1, z_2 = np.split(scale * means[:, None] + factor @ nodes, 2)
     w = waves / scale
-    phi = np.sin(w @ z_2 + phases[:, None]) + (w @ z_2) ** 3
+    phi = np.sin(w @ z_2 + phases[:, None]) + (w @ z_2) ** 2 * (w @ z_2)
 
     def G_out(t: int, centred: Array, theta: Array) -> tuple[Array, Array]:
         u = centred @ w.T + waves @ means[2:]
-        return np.sin(u + phases) + u**3, (np.cos(u + phases) + 3 * u**2)[:, :, None] * w
+        return np.sin(u + phases) + u**2 * u, (np.cos(u + phases) + 3 * u**2)[:, :, None] * w
 
     def G_in(t: int, d: Array, theta: Array) -> tuple[Array, Array]:
         return np.zeros((len(d), 2)), np.zeros((len(d), 2, 3))

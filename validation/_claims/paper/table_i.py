@@ -79,7 +79,7 @@ def laplace_variance(subject: Subject, rate: float, tau: float, thresholds: floa
 
 def _quartic(coefficients: Array, u: Array) -> Array:
     a, b, c, d = coefficients
-    return np.asarray(-(1.1 + a) * u**4 / 4 + b * u**3 + 2 * c * u**2 + d * np.abs(u - 0.5))
+    return np.asarray((-(1.1 + a) * u**2 / 4 + b * u + 2 * c) * u**2 + d * np.abs(u - 0.5))
 
 
 @for_all(share=0.5, coefficients=arrays(4), v=between(-30, 30))
