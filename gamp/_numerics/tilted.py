@@ -62,7 +62,8 @@ class Tilted(NamedTuple):
     `mean` and `var`, and a channel's g_out reads `score` and `curvature`. The last two are separate fields because the
     differences mean − c and 1 − var/τ lose every digit as τ → 0. So simplify their formulas by hand where you can.
 
-    For a complex centre, the Gaussian is circular and the derivatives are Wirtinger's. The same relations then hold.
+    For a complex centre, the Gaussian is circular and the derivatives are Wirtinger's. The term (x − c)²/(2τ) is then
+    |x − c|²/τ, and the other relations hold as they are.
 
     Examples
     --------

@@ -25,7 +25,8 @@ class Laplace(Prior):
         p(x) = (rate/2) exp(−rate |x|)
 
     The variance is 2/rate². The max-sum denoiser is the soft threshold at rate · τ, and max-sum starts at x̂ = 0 with
-    τ^x = 0. With the channel `AWGN(var)`, max-sum minimises
+    τ^x = 0, unless the likelihood has kinks or edges, or is your own.
+    With the channel `AWGN(var)`, max-sum minimises
 
         ‖y − Ax‖²/(2 var) + rate ‖x‖₁
 

@@ -15,7 +15,10 @@ _VERBATIM = (nodes.literal, nodes.FixedTextElement, nodes.math, nodes.raw)
 def copy_in(app: Any, config: Any) -> None:
     """Sphinx reads one folder, so the manual's pages stand in it while it builds."""
     remove_copy(app, None)
-    shutil.copytree(Path(app.srcdir).parent / "docs", Path(app.srcdir) / "manual")
+    shutil.copytree(Path(app.srcdir).parent / "docs", copy := Path(app.srcdir) / "manual")
+    for page in copy.glob("*.md"):
+        # From here the chapters lie one folder up.
+        page.write_text(page.read_text("utf-8").replace("](../paper/", "](../"), "utf-8")
 
 
 def remove_copy(app: Any, error: Exception | None) -> None:
