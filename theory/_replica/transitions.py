@@ -108,7 +108,8 @@ def threshold(
     Raises
     ------
     ValueError
-        If the bracket holds no transition of this kind.
+        If the bracket holds no transition of this kind. Where the fixed points at the bracket's ends show on which side
+        to look, the message says which end to move.
 
     Notes
     -----
@@ -154,15 +155,34 @@ def threshold(
     elif (barrier := _barrier(family, bracket, first, last, [*points[0], *points[1]])) is None:
         raise ValueError(
             f"{name} from {bracket[0]:g} to {bracket[1]:g} holds no {kind} transition: {_WHOSE[kind]} goes from"
-            f" {ends[0].mse(first):.4g} to {ends[1].mse(last):.4g} without a jump"
+            f" {ends[0].mse(first):.4g} to {ends[1].mse(last):.4g} without a jump."
+            f" {_where_to_look(name, bracket, (first, last), points)}"
         )
     beyond = cache(lambda value: _above_barrier(kind, family(value), barrier))
     if not beyond(bracket[0]) < 0 < beyond(bracket[1]):
         raise ValueError(
             f"the {kind} transition is not inside {name} from {bracket[0]:g} to {bracket[1]:g}, but at or beyond an"
-            " end; widen the bracket"
+            f" end; {_move(name, bracket, upper=beyond(bracket[0]) < 0)}"
         )
     return _solve(beyond, bracket, 1e-9)
+
+
+def _where_to_look(name: str, bracket: Bracket, chosen: Bracket, points: list[list[FixedPoint]]) -> str:
+    """The error can jump only to another fixed point, or leave 0. `chosen` has its level at each end."""
+    (first, last), (low, high) = chosen, (f"{name} = {value:g}" for value in bracket)
+    if last == -np.inf:
+        return f"It is still 0 at {high}, so {_move(name, bracket, upper=True)}"
+    if any(point.level < first and (point.stable or point.level == -np.inf) for point in points[0]):
+        return f"At {low} it is already above a better fixed point, so {_move(name, bracket, upper=False)}"
+    if any(point.level > last and point.stable for point in points[1]):
+        return f"At {high} it is still below a worse fixed point, so {_move(name, bracket, upper=True)}"
+    return "A transition may lie beyond either end, or the model may have none"
+
+
+def _move(name: str, bracket: Bracket, *, upper: bool) -> str:
+    if upper:
+        return f"try raising the upper end of {name}"
+    return f"try lowering the lower end of {name}" if bracket[0] else "try a smaller beta"
 
 
 def _weak_recovery(family: Family, name: str, bracket: Bracket) -> float:
@@ -171,7 +191,7 @@ def _weak_recovery(family: Family, name: str, bracket: Bracket) -> float:
         fate = "grows" if drift(bracket[1]) <= 0 else "does not grow"
         raise ValueError(
             f"{name} from {bracket[0]:g} to {bracket[1]:g} holds no weak-recovery transition: a tiny overlap {fate}"
-            " throughout"
+            f" throughout; {_move(name, bracket, upper=drift(bracket[1]) <= 0)}"
         )
     return _solve(drift, bracket, 1e-9)
 

@@ -85,3 +85,21 @@ def test_thresholds_without_a_published_value():
     assert theory.threshold(BINARY, channels.AWGN(0), (1, 3)) == pytest.approx(2.08544, abs=5e-6)
     found = [theory.donoho_tanner(1 / delta) for delta in (0.1, 0.5, 0.7)]
     assert found == pytest.approx([0.18943, 0.38569, 0.49884], abs=5e-6)
+
+
+@pytest.mark.parametrize(
+    ("model", "kind", "advice"),
+    [
+        ((priors.BernoulliGaussian(0.4), channels.AWGN(0), (2, 20)), KINDS[0], "lowering the lower end of beta"),
+        ((priors.BernoulliGaussian(0.4), channels.AWGN(0), (1, 2)), KINDS[1], "raising the upper end of beta"),
+        ((BINARY, channels.AWGN(1), 1.8, (0.09, 0.1)), KINDS[0], "lowering the lower end of noise"),
+        ((BINARY, channels.AWGN(1), 1.8, (0.09, 0.1)), KINDS[2], "raising the upper end of noise"),
+        ((BINARY, channels.AWGN(1), 3, (0, 0.01)), KINDS[0], "a smaller beta"),
+        ((priors.Gaussian(), channels.AWGN(1), (1, 2)), KINDS[0], "either end"),
+        ((priors.Gaussian(), channels.Magnitude(), (0.5, 1)), "weak-recovery", "raising the upper end of beta"),
+        ((priors.Gaussian(), channels.Magnitude(), (3, 4)), "weak-recovery", "lowering the lower end of beta"),
+    ],
+)
+def test_a_bracket_that_misses_is_told_which_end_to_move(model, kind, advice):
+    with pytest.raises(ValueError, match=advice):
+        theory.threshold(*model, kind=kind)
