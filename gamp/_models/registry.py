@@ -27,12 +27,12 @@ _WRAPPERS = {
 def load_attribute(reference: str) -> Any:
     """The object named "module:attribute"."""
     if not re.fullmatch(r"\w+(\.\w+)*:\w+", reference):
-        raise ValueError(f"{reference!r} must have the form module:attribute. {_FORM}")
+        raise ValueError(f"{reference!r} must have the form module:attribute. {_right_form(reference)}")
     module_name, attribute = reference.split(":")
     try:
         module = importlib.import_module(module_name)
     except Exception as error:
-        raise ValueError(f"cannot import {reference!r}: {_why_not_imported(module_name, error)}") from error
+        raise ValueError(f"cannot import {reference!r}: {_why_not_imported(reference, error)}") from error
     if not hasattr(module, attribute):
         # The file shows it if an installed module of that name has hidden the user's.
         place = getattr(module, "__file__", None) or module_name
@@ -41,9 +41,25 @@ def load_attribute(reference: str) -> Any:
     return getattr(module, attribute)
 
 
-def _why_not_imported(module_name: str, error: Exception) -> str:
+def _right_form(reference: str) -> str:
+    """What to write in place of "file.py:attribute". Workers and stored specs know code by its module's name."""
+    path, _, attribute = reference.rpartition(":")
+    if not path.endswith(".py") or not attribute.isidentifier():
+        return _FORM
+    parts = [part for part in re.split(r"[/\\]", path.removesuffix(".py")) if part != "."] or [""]
+    if all(part.isidentifier() for part in parts):
+        return f"Name the module and not its file: write {'.'.join(parts)}:{attribute}"
+    if parts[-1].isidentifier():
+        return f"Work in the folder of that file, or add that folder to PYTHONPATH, and write {parts[-1]}:{attribute}"
+    return f"Give the file a name that Python can import, such as mine.py, and write mine:{attribute}"
+
+
+def _why_not_imported(reference: str, error: Exception) -> str:
+    module_name = reference.partition(":")[0]
     if isinstance(error, ModuleNotFoundError) and f"{module_name}.".startswith(f"{error.name}."):
-        return f"no module {module_name} is installed, in the current folder, or beside the spec. {_FORM}"
+        if module_name.endswith(".py"):
+            return f"the form is module:attribute. {_right_form(reference)}"
+        return f"no module {module_name} is installed, in the current folder, or beside a sweep's spec. {_FORM}"
     # A syntax error names its own place.
     lines = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.name == "<module>"]
     place = f" ({lines[0].filename}, line {lines[0].lineno})" if lines else ""

@@ -54,7 +54,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=float,
         metavar="DB",
         help="Set the channel's var from this signal-to-noise ratio in dB: the variance of the signal to which the"
-        " noise is added, over that of the noise. By default the channel's own var is used.",
+        " noise is added, over that of the noise. By default the channel's own var is used. A channel without"
+        " additive noise has no such ratio.",
     )
     add("--matrix-scale", type=float, metavar="C", help=_help.MATRIX_SCALE)
     add("--postulated-prior", metavar="MODEL", help="Let GAMP assume this prior. The default is the true one.")

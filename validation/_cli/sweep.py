@@ -112,12 +112,12 @@ def _sweep(arguments: argparse.Namespace) -> int:
 
     from validation._cli._output import show_results
     from validation._progress import Bar
-    from validation._sweeps.endings import ending_in_order
+    from validation._sweeps.endings import ending_in_order, is_signal
     from validation._sweeps.summary import summarize
     from validation._sweeps.sweep import SweepError, sweep
 
     bar = Bar("trials, time left", TimeRemainingColumn())
-    failure = ""
+    failure, stop = "", None
     try:
         with ending_in_order():
             summary = sweep(
@@ -130,8 +130,19 @@ def _sweep(arguments: argparse.Namespace) -> int:
             )
     except SweepError as error:
         failure, summary = str(error), summarize(arguments.out)
+    except (KeyboardInterrupt, SystemExit) as error:
+        stop = error
     finally:
         bar.close()
+    if stop is not None:
+        stored = "This run stored no trials"
+        if bar.done:
+            stored = f"This run stored {bar.done:,} of its {bar.tasks[0].total:,} trials in {whole(arguments.out)}"
+        if isinstance(stop, KeyboardInterrupt) or is_signal(stop):
+            notify("sweep", "interrupted", f"{stored}. Run the same command to resume.")
+        if isinstance(stop, SystemExit):
+            raise stop
+        return 130
     show_results(summary, arguments.out)
     say(f"Computed {bar.done:,} new trials. Results: {whole(arguments.out)}")
     if failure:

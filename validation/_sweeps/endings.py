@@ -38,6 +38,11 @@ def ending_in_order() -> Iterator[None]:
         yield
 
 
+def is_signal(end: SystemExit) -> bool:
+    """Whether `ending_in_order` raised this, and not a user's code."""
+    return end.code in [128 + number for number in _ENDINGS]
+
+
 def shield_the_tracker() -> None:
     """Start the helper of `multiprocessing` deaf to these signals. If they killed it, it would print tracebacks."""
     if sys.platform != "win32":

@@ -1,5 +1,6 @@
 """Where a sweep runs: on this machine, on a scheduler that exists, or on jobs sent to a queue."""
 
+import math
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -47,7 +48,9 @@ def local_workers(largest: Point, workers: int | None) -> int:
     usable = shared_memory()
     fitting = max(1, min(CPU_COUNT, usable // (largest.memory + _FOOTPRINT)))
     count = fitting if workers is None else argument.integer("workers", workers)
-    _require_room(largest, usable / max(count, 1) - _FOOTPRINT, f" for each of {count} workers" if count > 1 else "")
+    whose = f" for each of {count} workers" if count > 1 else ""
+    cure = "Use fewer workers" if count > 1 and largest.memory + _FOOTPRINT <= usable else ""
+    _require_room(largest, usable / max(count, 1) - _FOOTPRINT, whose, cure)
     _require_room(largest, process_memory(), " under this shell's ulimit")
     return count
 
@@ -55,7 +58,11 @@ def local_workers(largest: Point, workers: int | None) -> int:
 def queue_for(table: Table, largest: Point) -> Queue:
     options = (queue := read_queue(table)).options
     limit, threads = options["memory"] / options["processes"], options["cores"] // options["processes"]
-    _require_worker(largest, limit, threads, "core of a job")
+    enough = math.ceil(options["processes"] * _least_limit(largest, threads) / 1e9)
+    cure = f'Raise cluster.memory to "{enough} GB"'
+    if options["cores"] > 1 and _least_limit(largest, 1) <= options["memory"]:
+        cure += ", or lower cluster.cores" + " and cluster.processes" * (table.get("processes", 1) != 1)
+    _require_worker(largest, limit, threads, "core of a job", cure)
     return queue
 
 
@@ -96,18 +103,29 @@ class _ExternalWorkers(Supplier):
     def _check(self, workers: Mapping[str, Any]) -> None:
         for limit, threads in {(worker["memory_limit"], worker["nthreads"]) for worker in workers.values()}:
             if limit:
-                _require_worker(self._largest, limit, threads, "thread of a worker")
+                cure = "Start the workers with a higher memory limit" + ", or with fewer threads" * (threads > 1)
+                _require_worker(self._largest, limit, threads, "thread of a worker", cure)
 
 
-def _require_worker(point: Point, limit: float, threads: int, whose: str) -> None:
-    share = dask.config.get("distributed.worker.memory.terminate") or 1
+def _fatal_share() -> float:
+    return float(dask.config.get("distributed.worker.memory.terminate") or 1)
+
+
+def _least_limit(point: Point, threads: int) -> float:
+    """The memory limit that a worker needs for a trial on each of its threads."""
+    return (threads * point.memory + _FOOTPRINT) / _fatal_share()
+
+
+def _require_worker(point: Point, limit: float, threads: int, whose: str, cure: str) -> None:
+    share = _fatal_share()
     reason = f"a worker holds {size_text(_FOOTPRINT)} itself, and Dask kills it at {share:.0%} of {size_text(limit)}"
-    _require_room(point, (share * limit - _FOOTPRINT) / threads, f" for each {whose} ({reason})")
+    _require_room(point, (share * limit - _FOOTPRINT) / threads, f" for each {whose} ({reason})", cure)
 
 
-def _require_room(point: Point, usable: float, whose: str) -> None:
+def _require_room(point: Point, usable: float, whose: str, cure: str = "") -> None:
     smaller = point.experiment.problem.ensemble.smaller
     advice = "its table needs fewer iterations" if point.memory == point.experiment.table_memory else smaller
     if usable <= 0:
         advice = "no trial is small enough for that"
-    require_memory(f"a trial at {point}", point.memory, usable, whose + (advice and f"; {advice}"))
+    ending = whose + (advice and f"; {advice}") + (cure and f". {cure}")
+    require_memory(f"a trial at {point}", point.memory, usable, ending)

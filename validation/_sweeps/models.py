@@ -22,7 +22,9 @@ def experiment_at(table: Table, values: Table, names: Iterable[str]) -> Experime
     table = table | values
     problem, entries = problem_at(table), section(table, "estimators")
     is_noise_set = "snr_db" in table or "channel.var" in values
-    estimators = [_estimator(name, entries[name], problem, is_noise_set) for name in sorted(names)]
+    # A user's function may take `var`, and return a channel that has none.
+    var = vars(problem.channel).get("var", values.get("channel.var")) if is_noise_set else None
+    estimators = [_estimator(name, entries[name], problem, var) for name in sorted(names)]
     # A matrix-free A depends on what it has been asked, and a user's solver must not change what the others see.
     estimators.sort(key=lambda estimator: is_own(estimator.solver))
     metrics = by_column(table.get("metrics", []))
@@ -46,12 +48,29 @@ def problem_at(table: Table) -> Problem:
         snr_db, template = argument.number("snr_db", table["snr_db"]), _with_noise(given, 1.0)
         if abs(snr_db) > 1000:
             raise ValueError(f"snr_db must be from -1000 to 1000, but snr_db = {snr_db:g}")
+        _require_snr(template, given["name"])
         channel = template.with_noise(_signal_variance(template, z_var, prior.is_complex) * 10 ** (-snr_db / 10))
     else:
         channel = channels.from_spec(given)
     # State evolution alone needs no size.
     n = table.get("n") or prior.size or math.ceil(beta)
     return Problem(prior, channel, n, beta, section(table, "matrix") | {"name": table["matrix"]}, scale, field=field)
+
+
+def _require_snr(channel: channels.Channel, name: str) -> None:
+    try:
+        channel.with_noise(1.0).signal(np.zeros(1))
+    except ValueError:
+        advice = "Set one of its own parameters instead; `gamp models` lists them"
+        if is_own(name):
+            advice = (
+                "To vary its noise, write a function such as noisy(level) that returns the channel, and name it as"
+                f' "{name.partition(":")[0]}:noisy level=0.1". A sweep can then have channel.level in its grid'
+            )
+        raise ValueError(
+            f"the channel {name} declares no additive noise with a variance `var`, so it has no signal-to-noise ratio"
+            f" to set. {advice}"
+        ) from None
 
 
 def _prior(given: Table, sparsity: float | None, beta: float) -> priors.Prior:
@@ -84,7 +103,7 @@ def _with_edges(given: Table, z_var: float, prior: priors.Prior) -> Table:
     return rest | {"edges": uniform.edges}
 
 
-def _estimator(name: str, entry: Table, problem: Problem, is_noise_set: bool) -> Estimator:
+def _estimator(name: str, entry: Table, problem: Problem, var: float | None) -> Estimator:
     if is_own(entry.get("solver")):
         return Estimator(name, solver=OwnFunction.of("solver", entry.pop("solver"), entry, "A", "y"))
     for key in entry:
@@ -97,7 +116,7 @@ def _estimator(name: str, entry: Table, problem: Problem, is_noise_set: bool) ->
     if (given := entry.get("channel")) is not None:
         if "bits" in given:
             given = _with_edges(given, z_power(problem.prior, problem.beta, problem.matrix_scale), problem.prior)
-        entry["channel"] = _with_noise(given, vars(problem.channel)["var"] if is_noise_set else None)
+        entry["channel"] = _with_noise(given, var)
     if "max_iter" in entry:
         entry["max_iter"] = whole("max_iter", entry["max_iter"], 1)
     return Estimator(name, **entry)
@@ -129,5 +148,5 @@ def _signal_variance(channel: channels.Channel, z_var: float, is_complex: bool) 
 
     mean, square = integrate(integrand, np.sqrt(z_var) * SPREAD[None])[:, 0]
     if not square > mean**2:
-        raise ValueError(f"f(z) is constant for {channel!r:.80}, so snr_db cannot set its noise")
+        raise ValueError(f"f(z) is constant for this {type(channel).__name__}, so snr_db cannot set its noise")
     return float(square - mean**2)

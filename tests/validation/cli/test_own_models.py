@@ -8,6 +8,8 @@ import pytest
 
 from tests.terminal import unwrapped
 from validation._cli import main
+from validation._sweeps.plan import plan
+from validation._sweeps.spec import read_spec
 
 LAB = """
 import functools
@@ -19,6 +21,9 @@ unwrapped = stats.t(df=5)
 unsampled = channels.FromLogLikelihood(lambda y, z: stats.norm.logpdf(y - z))
 
 def noise(deviation): return channels.AWGN(deviation**2)
+def noisy(var):
+    sampler = lambda rng, z: rng.normal(z, var**0.5)
+    return channels.FromLogLikelihood(lambda y, z: stats.norm.logpdf(y, z, var**0.5), sampler=sampler)
 def any_keys(**keys): return priors.Gaussian(**keys)
 bound, cached = functools.partial(any_keys, mean=1), functools.cache(any_keys)
 def density(x): return -abs(x)
@@ -71,9 +76,13 @@ def test_a_function_may_take_any_keys(name, folder, capsys):
 @pytest.mark.parametrize(
     ("prior", "cause"),
     [
-        ("absent:wide", "no module absent is installed, in the current folder, or beside the spec"),
-        ("lab.py:wide", "in mine.py write mine:prior"),
-        ("here/lab.py:wide", "write lab.mine:prior"),
+        ("absent:wide", "no module absent is installed, in the current folder, or beside a sweep's spec"),
+        ("lab.py:wide", "write lab:wide"),
+        ("./lab.py:wide", "write lab:wide"),
+        ("../lab.py:wide", "add that folder to PYTHONPATH, and write lab:wide"),
+        ("C:/code/lab.py:wide", "add that folder to PYTHONPATH, and write lab:wide"),
+        ("my-lab.py:wide", "such as mine.py, and write mine:wide"),
+        ("here/lab.py:wide", "write here.lab:wide"),
         ("lab.wide", "or your own, as module:attribute"),
         ("lab:wid", "lab.py: 'wid'; did you mean 'wide'"),
         ("signal:wide", sys.modules["signal"].__file__),
@@ -104,3 +113,22 @@ def test_a_name_that_leads_to_no_model_gets_one_message(command, prior, cause, f
 def test_a_missing_part_is_named(command, prior, channel, part, folder, capsys):
     assert main(arguments(command, prior, channel, folder)) == 2
     assert part in unwrapped(capsys.readouterr().err)
+
+
+@pytest.mark.parametrize("channel", ["lab:unsampled", "lab:noisy", "lab:Silent"])
+def test_a_channel_without_an_snr_is_told_how_to_vary_its_noise(channel, capsys):
+    assert main(["predict", "--prior", "gaussian", "--channel", channel, "--snr-db", "10", "--beta", "2"]) == 2
+    said = unwrapped(capsys.readouterr().err)
+    assert f"the channel {channel} " in said and "lab:noisy level=0.1" in said and "0x" not in said
+
+
+def test_a_grid_varies_the_var_of_a_function_for_the_estimator_too(folder):
+    spec = {"trials": 0, "beta": 1, "prior": "gaussian", "channel": "lab:noisy", "grid": {"channel.var": [0.5]}}
+    sys.path.append(str(folder))
+    (point,) = plan(read_spec(spec | {"estimators": {"plain": {"channel": "awgn"}}}))
+    assert point.experiment.estimators[0].channel.var == 0.5
+
+
+def test_solve_prints_no_address(folder, capsys):
+    assert main(arguments("solve", "gaussian", "lab:unsampled", folder)) == 0
+    assert "0x" not in capsys.readouterr().out

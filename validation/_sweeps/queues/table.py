@@ -17,6 +17,15 @@ _FOR_ALL = (
     *("log_directory", "local_directory", "death_timeout", "interface"),
 )
 _FOR_SOME = sorted({key for kind in KINDS.values() for key in kind.keys})
+# The queues' own words for our keys.
+_QUEUES_WORDS = {
+    "partition": "queue",
+    "project": "account",
+    "time": "walltime",
+    "mem": "memory",
+    "cpus_per_task": "cores",
+    "ncpus": "cores",
+}
 _WORD, _WORDS = r"[\w./:@+=,%-]+", r"[\w ./:@+=,%-]+"
 _PATH = rf"({_WORDS[:-1]}|\$\w|\$\{{\w+\}})+"
 # These stand in comments of the script, where the shell does not read them.
@@ -38,7 +47,9 @@ class Queue(NamedTuple):
 
 def read_queue(table: Table) -> Queue:
     for key in table:
-        argument.choice("key of cluster", key, ("kind", "jobs", "host", *_FOR_ALL, *_FOR_SOME))
+        if ours := _QUEUES_WORDS.get(str(key).lower().replace("-", "_")):
+            raise ValueError(f"[cluster] has no key {key!r}; that setting is called {ours!r} here")
+        argument.choice("key in [cluster]:", key, ("kind", "jobs", "host", *_FOR_ALL, *_FOR_SOME))
     _require(table, "kind", "jobs")
     argument.choice("cluster.kind", name := _text("kind", table["kind"], _WORD), KINDS)
     values = {key: _value(key, value, name == "htcondor") for key, value in table.items()}
