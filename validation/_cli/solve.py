@@ -129,8 +129,8 @@ def _add_algorithm_options(add: Callable[..., object]) -> None:
         "--damping",
         type=damping,
         metavar="SHARE",
-        help="Let each update keep this share of its old value, from 0 up to but not including 1. The default is auto,"
-        " which adapts the share.",
+        help="Slow the iteration down, which can help it to converge: new = SHARE * old + (1 - SHARE) * update. SHARE"
+        " is at least 0, which is no damping, and below 1. The default is auto, which adapts SHARE during the run.",
     )
     add("--max-iter", type=int, metavar="N", help="Stop after so many iterations at most. The default is 5000.")
     add(
@@ -166,6 +166,7 @@ def run(arguments: argparse.Namespace) -> int:
     import gamp
     from gamp.internal import traits
     from validation._cli._solve import summary
+    from validation._cli._solve.intercept import needs_intercept
     from validation._cli._solve.labels import with_labels
     from validation._cli._solve.largest import deviations_of, largest_estimates
     from validation._files.estimates import write_estimates
@@ -190,12 +191,14 @@ def run(arguments: argparse.Namespace) -> int:
         _draw(arguments.plot, result, data.names, deviations if options["standardize"] else None)
 
     is_learned = {kind: getattr(arguments, kind) is None or options.get("learn") in (True, kind) for kind in _MODELS}
-    lines = summary.of_data(data, labels) | summary.of_run(result, y, options, is_learned)
+    lacks_intercept = needs_intercept(result, data, y) if is_table and not arguments.intercept else False
+    lines = summary.of_data(data, labels)
+    lines |= summary.of_run(result, data, y, options, is_learned, lacks_intercept=bool(lacks_intercept))
     lines |= {"estimates": whole(arguments.out), "plot": whole(arguments.plot) if arguments.plot else ""}
     print(fields({f"{name}:": text for name, text in lines.items() if text}, "", _TEXT_COLUMN))
     if result.status != "diverged":
         print(f"\n{largest_estimates(result, data.names, deviations)}", flush=True)
-    for note in _notes(arguments, data, is_table=is_table):
+    for note in _notes(arguments, data, lacks_intercept=lacks_intercept):
         notify("solve", "note", note)
     failed = result.status == "diverged" or (result.status == "max-iter" and options.get("tol") != 0)
     if failed:
@@ -206,10 +209,11 @@ def run(arguments: argparse.Namespace) -> int:
     return int(failed)
 
 
-def _notes(arguments: argparse.Namespace, data: "Data", *, is_table: bool) -> Iterator[str]:
-    if not arguments.intercept and data.categories:
-        yield "the first category of a column has no indicator, so it needs --intercept"
-    elif not arguments.intercept and is_table and abs(data.y.mean()) > 3 * data.y.std() / data.y.size**0.5:
+def _notes(arguments: argparse.Namespace, data: "Data", *, lacks_intercept: bool | None) -> Iterator[str]:
+    """`lacks_intercept` is None if the data could not be tested for that."""
+    if not arguments.intercept and not lacks_intercept and data.categories:
+        yield "without --intercept, the baseline category is taken to add 0 to z; most regressions need --intercept"
+    elif lacks_intercept is None and abs(data.y.mean()) > 3 * data.y.std() / data.y.size**0.5:
         yield "the response's mean is not 0; most regressions need --intercept"
     if arguments.inclusion and getattr(arguments, "method", None) == "max-sum":
         yield "max-sum gives no inclusion probabilities"

@@ -20,6 +20,8 @@ from validation._trials.trial import decibels
 
 _MOST_BARS = 2000
 _LONGEST_NAME = 30
+# Below this inclusion probability, most of a posterior is a spike at 0, which no Gaussian describes.
+_LIKELY = 0.5
 # For print in grey.
 _HATCHES = ("", "///", "...", "xxx", "\\\\\\", "|||", "ooo", "---")
 
@@ -161,6 +163,9 @@ def estimates(
     where τ^x is the result's `x_var`. The probabilities get a second panel if any of them is below 1. Only a posterior
     mean has intervals and probabilities. The variances of max-sum are not error bars, so its estimates are drawn alone.
 
+    The interval holds 95% of a Gaussian posterior. If the probability of not being 0 is low, the posterior is a spike
+    at 0 with a wide tail, and the interval can miss a small coefficient that is not 0. The figure then says so.
+
     Parameters
     ----------
     result : gamp.Result
@@ -229,18 +234,20 @@ def estimates(
     bars = None if reach is None else reach[shown.index]
     axes[0].errorbar(shown["estimate"], rows, xerr=bars, fmt="o", color=COLOURS[0], ms=4, lw=1.2)
     axes[0].set_yticks(rows, labels := [literal(_shortened(name)) for name in shown["name"]])
-    label = "Estimate" if deviations is None else "Effect of one deviation"
+    label = "Estimate" if deviations is None else "Effect of raising the predictor\nby one standard deviation"
     axes[0].xaxis.set_major_locator(MaxNLocator(5))
-    axes[0].set(xlabel=label + ", with 95% interval" * (reach is not None), ylim=(len(shown) - 0.4, -0.6))
+    axes[0].set(xlabel=label + ",\nwith approximate 95% interval" * (reach is not None), ylim=(len(shown) - 0.4, -0.6))
     if len(axes) > 1:
         axes[1].barh(rows, shown["inclusion"], height=0.6, color=COLOURS[0])
         axes[1].set(xlabel="Probability that it is not 0", xlim=(0, 1), ylim=axes[0].get_ylim())
         axes[1].set_yticks(rows, [""] * len(shown) if sheet.is_own else labels)
-    choice = "are largest" if reach is None else "lie the most deviations from 0"
+    choice = "are largest" if reach is None else "lie the most standard deviations from 0"
     notes = [f"The {len(shown)} of {len(data):,} that {choice}"] * (len(shown) < len(data))
+    if has_inclusion and (shown["inclusion"] < _LIKELY).any():
+        notes.append("Where the probability is low, the interval can be too narrow")
     notes += [f"Status: {result.status}"] * (result.status != "converged")
-    sheet.key(". ".join(notes))
-    return sheet.plot(data, "Each estimate" + ", with its 95% interval" * (reach is not None))
+    sheet.key(*notes)
+    return sheet.plot(data, "Each estimate" + ", with its approximate 95% interval" * (reach is not None))
 
 
 def _shortened(name: str) -> str:

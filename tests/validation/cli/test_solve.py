@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.text import Text
 from scipy import special
 
 import gamp
@@ -91,7 +92,7 @@ def test_categories_are_named(solve):
     groups = np.column_stack([A[:, :2], np.arange(200) % 3])
     lines, _, x = solve(Z + 2 * (groups[:, 2] == 2) + 0.1 * NOISE, "--categorical", "3", "--intercept", A=groups)
     assert x.estimate[["none=1.0", "none=2.0"]].tolist() == pytest.approx([0, 2], abs=0.1)
-    assert "against '0.0'" in lines["categories"]
+    assert "3 categories, with '0.0' as the baseline" in lines["categories"]
 
 
 @pytest.mark.parametrize(
@@ -107,3 +108,53 @@ def test_categories_are_named(solve):
 def test_a_penalty_of_0_is_refused_with_advice(spec):
     with pytest.raises(ValueError, match=r"no penalty.*Flat"):
         priors.from_spec(spec)
+
+
+SHIFTED = A + np.array([0, 1, 2])
+CHANCE = np.random.default_rng(2).logistic(size=200)
+
+
+@pytest.mark.parametrize(
+    ("y", "columns", "is_needed"),
+    [
+        (5 + Z + NOISE, A, True),
+        (Z + 0.3 * NOISE, SHIFTED, True),  # although the mean of y is 0
+        (Z - 1.5 + 0.3 * NOISE, SHIFTED, False),  # although it is not
+        (5 + Z + NOISE, np.c_[A[:, :2], np.ones(200)], False),
+        (1 * (CHANCE < Z + 2), A, True),
+        (1 * (CHANCE < Z), A, False),
+    ],
+)
+def test_a_warning_follows_the_status_if_the_data_need_an_intercept(solve, y, columns, is_needed):
+    lines = solve(y, A=columns)[0]
+    assert list(lines)[list(lines).index("status") + 1] == ("warning" if is_needed else "iterations")
+    if is_needed:
+        assert "Add --intercept" in lines["warning"] and "warning" not in solve(y, "--intercept", A=columns)[0]
+
+
+def test_a_table_that_is_too_short_for_that_test_gets_a_note(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    pd.DataFrame(A[:4], columns=list("abc")).assign(y=50 + Z[:4]).to_csv("t.csv", index=False)
+    main(["solve", "t.csv", "--response", "y", "--prior", "gaussian", "--channel", "awgn var=1"])
+    assert "need --intercept" in unwrapped(capsys.readouterr().err)
+
+
+@pytest.mark.parametrize(("level", "noise", "length"), [(5, 0.3, 5), (1e6, 0.3, 11), (2000, 300, 4)])
+def test_the_intercept_has_the_digits_that_its_error_bar_allows(solve, level, noise, length):
+    lines, _, x = solve(level + Z + noise * NOISE, "--intercept")
+    deviation = x.variance.iloc[-1] ** 0.5
+    assert numbers(lines["error bar"]) == pytest.approx([deviation], rel=5e-3)
+    assert float(lines["intercept"]) == pytest.approx(x.estimate.iloc[-1], abs=0.05 * deviation)
+    assert len(lines["intercept"]) <= length
+
+
+def test_the_signal_line_describes_the_non_zeros(solve):
+    for prior, ending in [("", "a typical size of 2"), ("mean=1", "mean 1 and standard deviation 2")]:
+        lines = solve(Z + NOISE, "--prior", f"bernoulli-gaussian rho=0.25 var=4 {prior}")[0]
+        assert lines["signal"] == f"an expected 25% of the unknowns are non-zero, and those have {ending}"
+
+
+def test_the_plot_says_where_its_intervals_are_narrow():
+    for prior, is_said in [(priors.BernoulliGaussian(0.3), True), (priors.Gaussian(), False)]:
+        figure = figures.estimates(gamp.solve(A, Z + NOISE, prior, channels.AWGN(1))).figure
+        assert any("too narrow" in text.get_text() for text in figure.findobj(Text)) == is_said

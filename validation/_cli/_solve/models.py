@@ -27,9 +27,10 @@ def percent(share: float) -> str:
 
 
 def brief(model: Prior | Channel) -> str:
-    """Its repr, with three digits where a number has more than a user would have typed."""
+    """Its repr, with three digits where a number has more than a user would have typed, and no addresses."""
     long = r"(?<![\w.])(?=[\d.]{9})\d+\.\d+(e[-+]\d+)?"
-    return re.sub(long, lambda found: repr(float(f"{float(found[0]):.3g}")), repr(model))
+    text = re.sub(r" at 0x[0-9a-fA-F]+", "", repr(model))
+    return re.sub(long, lambda found: repr(float(f"{float(found[0]):.3g}")), text)
 
 
 def prior_in_words(prior: Prior, *, is_penalty: bool) -> str:
@@ -43,7 +44,9 @@ def prior_in_words(prior: Prior, *, is_penalty: bool) -> str:
         if 0 < (share := 1 - _share_of_zeros(prior)) < 1:
             rest_mean = mean / share
             rest_var = np.maximum((var + np.abs(mean) ** 2) / share - np.abs(rest_mean) ** 2, 0.0)
-            return f"{percent(share)} of the unknowns are expected not to be 0, with {_spread(rest_mean, rest_var)}"
+            size = f"a typical size of {three_digits(float(np.sqrt(rest_var)))}"
+            rest = _spread(rest_mean, rest_var) if rest_mean else size
+            return f"an expected {percent(share)} of the unknowns are non-zero, and those have {rest}"
         return f"the {'penalty is that of a prior with' if is_penalty else 'unknowns have'} {_spread(mean, var)}"
     return ""
 
