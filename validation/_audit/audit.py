@@ -15,23 +15,27 @@ from validation._audit.curves import error_table
 from validation._audit.diagnosis import exact_explanation, looser_explanation
 from validation._audit.ending import judged_end
 from validation._audit.estimates import Estimates, PythonEstimates
-from validation._audit.evidence import COARSER, ERROR_RATE, FACTOR_MARGIN, FALL, MARGIN, Outcome, Path, Verdict
+from validation._audit.evidence import ERROR_RATE, Outcome, Path, Verdict
 from validation._audit.inner import first_wrong
 from validation._audit.loading import load_solver
 from validation._audit.mistakes import is_damping
 from validation._audit.reading import Pilot
 from validation._audit.result import Audit
-from validation._audit.setting import LARGE, LOOKS, SIZE_RATIO, Cases, Learn, Setting, Start, drawn_cases
+from validation._audit.setting import LARGE, LOOKS, Cases, Learn, Setting, Start, drawn_cases
 from validation._progress import Steps
 
 # The iterations of the path that are judged. A solver that returns only its result is run anew for each.
 _PATH_STEPS = 8
 _UNKNOWN = "The cause is unknown: none of the mistakes that the audit tries reproduces this run."
-_ON_PURPOSE = " The end is right. If the solver damps or starts elsewhere on purpose, say so."
-_EM = "It is right until learning first changes the models, so the mistake may lie in its step of EM. "
+_ON_PURPOSE = " The fixed point is right. If the solver damps or starts elsewhere on purpose, give `damped` or `start`."
+_EM = "The solver is right until learning first changes the models, so the mistake may lie in its step of EM. "
 _UNDECIDED = (
-    "No mistake was found, but none is ruled out. If no reason stands below, try another seed, or take out safeguards"
-    " that move x̂, such as a cap on a variance."
+    "No mistake was found, but none is ruled out. If the report gives no reason, try another seed, or take out"
+    " safeguards that move x̂, such as a cap on a variance."
+)
+_SYMBOLS = (
+    "Numbers such as (5b) are equations of the paper, and the manual's glossary defines the symbols. If your code is"
+    " AMP, its residual is y − p̂, its denoiser is g_in, and τ^r is the noise variance that the denoiser assumes."
 )
 
 
@@ -61,8 +65,8 @@ def audit(
         distance = ‖x̂ − x̂′‖/‖x̂′ − x‖
 
     A right solver agrees with the reference to rounding, or has a distance that falls as 1/√n. The distance that a
-    mistake causes does not fall. Most audits take a few seconds. The manual's page on audits has the margins and error
-    rates.
+    mistake causes does not fall. Most audits take a few seconds, but some take half a minute or more. The manual's page
+    on audits has the margins and error rates.
 
     Parameters
     ----------
@@ -142,7 +146,7 @@ def audit(
     >>> found.verdict, found.first_departure
     ('fails', 2)
     >>> print(found.diagnosis)
-    The Onsager term τ^p ŝ(t − 1) of equation (5b) is scaled by 4. That is what β in place of 1/β gives, ...
+    The Onsager term τ^p ŝ(t − 1) of equation (5b) is scaled by 4. Check whether you wrote β in place of 1/β, ...
     """
     given = {"postulated_prior": postulated_prior, "postulated_channel": postulated_channel}
     models: dict[str, Any] = {"prior": prior, "channel": channel}
@@ -202,12 +206,15 @@ class _Inquiry:
         until = departure or self.path.times[-1]
         wrong = self.on_path and first_wrong(self.path, self.on_path, until, is_known=self.is_known)
         if wrong and verdict == "holds":
-            cause = f"No mistake was found in x̂. But not all that the solver shows is as in the paper. {wrong[1]}"
+            cause = f"No mistake was found in x̂, but another quantity differs from the paper's. {wrong[1]}"
         elif wrong:
             cause = f"{cause} {wrong[1]}"
         default = "No mistake was found." if verdict == "holds" else _UNDECIDED
         details = {"Path": f"{path or 'not judged'}. {path_text}", "Fixed point": f"{fixed_point}. {end_text}"}
-        details |= {"No prediction": why_not, "Method": self._method()}
+        variants = self.reading.variant if self.on_path else None, self.end.variant if self.at_end else None
+        details["Reference"] = words.references(*variants, is_confirmed=self.is_known)
+        details |= {"No prediction": why_not, "Symbols": _SYMBOLS * ("equation" in cause.lower())}
+        details["Method"] = self._method()
         conventions = words.conventions(pilot, self.reading, is_confirmed=self.is_known)
         diagnosis = f"{cause} {fault}".strip() or default
         return Audit(
@@ -224,21 +231,21 @@ class _Inquiry:
 
     def _end_verdict(self) -> tuple[Verdict, str]:
         if self.at_end is None:
-            return "inconclusive", f"It was not judged: {self.obstacle}."
-        return self.at_end.verdict, words.grounds(self.end, self.at_end, words.name_of(self.end.variant))
+            return "inconclusive", f"The fixed point was not judged: {self.obstacle}."
+        return self.at_end.verdict, words.grounds(self.end, self.at_end)
 
     def _path_verdict(self, fixed_point: Verdict) -> tuple[Verdict | None, str, int | None, str]:
         """The verdict, its grounds, the first departure, and the cause."""
         pilot, outcome, explanation = self.pilot, self.on_path, self.explanation
         if outcome is None:
-            why = "Damping changes it." if pilot.setting.damped else "No postulated model says where learning starts."
+            why = "Damping changes the path." if pilot.setting.damped else "No postulated model gives learning a start."
             return None, why, None, ""
-        text = words.grounds(self.path, outcome, words.name_of(self.reading.variant))
+        text = words.grounds(self.path, outcome)
         if outcome.verdict != "fails" and not (explanation and explanation.is_proof):
             if pilot.exact and (
                 found := words.gap_to_the_reference(pilot, self.reading, min(_PATH_STEPS, pilot.length))
             ):
-                text += " From {} it differs by {:.0e}.".format(*found)
+                text += " On one case, it was also compared with {}, and differs by {:.0e}.".format(*found)
             return outcome.verdict, text, None, ""
         if explanation and explanation.is_proof:
             departure = self.reading.agreeing(outcome.cases[LARGE][0], self.path.times[-1]) + 1
@@ -257,24 +264,26 @@ class _Inquiry:
         return self.path.times[self.path.first_departure(outcome)]
 
     def _why_the_path_is_hidden(self, outcome: Outcome) -> str:
-        pilot, advice = self.pilot, " To judge the end alone, say that the solver is damped."
+        pilot, advice = self.pilot, " To judge the fixed point alone, say that the solver is damped."
         if pilot.stop and pilot.stop.after == 1:
-            return "It gives the same x̂ for any number of iterations." + advice
+            return "The solver gives the same x̂ for any number of iterations." + advice
         if pilot.estimates.is_random(pilot.case, pilot.setting.power):
-            return "Its x̂(1) depends on more than A and y, as with a random start." + advice
+            return "The solver's x̂(1) depends on more than A and y, as with a random start." + advice
         if pilot.setting.learn and self._departure(outcome) > 1:
-            return "It parts from ours once learning begins. We take one step of EM in each iteration." + advice
+            return (
+                "Once learning begins, the solver leaves the reference, which takes one EM step per iteration." + advice
+            )
         return ""
 
     def _early_stop(self) -> str:
         if not (stop := self.pilot.stop) or stop.excused or self.pilot.agreeing < min(stop.after, self.pilot.length):
             return ""
-        return f"It stops too early: nothing changes after iteration {stop.after}, where GAMP is far from rest."
+        return f"The solver stops too early: x̂ stays the same after iteration {stop.after}, while GAMP still moves."
 
     def _cause_of_the_end(self) -> str:
         if self.explanation and not is_damping(self.explanation.mistake):
             return self.explanation.text
-        hint = " Without damping, the path would show more." * self.pilot.setting.damped
+        hint = " Turn damping off, so that the audit can judge each iteration." * self.pilot.setting.damped
         return self._early_stop() or _UNKNOWN + hint
 
     def _fault(self) -> str:
@@ -287,9 +296,8 @@ class _Inquiry:
     def _method(self) -> str:
         small, large = (" × ".join(map(str, some[0].matrix.entries.shape)) for some in self.pilot.cases.at_look(1))
         return (
-            f"Seed {self.pilot.setting.seed}; A is {small} and {large}. A distance is"
-            f" ‖x̂ − x̂′‖/‖x̂′ − x‖ for the reference's x̂′. To hold, it must fall to {FALL:.0%} (margin {MARGIN:g}) as n"
-            f" grows {SIZE_RATIO} times, and the Onsager term and the variance must be right to"
-            f' {COARSER * FACTOR_MARGIN:.0%}, as far as they move x̂. A false "holds" and a false "fails" each have a'
-            f" chance of at most {ERROR_RATE:.0%}."
+            f"The seed is {self.pilot.setting.seed}, and the two sizes of A are {small} and {large}. The distance is"
+            " ‖x̂ − x̂′‖/‖x̂′ − x‖, where x̂ is your estimate and x̂′ is the reference's. A distance above 1 counts as 1."
+            f' A false "holds" and a false "fails" each have a chance of at most {ERROR_RATE:.0%}. The manual\'s page'
+            " on audits gives the margins."
         )

@@ -55,11 +55,13 @@ def exact_explanation(pilot: Pilot) -> Explanation | None:
         is_proof = _fits_all(reading, large, theirs, mistake, values)
         again = values if is_proof else _schedule(reading, large, theirs, mistake)
         if again and (text := sentence(mistake, again, beta)):
+            if mistake is ONSAGER:
+                text += " In AMP, the Onsager term is the correction that is added to the residual y − A x̂."
             if mistake is ONSAGER and reading.variant.residual is not None and min(again) > 0.01:
-                text += " A wrong slope of g_in has this effect too."
+                text += " A wrong slope of the denoiser g_in would have the same effect."
             if not is_proof:
                 text = _one_of([mistake, *(other for _, _, other, _ in found if not other.steady)]) or text
-            text += " With that put into our own code, the two runs agree to rounding."
+            text += " With the same change, the reference reproduces your estimates to rounding."
             return Explanation(reading, mistake, again, text, is_proof)
     return None
 
@@ -67,7 +69,7 @@ def exact_explanation(pilot: Pilot) -> Explanation | None:
 def _one_of(mistakes: Sequence[Mistake]) -> str:
     """A free factor for each iteration can stand for several mistakes. It is empty if these are all the same."""
     subjects = dict.fromkeys(one.subject[0].lower() + one.subject[1:].rstrip(",") for one in mistakes if one.subject)
-    text = f"The exact cause is unknown. It acts as a factor in each iteration on one of these: {'; '.join(subjects)}."
+    text = f"The exact cause is unknown, but one of these is off by a factor in each iteration: {'; '.join(subjects)}."
     return text * (len(subjects) > 1)
 
 
@@ -125,8 +127,8 @@ def looser_explanation(pilot: Pilot, reading: Reading, first_departure: int) -> 
             texts[mistake] = text
     if not texts:
         return ""
-    text = _one_of([*texts]) or f"The exact cause is unknown, but this comes near. {next(iter(texts.values()))}"
-    return f"{text} With that put into our own code, at least {1 - _LEFT:.0%} of the difference goes."
+    text = _one_of([*texts]) or f"The exact cause is unknown, but one suspect comes near. {next(iter(texts.values()))}"
+    return f"{text} The same change to the reference removes at least {1 - _LEFT:.0%} of the difference."
 
 
 def _two_factors(pilot: Pilot, reading: Reading) -> str | None:
@@ -162,7 +164,7 @@ def _wrong_function(reading: Reading, case: Case, first: Array) -> str:
         return ""
     j = np.argmax(np.abs(change))
     return (
-        "Its g_in is wrong, or works on another variance or scale: x̂(1) is a function of the right r̂(0), but not the"
-        f" function of equation (8a). At r̂ = {record.r_hat[j]:.3g} and τ^r = {np.mean(record.tau_r):.3g} it gives"
-        f" {first[j]:.3g}, where g_in gives {record.x_hat[j]:.3g}."
+        "The solver's denoiser g_in is wrong, or uses another variance or scale. Its first input r̂(0) is right, but"
+        f" its output is not that of equation (8a). At r̂ = {record.r_hat[j]:.3g} and τ^r = {np.mean(record.tau_r):.3g}"
+        f" it gives {first[j]:.3g}, but should give {record.x_hat[j]:.3g}."
     )

@@ -92,7 +92,7 @@ class Estimates(ABC):
         if values.size == n or values.ndim != 2 or n not in values.shape:
             return [values]
         self._is_single, rows = False, values.T if values.shape[0] == n else values
-        self.habits["all"] = "It returns all its iterates at once."
+        self.habits["all"] = "The solver returns all its iterates at once."
         # Rows that were set aside, and not reached because of an early stop.
         used = np.flatnonzero(rows.any(axis=1))
         return list(rows[: used[-1] + 1 if used.size else None])
@@ -102,12 +102,12 @@ class Estimates(ABC):
         if "x_hat" not in named:
             raise BadOutputError(f"gave the keys {', '.join(map(repr, named))}, but no 'x_hat'")
         if unknown := [repr(name) for name in named if name not in Iteration._fields]:
-            self.habits["keys"] = f"It also gives {', '.join(unknown)}. Only the names of gamp.Iteration are read."
+            self.habits["keys"] = f"The solver also gives {', '.join(unknown)}. The audit ignores these."
         step = {name: self._vector(name, named[name], case) for name in Iteration._fields[1:] if name in named}
         if not np.isfinite(x_hat := step["x_hat"]).all():
             raise BadOutputError(f"returned {'NaN' if np.isnan(x_hat).any() else 'an infinite x̂'} at iteration {count}")
         if x_hat.real.astype(np.float32).tolist() == x_hat.real.tolist() and np.unique(x_hat).size > x_hat.size**0.5:
-            self.habits["single"] = "It works in single precision."
+            self.habits["single"] = "The solver works in single precision."
         return step
 
     def _vector(self, name: str, given: Any, case: Case) -> Array:
@@ -119,7 +119,9 @@ class Estimates(ABC):
         if not (is_vector or (name.startswith("tau") and values.size == 1)):
             raise BadOutputError(f"gave {name} the shape {values.shape}, where it must have {length} entries")
         if name == "x_hat" and values.ndim > 1:
-            self.habits["column"] = f"It returns x̂ as a {'column' if len(values) > 1 else 'row'}, not as a vector."
+            self.habits["column"] = (
+                f"The solver returns x̂ as a {'column' if len(values) > 1 else 'row'}, not as a vector."
+            )
         # A copy, since the solver may go on to overwrite its own.
         return values.astype(np.result_type(values, float)).ravel()
 
@@ -165,7 +167,7 @@ class PythonEstimates(Estimates):
     def _unpacked(self, given: Any, n: int, count: int) -> Iterator[Any]:
         is_record = hasattr(given, "_asdict") or isinstance(given, Mapping)
         if isinstance(given, tuple) and given and not is_record and len(given) <= _LONGEST_TUPLE:
-            self.habits["tuple"] = "It returns a tuple, whose first item is taken for x̂."
+            self.habits["tuple"] = "The solver returns a tuple, whose first item is taken for x̂."
             return self._unpacked(given[0], n, count)
         if is_record:
             return iter([given])

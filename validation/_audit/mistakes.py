@@ -59,7 +59,7 @@ def mistakes_for(setting: Setting) -> list[Mistake]:
     found = [ONSAGER]
     found += [Mistake(name, "", ((1, _STALE.format(part)),), True) for name, part in _STALE_PARTS.items()]
     found += [
-        Mistake("matrix scale", "The variance that it assumes for the entries of A", steady=True),
+        Mistake("matrix scale", "The variance that the solver assumes for the entries of A", steady=True),
         TAU_P,
         Mistake("tau_p in g_out", "The variance τ^p that g_out is given in equation (6)"),
         LEVEL,
@@ -67,7 +67,7 @@ def mistakes_for(setting: Setting) -> list[Mistake]:
         Mistake("g_out", "Both ŝ and τ^s of equation (6), and so the inverse of the variance τ^r,"),
         Mistake("tau_s", "The slope τ^s of g_out in equation (6b)"),
         Mistake("step", "The step τ^r Aᵀŝ of equation (7b)"),
-        Mistake("matrix", "The matrix A, which it takes to be on another scale,", steady=True),
+        Mistake("matrix", "The matrix A, which the solver takes to be on another scale,", steady=True),
         Mistake("x_hat", "The estimate that g_in returns in equation (8a)", steady=True),
         Mistake(
             "residual level",
@@ -75,7 +75,7 @@ def mistakes_for(setting: Setting) -> list[Mistake]:
             (
                 (
                     1,
-                    "It gives g_in the residual's mean square as its variance. For max-sum that must be τ^r of"
+                    "The solver gives g_in the residual's mean square as its variance. For max-sum that must be τ^r of"
                     " equation (7a), or the run minimises another function. For AMP with a threshold that follows"
                     ' the residual, postulate SoftThreshold(alpha, level="residual").',
                 ),
@@ -145,8 +145,8 @@ def sentence(mistake: Mistake, values: Sequence[float], beta: float) -> str:
     if mistake is TAU_P and same(early[0], 1):
         factors, hint = listed.partition(", ")[2], _hint(mistake, last, beta) * (len(early) == 1)
         return (
-            f"The slope of g_in is wrong, or its way into τ^p: from the second iteration on, the variance τ^x of"
-            f" equation (8b), as it enters (5a), is scaled by {factors}.{hint}"
+            f"The slope of g_in is wrong, or τ^p is computed wrongly from it. From the second iteration on, the"
+            f" variance τ^x of equation (8b) enters (5a) scaled by {factors}.{hint}"
         )
     return f"{mistake.subject} is scaled by {listed} in iterations 1 to {len(values)}."
 
@@ -156,18 +156,18 @@ def _hint(mistake: Mistake, factor: float, beta: float) -> str:
     if same(beta, 1) or "." in mistake.name:
         return ""
     if mistake.name == "matrix scale" and same(factor * beta, 1):
-        return " So it expects A on another scale, with entries of variance 1/n: give matrix_scale = 1/beta."
+        return " The solver expects A on another scale, with entries of variance 1/n. Give matrix_scale = 1/beta."
     if same(factor * beta**2, 1) or same(factor, beta**2):
-        return " That is what β in place of 1/β gives, or the reverse. Here β is n/m."
+        return " Check whether you wrote β in place of 1/β, or the reverse. Here β is n/m."
     if same(factor * beta, 1) or same(factor, beta):
-        return " That is a factor of β = n/m too many or too few, as when A is taken to be on another scale."
-    return " So it expects A on another scale: see matrix_scale." * (mistake.name == "matrix scale")
+        return " Check whether you mixed up n and m in a division, or expect A on another scale."
+    return " The solver expects A on another scale: see matrix_scale." * (mistake.name == "matrix scale")
 
 
 def _damping(mistake: Mistake, share: float) -> str:
     names = [word.removesuffix("=0") for word in mistake.name.split()[1:] if word != "unshown"]
     listed = ", ".join(_SYMBOLS.get(name, name.replace("tau_", "τ^")) for name in names)
     return (
-        f"It uses damping: each step keeps {share:.3g} of the previous {' and '.join(listed.rsplit(', ', 1))}. That"
-        " changes the path, but no fixed point. If it is meant to, say that the solver is damped."
+        f"The solver uses damping: each step keeps {share:.3g} of the previous {' and '.join(listed.rsplit(', ', 1))}."
+        " Damping changes the path, but no fixed point. If you intend it, give damped=True or --damped."
     )

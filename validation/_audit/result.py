@@ -15,15 +15,16 @@ if TYPE_CHECKING:
 
 _HEADINGS = {
     "t": "t",
-    "solver_db": "your error (dB)",
-    "reference_db": "reference",
-    "predicted_db": "state evolution",
+    "solver_db": "your error",
+    "reference_db": "reference's error",
+    "predicted_db": "predicted error",
     "distance_small": "distance, small n",
-    "distance_large": "large n",
+    "distance_large": "distance, large n",
 }
 _LEGEND = (
-    "The errors are those of x̂(t), the estimate after t iterations; lower is better. The last two columns show how far"
-    " your estimate is from the reference's, on problems of two sizes."
+    "The errors are those of x̂(t), the estimate after t iterations, in dB; lower is better. The prediction is that of"
+    " state evolution. The last two columns show how far your estimate is from the reference's, on problems of two"
+    ' sizes. The row "end" is the fixed point.'
 )
 
 
@@ -51,7 +52,7 @@ class Audit:
     conventions : tuple of str
         The harmless ways in which the solver differs from the paper, with a sentence for each.
     details : dict of str to str
-        What each verdict rests on, and the audit's error rates.
+        What each verdict rests on, which form of GAMP served as the reference, and the audit's error rates.
     table : pandas.DataFrame
         One row for each iteration `t` of the path, and one with t = ∞ for the fixed point. `solver_db` is the solver's
         median error in dB, with a 95% confidence interval from `low_db` to `high_db`. `reference_db` is the reference's
@@ -133,4 +134,5 @@ class Audit:
         rows = "".join(f"<tr><th{style}>{k}</th><td{style}>{escape(text)}</td></tr>" for k, text in self._rows.items())
         numbers = self._shown().to_html(index=False, border=0) if len(self.table) else ""
         numbers = numbers.replace("<th>", f"<th{style}>").replace("<td>", f"<td{style}>")
-        return f"<div><b>{self._title}</b><table>{rows}</table>{numbers}</div>"
+        legend = f"<p>{escape(_LEGEND)}</p>" * bool(numbers)
+        return f"<div><b>{self._title}</b><table>{rows}</table>{numbers}{legend}</div>"

@@ -80,7 +80,7 @@ class SavedEstimates(Estimates):
             )
         x_hat = np.atleast_2d(x_hat) if x_hat.ndim > 1 else x_hat[:, None]
         if is_transposed := len(x_hat) != n:
-            self.habits["transposed"] = "Its result files are transposed: they have a row for each iteration."
+            self.habits["transposed"] = "The result files are transposed: they have a row for each iteration."
         found = {"x_hat": x_hat}
         for name in set(Iteration._fields[1:]) - {"x_hat"} if source.kind in ("mat", "npz", "octave") else ():
             with suppress(ValueError):

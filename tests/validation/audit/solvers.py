@@ -160,15 +160,15 @@ RIGHT = {
     "single-column": Example(single_column, SPARSE, "single precision"),
     "residual": Example(amp, SPARSE, "from the residual"),
     "median": Example(partial(amp, level=from_median), SPARSE, "residual's median"),
-    "quartiles": Example(partial(amp, level=from_quartiles), SPARSE, "legitimate"),
+    "quartiles": Example(partial(amp, level=from_quartiles), SPARSE, "fits correct code"),
     "noiseless": Example(partial(gamp, noise=0.0), SPARSE | {"channel": channels.AWGN(0)}, "Algorithm 2"),
-    "monte-carlo-slope": Example(partial(amp, eta=with_a_probe), SPARSE, "legitimate"),
+    "monte-carlo-slope": Example(partial(amp, eta=with_a_probe), SPARSE, "fits correct code"),
     "damped": Example(partial(gamp, damping=0.4), SPARSE | {"damped": True}, "not judged"),
     "probit": Example(partial(one_bit, vector=True), PROBIT, "Algorithm 1"),
     "probit-damped": Example(partial(one_bit, damping=0.3), PROBIT | {"damped": True}),
     "lasso": Example(max_sum, LASSO, "Algorithm 2"),
     "threshold": Example(partial(amp, eta=threshold), THRESHOLD, "from the residual"),
-    "threshold-quartiles": Example(partial(amp, eta=threshold, level=from_quartiles), THRESHOLD, "legitimate"),
+    "threshold-quartiles": Example(partial(amp, eta=threshold, level=from_quartiles), THRESHOLD, "fits correct code"),
 }
 WRONG = {
     "no-onsager": Example(partial(amp, onsager=0), SPARSE, "Onsager term is missing", 2, "fails"),

@@ -12,6 +12,7 @@ from tests.validation.audit.solvers import RIGHT, SPARSE, WRONG
 from validation._audit import setting
 from validation._audit.setting import SMALL, Setting, drawn_cases
 from validation._audit.variant import Variant
+from validation._audit.words import references
 
 audit = partial(validation.audit, progress=False)
 USUAL_ENTRIES = setting._ENTRIES
@@ -50,6 +51,14 @@ def test_the_first_wrong_quantity_is_named_with_its_equation(mistake, t, name, e
     assert f"equation {equation}" in found.diagnosis
     assert found.plot().data is found.table
     assert f"<b>Audit: fails, first at iteration {t}</b>" in found._repr_html_()
+
+
+def test_the_report_names_a_form_once_and_explains_a_second():
+    assert " ".join(str(audit(solvers.gamp_steps, **SPARSE)).split()).count("one shared variance") == 1
+    given = Setting(**SPARSE)
+    path, end = (Variant(given, variances, None, given.own_start) for variances in ("scalar", "vector"))
+    assert "(Algorithm 2). For the fixed point, it is" in references(path, end, is_confirmed=False)
+    assert "(Algorithm 1)" in references(None, end, is_confirmed=False)
 
 
 def test_an_early_stop_cannot_hide_a_wrong_end():
