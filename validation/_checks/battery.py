@@ -14,8 +14,8 @@ from gamp.channels import Channel
 from gamp.internal import METHODS, Array, Field, Method, argument, log_probability, traits
 from gamp.priors import Prior
 from validation._checks import brute_force, estimators, jumps, names, plane
-from validation._checks.comparison import Comparison, close, worst
-from validation._checks.estimators import ACCURACY, Identity, Point
+from validation._checks.comparison import CODE, Comparison, close, worst
+from validation._checks.estimators import ACCURACY, BY_FORCE, Identity, Point
 from validation._checks.names import Name
 from validation._checks.plane import ComplexPoint
 from validation._checks.sampler import TOTAL, listed_outputs, outputs_match, sampler_matches
@@ -50,7 +50,7 @@ class CheckResult:
     - `status`: "passed", "failed", or "skipped" if the model lacks a part that the identity needs.
     - `excess`: the largest difference between the two sides, divided by its tolerance. Above 1 the identity fails.
     - `detail`: the two sides where they were furthest apart, or the reason for a skip.
-    - `statement`: the identity in words.
+    - `statement`: the identity in words, as it is printed.
     - `claim`: the id of the claim that checks the same identity for the built-in models; see `claims`.
 
     Examples
@@ -79,13 +79,22 @@ class CheckResult:
         return self.passed
 
     def __repr__(self) -> str:
-        lines = [paragraph(f"{self.model} {'passed' if self.passed else 'FAILED'}", rest="    ")]
+        lines = [paragraph(f"Checks of {self.model}", rest="    ")]
         for row in self.table.itertuples():
             status = "FAILED" if row.status == "failed" else row.status
-            lines.append(paragraph(f"{row.identity}: {row.statement} [{row.claim}]", f"  {status!s:8}"))
+            equations = "".join(str(row.identity).partition(", ")[1:])
+            lines.append(paragraph(f"{row.statement}{equations} [{row.claim}]", f"  {status!s:8}"))
             if row.status != "passed" and (detail := paragraph(str(row.detail), " " * 12)) not in lines:
                 lines.append(detail)
-        return "\n".join(lines)
+        return "\n".join([*lines, paragraph(self._conclusion())])
+
+    def _conclusion(self) -> str:
+        passed, failed, skipped = (sum(self.table["status"] == word) for word in ("passed", "failed", "skipped"))
+        if not passed + failed:
+            return "The model FAILED, because it lacks a part that each check needs."
+        count = f"{failed or passed} of {passed + failed} checks {'failed' if failed else 'passed'}"
+        more = f", and {skipped} more {'was' if skipped == 1 else 'were'} skipped" * bool(skipped)
+        return f"The model {'FAILED' if failed else 'passed'}: {count}{more}."
 
 
 def check_prior(
@@ -297,10 +306,12 @@ def _prior_rows(prior: Prior, field: Field, rng: np.random.Generator, draws: int
             )
         else:
             log_total, exact_mean, exact_var = plane.prior_moments(prior, mean, var)
-            yield close("imaginary mean", np.imag(mean), np.imag(exact_mean), ACCURACY, np.sqrt(var))
-        yield close("total probability", np.exp(log_total), 1.0, ACCURACY)
-        yield close("mean", np.real(mean), np.real(exact_mean), ACCURACY, np.sqrt(var))
-        yield close("variance", prior.moments()[1], exact_var, ACCURACY)
+            yield close(
+                "imaginary mean", np.imag(mean), np.imag(exact_mean), ACCURACY, np.sqrt(var), reference=BY_FORCE
+            )
+        yield close("total probability", np.exp(log_total), 1.0, ACCURACY, reference="")
+        yield close("mean", np.real(mean), np.real(exact_mean), ACCURACY, np.sqrt(var), reference=BY_FORCE)
+        yield close("variance", prior.moments()[1], exact_var, ACCURACY, reference=BY_FORCE)
 
     yield _row(names.MOMENTS, moments, improper or no_density)
     sample = partial(prior.sample, rng)
@@ -325,9 +336,9 @@ def _matched(prior: Prior, channel: Channel, field: Field) -> Iterator[Compariso
     result = theory.state_evolution(prior, channel, 1.0, iterations=1, field=field, on_jump="ignore")
     if result.status == "diverged":
         raise ArithmeticError(result.message)
-    yield close("alpha_r", result.table["alpha_r"], 1.0, ACCURACY)
-    yield close("xi_r against tau_r", result.table["xi_r"], result.table["tau_r"], ACCURACY)
-    yield close("mse against tau_x", result.table["mse"], result.table["tau_x"], ACCURACY)
+    yield close("alpha_r", result.table["alpha_r"], 1.0, ACCURACY, reference="")
+    yield close("xi_r, which must equal tau_r,", result.table["xi_r"], result.table["tau_r"], ACCURACY, reference="")
+    yield close("mse, which must equal tau_x,", result.table["mse"], result.table["tau_x"], ACCURACY, reference="")
 
 
 def _at_points(identities: dict[Name, Identity], points: list[Point], refusal: str) -> Iterator[Row]:
@@ -342,7 +353,10 @@ def _row(name: Name, comparisons: Callable[[], Iterable[Comparison]], refusal: s
         found = worst(comparisons())
     except (ValueError, ArithmeticError) as error:
         return name, "failed", np.inf, f"{type(error).__name__}: {error}"
-    return name, "passed" if found.excess <= 1 else "failed", found.excess, str(found)
+    detail = str(found._replace(source="the model") if found.source == CODE else found)
+    if found.excess <= 1:
+        return name, "passed", found.excess, detail
+    return name, "failed", found.excess, f"{detail}. {name.cause}".strip()
 
 
 def _result(model: object, rows: list[Row]) -> CheckResult:

@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-_REFERENCE = "the reference"
+CODE, _REFERENCE = "the code", "an independent computation"
 
 
 class Comparison(NamedTuple):
-    """`left` is the product's number and `right` the reference's. `where` says at which arguments they were taken.
+    """`left` is the number under test and `right` the reference's. `where` says at which arguments they were taken.
 
-    Claims pick their comparisons by `name`. A message shows the `quantity` instead, if there is one, and says what the
-    `reference` is.
+    Claims pick their comparisons by `name`. A message shows the `quantity` instead, if there is one, and names the
+    `source` of `left` and the `reference`. The reference is empty if `right` is a plain requirement, such as 1.
 
     A relative tolerance is `rtol` times a scale: the quantity's natural size, plus the floor below which
     rounding or the check's own error hides it. With rtol = 0 the tolerance is absolute.
@@ -28,6 +28,7 @@ class Comparison(NamedTuple):
     rtol: float = 0.0
     quantity: str = ""
     reference: str = _REFERENCE
+    source: str = CODE
 
     @property
     def excess(self) -> float:
@@ -44,8 +45,12 @@ class Comparison(NamedTuple):
 
     def __str__(self) -> str:
         where = f" at {self.where}" if self.where else ""
-        sides = f"{self.left:.10g} from the product against {self.right:.10g} from {self.reference}"
-        return f"{self.quantity or self.name}{where}: {sides}, with tolerance {self.tolerance:.2g}"
+        other = f"{self.reference} gives" if self.reference else "it should be"
+        sides = f"{self.source} gives {self.left:.10g}, {'and' if self.excess <= 1 else 'but'} {other}"
+        if "printed" in self.name:
+            # A form that the paper prints is what is under test, and it may stand on either side.
+            sides = f"the two sides of the equation are {self.left:.10g} and"
+        return f"{self.quantity or self.name}{where}: {sides} {self.right:.10g} (tolerance {self.tolerance:.2g})"
 
 
 def compare(

@@ -22,6 +22,7 @@ from validation._checks.slopes import EPS, Ladder
 # The documented accuracy of numerical models, and the jitter of their adaptive quadrature.
 ACCURACY = 1e-6
 JITTER = 1e-10
+BY_FORCE = "brute force"
 # A max-sum variance needs f″, which may itself come from differences.
 _SLOPE_ACCURACY = {"sum-product": ACCURACY, "max-sum": 10 * ACCURACY}
 
@@ -152,7 +153,8 @@ def score_is_slope(point: Point, method: Method) -> Iterator[Comparison]:
         values = point.log_evidence(ladder.points)
     else:
         values = point.objective(_inside(point, point.estimate(ladder.points, method)[0]), ladder.points)
-    yield _compare_slope(point, method, "score", ladder, values, reported, ACCURACY)
+    found = _compare_slope(point, method, "score", ladder, values, reported, ACCURACY)
+    yield found._replace(quantity=f"{method} slope")
 
 
 def output_function(point: Point, method: Method) -> Iterator[Comparison]:
@@ -230,9 +232,9 @@ def posterior_from_density(point: Point) -> Iterator[Comparison]:
     rtol += 10 * np.sum(
         np.exp(brute_force.evaluate(point.objective, poles + steps) - log_total) * np.abs(steps), where=poles != 0
     )
-    yield compare("posterior mean", mean, exact_mean, rtol * sd + moved, str(point), rtol=ACCURACY)
+    yield compare("posterior mean", mean, exact_mean, rtol * sd + moved, str(point), rtol=ACCURACY, reference=BY_FORCE)
     allowed = rtol * exact_var + moved * (4 * sd + moved)
-    yield compare("posterior variance", var, exact_var, allowed, str(point), rtol=ACCURACY)
+    yield compare("posterior variance", var, exact_var, allowed, str(point), rtol=ACCURACY, reference=BY_FORCE)
 
 
 def mode_is_maximum(point: Point) -> Iterator[Comparison]:
@@ -245,7 +247,9 @@ def mode_is_maximum(point: Point) -> Iterator[Comparison]:
     # A jump that is not listed is found to the documented accuracy only, and the objective has a slope beside it.
     if (np.abs(np.subtract(point.unlisted, mode)) < ACCURACY * np.sqrt(point.tau)).any():
         moved += ACCURACY * (1 + abs(float(mode) - point.centre) / np.sqrt(point.tau))
-    yield compare("global maximum", reached, best, 1e-9 + 64 * EPS * abs(best) + moved, str(point), rtol=1e-9)
+    yield compare(
+        "global maximum", reached, best, 1e-9 + 64 * EPS * abs(best) + moved, str(point), rtol=1e-9, reference=BY_FORCE
+    )
 
 
 def _inside(point: Point, x: Array) -> Array:

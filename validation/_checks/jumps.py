@@ -40,7 +40,7 @@ def no_unlisted_jump(log_f: LogFunction, found: Array, mean: float, sd: float, w
             f"an unlisted jump at {where.format(place)}. Quadrature can miss a jump that it is not told of, so list it"
             " in `points`, or in a subclass's `kinks`"
         )
-    yield Comparison("largest unlisted jump", float(sizes.max(initial=0)), 0.0, _LEAST_JUMP)
+    yield Comparison("largest unlisted jump", float(sizes.max(initial=0)), 0.0, _LEAST_JUMP, reference="")
 
 
 def _beside(places: Array, sd: float) -> Array:

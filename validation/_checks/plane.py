@@ -17,7 +17,7 @@ from gamp.priors import Prior
 from validation._checks import brute_force
 from validation._checks.comparison import Comparison, compare
 from validation._checks.estimators import ACCURACY, JITTER, Identity, Point
-from validation._checks.slopes import EPS, Ladder
+from validation._checks.slopes import BY_DIFFERENCE, EPS, Ladder
 
 _AXES = (1, 1j)
 
@@ -120,7 +120,8 @@ def _score_is_gradient(point: ComplexPoint, method: Method) -> Iterator[Comparis
     slopes, errors = _half_slopes(point, lambda at, _: function(at), point.tau, JITTER + moved * float(abs(score)))
     allowed = ACCURACY * (abs(score) + np.sqrt(var) / point.tau) + moved / point.tau
     for part, sides, bounds in zip((np.real, np.imag), slopes, errors, strict=True):
-        yield _either_side(f"{method} score, {part.__name__}", sides, part(score), allowed + bounds, point, ACCURACY)
+        found = _either_side(f"{method} score, {part.__name__}", sides, part(score), allowed + bounds, point, ACCURACY)
+        yield found._replace(quantity=f"{method} slope, {part.__name__}")
 
 
 def _variance_is_divergence(point: ComplexPoint, method: Method) -> Iterator[Comparison]:
@@ -170,7 +171,8 @@ def _half_slopes(
 def _either_side(name: str, sides: Array, claimed: Any, allowed: Array, point: Point, rtol: float) -> Comparison:
     """On a kink or a jump, the derivative from either side is right."""
     found = (
-        compare(name, claimed, side, bound, str(point), rtol=rtol) for side, bound in zip(sides, allowed, strict=True)
+        compare(name, claimed, side, bound, str(point), rtol=rtol, reference=BY_DIFFERENCE)
+        for side, bound in zip(sides, allowed, strict=True)
     )
     return min(found, key=lambda side: side.excess)
 

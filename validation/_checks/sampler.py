@@ -18,6 +18,7 @@ _PILOT = 20_000
 _LEVELS = np.array([0.002, 0.02, 0.1, 0.25, 0.5, 0.75, 0.9, 0.98, 0.998])
 _PLACES = np.array([0, 1, 1j, -0.7 - 0.7j, 1 - 1j])
 _MOST_ATOMS = 20
+_SAMPLER, _LIKELIHOOD = "the sampler", "the likelihood"
 
 
 def sampler_matches(
@@ -28,12 +29,13 @@ def sampler_matches(
     draws: int,
     false_alarm: float,
     where: str = "",
+    density: str = "the density",
 ) -> Iterator[Comparison]:
     """Means of bounded functions of the draws, against those that exp log_f implies.
 
     The functions are the indicators of atoms and of cells, and a clipped first and second moment; for complex
     draws, smooth bumps. A pilot sample fixes them.
-    The limits are Bernstein's, so `false_alarm` holds for any distribution.
+    The limits are Bernstein's, so `false_alarm` holds for any distribution. A message calls exp log_f `density`.
     """
     pilot = sample(_PILOT)
     values, counts = np.unique(pilot, return_counts=True)
@@ -49,7 +51,7 @@ def sampler_matches(
         centre, sd = complex(spread.mean()), float(spread.std())
         x, weights = brute_force.cartesian(np.append(kinks, atoms), [(centre, sd), (centre, 4 * sd)])
         functions = {
-            f"bump {width:g} deviations wide at {at:.3g}": partial(_bump, at, width * sd)
+            f"mean of a bump {width:g} deviations wide at {at:.3g}": partial(_bump, at, width * sd)
             for at in centre + sd * _PLACES
             for width in (0.5, 1.5)
         }
@@ -60,19 +62,19 @@ def sampler_matches(
         anchors = np.concatenate([kinks, atoms, spread[[0, -1]], [middle]])
         edges = np.union1d(brute_force.graded(anchors, width), np.quantile(spread, np.linspace(0, 1, 200)))
         x, weights = brute_force.rule(np.union1d(edges, [*cuts, middle - width, middle + width]))
-        functions = {f"share below {cut:.4g}": lambda v, cut=cut: v < cut for cut in cuts}  # type: ignore[misc]
+        functions = {f"share of draws below {cut:.4g}": lambda v, cut=cut: v < cut for cut in cuts}  # type: ignore[misc]
         functions["clipped mean"] = lambda v: (np.clip((v - middle) / width, -1, 1) + 1) / 2
         functions["clipped second moment"] = lambda v: np.minimum(((v - middle) / width) ** 2, 1)
     if not is_discrete:
         x, weights = np.concatenate([x, atoms]), np.concatenate([weights, np.ones(atoms.size)])
         mass = np.nan_to_num(weights * np.exp(brute_force.evaluate(log_f, x)), posinf=0.0)
-        yield Comparison(TOTAL, total := float(mass.sum()), 1.0, 1e-4, where)
+        yield Comparison(TOTAL, total := float(mass.sum()), 1.0, 1e-4, where, reference="", source=density)
         # So that a wrong total is not blamed on the sampler too.
         mass = mass / total if 0 < total < np.inf else mass
     for atom in atoms[:_MOST_ATOMS]:
-        functions[f"share at {atom:.6g}"] = lambda v, atom=atom: v == atom  # type: ignore[misc]
+        functions[f"share of draws equal to {atom:.6g}"] = lambda v, atom=atom: v == atom  # type: ignore[misc]
     if not functions:
-        yield from _sparse_counts(pilot, log_f, false_alarm, where)
+        yield from _sparse_counts(pilot, log_f, false_alarm, where, density)
         return
 
     drawn, exponent = sample(draws), np.log(2 * len(functions) / false_alarm)
@@ -80,8 +82,8 @@ def sampler_matches(
         expected = float(mass @ (at_nodes := function(x)))
         var = max(float(mass @ at_nodes**2) - expected**2, 0.0)
         limit = np.sqrt(2 * var * exponent / draws) + 2 * exponent / (3 * draws)
-        place = ", ".join(filter(None, [where, name]))
-        yield Comparison("sampler", float(function(drawn).mean()), expected, float(limit), place)
+        found = Comparison("sampler", float(function(drawn).mean()), expected, float(limit), where)
+        yield found._replace(quantity=name, reference=density, source=_SAMPLER)
 
 
 def outputs_match(
@@ -96,14 +98,16 @@ def outputs_match(
     at, where, log_total = np.array([z]), f"z = {z:g}", 0.0
     atoms, are_all = (np.empty(0), False) if np.iscomplexobj(z) else listed_outputs(channel, at)
     if are_all:
-        yield Comparison(TOTAL, total := float(np.exp(log_f(atoms)).sum()), 1.0, 1e-6, where)
+        yield Comparison(
+            TOTAL, total := float(np.exp(log_f(atoms)).sum()), 1.0, 1e-6, where, reference="", source=_LIKELIHOOD
+        )
         log_total = np.log(total) if 0 < total < np.inf else 0.0
     yield from sampler_matches(
         lambda n: channel.sample(rng, np.full(n, z)),
         log_f,
         channel.signal(at) if np.iscomplexobj(z) else np.append(at, 0.0),
         np.append(atoms, z.real + traits.noise_atoms(channel)),
-        *(draws, false_alarm, where),
+        *(draws, false_alarm, where, _LIKELIHOOD),
     )
 
 
@@ -120,10 +124,13 @@ def _bump(centre: complex, width: float, values: Array) -> Array:
     return np.asarray(np.exp(-(np.abs((values - centre) / width) ** 2)))
 
 
-def _sparse_counts(pilot: Array, log_f: LogFunction, false_alarm: float, where: str) -> Iterator[Comparison]:
+def _sparse_counts(
+    pilot: Array, log_f: LogFunction, false_alarm: float, where: str, density: str
+) -> Iterator[Comparison]:
     """Counts so large that none repeats: their probabilities, read as a density, give the mass between quartiles."""
     lower, upper = np.quantile(pilot, [0.25, 0.75])
     x, weights = brute_force.rule(np.linspace(lower, upper, 50))
     mass = float(weights @ np.exp(brute_force.evaluate(log_f, np.round(x))))
     limit = float(stats.norm.isf(false_alarm / 2) * 0.5 / np.sqrt(pilot.size))
-    yield Comparison("sampler", 0.5, mass, limit, f"{where}, share between the quartiles")
+    found = Comparison("sampler", 0.5, mass, limit, where)
+    yield found._replace(quantity="share of draws between the quartiles", reference=density, source=_SAMPLER)

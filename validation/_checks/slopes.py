@@ -17,6 +17,7 @@ _GAIN = float(np.abs(_STENCIL).sum())
 _STEPS = 4.0 ** np.arange(-17, -1)
 # The steps up to 1e-3 of the reach: long beside the noise, and short beside the function's own scale.
 _NEAR = 13
+BY_DIFFERENCE = "a numerical derivative"
 
 
 class Ladder:
@@ -47,13 +48,13 @@ class Ladder:
     def compare(
         self, name: str, values: Array, noise: float, claimed: float, allowed: float, where: str, rtol: float = 0.0
     ) -> Comparison:
-        """What the product has `claimed` against the derivative. On a kink, the derivative from either side is right.
+        """What the code has `claimed` against the derivative. On a kink, the derivative from either side is right.
 
         `rtol` is the relative error that `allowed` stands for, if any.
         """
         slopes, errors = self.slopes(values, noise)
         sides = [
-            Comparison(name, float(claimed), float(slope), float(allowed + error), where, rtol)
+            Comparison(name, float(claimed), float(slope), float(allowed + error), where, rtol, "", BY_DIFFERENCE)
             for slope, error in zip(slopes, errors, strict=True)
         ]
         return min(sides, key=lambda side: side.excess)
@@ -81,7 +82,10 @@ class Ladder:
             margin += (weights * np.abs(np.diff(claimed))).sum(axis=1) / 2
             margin += 2 * (noise.max(axis=1) + rounding) / np.abs(length)
         where = f"{where}, as a mean across the kink"
-        sides = [Comparison(name, float(mean[k]), float(chord[k]), float(margin[k]), where, rtol) for k in range(2)]
+        sides = [
+            Comparison(name, float(mean[k]), float(chord[k]), float(margin[k]), where, rtol, "", BY_DIFFERENCE)
+            for k in range(2)
+        ]
         return min(sides, key=lambda side: side.excess)
 
 

@@ -1,8 +1,10 @@
 """Test a prior or a channel, such as your own, against the paper's identities."""
 
 import argparse
+from dataclasses import replace
 
 from validation._cli import _help
+from validation._terminal import say
 
 DESCRIPTION = f"""
 Use this command before you trust a model that you wrote. It compares the model's estimates with brute-force integration
@@ -11,13 +13,20 @@ and maximisation, its variances with numerical derivatives, and its random draws
 denoises.
 
 Each line of the output is one check. Numbers in round brackets are equations of the paper. The name in square brackets
-is the claim of `gamp validate` that tests the built-in models in the same way.
+is the claim of `gamp validate` that tests the built-in models in the same way. A count of the checks
+ends each model's result.
 {_help.MODELS}
 The exit status is 0 if every model passed, 1 if one did not, and 2 for bad input.
 """
 EXAMPLES = {
     "Check a built-in prior": 'gamp check --prior "laplace rate=2"',
     "Check the objects prior and channel in your file mine.py": "gamp check --prior mine:prior --channel mine:channel",
+}
+
+_SYMBOLS = {
+    "prior": "Below, r is x plus Gaussian noise of variance τ, and x̂ is the prior's estimate of x from r.",
+    "channel": "Below, z is Gaussian with mean p and variance τ, ẑ is the channel's estimate of z from y, and g_out is"
+    " (ẑ − p)/τ.",
 }
 
 
@@ -45,7 +54,9 @@ def run(arguments: argparse.Namespace) -> int:
     prior = None if arguments.prior is None else priors.from_spec(arguments.prior)
     channel = None if arguments.channel is None else channels.from_spec(arguments.channel)
     options = {"seed": arguments.seed, "field": arguments.field}
-    results = [] if prior is None else [check_prior(prior, **options)]
-    results += [] if channel is None else [check_channel(channel, z_var=arguments.z_var, **options)]
-    print(*results, sep="\n\n")
-    return 0 if all(results) else 1
+    results = {} if prior is None else {"prior": check_prior(prior, **options)}
+    results |= {} if channel is None else {"channel": check_channel(channel, z_var=arguments.z_var, **options)}
+    for k, (kind, result) in enumerate(results.items()):
+        say("\n" * k + _SYMBOLS[kind])
+        print(replace(result, model=f"the {kind} {getattr(arguments, kind)}"))
+    return 0 if all(results.values()) else 1

@@ -12,9 +12,9 @@ from validation._terminal import say, whole
 DESCRIPTION = """
 A claim is one statement of the GAMP paper (S. Rangan, arXiv:1010.5141), or of this package beyond the paper. Each claim
 is checked by comparing two independent computations, or a simulation with its prediction. Negative controls then plant
-faults on purpose, to show that the checks can fail.
+faults on purpose, to show that the checks can fail. With --only, a control runs only if you choose it too.
 
-A whole run takes some minutes. It ends with a short account of the paper's main results, and writes every verdict to
+A whole run takes some minutes. It ends with a short summary of the paper's main results, and writes every verdict to
 report.html and report.json. Where the paper has a misprint, the expected result is that the corrected form holds and
 the printed form is refuted. Anything unexpected or undecided is printed in full, with the command that repeats it.
 
@@ -28,8 +28,8 @@ EXAMPLES = {
 }
 
 _PROFILES = {
-    "quick": "Use fewer examples and trials. Statistical claims may then hold at a wider margin, or stay undecided. By"
-    " default the run draws enough trials to decide every claim.",
+    "quick": "Use fewer examples and trials. Statistical claims may then hold at a looser margin, or stay undecided."
+    " By default the run draws enough trials to decide every claim.",
     "deep": "Try each exact property on 5,000 examples, which takes hours. The default is up to 200.",
 }
 
@@ -56,7 +56,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         " matched, or a pattern such as '*.start'. By default all are run.",
     )
     add("--list", action="store_true", help="List the claims and controls with their ids, and run nothing.")
-    add("--table", action="store_true", help="Print a table of every claim's verdict before the short account.")
+    add("--table", action="store_true", help="Print a table of every claim's verdict before the summary.")
     add("--workers", type=int, metavar="N", help="Run so many processes. The default is one for each core, up to 8.")
 
 

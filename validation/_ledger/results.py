@@ -156,7 +156,7 @@ def verdict_text(claim: dict[str, Any]) -> str:
 def margin_text(claim: dict[str, Any]) -> str:
     """What must follow the verdict, if it rests on a coarser margin than the claim's own."""
     coarser = claim.get("coarser", 1)
-    return f" at {coarser:g} times the margin" if coarser != 1 else ""
+    return f", with the margin loosened {coarser:g}-fold by --quick" if coarser != 1 else ""
 
 
 def _tally(claims: list[dict[str, Any]]) -> str:
@@ -164,7 +164,7 @@ def _tally(claims: list[dict[str, Any]]) -> str:
     plurals = ((count, verdict.replace("holds", "hold").replace("fails", "fail"), verdict) for verdict, count in counts)
     tally = ", ".join(f"{count} {plural if count > 1 else singular}" for count, plural, singular in plurals)
     coarse = sum(bool(margin_text(claim)) for claim in claims)
-    return f"{tally}; {coarse} of these at a coarser margin" if coarse else tally
+    return f"{tally}; {coarse} of these with a looser margin" if coarse else tally
 
 
 def _by_id(records: list[dict[str, Any]]) -> pd.DataFrame:

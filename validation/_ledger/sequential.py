@@ -62,7 +62,7 @@ def decide(run: Run, tried: str, *experiments: Experiment, coarser: float = 1) -
     worst = max(judged, key=lambda one: (one.fails, one.excess))
     counts = sorted({one.finding.trials for one in judged if one.finding.trials})
     trials = f"{counts[0]:,}" + f" to {counts[-1]:,}" * (len(counts) > 1)
-    measured = str(worst) + f"; the worst of {len(judged)}" * (len(judged) > 1)
+    measured = str(worst) + f"; the worst of {len(judged)} comparisons" * (len(judged) > 1)
     numbers = {"excess": worst.excess, "comparisons": len(judged), "trials": counts[-1], "looks": number + 1}
     counterexample = "" if holds else "{}; the claim allows {:.6g} to {:.6g}".format(worst, *worst.bounds)
     tried = f"{trials} trials; {tried}"

@@ -1,4 +1,4 @@
-"""The short account of a validation: the paper's main results, its four identities, and whether the run passed."""
+"""The summary of a validation: the paper's main results, its four identities, and whether the run passed."""
 
 import math
 import re
@@ -93,7 +93,7 @@ def _verdict(claims: Sequence[Record], success: str = "holds") -> str:
         if word in alarms:
             return word
     is_coarse = any(claim.get("coarser", 1) != 1 for claim in claims)
-    return success + ", at a wider margin" * is_coarse if claims else "not checked"
+    return success + ", with a looser margin" * is_coarse if claims else "not checked"
 
 
 def _largest_error(claims: Sequence[Record]) -> str:
@@ -110,14 +110,16 @@ def _counts(report: Results) -> Iterator[str]:
     lines += [
         f"{title}: {sum(c['caught'] for c in some)} of {len(some)} caught." for title, some in by_kind(report).items()
     ]
+    if not report.data["controls"]:
+        lines.append("No negative control was run. To run one, give --only its id from --list.")
     if any(claim["verdict"] == CORRECTED for claim in claims):
         lines.append('"As corrected" means that the form printed in the paper is refuted, and a mended form holds.')
     for claim in claims:
         if claim["verdict"] == claim["expected"] == "fails":
             lines.append(f"The known limit, {claim['id']}, is a case outside the paper's assumptions.")
     if coarse := [claim["coarser"] for claim in claims if claim.get("coarser", 1) != 1]:
-        subject = "1 claim holds at a margin" if len(coarse) == 1 else f"{len(coarse)} claims hold at margins"
-        lines.append(f"{subject} up to {max(coarse):g} times as wide as without --quick.")
+        margins = "the margin of 1 claim" if len(coarse) == 1 else f"the margins of {len(coarse)} claims"
+        lines.append(f"To save trials, --quick loosened {margins}, up to {max(coarse):g}-fold.")
     yield from (paragraph(line, "  ", "    ") for line in (*lines, error_rates(report)) if line)
 
 
@@ -143,5 +145,6 @@ def _conclusion(report: Results) -> Iterator[str]:
             f" and are shown in full above: {', '.join(undecided)}."
         )
     else:
-        text = "The validation passed: every result is as expected."
+        subject = "The validation" if report.data["complete"] else "The chosen checks"
+        text = f"{subject} passed: every result is as expected."
     yield paragraph(text)

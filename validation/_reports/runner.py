@@ -74,8 +74,8 @@ def validate(
     ----------
     profile : {"full", "quick", "deep"}, default "full"
         How much work to do. "full" draws the trials that it takes to decide every claim. "quick" draws fewer, so a
-        statistical claim may hold only at a coarser margin, or stay inconclusive. "deep" is like "full" with many more
-        examples for each property, and takes hours.
+        statistical claim may hold only with a looser margin, or stay inconclusive. "deep" is like "full" with many
+        more examples for each property, and takes hours.
     seed : int, default 0
         The seed of the examples and trials.
     only : str or sequence of str, optional

@@ -1,5 +1,7 @@
 """check_prior and check_channel. Each sampler test has a false-alarm rate of 1e-6."""
 
+import re
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -40,8 +42,16 @@ def test_a_posterior_variance_one_percent_off_is_found():
 
     result = check_prior(Careless(), draws=1000)
     assert not result.passed
-    heading = "FAILED  sum-product variance is a derivative, (32): τ times the slope of x̂ is the posterior variance"
+    heading = "FAILED  sum-product: the variance is τ times the slope of x̂, (32)"
     assert f"{heading} [sum-product.input-slope] sum-product variance at r = " in unwrapped(repr(result))
+    assert re.search(r"the model gives \S+ but a numerical derivative gives", unwrapped(repr(result)))
+    assert re.fullmatch(r"The model FAILED: \d of \d+ checks failed\.", repr(result).splitlines()[-1])
+
+
+def test_the_closing_count_keeps_skipped_checks_apart():
+    result = check_prior(priors.FromEstimator(lambda t, r, tau: (r / 2, tau / 2)))
+    assert repr(result).endswith("The model passed: 2 of 2 checks passed, and 7 more were skipped.")
+    assert "The model FAILED" in repr(replace(result, table=result.table.query("status == 'skipped'")))
 
 
 def test_a_sampler_whose_variance_is_one_percent_off_is_found():
@@ -91,6 +101,8 @@ def test_a_prior_that_differs_by_component():
 
 def test_the_command(capsys):
     assert main(["check", "--channel", "probit var=0.1"]) == 0
-    assert "Probit(var=0.1) passed" in capsys.readouterr().out
+    printed = capsys.readouterr().out
+    assert "Checks of the channel probit var=0.1\n" in printed
+    assert re.search(r"The model passed: (\d+) of \1 checks passed\.\n$", printed)
     assert main(["check", "--prior", "laplas"]) == 2
     assert "did you mean 'laplace'" in unwrapped(capsys.readouterr().err)

@@ -1,6 +1,7 @@
 """Correct models of a user pass their check, and each common mistake is reported by name."""
 
 import inspect
+import re
 
 import numpy as np
 import pytest
@@ -60,9 +61,9 @@ def flipped(edge, total=1.0, **options):
         (
             channels.FromLogLikelihood(normal, lambda rng, z: rng.normal(z, 1.2)),
             "sampler against likelihood",
-            "sampler",
+            "but the likelihood gives",
         ),
-        (flipped(0, total=1.01), "normalisation", "1.01 from the product"),
+        (flipped(0, total=1.01), "normalisation", "the likelihood gives 1.01, but it should be 1 "),
         (
             channels.FromLogLikelihood(lambda y, z: normal(y, z) + 1, lambda rng, z: rng.normal(z)),
             "normalisation",
@@ -82,4 +83,7 @@ def test_each_line_names_a_claim_of_the_ledger():
     results = [check(flipped(0.37, points=lambda y: [0.37])), check(priors.FromLogDensity(lambda x: -abs(x - 0.3)))]
     assert all(results)
     assert {claim for result in results for claim in result.table.claim} <= {claim.id for claim in validation.claims()}
-    assert all("α = 1" in repr(result) and "Legendre" in repr(result) for result in results)
+    assert all(
+        "α = 1" in repr(result) and not re.search("Legendre|score|evidence", repr(result).replace(".score", ""))
+        for result in results
+    )

@@ -153,16 +153,17 @@ def test_a_lattice_that_is_right_only_alone_is_found(monkeypatch):
 
 def test_a_failure_names_the_quantity_the_iteration_and_the_product():
     table = pd.DataFrame({"mse": [1.0, 0.5], "tau_x": [1.0, 0.75]}).rename_axis("t")
-    expected = "tau_x at t = 1: 0.75 from the product against 0.5 from the reference, with tolerance 0.05"
+    expected = "tau_x at t = 1: the code gives 0.75, but an independent computation gives 0.5 (tolerance 0.05)"
     assert str(close("same", table, [[1, 1], [0.5, 0.5]], 0.1)) == expected
     assert str(close("same", table["tau_x"], table["mse"], 0.1)) == expected
     found = compare("same", [1, 2 + 3j], [1, 2], 0.1, "t = 4", quantity="x_hat", reference="AMP")
-    assert str(found).startswith("x_hat at t = 4, index [1], imaginary part: 3 from the product against 0 from AMP")
+    assert str(found).startswith("x_hat at t = 4, index [1], imaginary part: the code gives 3, but AMP gives 0")
+    assert str(compare("printed", 1, 2, 0.1)).endswith("the two sides of the equation are 1 and 2 (tolerance 0.1)")
 
 
 def test_a_slope_that_fails_has_the_product_first():
     record = judged("sum-product.input-slope", is_control=True, subject=in_g_in(scaled(1, 2)))
-    found, expected = re.search(r": (\S+) from the product against (\S+) from", record["measured"]).groups()
+    found, expected = re.search(r"the code gives (\S+), but .* gives (\S+) ", record["measured"]).groups()
     assert float(found) == pytest.approx(2 * float(expected))
 
 

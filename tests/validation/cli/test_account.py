@@ -9,6 +9,7 @@ from tests.terminal import unwrapped
 from validation._checks.comparison import close, summary
 from validation._ledger.claim import Claim
 from validation._reports import runner
+from validation._reports.groups import PURPOSES, group_of
 from validation._reports.report import Report
 
 ITEMS = runner.select(None)
@@ -92,7 +93,7 @@ def test_a_quick_run_shows_what_it_left_undecided_or_coarse(validate):
     text = validate("--quick", 0, {"claim-1.sign": {"verdict": "inconclusive"}, "section-vii.gain": {"coarser": 3}})
     assert "UNDECIDED: claim-1.sign" in text and "--only claim-1.sign --seed 0\n" in text
     assert "UNDECIDED" in text.split("\n\n")[-1] and "passed" not in text and "FAILED" not in text
-    assert "at a wider margin" in text and "up to 3 times" in text
+    assert "with a looser margin" in unwrapped(text) and "up to 3-fold" in text
 
 
 def test_the_table_and_the_list_have_every_claim(validate):
@@ -103,6 +104,26 @@ def test_the_table_and_the_list_have_every_claim(validate):
 
 def test_chosen_claims_are_shown_without_a_word_on_the_rest(validate):
     text = validate("--only stein.weight claim-1.hard-threshold control.tau-s")
-    for words in ("stein.weight: holds as corrected", "Refuted form", "known limit", "control.tau-s: caught", "passed"):
+    for words in (
+        "stein.weight: holds as corrected",
+        "wrong, as expected",
+        "known limit",
+        "control.tau-s: caught",
+        "passed",
+    ):
         assert words in text
     assert "main results" not in text and not re.search(ALARM, text)
+    assert "No negative control" not in text
+
+
+def test_every_group_has_one_sentence_on_its_purpose():
+    assert set(PURPOSES) == {group_of(item.id) for item in ITEMS if isinstance(item, Claim)}
+    assert all(text.endswith(".") and ". " not in text for text in PURPOSES.values())
+
+
+def test_a_purpose_stands_once_above_its_group(validate):
+    """In the ledger's order, lemma-2 lies between two claims of sum-product."""
+    text = " ".join(validate("--only sum-product lemma-2").split())
+    order = ["glossary", PURPOSES["sum-product"], "sum-product.known-z:", PURPOSES["lemma-2"], "lemma-2: holds"]
+    order += ["No negative control was run", "The chosen checks passed"]
+    assert re.search(".*".join(map(re.escape, order)), text) and text.count(PURPOSES["sum-product"]) == 1

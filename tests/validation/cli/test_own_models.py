@@ -60,7 +60,7 @@ def test_an_object_and_a_function_give_what_the_built_in_models_do(command, fold
     results = []
     for prior, channel in [("lab:wide", "lab:noise deviation=0.5"), ("gaussian var=4", "awgn var=0.25")]:
         assert main(arguments(command, prior, channel, folder)) == 0
-        printed = capsys.readouterr().out
+        printed = capsys.readouterr().out.replace(f"prior {prior}\n", "").replace(f"channel {channel}\n", "")
         is_sweep = command == "sweep"
         results.append(pd.read_csv(f"out-{len(prior)}/summary.csv").predicted_db.item() if is_sweep else printed)
     assert results[0] == results[1]

@@ -67,7 +67,8 @@ def test_a_failing_property_is_shrunk_and_says_how_to_replay():
     record = runner.judge(Claim("small", (), "", ("", ""), "", small_numbers.check("k")), RUN)
     assert record["verdict"] == "fails"
     assert (
-        record["counterexample"] == "k: 99 from the product against 100 from the reference, with tolerance 0\nfor k=100"
+        record["counterexample"]
+        == "k: the code gives 99, but an independent computation gives 100 (tolerance 0)\nfor k=100"
     )
     assert record["replay"] == "gamp validate --only small --seed 0 --quick"
 

@@ -122,7 +122,7 @@ def test_every_view_shows_a_coarser_margin_and_counts_the_shifts_apart(monkeypat
     terminal.show(report := validation.load_report(tmp_path), each=True)
     assert report.claims.coarser["c"] == 3
     for text in (capsys.readouterr().out, (tmp_path / "report.html").read_text("utf-8")):
-        assert "at 3 times the margin" in text
+        assert "with the margin loosened 3-fold" in text
         assert "test the claims: 2 of 2 caught" in text
         assert "test the statistics: 1 of 1 caught" in text
 

@@ -96,7 +96,8 @@ CLAIMS = (
     Claim(
         "lemma-1.concave",
         ("Lemma 1", "(102)", "(103)"),
-        "For a concave quartic f: Λ′f = (x̂ − r)/τ, Λ″f = f″/(1 − τ f″), and ∂x̂/∂r = 1/(1 − τ f″).",
+        "Let Λf(r) be the maximum of f(x) − (x − r)²/2τ, reached at x̂, with derivatives Λ′f and Λ″f in r."
+        " For a concave quartic f: Λ′f = (x̂ − r)/τ, Λ″f = f″/(1 − τ f″), and ∂x̂/∂r = 1/(1 − τ f″).",
         _SIDES,
         _TOLERANCE,
         concave.check(*_NAMES),
@@ -104,7 +105,7 @@ CLAIMS = (
     Claim(
         "lemma-1.non-concave",
         ("Lemma 1", "(102)", "(103)"),
-        "Lemma 1 also holds for a quartic with a ripple, which has many local maxima, at the global one.",
+        "Lemma 1 also holds at the global maximum if f is a quartic plus a cosine, which has many local maxima.",
         _SIDES,
         _TOLERANCE,
         rippled.check(*_NAMES),

@@ -42,7 +42,14 @@ def matched(
     for t, row in enumerate(result.table.to_dict("records")):
         where = f"t = {t}"
         yield close(
-            "(80)", row["tau_x"], row["mse"], ACCURACY, RESOLVED * signal, where, quantity="tau_x", reference="its mse"
+            "(80)",
+            row["tau_x"],
+            row["mse"],
+            ACCURACY,
+            RESOLVED * signal,
+            where,
+            quantity="tau_x",
+            reference="the MSE's formula",
         )
         # K^p is a multiple of K^x, so (72) and (73) make one comparison.
         for name, power in (("(72)", signal), ("(72) printed", var)):
@@ -57,7 +64,7 @@ def matched(
         # (76) is (77) over (τ^r)², and (78) is (79) over τ^r. Stein's form gives (53d) the integrand of (53c),
         # so all four are one identity; two columns of the table carry it.
         xi, tau = _finite(row["xi_r"], row["tau_r"])
-        yield close("(77)", xi, tau, ACCURACY, where=where, quantity="xi_r", reference="its tau_r")
+        yield close("(77)", xi, tau, ACCURACY, where=where, quantity="xi_r", reference="the formula for tau_r")
         yield close("(79)", row["alpha_r"], 1.0, ACCURACY, where=where, quantity="alpha_r")
     # Algorithm 3's own error is a mean of the same posterior variance; this one comes from the density.
     is_blind = result.table["tau_r"][0] == np.inf

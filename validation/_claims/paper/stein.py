@@ -190,7 +190,8 @@ CLAIMS = (
     Claim(
         "stein.matrix",
         ("Lemma 4",),
-        "E[(Z₁ − E Z₁) φ(Z₂)ᵀ] = Cov(Z₁, Z₂) E[∂φ/∂z₂]ᵀ for jointly Gaussian vectors, here with waves and cubics as φ.",
+        "E[(Z₁ − E Z₁) φ(Z₂)ᵀ] = Cov(Z₁, Z₂) E[∂φ/∂z₂]ᵀ for jointly Gaussian vectors, here with a sine plus a cubic"
+        " as φ.",
         ("the right side, with the mean derivative from theory.vector_evolution", "quadrature of the left side"),
         "1e-9 of the terms' size; the rule's error is below 1e-12",
         matrix_form.check("corrected"),
@@ -211,7 +212,7 @@ CLAIMS = (
             f"stein.{method}-output",
             ("(53)",),
             f"At t = 1, with a wrong prior and wrong parameters of the channel, {method}'s α^r is the same by Stein's"
-            f" lemma and by the derivative in z, and τ^r and ξ^r are (53), for {which}.",
+            f" lemma and by the derivative in z, and τ^r and ξ^r obey (53), for {which}.",
             ("Algorithm 3", "sums over the built-in g_out, and finite differences in a shift of z"),
             _TOLERANCE,
             check.check("alpha_r", "tau_r", "xi_r"),
@@ -225,7 +226,8 @@ CLAIMS = (
         Claim(
             f"stein.{method}-input",
             ("Lemma 4", "(54)"),
-            f"At t = 1 and 2, under mismatch, {method}'s τ^x is τ^r E[V g_in(α^r X + V)]/ξ^r, for {which}.",
+            f"At t = 1 and 2, under mismatch, {method}'s τ^x is τ^r E[V g_in(α^r X + V)]/ξ^r, where V is"
+            f" Gaussian noise of variance ξ^r, for {which}.",
             ("Algorithm 3's mean of the slope of g_in", "a sum over the values of the built-in g_in"),
             _TOLERANCE,
             check.check("tau_x"),
@@ -238,7 +240,7 @@ CLAIMS = (
     Claim(
         "stein.weight",
         ("(135)",),
-        "For a matched K^p, (z, p̂) (K^p)⁻¹ (1, 1)ᵀ = p̂/(τ^z0 − τ^p).",
+        "For a matched K^p, (z, p̂) (K^p)⁻¹ (1, 1)ᵀ = p̂/(τ^z0 − τ^p), where τ^z0 is the mean square of z.",
         ("a linear solve with Algorithm 3's K^p", "the formula"),
         "rounding times the condition number of K^p",
         stein_weight.check("corrected"),

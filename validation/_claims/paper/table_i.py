@@ -229,7 +229,8 @@ CLAIMS = (
     Claim(
         "lemma-2",
         ("Lemma 2", "(123)"),
-        "The first two derivatives of log Z are the mean and the variance, here for quartic exponents with a kink.",
+        "For a density exp(φ₀(u) + u v)/Z(v), the first two derivatives of log Z(v) are the mean and the variance of u,"
+        " here for a quartic φ₀ with a kink.",
         ("the moments, by quadrature", "finite differences of log Z, for generated φ₀"),
         _DIFFERENCES,
         exponential_family.check("mean, (123a)", "variance, (123b)", "variance, (123c)"),

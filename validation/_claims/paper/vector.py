@@ -73,7 +73,7 @@ def _predictions(expected: theory.VectorEvolution) -> Iterator[tuple[str, str, i
         for (r, i), (s, j) in combinations_with_replacement(np.ndindex(k.shape[:2]), 2):
             label, scale = f"mean of {name}{i + 1}({r}) {name}{j + 1}({s})", np.sqrt(k[r, i, i] * k[s, j, j])
             yield "claim 2" if r == s else "none", label, s, float(k[r, i, j]), scale
-            yield "lemma 3", f"{label}, less its source's", s, 0.0, scale
+            yield "lemma 3", f"{label}, minus its match in {'u' if name == 'b' else 'v'}", s, 0.0, scale
         for t in range(_STEPS):
             yield "claim 2", f"mean of θ cos Σ{name}({t})", t, _THETA[0].mean() * np.exp(-k[t].sum() / 2), 1.0
 
@@ -169,7 +169,8 @@ CLAIMS = (
     Claim(
         "lemma-3",
         ("Lemma 3",),
-        "(c) Between any two of the first three iterations, d has the covariance of v, and b has β times that of u.",
+        "Let b be A u and d be Aᵀv, each less its Onsager term. Between any two of the first three iterations, d has"
+        " the covariance of v, and b has β times that of u.",
         ("products of b and of d", "products of u and of v, in the same runs"),
         _MARGIN,
         partial(_agree, "empirical", "lemma 3"),
