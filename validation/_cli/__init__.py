@@ -10,6 +10,7 @@ import io
 import logging
 import os
 import pkgutil
+import re
 import sys
 import warnings
 from collections.abc import Callable, Sequence
@@ -76,14 +77,18 @@ def main(argv: Sequence[str] | None = None) -> int:
     paths = _paths(arguments)
 
     def tell(kind: str, message: object) -> None:
-        notify(arguments.command, kind, with_whole(str(message), paths))
+        notify(arguments.command, kind, with_whole(re.sub(r" at 0x[0-9a-fA-F]+>", ">", str(message)), paths))
 
     logging.getLogger("gamp").addHandler(notices := _Notices(tell))
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: tell("warning", _with_kind(message))
-            return int(arguments.run(arguments))
+            status = int(arguments.run(arguments))
+        sys.stdout.flush()
+        return status
     except (ValueError, OSError, MemoryError, ArithmeticError) as error:
+        if isinstance(error, BrokenPipeError) and _has_lost_its_reader():
+            return 141
         tell("error", error)
         return 2
     except KeyboardInterrupt:
@@ -91,6 +96,16 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 130
     finally:
         logging.getLogger("gamp").removeHandler(notices)
+
+
+def _has_lost_its_reader() -> bool:
+    """As after `| head`, which is no error to report. What is left to print is then dropped."""
+    try:
+        print(flush=True)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return True
+    return False
 
 
 def _with_kind(warning: Warning | str) -> str:
