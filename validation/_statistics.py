@@ -14,6 +14,8 @@ from gamp.internal import Array
 _TRIALS_PER_COVARIATE = 12
 # A combination of covariates whose deviation is below this is constant but for rounding. A round number.
 _LEAST_DEVIATION = 1e-9
+# The share of an adjusted interval's miss rate that is spent on testing its covariates. A round number.
+_GUARD_SHARE = 0.01
 
 
 class Interval(NamedTuple):
@@ -52,13 +54,19 @@ def adjusted_mean_interval(values: Array, covariates: Array, miss: float) -> Int
 
     `covariates` has a row for each trial. Let value = μ + b · covariates + noise. Then μ is the mean, and it is also
     the intercept of a regression. So it has Student's interval with a degree of freedom less for each slope, which
-    is exact if the values and the covariates are jointly Gaussian.
+    is exact if the values and the covariates are jointly Gaussian. If the covariates plainly do not have mean 0, the
+    interval is the plain one.
     """
     trials, offset = values.size, covariates.mean(axis=0)
-    if trials < _TRIALS_PER_COVARIATE * offset.size or not np.isfinite(values).all():
+    if trials < _TRIALS_PER_COVARIATE * offset.size or not np.isfinite(values + covariates.sum(axis=1)).all():
+        return mean_interval(values, miss)
+    # Wrong draws would shift the covariates and the values alike, and the adjustment would hide that.
+    bound = -special.stdtrit(trials - 1, _GUARD_SHARE * miss / (2 * max(offset.size, 1)))
+    if np.any(np.abs(offset) > bound * covariates.std(axis=0, ddof=1) / np.sqrt(trials) + _LEAST_DEVIATION):
         return mean_interval(values, miss)
     basis, lengths, axes = np.linalg.svd(covariates - offset, full_matrices=False)
     varies = lengths > _LEAST_DEVIATION * np.sqrt(trials)
+    miss *= 1 - _GUARD_SHARE * varies.any()
     # In this basis the covariates are orthonormal, so each slope is an inner product with the noise's variance.
     basis, offset = basis[:, varies], axes[varies] @ offset / lengths[varies]
     slopes, freedom = (centred := values - values.mean()) @ basis, trials - 1 - offset.size

@@ -4,7 +4,6 @@ import os
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 from functools import cache
 from itertools import pairwise
 from typing import TypeAlias
@@ -22,7 +21,7 @@ _BLOCK_ENTRIES, _MAX_BLOCKS, _MIN_BLOCK_ROWS = 2_000_000, 8, 64
 # A round trip takes about so many entries at a time. Fewer make g_out's calls too many, and more leave the cache.
 _CHUNK_ENTRIES = 500_000
 
-# From some rows' numbers, and their entries of A x̂ and τ^p, to their entries of ŝ and τ^s.
+# From some rows' numbers, and copies of their entries of A x̂ and τ^p, to their entries of ŝ and τ^s.
 RowRule: TypeAlias = Callable[[slice, Array, Array], tuple[Array, Array]]
 
 
@@ -66,7 +65,7 @@ class Dense(Matrix):
             for top in reversed(range(block.start, block.stop, height)):
                 rows = slice(top, min(top + height, block.stop))
                 dot_rows(M[rows], u, v, z_hat[rows], tau_p[rows])
-                s_hat[rows], tau_s[rows] = rule(rows, z_hat[rows], tau_p[rows])
+                s_hat[rows], tau_s[rows] = rule(rows, z_hat[rows].copy(), tau_p[rows].copy())
                 add_rows(M[rows], s_hat[rows].conj(), tau_s[rows], firsts[k], seconds[k])
 
         self._for_blocks(work)
@@ -128,9 +127,12 @@ class Dense(Matrix):
         waiting = deque(enumerate(self._blocks))
 
         def drain() -> None:
-            with suppress(IndexError):
-                while True:
-                    work(*waiting.popleft())
+            while True:
+                try:
+                    task = waiting.popleft()
+                except IndexError:
+                    return
+                work(*task)
 
         count = min(kernel_threads(), len(waiting))
         helpers = [_pool(os.getpid()).submit(drain) for _ in range(count - 1)]

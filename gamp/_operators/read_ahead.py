@@ -2,7 +2,8 @@
 
 Some rows of A give their p̂, and g_out gives their ŝ, so those rows can be added into Aᴴ ŝ while they are in cache.
 The step knows nothing of this. It computes ŝ itself, from whole vectors, and gets the stored product only if that is
-the very same ŝ. So no result depends on whether A is read ahead, and the clock may decide that.
+the very same ŝ. So if g_out depends on its arguments alone, no result depends on whether A is read ahead, and the clock
+may decide that.
 """
 
 import threading

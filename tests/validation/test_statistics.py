@@ -74,3 +74,13 @@ def test_covariates_that_vary_only_by_rounding_change_nothing():
 def test_a_missing_trial_is_an_error(interval):
     with pytest.raises(ValueError, match="a trial has no"):
         interval(np.array([1.0, np.nan, 2.0]), 0.05)
+
+
+def test_covariates_whose_mean_is_not_zero_adjust_nothing():
+    rng = np.random.default_rng(0)
+    power = 0.06 + 0.026 * rng.standard_normal((32, 1))
+    values = 1 + power[:, 0] + 0.01 * rng.standard_normal(32)
+    assert adjusted_mean_interval(values, power, 1e-4) == mean_interval(values, 1e-4)
+    assert mean_interval(values, 1e-4).low > 1.02
+    power[0] = np.nan
+    assert adjusted_mean_interval(values, power, 1e-4) == mean_interval(values, 1e-4)

@@ -80,11 +80,21 @@ def test_with_complex_data_and_while_learning(passes, monkeypatch):
         lambda residual, var: (residual / var.mean(), 1 / var),
         lambda residual, var: (residual / var, 1 / var.mean() + 0 * var),
         lambda residual, var: (residual / (var + np.linspace(0, 1, 43)), 1 / var),
+        lambda residual, var: (residual[np.arange(43)] / var, 1 / var),
     ],
-    ids=["couples s_hat", "couples tau_s", "holds all rows"],
+    ids=["couples s_hat", "couples tau_s", "holds all rows", "indexes all rows"],
 )
 def test_a_g_out_that_needs_whole_vectors_costs_only_time(g_out, passes, monkeypatch):
     assert once_and_twice(*problem(43, 35), own(g_out), passes, monkeypatch) == 6
+
+
+@pytest.mark.filterwarnings("ignore:Numpy has detected:DeprecationWarning")
+def test_a_g_out_may_change_its_arguments(passes, monkeypatch):
+    def g_out(t, p, y, tau):
+        tau += 0.1
+        return (y - p) / tau, 1 / tau
+
+    assert once_and_twice(*problem(43, 35), channels.FromEstimator(g_out), passes, monkeypatch) == 1
 
 
 def test_a_channel_that_is_not_separable_gets_whole_vectors_only(passes):
