@@ -117,7 +117,8 @@ class Registry(Generic[_M]):
 
     def _no_model(self, complaint: str, value: Any) -> ValueError:
         if isinstance(value, Model):
-            return ValueError(f"{complaint} the other kind of model: {value!r:.80}")
+            kind, other = ("prior", "channel") if self.base.__name__ == "Prior" else ("channel", "prior")
+            return ValueError(f"{complaint} the other kind of model: a {other}, where a {kind} is needed")
         return ValueError(f"{complaint} {value!r:.80}; {_WRAPPERS[self.base.__name__.lower()]}")
 
 

@@ -171,9 +171,10 @@ def _where_to_look(name: str, bracket: Bracket, chosen: Bracket, points: list[li
     """The error can jump only to another fixed point, or leave 0. `chosen` has its level at each end."""
     (first, last), (low, high) = chosen, (f"{name} = {value:g}" for value in bracket)
     if last == -np.inf:
-        return f"It is still 0 at {high}, so {_move(name, bracket, upper=True)}"
+        never = ". But exact measurements determine a discrete x at every beta, and then there is no such transition"
+        return f"It is still 0 at {high}, so {_move(name, bracket, upper=True)}" + never * (name == "beta")
     if any(point.level < first and (point.stable or point.level == -np.inf) for point in points[0]):
-        return f"At {low} it is already above a better fixed point, so {_move(name, bracket, upper=False)}"
+        return f"At {low} it already misses a smaller error, so {_move(name, bracket, upper=False)}"
     if any(point.level > last and point.stable for point in points[1]):
         return f"At {high} it is still below a worse fixed point, so {_move(name, bracket, upper=True)}"
     return "A transition may lie beyond either end, or the model may have none"

@@ -148,7 +148,8 @@ def sentence(mistake: Mistake, values: Sequence[float], beta: float) -> str:
             f"The slope of g_in is wrong, or τ^p is computed wrongly from it. From the second iteration on, the"
             f" variance τ^x of equation (8b) enters (5a) scaled by {factors}.{hint}"
         )
-    return f"{mistake.subject} is scaled by {listed} in iterations 1 to {len(values)}."
+    hint = " Check the slope of your denoiser." * ("Onsager" in mistake.subject)
+    return f"{mistake.subject} is scaled by {listed} in iterations 1 to {len(values)}.{hint}"
 
 
 def _hint(mistake: Mistake, factor: float, beta: float) -> str:

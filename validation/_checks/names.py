@@ -29,12 +29,12 @@ _OF_ESTIMATORS = {
     ],
     ("max-sum", True): [
         (f"{_BY_FORCE}, (18)", "x̂ is the posterior's highest point", "max-sum.input"),
-        (f"{_SCORE}, (103a)", "(x̂ − r)/τ is the slope in r of the maximum", "lemma-1.non-concave"),
+        (f"{_SCORE}, (103a)", "(x̂ − r)/τ is the slope in r of the log-posterior's peak height", "lemma-1.non-concave"),
         (f"{_VARIANCE}, (20)", "the variance is τ times the slope of x̂", "lemma-1.non-concave"),
     ],
     ("max-sum", False): [
         (f"{_BY_FORCE}, (25)", "ẑ is the posterior's highest point", "max-sum.output"),
-        (f"{_SCORE}, (113)", "g_out is the slope in p of the maximum", "max-sum.output"),
+        (f"{_SCORE}, (113)", "g_out is the slope in p of the log-posterior's peak height", "max-sum.output"),
         (f"{_VARIANCE}, (24), (27)", "tau_s is minus the slope of g_out", "max-sum.output"),
     ],
 }

@@ -10,7 +10,7 @@ from validation._cli._setting import NAMES, add_setting, given_setting
 DESCRIPTION = f"""
 An audit runs your solver beside the reference implementation, on random problems with n unknowns x and m measurements y
 of z = A x. If the two part ways, it names the first wrong iteration, and the cause if it recognises one. Most audits
-take a few seconds, but some take half a minute or more.
+take a few seconds, but one with a model of your own can take minutes. A solver that yields each estimate is quicker.
 
 In Python, your solver is a function of (A, y, iterations) that returns its estimate of x. For any other language, write
 the problems with `gamp cases`, save your estimates in that folder, and give the folder here with no further settings.

@@ -51,7 +51,7 @@ def run(arguments: argparse.Namespace) -> int:
     done, failed, left = table[["done", "failed", "left"]].sum()
     again = f", {failed:,} to repeat since something failed" * bool(failed)
     say(f"Trials: {done:,} done, {left:,} left{again}. Predictions left: {(table['theory'] != 'done').sum():,}.")
-    say("No sweep is writing." if holder is None else f"A sweep is writing{who(holder)}.")
+    say("No sweep is running in this folder." if holder is None else f"A sweep is writing{who(holder)}.")
     for entry in require_manifest(folder)["code"]:
         if accepted := entry.get("accepted"):
             say(f"An edit was accepted ({', '.join(accepted['changed'])}): {accepted['reason']}")

@@ -237,7 +237,11 @@ def numbers(row: Row, columns: Sequence[int], marks: Marks, name: str) -> Array:
     parsed = [number(text) for text in texts]
     for column, cell, value in zip(columns, cells, parsed, strict=True):
         if value is None or not np.isfinite(value):
-            cause = f"{cell!r:.40} is not a finite number" if cell else "the cell is empty"
+            cause = (
+                f"{cell!r:.40} is not a finite number"
+                if cell
+                else "the cell is empty; fill it in, or remove its row or its column"
+            )
             cause += ", in a file with decimal commas" * (marks.decimal == "," and "." in cell)
             if _MAY_BE_GROUPED.fullmatch(cell) or (marks.decimal == "," and "." in cell):
                 cause += "; if the file has thousands separators, save it without them"

@@ -10,7 +10,7 @@ from validation._files.cells import is_missing, is_number, is_value
 from validation._files.skipped import INDEX_NAMES
 
 LABEL_NAMES = {*INDEX_NAMES, "rownames", "row.names"}
-AS_CATEGORIES = "make indicators of it with --categorical, or leave it out with --drop"
+AS_CATEGORIES = "read it as categories with --categorical, or leave it out with --drop"
 # A number with a currency, a unit or brackets.
 _QUANTITY = re.compile(r"[^\w#]{0,3}\d[\d.,]*\D{0,8}")
 

@@ -176,7 +176,10 @@ def read_data(matrix: str | Path, measurements: str | Path | None = None) -> Dat
     measurements = matrix if measurements is None else measurements
     second = Source.of(measurements, "measurements")
     if is_alone and first == second and first.kind in ("table", "npy", "market", "arff"):
-        raise ValueError(f"{matrix} holds one table; give a file of measurements too, or name a column as the response")
+        raise ValueError(
+            f"{matrix} holds one table; give a file of measurements too, or name a column as the response"
+            " with --response"
+        )
     matrices = _readings(first, "matrix")
     for reading in matrices:
         if reading.values.ndim != 2:

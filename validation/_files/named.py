@@ -33,7 +33,7 @@ def named_reading(text: str, name: str, request: Request, known: str | None = No
         found = reading.parsed(data, layout, name, has_header=header is not None)
     except CellError as error:
         is_word = error.column != columns.response and not is_value(error.row.cells[error.column])
-        advice = f". If it holds categories, {AS_CATEGORIES}" * (is_word and len(set(cells[error.column])) < len(data))
+        advice = f". If that is on purpose, {AS_CATEGORIES}" * (is_word and len(set(cells[error.column])) < len(data))
         raise ValueError(str(error) + f" (the column {names[error.column]!r})" * bool(header) + advice) from None
     unused = [s._replace(what="units") if s.line == units else s for s in skipped.unused(lines, header, data)]
     doubts += chosen.doubts + found.doubts + (() if known else reading.marked_among(data))

@@ -68,8 +68,7 @@ def _require_snr(channel: channels.Channel, name: str) -> None:
                 f' "{name.partition(":")[0]}:noisy level=0.1". A sweep can then have channel.level in its grid'
             )
         raise ValueError(
-            f"the channel {name} declares no additive noise with a variance `var`, so it has no signal-to-noise ratio"
-            f" to set. {advice}"
+            f"the channel {name} has no noise parameter `var`, which a signal-to-noise ratio would set. {advice}"
         ) from None
 
 

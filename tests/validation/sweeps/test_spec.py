@@ -76,7 +76,7 @@ def test_snr_sets_the_noise_of_truth_and_postulate(channel, signal_var):
         ("[10,", "[\u221210,", "MINUS SIGN"),
         ("seed = 1", "seed = 1\nbeta = 1", "beta is given both"),
         ('"awgn"', '"awgn", var = 1', "only one of them"),
-        ('"awgn"', '"logistic"', "no signal-to-noise ratio"),
+        ('"awgn"', '"logistic"', "no noise parameter"),
         ('"awgn"', '"no_such_module:channel"', "cannot import"),
         ('"bernoulli-gaussian", rho = 0.1', '"flat"', "not a distribution"),
         ("n = 1000", "n = 1e8", "needs 80 PB"),

@@ -80,7 +80,10 @@ def test_the_status_and_the_plots_of_an_unfinished_folder(client, tmp_path, caps
     for name in (store.THEORY, store.TRIALS):
         shutil.rmtree(tmp_path / name)
         assert main(["status", str(tmp_path), "--summary"]) == 0
-    assert "Trials: 0 done, 1,000 left. Predictions left: 2.\nNo sweep is writing." in capsys.readouterr().out
+    assert (
+        "Trials: 0 done, 1,000 left. Predictions left: 2.\nNo sweep is running in this folder."
+        in capsys.readouterr().out
+    )
     assert main(["status", str(tmp_path / "absent")]) == 2
     assert "holds no sweep" in unwrapped(capsys.readouterr().err)
 
