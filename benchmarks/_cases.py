@@ -90,8 +90,8 @@ def solve(name, dtype="float64", order="C"):
 
 
 def loop(m, n, *models, **options):
-    """At such sizes much of the time is the loop's own."""
-    return np.linalg.norm(gamp.solve(*small(m, n), *models, **options).x)
+    """At such sizes much of the time is the loop's own. Ten solves follow each other, as in a sweep."""
+    return max(np.linalg.norm(gamp.solve(*small(m, n), *models, **options).x) for _ in range(10))
 
 
 def on_one_core(work, *arguments):
@@ -103,11 +103,11 @@ CASES = {
     **{name: partial(on_one_core, evolve, *model) for name, model in MODELS.items()},
     **{f"{kind.__name__} diagram": partial(on_one_core, diagram, kind) for kind in (channels.AWGN, channels.Probit)},
     **{
-        f"loop, {m} × {2 * m}, {name}": partial(loop, m, 2 * m, *models, **options)
+        f"loop, ten of {m} × {2 * m}, {name}": partial(loop, m, 2 * m, *models, **options)
         for m in (64, 500)
         for name, (models, options) in LOOPS.items()
     },
-    "two trials of Section VII": partial(trials, 2),
+    "ten trials of Section VII": partial(trials, 10),
     **{f"4000 × 8000, {name}": partial(solve, name) for name in CHANNELS},
     **{
         f"4000 × 8000, AWGN, {dtype} {order}": partial(solve, "AWGN", dtype, order)

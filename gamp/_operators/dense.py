@@ -4,6 +4,7 @@ import os
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from functools import cache
 from itertools import pairwise
 from typing import TypeAlias
@@ -54,7 +55,7 @@ class Dense(Matrix):
 
     def round_trip(self, x_hat: Array, tau_x: Array, rule: RowRule) -> tuple[Array, Array, Array, Array, Array, Array]:
         """A x̂, τ^p, ŝ, τ^s, Aᴴ ŝ and 1/τ^r from one read of the stored rows, with the very bits of two passes."""
-        M, (m, n) = self._stored, self.shape
+        M, (m, n) = self._stored, self._stored.shape
         u, v = self._vectors(x_hat, tau_x, n)
         (z_hat, s_hat), (tau_p, tau_s) = np.zeros((2, m), u.dtype), np.zeros((2, m))
         firsts, seconds = np.zeros((len(self._blocks), n), u.dtype), np.zeros((len(self._blocks), n))
@@ -62,11 +63,13 @@ class Dense(Matrix):
         height = 4 * max(1, _CHUNK_ENTRIES // (4 * n))
 
         def work(k: int, block: slice) -> None:
+            first, second = firsts[k], seconds[k]
             for top in reversed(range(block.start, block.stop, height)):
                 rows = slice(top, min(top + height, block.stop))
-                dot_rows(M[rows], u, v, z_hat[rows], tau_p[rows])
-                s_hat[rows], tau_s[rows] = rule(rows, z_hat[rows].copy(), tau_p[rows].copy())
-                add_rows(M[rows], s_hat[rows].conj(), tau_s[rows], firsts[k], seconds[k])
+                chunk, z, spread, s, slope = M[rows], z_hat[rows], tau_p[rows], s_hat[rows], tau_s[rows]
+                dot_rows(chunk, u, v, z, spread)
+                s[:], slope[:] = rule(rows, z.copy(), spread.copy())
+                add_rows(chunk, s.conj(), slope, first, second)
 
         self._for_blocks(work)
         return z_hat, tau_p, s_hat, tau_s, firsts.sum(axis=0).conj(), seconds.sum(axis=0)
@@ -90,11 +93,12 @@ class Dense(Matrix):
         return Dense(entries)
 
     def _summed_margins(self) -> tuple[Margin, Margin]:
-        if not self.gains_by_round_trip:
+        if len(self._blocks) == 1:
             return super()._summed_margins()
-        ones = np.ones(self.shape[1])
-        sums, squares, _, _, *columns = self.round_trip(ones, ones, lambda rows, *_: (np.ones(1), np.ones(1)))
-        return Margin(sums, squares), Margin(columns[0].conj(), columns[1])
+        ones, one = np.ones(self._stored.shape[1]), np.ones(1)
+        sums, squares, _, _, *columns = self.round_trip(ones, ones, lambda *_: (one, one))
+        along, across = Margin(sums, squares), Margin(columns[0].conj(), columns[1])
+        return (across, along) if self._is_transposed else (along, across)
 
     def _vectors(self, u: Array, v: Array, size: int) -> tuple[Array, Array]:
         """Arrays of one layout, so that the kernels compile once for each kind. They do not check their indices."""
@@ -135,7 +139,8 @@ class Dense(Matrix):
                 work(*task)
 
         count = min(kernel_threads(), len(waiting))
-        helpers = [_pool(os.getpid()).submit(drain) for _ in range(count - 1)]
+        # NumPy's error state is part of the context.
+        helpers = [_pool(os.getpid()).submit(copy_context().run, drain) for _ in range(count - 1)]
         try:
             drain()
         finally:

@@ -53,5 +53,5 @@ class ReadAhead(Operator):
         return self._A.backward(s_hat, tau_s)
 
     def _guarded_forecast(self, rows: slice, z_hat: Array, tau_p: Array) -> tuple[Array, Array]:
-        with self._lock, np.errstate(all="ignore"):
+        with self._lock:
             return self.forecast(rows, z_hat, tau_p)

@@ -70,8 +70,8 @@ def test_with_complex_data_and_while_learning(passes, monkeypatch):
     A, y = problem(43, 35)
     A = A + 1j * A[::-1]
     assert once_and_twice(A, y + 1j * y[::-1], channels.AWGN(0.1), passes, monkeypatch, learn="channel") == 0
-    rows, columns = dense.Dense(A).margins
-    np.testing.assert_allclose([*rows.sums, *columns.sums], [*A.sum(axis=1), *A.sum(axis=0)], atol=1e-13)
+    for rows, columns in (dense.Dense(np.asarray(A, order=order)).margins for order in "CF"):
+        np.testing.assert_allclose([*rows.sums, *columns.sums], [*A.sum(axis=1), *A.sum(axis=0)], atol=1e-13)
 
 
 @pytest.mark.parametrize(
