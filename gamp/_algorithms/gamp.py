@@ -9,6 +9,7 @@ from gamp._iteration import Cause, Iteration, State, require
 from gamp._models.pair import Models
 from gamp._numerics.elementwise import are_sound
 from gamp._operators.dense import Dense
+from gamp._operators.linear_rule import LinearRule
 from gamp._operators.read_ahead import ReadAhead
 from gamp._transforms.system import System
 from gamp._types import Array
@@ -33,7 +34,7 @@ class Gamp(Algorithm[State]):
         """Equations (5) to (8). Each nonlinear step's results keep the share `damping` of their previous values."""
         A, system, t = self._A, self.system, state.t
         if type(A) is ReadAhead:
-            A.forecast = partial(_forecast, state, models, damping)
+            A.forecast = _linear_rule(state, models, damping) or partial(_forecast, state, models, damping)
 
         z_hat, tau_p = A.forward(state.x_hat, state.tau_x)
         p_hat = z_hat - tau_p * state.s_hat
@@ -72,6 +73,16 @@ class Gamp(Algorithm[State]):
 
 def _damped(new: Array, old: Array, damping: float) -> Array:
     return new + damping * (old - new) if damping else new
+
+
+def _linear_rule(state: State, models: Models, damping: float) -> LinearRule | None:
+    channel = models.channel
+    if not (channel._is_affine and channel._is_built_in and (linear := channel._linear)) or models.blur:
+        return None
+    if not models.y.dtype == state.x_hat.dtype == state.s_hat.dtype == float:
+        return None
+    old = state.s_hat, state.tau_s, damping, state.t and damping
+    return LinearRule(models.y - linear.offset, linear.gain, linear.var, *old)
 
 
 def _forecast(

@@ -34,6 +34,11 @@ def summing_kernel(function: _Function) -> _Function:
     return cast(_Function, _Kernel(function, fastmath={"reassoc", "contract"}))
 
 
+def exact_kernel(function: _Function) -> _Function:
+    """One that rounds as NumPy does, even inside a `summing_kernel`, whose freedom it would else inherit."""
+    return cast(_Function, _Kernel(function, fastmath=False))
+
+
 def subroutine(function: _Function) -> _Function:
     """One that is only for other kernels. It compiles sooner, since it needs no code to unpack Python's objects."""
     return cast(_Function, _Part(function, no_cpython_wrapper=True))

@@ -12,6 +12,7 @@ from typing import TypeAlias
 import numpy as np
 
 from gamp._operators.kernels import add_rows, dot_rows
+from gamp._operators.linear_rule import LinearRule, through_rows
 from gamp._operators.matrix import Margin, Matrix
 from gamp._operators.threads import kernel_threads
 from gamp._types import Array
@@ -53,7 +54,7 @@ class Dense(Matrix):
         first, second = self._products(s_hat.conj(), tau_s, self._is_transposed)
         return first.conj(), second
 
-    def round_trip(self, x_hat: Array, tau_x: Array, rule: RowRule) -> tuple[Array, Array, Array, Array, Array, Array]:
+    def round_trip(self, x_hat: Array, tau_x: Array, rule: RowRule) -> tuple[Array, ...]:
         """A x̂, τ^p, ŝ, τ^s, Aᴴ ŝ and 1/τ^r from one read of the stored rows, with the very bits of two passes."""
         M, (m, n) = self._stored, self._stored.shape
         u, v = self._vectors(x_hat, tau_x, n)
@@ -73,6 +74,13 @@ class Dense(Matrix):
 
         self._for_blocks(work)
         return z_hat, tau_p, s_hat, tau_s, firsts.sum(axis=0).conj(), seconds.sum(axis=0)
+
+    def linear_round_trip(self, x_hat: Array, tau_x: Array, rule: LinearRule) -> tuple[Array, ...]:
+        """The same for a real A, though with sums in another order."""
+        M, (u, v), (given, numbers) = self._stored, self._vectors(x_hat, tau_x, self.shape[1]), rule.packed()
+        found, sums = np.empty((len(M), 4)), np.zeros((len(self._blocks), 2, M.shape[1]))
+        self._for_blocks(lambda k, rows: through_rows(M[rows], u, v, given[rows], numbers, found[rows], sums[k]))
+        return *found.T.copy(), *sums.sum(axis=0)
 
     def matvec(self, x: Array) -> Array:
         # With unlike types NumPy would convert the whole matrix.

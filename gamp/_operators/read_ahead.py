@@ -3,15 +3,17 @@
 Some rows of A give their p̂, and g_out gives their ŝ, so those rows can be added into Aᴴ ŝ while they are in cache.
 The step knows nothing of this. It computes ŝ itself, from whole vectors, and gets the stored product only if that is
 the very same ŝ. So if g_out depends on its arguments alone, no result depends on whether A is read ahead, and the clock
-may decide that.
+may decide that. Plain Gaussian noise has a compiled rule, which is always used.
 """
 
 import threading
+from functools import partial
 from time import perf_counter
 
 import numpy as np
 
 from gamp._operators.dense import Dense, RowRule
+from gamp._operators.linear_rule import LinearRule
 from gamp._operators.operator import Operator
 from gamp._types import Array
 
@@ -23,7 +25,7 @@ _MAX_OUTPUT_SHARE = 0.125
 class ReadAhead(Operator):
     """A, for one run. Before each step, `forecast` is set to what the output step will do."""
 
-    forecast: RowRule
+    forecast: RowRule | LinearRule
 
     def __init__(self, A: Dense, *, is_quick: bool) -> None:
         self.shape, self._A, self._is_quick, self._is_trusted = A.shape, A, is_quick, True
@@ -33,9 +35,11 @@ class ReadAhead(Operator):
 
     def forward(self, x_hat: Array, tau_x: Array) -> tuple[Array, Array]:
         self._began, self._found = perf_counter(), []
-        if self._is_quick and self._is_trusted:
+        if isinstance(forecast := self.forecast, LinearRule):
+            z_hat, tau_p, *self._found = self._A.linear_round_trip(x_hat, tau_x, forecast)
+        elif self._is_quick and self._is_trusted:
             try:
-                z_hat, tau_p, *self._found = self._A.round_trip(x_hat, tau_x, self._guarded_forecast)
+                z_hat, tau_p, *self._found = self._A.round_trip(x_hat, tau_x, partial(self._alone, forecast))
             except Exception:
                 # A g_out may hold data of its own for all the rows. If it fails on whole vectors too, the step says so.
                 self._is_trusted = False
@@ -52,6 +56,6 @@ class ReadAhead(Operator):
             self._is_trusted = False
         return self._A.backward(s_hat, tau_s)
 
-    def _guarded_forecast(self, rows: slice, z_hat: Array, tau_p: Array) -> tuple[Array, Array]:
+    def _alone(self, rule: RowRule, rows: slice, z_hat: Array, tau_p: Array) -> tuple[Array, Array]:
         with self._lock:
-            return self.forecast(rows, z_hat, tau_p)
+            return rule(rows, z_hat, tau_p)

@@ -50,7 +50,7 @@ class AWGN(Channel):
     gain: float = 1.0
     offset: float = 0.0
 
-    supports_complex = _is_log_concave = True
+    supports_complex = _is_affine = _is_log_concave = True
     _learned_fields = _component_fields = ("var",)
 
     def __post_init__(self) -> None:

@@ -15,6 +15,7 @@ from gamp._models.learning import Measurements, Observed
 from gamp._models.model import Model, UndefinedError
 from gamp._numerics.factor import Factor
 from gamp._numerics.general import integrate_factor
+from gamp._numerics.norms import are_real_vectors, least
 from gamp._numerics.peak import maximize_factor
 from gamp._numerics.tilted import SPREAD, Tilted
 from gamp._types import METHODS, Array, Method, PerComponent
@@ -150,8 +151,9 @@ class Channel(Model):
 
     # Whether y depends on |z| alone. It then tells of one of the two dimensions of a complex z.
     _is_radial: ClassVar[bool] = False
-    # Whether the likelihood depends on y − z alone.
+    # Whether the likelihood depends on y − z alone; and whether g_out is, to the last bit, that of `linear_gaussian`.
     _is_additive: ClassVar[bool] = False
+    _is_affine: ClassVar[bool] = False
     _class_labels: ClassVar[tuple[float, ...]] = ()
     _hook_shapes: ClassVar[Mapping[str, Shaping]] = {
         "kinks": as_row_for_each,
@@ -363,6 +365,8 @@ class Channel(Model):
         tau_s : array of the shape of p
             τ^s(t) = −∂ŝ/∂p̂. It can be negative if the likelihood is not log-concave.
         """
+        if self._needs_no_checks(p, y, tau, method) and least(tau) > 0:
+            return self.integrate(p, y, np.asarray(tau))[-2:]
         result = self._tilt(1.0 * np.asarray(p), 1.0 * np.asarray(y), np.asarray(tau, float), method)
         return result.score, result.curvature
 
@@ -616,6 +620,10 @@ class Channel(Model):
 
     def _factor(self, y: Array) -> Factor:
         return Factor(lambda z, owner: self._take(owner).log_likelihood(y[owner], z), self.kinks(y))
+
+    def _needs_no_checks(self, p: Array, y: Array, tau: PerComponent, method: Method) -> bool:
+        """Whether this is the solver's usual call of a built-in g_out, whose arguments fit `integrate` as they are."""
+        return method == "sum-product" and are_real_vectors(p, y, tau) and self._is_built_in and self._count is None
 
     def _checked_tilt(self, p: ArrayLike, y: ArrayLike, tau: ArrayLike, method: Method) -> Tilted:
         p = _arguments.array("p", p, complex_ok=self.supports_complex)

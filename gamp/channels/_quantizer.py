@@ -14,7 +14,7 @@ from gamp import _arguments
 from gamp._models.learning import Measurements, next_noise
 from gamp._numerics.factor import Factor
 from gamp._numerics.interval import integrate_interval, maximize_interval
-from gamp._numerics.norms import are_real_vectors, least
+from gamp._numerics.norms import least
 from gamp._numerics.tilted import Tilted
 from gamp._types import Array, Method, PerComponent
 from gamp.channels._channel import Channel, Outputs
@@ -75,8 +75,7 @@ class _Cells(Channel):
     def g_out(
         self, t: int, p: Array, y: Array, tau: PerComponent, method: Method = "sum-product"
     ) -> tuple[Array, Array]:
-        is_plain = method == "sum-product" and self._is_built_in and self._count is None and are_real_vectors(p, y, tau)
-        if is_plain and least(total := np.add(tau, self.var)) > 0:
+        if self._needs_no_checks(p, y, tau, method) and least(total := np.add(tau, self.var)) > 0:
             # The slopes are those of the cell of z + noise, so they need no posterior of z.
             return self._noisy_cell(y, p, total)[-2:]
         return super().g_out(t, p, y, tau, method)

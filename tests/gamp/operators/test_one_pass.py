@@ -38,7 +38,9 @@ def once_and_twice(A, y, channel, passes, monkeypatch, **options):
     monkeypatch.setattr("gamp._algorithms.gamp.ReadAhead", lambda A, is_quick: A)
     twice = gamp.solve(A, y, PRIOR, channel, **options)
     assert once.iterations == twice.iterations == 6
-    np.testing.assert_array_equal([once.x, once.x_var], [twice.x, twice.x_var])
+    # The compiled rule for real Gaussian noise sums in another order.
+    slack = 1e-12 * bool(channel.linear_gaussian and np.isrealobj(y))
+    np.testing.assert_allclose([once.x, once.x_var], [twice.x, twice.x_var], rtol=slack, atol=slack)
     return count
 
 
