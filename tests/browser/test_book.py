@@ -55,7 +55,7 @@ def test_a_page_renders_cleanly(page, tab):
 
     prose = article.evaluate("""article => {
         const copy = article.cloneNode(true);
-        const listings = ["python", "output", "toml", "yaml", "text"].map(kind => `.highlight-${kind}`);
+        const listings = ["python", "output", "toml", "yaml", "text", "bash"].map(kind => `.highlight-${kind}`);
         const notProse = [...listings, ".cell_input, .doctest, code, .math, .sig"].join();
         copy.querySelectorAll(notProse).forEach(node => node.remove());
         return copy.textContent;
