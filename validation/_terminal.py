@@ -57,6 +57,11 @@ def with_whole(text: str, paths: Iterable[str]) -> str:
     return re.sub(rf"(?<!\w)(?:{known})(?!\w)", lambda found: whole(found[0]), text) if known else text
 
 
+def without_addresses(text: str) -> str:
+    """Python shows where a function lies in memory, which tells a reader nothing."""
+    return re.sub(r" at 0x[0-9a-fA-F]+", "", text)
+
+
 def spelled(text: str, stream: TextIO | None = None) -> str:
     """With "tau" for "τ" and so on, where the stream's encoding lacks the letter. Other letters become escapes."""
     encoding = getattr(stream or sys.stdout, "encoding", None) or "utf-8"

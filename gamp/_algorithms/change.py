@@ -6,7 +6,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from gamp._iteration import Iteration
-from gamp._numerics.compile import inlined, summing_kernel
+from gamp._numerics.compile import summing_kernel
+from gamp._numerics.elementwise import square
 from gamp._numerics.norms import squared
 from gamp._types import EPS, Array, PerComponent
 
@@ -52,8 +53,7 @@ class StepChange(NamedTuple):
     @property
     def relative(self) -> float:
         """The whole change, beside the size of the estimate."""
-        part, whole = self.means + self.deviations, self.size
-        return math.sqrt(part / whole) if part > 0 < whole else _root(_share(part, whole))
+        return _root(_share(self.means + self.deviations, self.size))
 
     @property
     def residual(self) -> float:
@@ -81,8 +81,8 @@ def _sums_over_z(s_hat: Array, old_s_hat: Array, tau_p: Array) -> tuple[float, f
     """Their parts of `means` and of `misfit`."""
     moved = pull = 0.0
     for i in range(s_hat.size):
-        moved += tau_p[i] * _square(s_hat[i] - old_s_hat[i])
-        pull += tau_p[i] * _square(s_hat[i])
+        moved += tau_p[i] * square(s_hat[i] - old_s_hat[i])
+        pull += tau_p[i] * square(s_hat[i])
     return moved, pull
 
 
@@ -93,12 +93,12 @@ def _sums_over_x(
     """Their parts of the five sums, from `means` to `misfit`."""
     moved = deviations = variance = size = pull = 0.0
     for j in range(x_hat.size):
-        moved += weights[j] * _square(of_x[j])
-        deviations += weights[j] * _square(math.sqrt(abs(tau_x[j])) - math.sqrt(abs(old_tau_x[j])))
+        moved += weights[j] * square(of_x[j])
+        deviations += weights[j] * square(math.sqrt(abs(tau_x[j])) - math.sqrt(abs(old_tau_x[j])))
         variance += weights[j] * abs(tau_x[j])
         # The last term gives an estimate that is exactly 0 a size too.
-        size += weights[j] * (_square(x_hat[j]) + EPS * _square(r_hat[j]))
-        pull += weights[j] * _square(r_hat[j] - x_hat[j])
+        size += weights[j] * (square(x_hat[j]) + EPS * square(r_hat[j]))
+        pull += weights[j] * square(r_hat[j] - x_hat[j])
     return moved, deviations, variance, variance + size, pull
 
 
@@ -108,11 +108,6 @@ def _weighted_dot(a: Array, b: Array, weights: Array) -> float:
     for j in range(a.size):
         total += (a[j].conjugate() * (weights[j] * b[j])).real
     return total
-
-
-@inlined
-def _square(value: complex) -> float:
-    return (value * value.conjugate()).real
 
 
 def _share(part: float, whole: float) -> float:

@@ -86,8 +86,6 @@ class Models(NamedTuple):
 
     def is_symmetric(self, A: Operator, start: State) -> bool:
         """Whether y cannot move x̂ from this start, as in phase retrieval from 0."""
-        if self.channel.linear_gaussian:
-            return False
         z_power = A.squared_norm / A.shape[0] * mean(start.tau_x)
         return not start.x_hat.any() and is_blind(self.channel, self.y, z_power or self.z_unit)
 

@@ -28,6 +28,12 @@ def exp(x: float) -> float:
     return (1 + (rest + rest * rest * series)) * first.view(np.float64) * second.view(np.float64)  # type: ignore[no-any-return]
 
 
+@inlined
+def square(value: complex) -> float:
+    """|value|², for a real or a complex number."""
+    return (value * value.conjugate()).real
+
+
 @kernel
 def are_sound(means: PerComponent, variances: PerComponent, lowest: float) -> bool:
     """Whether all are finite, and no variance is below `lowest`."""

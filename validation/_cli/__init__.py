@@ -10,7 +10,6 @@ import io
 import logging
 import os
 import pkgutil
-import re
 import sys
 import warnings
 from collections.abc import Callable, Sequence
@@ -18,7 +17,7 @@ from pathlib import Path
 
 from validation._cli._help import Parser
 from validation._cli._start import spare_the_collector, telling_of_compilation
-from validation._terminal import notify, with_whole
+from validation._terminal import notify, with_whole, without_addresses
 
 DESCRIPTION = """
 Run GAMP (Generalized Approximate Message Passing), predict its error, and check it against its theory.
@@ -80,7 +79,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     paths = _paths(arguments)
 
     def tell(kind: str, message: object) -> None:
-        notify(arguments.command, kind, with_whole(re.sub(r" at 0x[0-9a-fA-F]+>", ">", str(message)), paths))
+        notify(arguments.command, kind, with_whole(without_addresses(str(message)), paths))
 
     logging.getLogger("gamp").addHandler(notices := _Notices(tell))
     try:

@@ -169,7 +169,7 @@ def run(arguments: argparse.Namespace) -> int:
     from validation._cli._solve.intercept import needs_intercept
     from validation._cli._solve.labels import with_labels
     from validation._cli._solve.largest import deviations_of, largest_estimates
-    from validation._files.estimates import write_estimates
+    from validation._files.estimates import intercept_variance, write_estimates
     from validation._progress import Iterations
 
     names = ("method", "algorithm", "variances", "damping", "max_iter", "tol", "start", "learn", "intercept")
@@ -185,7 +185,8 @@ def run(arguments: argparse.Namespace) -> int:
         result = gamp.solve(data.A, y, prior, channel, warn=False, callback=progress.count, **options)
     # Programs that read the two columns of a run on two files must find no third.
     inclusion = arguments.inclusion or arguments.intercept or arguments.measurements is None
-    write_estimates(arguments.out, result, data, intercept=arguments.intercept, inclusion=inclusion)
+    intercept_var = intercept_variance(result, data) if arguments.intercept else None
+    write_estimates(arguments.out, result, data, intercept_var=intercept_var, inclusion=inclusion)
     deviations = deviations_of(data.A) if is_table or options["standardize"] else None
     if arguments.plot:
         _draw(arguments.plot, result, data.names, deviations if options["standardize"] else None)
@@ -193,7 +194,9 @@ def run(arguments: argparse.Namespace) -> int:
     is_learned = {kind: getattr(arguments, kind) is None or options.get("learn") in (True, kind) for kind in _MODELS}
     lacks_intercept = needs_intercept(result, data, y) if is_table and not arguments.intercept else False
     lines = summary.of_data(data, labels)
-    lines |= summary.of_run(result, data, y, options, is_learned, lacks_intercept=bool(lacks_intercept))
+    lines |= summary.of_run(
+        result, data, y, options, is_learned, intercept_var=intercept_var, lacks_intercept=bool(lacks_intercept)
+    )
     lines |= {"estimates": whole(arguments.out), "plot": whole(arguments.plot) if arguments.plot else ""}
     print(fields({f"{name}:": text for name, text in lines.items() if text}, "", _TEXT_COLUMN))
     if result.status != "diverged":

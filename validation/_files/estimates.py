@@ -19,15 +19,19 @@ def inclusion_of(result: Result) -> Array | None:
         return None
 
 
-def write_estimates(path: Path, result: Result, data: Data, *, intercept: bool, inclusion: bool) -> None:
-    """A CSV file with a row for each unknown, and then one for the intercept."""
+def intercept_variance(result: Result, data: Data) -> float:
+    """It can take a factorisation of A."""
+    return float(Spread.of(data.A, result, intercept=True).variance(np.zeros((1, result.x.size))).item())
+
+
+def write_estimates(path: Path, result: Result, data: Data, *, intercept_var: float | None, inclusion: bool) -> None:
+    """A CSV file with a row for each unknown, and then one for the intercept if there is one."""
     columns = {"estimate": result.x + 0.0, "variance": result.x_var}
     if inclusion and (probabilities := inclusion_of(result)) is not None:
         columns["inclusion"] = probabilities
     names = data.names
-    if intercept:
+    if intercept_var is not None:
         names = [*(names or (f"x[{j}]" for j in range(result.x.size))), "(intercept)"]
-        var = Spread.of(data.A, result, intercept=True).variance(np.zeros((1, result.x.size)))
-        last = {"estimate": result.intercept, "variance": var.item(), "inclusion": 1.0}
+        last = {"estimate": result.intercept, "variance": intercept_var, "inclusion": 1.0}
         columns = {key: np.append(column, last[key]) for key, column in columns.items()}
     write_csv(path, pd.DataFrame(columns if names is None else {"name": names, **columns}))

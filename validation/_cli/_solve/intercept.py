@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from gamp import NumericalError, Result
-from gamp.internal import Array, Spread, traits
+from gamp.internal import Array, traits
 from validation._cli._solve.models import three_digits
 from validation._files.estimates import inclusion_of
 from validation._files.samples import Data
@@ -18,11 +18,10 @@ _MOST_OPERATIONS = 2e9
 _ROUNDING = 1e-8
 
 
-def intercept_lines(result: Result, data: Data) -> dict[str, str]:
+def intercept_lines(result: Result, var: float) -> dict[str, str]:
     """The intercept stands alone on its line, for scripts. Its digits end where the second of its error bar does."""
     if inclusion_of(result) is None:
         return {"intercept": f"{result.intercept:.6g}"}
-    var = Spread.of(data.A, result, intercept=True).variance(np.zeros((1, result.x.size))).item()
     size, deviation = float(abs(result.intercept)), math.sqrt(max(var, 0))
     if not (0 < size < math.inf and 0 < deviation < math.inf):
         return {"intercept": f"{result.intercept:.6g}"}

@@ -9,6 +9,7 @@ from gamp import NumericalError, UndefinedError
 from gamp.channels import Channel
 from gamp.internal import Array, traits
 from gamp.priors import Prior
+from validation._terminal import without_addresses
 
 _MOST_VALUES = 6
 
@@ -29,7 +30,7 @@ def percent(share: float) -> str:
 def brief(model: Prior | Channel) -> str:
     """Its repr, with three digits where a number has more than a user would have typed, and no addresses."""
     long = r"(?<![\w.])(?=[\d.]{9})\d+\.\d+(e[-+]\d+)?"
-    text = re.sub(r" at 0x[0-9a-fA-F]+", "", repr(model))
+    text = without_addresses(repr(model))
     return re.sub(long, lambda found: repr(float(f"{float(found[0]):.3g}")), text)
 
 

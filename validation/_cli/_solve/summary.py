@@ -36,7 +36,14 @@ def of_data(data: Data, labels: str) -> dict[str, str]:
 
 
 def of_run(
-    result: Result, data: Data, y: Array, options: dict[str, Any], is_learned: dict[str, bool], *, lacks_intercept: bool
+    result: Result,
+    data: Data,
+    y: Array,
+    options: dict[str, Any],
+    is_learned: dict[str, bool],
+    *,
+    intercept_var: float | None,
+    lacks_intercept: bool,
 ) -> dict[str, str]:
     """`y` and `options` are those that `solve` was given."""
     units, is_max_sum = ", for standardised columns" * options["standardize"], options.get("method") == "max-sum"
@@ -51,7 +58,7 @@ def of_run(
         "channel": brief(result.channel),
         "signal": signal and signal + units + " (learned)" * is_learned["prior"],
         "noise": noise and noise + " (learned)" * has_learned_noise,
-        **(intercept_lines(result, data) if options["intercept"] else {}),
+        **({} if intercept_var is None else intercept_lines(result, intercept_var)),
         "fit": fit_in_words(y, result.z, result.channel),
         "method": "max-sum, which gives no error bars" * is_max_sum,
     }
