@@ -15,7 +15,7 @@ from gamp._loop.plan import Outcome, Plan
 from gamp._loop.run import Status
 from gamp._models.model import UndefinedError
 from gamp._safeguards.best_iterate import best_iterate
-from gamp._types import Array, PerComponent
+from gamp._types import Array, Method, PerComponent
 from gamp.channels import Channel
 from gamp.priors import Prior
 
@@ -95,6 +95,9 @@ class Result:
     intercept: complex = 0.0
     # The factors that take x to the units of `prior`; None if x is no posterior mean.
     _scales: PerComponent | None = field(default=None, repr=False)
+    # What `infer` must know of the call that made this result.
+    _method: Method = field(default="sum-product", repr=False)
+    _has_intercept: bool = field(default=False, repr=False)
 
     @cached_property
     def inclusion(self) -> Array:
@@ -161,4 +164,6 @@ def conclude(plan: Plan, outcome: Outcome, history: list[Iteration]) -> Result:
         algorithm=outcome.algorithm,  # type: ignore[arg-type]
         intercept=design.intercept(final.x_hat),
         _scales=design.scales if is_posterior else None,
+        _method=models.method,
+        _has_intercept=models.has_intercept,
     )
