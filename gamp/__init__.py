@@ -4,13 +4,16 @@ GAMP estimates a vector x of n unknowns from m measurements y. A known matrix A 
 each y_i is a noisy or nonlinear function of z_i.
 
 Describe x by a model from `gamp.priors`, and y given z by a model from `gamp.channels`. Then call `solve`, which
-returns a `Result`. `gamp.reference` has the paper's algorithms in plain NumPy, `gamp.related` has GAMP's relatives, and
-`gamp.sklearn` has estimators for scikit-learn. The package `theory` predicts GAMP's error.
+returns a `Result`. After a max-sum fit such as the LASSO, `infer` gives p-values and confidence intervals.
+`gamp.reference` has the paper's algorithms in plain NumPy, `gamp.related` has GAMP's relatives, and `gamp.sklearn` has
+estimators for scikit-learn. The package `theory` predicts GAMP's error.
 
 Numbers in brackets, such as (8), are equations of the paper.
 """
 
 from gamp import channels, priors, reference, related
+from gamp._inference.entry import infer, leave_one_out
+from gamp._inference.result import Inference, LeaveOneOut
 from gamp._iteration import Iteration
 from gamp._models.model import UndefinedError
 from gamp._numerics.tilted import NumericalError, Tilted
@@ -21,12 +24,16 @@ __version__ = "0.2.0"
 
 __all__ = [
     "ConvergenceWarning",
+    "Inference",
     "Iteration",
+    "LeaveOneOut",
     "NumericalError",
     "Result",
     "Tilted",
     "UndefinedError",
     "channels",
+    "infer",
+    "leave_one_out",
     "priors",
     "reference",
     "related",

@@ -98,6 +98,7 @@ class Result:
     # What `infer` must know of the call that made this result.
     _method: Method = field(default="sum-product", repr=False)
     _has_intercept: bool = field(default=False, repr=False)
+    _units: PerComponent = field(default=1.0, repr=False)
 
     @cached_property
     def inclusion(self) -> Array:
@@ -166,4 +167,5 @@ def conclude(plan: Plan, outcome: Outcome, history: list[Iteration]) -> Result:
         _scales=design.scales if is_posterior else None,
         _method=models.method,
         _has_intercept=models.has_intercept,
+        _units=design.scales,
     )

@@ -22,6 +22,7 @@ from gamp.channels._awgn import AWGN
 from gamp.channels._channel import Channel, Outputs
 from gamp.channels._clipped import Clipped
 from gamp.channels._custom import FromEstimator, FromLogLikelihood
+from gamp.channels._huber import HuberNoise
 from gamp.channels._logistic import Logistic
 from gamp.channels._magnitude import Magnitude
 from gamp.channels._nonlinear import Nonlinear
@@ -36,6 +37,7 @@ __all__ = [
     "FromEstimator",
     "FromLogLikelihood",
     "FromNoise",
+    "HuberNoise",
     "LaplaceNoise",
     "Logistic",
     "Magnitude",
@@ -56,6 +58,7 @@ _REGISTRY = Registry(
     {
         "awgn": AWGN,
         "clipped": Clipped,
+        "huber-noise": HuberNoise,
         "laplace-noise": LaplaceNoise,
         "logistic": Logistic,
         "magnitude": Magnitude,

@@ -152,6 +152,11 @@ def _clipped(var: float, lower: float = -np.inf, upper: float = np.inf) -> Likel
     return likelihood
 
 
+def _huber(var: float, threshold: float = 1.345) -> Likelihood:
+    total = np.sqrt(2 * np.pi) * (1 - 2 * stats.norm.sf(threshold) + 2 * stats.norm.pdf(threshold) / threshold)
+    return lambda y, z: np.exp(-special.huber(threshold, (y - z) / np.sqrt(var))) / (total * np.sqrt(var))
+
+
 def _outliers(var: float, rho: float, outlier_var: float) -> Likelihood:
     return lambda y, z: rho * _normal(y, z, outlier_var) + (1 - rho) * _normal(y, z, var)
 
@@ -159,6 +164,7 @@ def _outliers(var: float, rho: float, outlier_var: float) -> Likelihood:
 CHANNELS: dict[str, Callable[..., Likelihood]] = {
     "awgn": lambda var, gain=1, offset=0: _noisy(lambda z: offset + gain * z, var),
     "clipped": _clipped,
+    "huber-noise": _huber,
     "laplace-noise": lambda var: lambda y, z: stats.laplace.pdf(y, z, np.sqrt(var / stats.laplace.var())),
     "logistic": lambda a=1: lambda y, z: np.where(y == 1, 1, a * np.exp(-z)) / (1 + a * np.exp(-z)),
     "magnitude": lambda var=0: _noisy(np.abs, var),

@@ -1,0 +1,70 @@
+"""τ^p for a loss that is straight except at one bend, as the absolute error is.
+
+Such a fit puts about as many rows on the bend as it has degrees of freedom, whatever the noise. So its curvatures say
+nothing about τ^p. But the leave-one-out residuals y − p̂ = y − ẑ + τ^p ŝ have a density without a jump. We choose the
+τ^p at which they lie as densely just inside the bend as just outside it. With few unknowns this is the usual estimate
+of a median's standard error, from the spacing of the residuals around it.
+"""
+
+import numpy as np
+from scipy import special
+
+from gamp._inference.fit import Fit
+from gamp._models.model import UndefinedError
+from gamp._types import Array
+
+# A window has this many times m^(2/3) rows. That power balances bias and chance for an interval (Hall and Sheather,
+# 1988). The factor is half of theirs, which makes intervals 10% too wide under Laplace noise, whose density has a cusp.
+_WINDOW = 0.5
+
+
+def needs_spacings(fit: Fit, degrees: float) -> bool:
+    """Whether so few rows have curvature, beyond those that must, that the windows hold more."""
+    if fit.residuals is None or fit.has_curved_penalty or fit.curvature.all():
+        return False
+    return bool(np.count_nonzero(fit.curvature) - degrees < 2 * _window(fit) or np.isinf(fit.curvature).any())
+
+
+def from_spacings(fit: Fit, ratios: Array, degrees: float) -> tuple[Array, Array, float, float]:
+    """τ^p, τ^s, the residuals' degrees of freedom, and the relative variance of this estimate."""
+    assert fit.residuals is not None
+    if np.ptp(fit.weights):
+        raise UndefinedError("a loss with a kink, or with a narrow bend, cannot have weights for its rows")
+    m, is_bent = fit.y.size, fit.curvature > 0
+    # With no unknown to fit, the row that is nearest to the bend stands for it.
+    is_bent[np.abs(fit.residuals).argmin()] |= not is_bent.any()
+    residuals = np.where(np.isinf(fit.curvature), 0.0, fit.residuals)
+    order = np.argsort(residuals / np.abs(residuals).max() + fit.s_hat / np.abs(fit.s_hat).max())
+    residuals, s_hat, bent = residuals[order], fit.s_hat[order], np.flatnonzero(is_bent[order])
+    first, last = int(bent[0]), int(bent[-1])
+    outside = min(_window(fit), first // 2, (m - 1 - last) // 2)
+    if outside < 1 or last - first >= bent.size:
+        raise UndefinedError("too few residuals lie on either side of the loss's one bend to show the noise's density")
+    if np.count_nonzero(np.abs(residuals) <= 1e-6 * np.abs(residuals).mean()) > degrees + outside:
+        raise UndefinedError(
+            "many rows are fitted exactly, so the noise has no density, which a loss with a kink needs"
+        )
+
+    def width(low: float, high: float) -> float:
+        """Between two ranks, for Gaussian residuals. That allows for most of the density's slope."""
+        return float(special.ndtri((high + 1) / (m + 1)) - special.ndtri((low + 1) / (m + 1)))
+
+    spacing = (residuals[first - 1] - residuals[first - 1 - outside]) + (
+        residuals[last + 1 + outside] - residuals[last + 1]
+    )
+    spacing /= width(first - 1 - outside, first - 1) + width(last + 1, last + 1 + outside)
+    slopes, inner = s_hat[last + 1] - s_hat[first - 1], residuals[last] - residuals[first]
+    span, doubt = width(first - 0.5, last + 0.5), 1 / (2 * outside)
+    if bent.size > 2 * (inside := _window(fit)):
+        low, high = first + inside, last - inside
+        slopes, inner = slopes - (s_hat[high] - s_hat[low]), inner - (residuals[high] - residuals[low])
+        span, doubt = span - width(low, high), doubt + 1 / (2 * inside) - 1 / bent.size
+    if not spacing * span > 0 < slopes:
+        raise UndefinedError("many residuals are equal, so the noise has no density, which a loss with a kink needs")
+    # On the bend, ŝ has this slope in y − p̂. Only its mean over all rows is known, and not each row's own.
+    tau_s = slopes / (spacing * span) * bent.size / m
+    return degrees / tau_s * ratios / ratios.sum(), np.full(m, tau_s), m - degrees, doubt
+
+
+def _window(fit: Fit) -> int:
+    return int(np.ceil(_WINDOW * fit.y.size ** (2 / 3)))
