@@ -8,15 +8,15 @@ import scipy
 from numpy.typing import ArrayLike
 
 from gamp import _arguments
-from gamp._inference.correlation import departure
+from gamp._inference.correlation import Columns
 from gamp._inference.fit import Fit
 from gamp._inference.result import Debiased
 from gamp._inference.variances import Variances, for_any_columns, for_independent_columns, hessian_of
 from gamp._models.model import UndefinedError
 from gamp._types import Array
 
-# Whitened columns may differ in their squared lengths by this relative variance, on top of twice that of chance.
-_UNEQUAL_LENGTHS = 0.01
+# A column of unit length and mean 0 has a squared sum of about 1. So much, on average, is no chance.
+_LARGE_MEANS = 10.0
 
 
 def without_penalty(fit: Fit) -> Debiased:
@@ -32,45 +32,44 @@ def without_penalty(fit: Fit) -> Debiased:
 
 
 def with_independent_columns(fit: Fit) -> Debiased:
-    important = np.argsort(-np.abs(fit.x) * np.sqrt((squares := _margins(fit, fit.A))[1]))[: np.count_nonzero(fit.x)]
-    reason, pair = departure(fit.A, fit.weights, important)
-    if reason:
-        which = "the columns of A" if pair is None else "columns {} and {} of A".format(*fit.names(pair))
+    columns = Columns.of(fit.A, fit.weights)
+    if reason := _dependence(fit, columns):
         advice = "Give their covariance if you know it" + ", or fit without a penalty" * (fit.y.size > fit.x.size + 1)
-        has_means = not fit.has_intercept and np.mean(fit.A.sum(axis=0) ** 2 / np.sum(fit.A**2, axis=0)) > 10
-        advice = "Their means are not 0, so fit with an intercept" if has_means else advice
-        raise UndefinedError(f"a penalised fit needs independent columns, but {which} {reason}. {advice}")
-    variances = for_independent_columns(fit, *squares)
-    slope, power = _slope_and_power(fit, variances, squares[0])
-    tau_r = 1 / (slope * squares[1])
+        if not fit.has_intercept and np.mean(columns.entries.sum(axis=0) ** 2) > _LARGE_MEANS:
+            advice = "Their means are not 0, so fit with an intercept"
+        raise UndefinedError(f"a penalised fit needs independent columns, but {reason}. {advice}")
+    variances = for_independent_columns(fit, columns.row_squares, columns.column_squares)
+    slope, power = _slope_and_power(fit, variances, columns.row_squares)
+    tau_r = 1 / (slope * columns.column_squares)
     return Debiased(fit.x + tau_r * fit.gradient, tau_r * power / slope, variances, _freedom(variances))
 
 
 def with_covariance(fit: Fit, covariance: ArrayLike) -> Debiased:
     root = _inverse_root(fit, covariance)
-    whitened = scipy.linalg.blas.dtrmm(1.0, root, fit.A.T, lower=True).T
-    rows, columns = _margins(fit, whitened)
-    reason = departure(whitened, fit.weights, np.flatnonzero(fit.x))[0]
-    weighted = fit.weights[:, None] * np.square(whitened)
-    by_chance = np.sum(np.var(weighted, axis=0)) * len(weighted) / np.sum(columns**2)
-    allowed = _UNEQUAL_LENGTHS + by_chance * (2 + 30 / columns.size)
-    if reason or np.var(columns) > allowed * np.mean(columns**2):
+    columns = Columns.of(scipy.linalg.blas.dtrmm(1.0, root, fit.A.T, lower=True).T, fit.weights)
+    if reason := "the columns of A differ in length" if columns.differ_in_length() else _dependence(fit, columns):
         raise UndefinedError(
-            f"covariance does not describe the rows of A. Whitened with it, the columns {reason or 'differ in length'}."
-            " It must be the covariance of the population, in the units of A, and not an estimate from A itself"
+            f"covariance does not describe the rows of A. Whitened with it, {reason}. It must be the covariance of the"
+            " population, in the units of A, and not an estimate from A itself"
         )
-    variances = for_any_columns(fit, hessian_of(fit))
-    slope, power = _slope_and_power(fit, variances, rows)
-    tau_r = 1 / (slope * columns.mean())
-    estimate = fit.x + tau_r * (root @ fit.gradient @ root)
-    return Debiased(estimate, tau_r * power / slope * np.sum(root**2, axis=0), variances, _freedom(variances))
+    if fit.has_curved_penalty:
+        variances = for_any_columns(fit, hessian_of(fit))
+    else:
+        # Each unknown off its kink is one degree of freedom, whatever its column.
+        variances = for_independent_columns(fit, columns.row_squares, columns.column_squares)
+    slope, power = _slope_and_power(fit, variances, columns.row_squares)
+    tau_r = 1 / (slope * columns.column_squares.mean())
+    var = tau_r * power / slope * np.einsum("ij,ij->j", root, root)
+    return Debiased(fit.x + tau_r * (root @ fit.gradient @ root), var, variances, _freedom(variances))
 
 
-def _margins(fit: Fit, A: Array) -> tuple[Array, Array]:
-    """The weighted sums of squares of the rows and of the columns. In those of the rows, each column counts alike."""
-    squares = np.square(A)
-    columns = fit.weights @ squares
-    return fit.weights * (squares @ (1 / columns)), columns
+def _dependence(fit: Fit, columns: Columns) -> str:
+    if departure := columns.departure():
+        return f"the columns of A {departure}"
+    by_effect = np.argsort(-np.abs(fit.x) * np.sqrt(columns.column_squares))
+    if pair := columns.closest_pair(by_effect[: np.count_nonzero(fit.x)]):
+        return "columns {} and {} of A are correlated at {:.2f}".format(*fit.names(pair[:2]), pair[2])
+    return ""
 
 
 def _slope_and_power(fit: Fit, variances: Variances, rows: Array) -> tuple[float, float]:

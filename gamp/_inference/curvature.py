@@ -34,9 +34,9 @@ class Hessian:
         B, penalty = fit.A if moving.size == fit.x.size else fit.A[:, moving], fit.penalty_curvature[moving]
         if np.count_nonzero(is_curved := penalty > 0) > len(B):
             # The rows span only m combinations of these unknowns.
-            fewer = np.linalg.qr((B[:, is_curved] / np.sqrt(penalty[is_curved])).T, "r").T
+            fewer = _fewest_columns(B[:, is_curved] / np.sqrt(penalty[is_curved]))
             moving, B = moving[~is_curved], np.hstack([B[:, ~is_curved], fewer])
-            penalty = np.append(np.zeros(moving.size), np.ones(len(B)))
+            penalty = np.append(np.zeros(moving.size), np.ones(fewer.shape[1]))
         if fit.has_intercept:
             B, penalty = np.hstack([np.ones((len(B), 1)), B]), np.append(0.0, penalty)
         if not penalty.size:
@@ -66,3 +66,9 @@ class Hessian:
             return np.zeros(len(self.B))
         along = scipy.linalg.blas.dtrmm(1.0, self.root, self.B.T, lower=True)
         return np.asarray(np.einsum("ij,ij->j", along, along))
+
+
+def _fewest_columns(B: Array) -> Array:
+    """An F with F Fᵀ = B Bᵀ."""
+    lower, order, rank, _ = scipy.linalg.lapack.dpstrf(B @ B.T, lower=True)
+    return np.asarray(np.tril(lower)[np.argsort(order), :rank])

@@ -64,6 +64,7 @@ class Fit:
         require_convex(result, last, y)
 
         weights = np.full(y.size, channel._row_weights())
+        weights /= weights.max()
         means = weights @ entries / weights.sum() if result._has_intercept else None
         centred = entries if means is None else entries - means
         rest = 0.0 if means is None else result.intercept.real + means @ result.x

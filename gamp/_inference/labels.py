@@ -26,12 +26,16 @@ _GRID = np.linspace(-6, 6, 241)
 _MASSES = special.softmax(-(_GRID**2) / 2)
 # Columns that explain this share of a constant act as an intercept. Centred ones explain about n/m, at most a half.
 _ACTS_AS_INTERCEPT = 0.9
+# An estimate of up to so many standard errors may be noise alone. Beyond it, p-values are below 1e-4.
+_NOISE = 4.0
+# The most by which a variance is lowered for that. With 100 rows, more made the intervals of real effects too short.
+_MOST_TAKEN_OUT = 0.08
 
 
 def for_labels(fit: Fit) -> Debiased:
     hessian = _hessian_at_a_maximum(fit)
     variances = for_any_columns(fit, hessian)
-    m, degrees = hessian.B.shape
+    degrees = hessian.B.shape[1]
     dispersion = float(fit.s_hat @ fit.s_hat / variances.tau_s.sum())
     # The combination of the columns that is nearest to a constant.
     constant = hessian.solve(fit.curvature @ hessian.B)
@@ -42,7 +46,18 @@ def for_labels(fit: Fit) -> Debiased:
     mean, deviation = _gaussian_like(fit.channel, (fit.z - variances.tau_p * fit.s_hat)[~variances.is_alone])
     gain, z_mean = _gain(fit.channel, mean, deviation, tau_p, noise, has_constant=has_constant)
     estimate = np.append([fit.z.mean()] if fit.has_intercept else [], fit.x) / gain + (z_mean - mean / gain) * constant
-    return Debiased.without_penalty(fit, estimate, hessian, dispersion / gain**2, variances, m - degrees, gain)
+    found = Debiased.without_penalty(fit, estimate, hessian, dispersion / gain**2, variances, np.inf, gain)
+    by_chance = dispersion * _length_var(fit.z, variances.tau_s) * np.minimum(found.estimate**2 / found.var, _NOISE**2)
+    return found._replace(var=found.var / (1 + np.minimum(by_chance, _MOST_TAKEN_OUT)))
+
+
+def _length_var(z: Array, tau_s: Array) -> float:
+    """The Hessian gives unknown j a variance that grows by this times x̂_j², because the length of x is in doubt.
+
+    That is right for x_j², but makes small p-values too large where x̂_j is only noise (the Hauck-Donner effect).
+    """
+    squares = (z - np.average(z, weights=tau_s)) ** 2
+    return max(float(1 / (tau_s @ squares) - 1 / (tau_s.sum() * np.var(z))), 0.0) if squares.any() else 0.0
 
 
 def _hessian_at_a_maximum(fit: Fit) -> Hessian:

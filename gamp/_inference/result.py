@@ -117,7 +117,8 @@ class Inference:
         The factor by which the fit exaggerates x, and by which it has been divided. It is 1 for additive noise.
     degrees_of_freedom : float
         Those of the Student's t from which the p-values and intervals come. It allows for the standard error's own
-        error. For least squares it is the number of rows minus that of the fitted unknowns.
+        error. For least squares it is the number of rows minus that of the fitted unknowns. For labels it is
+        infinite, which stands for the Gaussian.
     leave_one_out : LeaveOneOut
         How well the fit predicts a row that it has not seen.
 
@@ -150,9 +151,10 @@ class Inference:
     @classmethod
     def _of(cls, fit: Fit, found: Debiased, level: float, names: tuple[Any, ...] | None) -> "Inference":
         def tested(estimate: Array, var: Array) -> dict[str, Any]:
-            error = np.sqrt(var)
-            reach = -special.stdtrit(found.freedom, (1 - level) / 2) * error
-            p_value = 2 * special.stdtr(found.freedom, -np.abs(estimate) / error)
+            # Older SciPy takes no infinite number here.
+            error, freedom = np.sqrt(var), min(found.freedom, 1e10)
+            reach = -special.stdtrit(freedom, (1 - level) / 2) * error
+            p_value = 2 * special.stdtr(freedom, -np.abs(estimate) / error)
             return dict(zip(_COLUMNS, (estimate, error, p_value, estimate - reach, estimate + reach), strict=True))
 
         estimate, var = np.zeros(fit.used.size), np.full(fit.used.size, np.inf)
