@@ -14,6 +14,7 @@ parts:
       - file: replica
       - file: sweeps
       - file: learning
+      - file: inference
       - file: limits
       - file: vamp
       - file: complex
@@ -34,6 +35,7 @@ parts:
       - file: manual/own-models
       - file: manual/data
       - file: manual/regression
+      - file: manual/inference
       - file: manual/files
       - file: manual/theory
       - file: manual/experiments

@@ -4,7 +4,8 @@ Each function returns a `Plot`, which holds the Matplotlib figure, the numbers t
 are drawn as lines, and simulations as points with intervals.
 
 `plot` draws the result of `gamp.solve`, `theory.state_evolution` or `validation.validate`, and `estimates` draws the
-coefficients of a regression. `error_against`, `error_map` and `phase_diagram` draw the summary of a sweep.
+coefficients of a regression. `p_values` shows whether a test rejects as often as it should. `error_against`,
+`error_map` and `phase_diagram` draw the summary of a sweep.
 `error_curves`, `learning_curves`, `final_errors` and `histograms` run their own trials. `free_energies`,
 `noise_phase_diagram`, `sparse_phase_diagram` and `reductions` show theory alone. `figure_1` to `figure_5` correspond to
 the figures of the paper (S. Rangan, arXiv:1010.5141).
@@ -18,7 +19,8 @@ from validation._figures.identities import both_sides, estimation_functions
 from validation._figures.landscapes import free_energies, noise_phase_diagram, reductions, sparse_phase_diagram
 from validation._figures.maps import error_map
 from validation._figures.phase import phase_diagram
-from validation._figures.results import estimates, plot
+from validation._figures.regression import estimates, p_values
+from validation._figures.results import plot
 from validation._figures.section_vii import figure_3, figure_4
 from validation._figures.style import Plot
 from validation._figures.sweeps import error_against
@@ -51,6 +53,7 @@ __all__ = [
     "histograms",
     "learning_curves",
     "noise_phase_diagram",
+    "p_values",
     "phase_diagram",
     "plot",
     "reductions",

@@ -34,7 +34,9 @@ def without_penalty(fit: Fit) -> Debiased:
 def with_independent_columns(fit: Fit) -> Debiased:
     columns = Columns.of(fit.A, fit.weights)
     if reason := _dependence(fit, columns):
-        advice = "Give their covariance if you know it" + ", or fit without a penalty" * (fit.y.size > fit.x.size + 1)
+        advice = "Give gamp.infer their covariance if you know it" + ", or fit without a penalty" * (
+            fit.y.size > fit.x.size + 1
+        )
         if not fit.has_intercept and np.mean(columns.entries.sum(axis=0) ** 2) > _LARGE_MEANS:
             advice = "Their means are not 0, so fit with an intercept"
         raise UndefinedError(f"a penalised fit needs independent columns, but {reason}. {advice}")

@@ -12,7 +12,7 @@ from scipy import special
 from gamp._types import Array
 
 # The chance with which each test may refuse independent columns.
-_FALSE_ALARMS = 1e-4
+_FALSE_ALARMS = 1e-6
 # An excess below this share costs a 95% interval at most 0.6 points. A deficit only widens it, and may be twice that.
 _HARMLESS_EXCESS = 0.05
 # The LASSO shrinks an effect by about 1.5 standard errors. A smaller correlation with that effect's column costs a

@@ -75,9 +75,9 @@ def infer(
     >>> result = gamp.solve(A, y, gamp.priors.Laplace(40.0), gamp.channels.AWGN(1.0), method="max-sum")
     >>> found = gamp.infer(A, y, result)
     >>> print(f"{result.x[:20].mean():.2f} {found.estimate[:20].mean():.2f}")
-    ?
+    0.75 1.03
     >>> print(f"{np.mean((found.low < x) & (x < found.high)):.2f}")
-    ?
+    0.98
     """
     if not 0 < (level := _arguments.number("level", level)) < 1:
         raise ValueError(f"level must lie between 0 and 1, as 0.95 does, but level = {level!r}")
@@ -128,7 +128,9 @@ def leave_one_out(A: Any, y: ArrayLike, result: Result) -> LeaveOneOut:
     >>> for rate in (1, 10, 100):
     ...     result = gamp.solve(A, y, gamp.priors.Laplace(rate), gamp.channels.AWGN(1.0), method="max-sum")
     ...     print(f"{rate}: {gamp.leave_one_out(A, y, result).error:.1f}")
-    ?
+    1: 2.2
+    10: 1.1
+    100: 4.7
     """
     fit = Fit.of(A, y, result)
     return LeaveOneOut._of(fit, for_any_columns(fit, hessian_of(fit)))

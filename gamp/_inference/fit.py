@@ -60,7 +60,8 @@ class Fit:
             raise ValueError(f"y must be the {result.z.size} measurements of the fit, but it has shape {y.shape}")
         tau_p = np.broadcast_to(last.tau_p, y.shape)
         s_hat, tau_s = channel.g_out(last.t, last.p_hat, y, tau_p, "max-sum")
-        _require_same("y", s_hat, last.s_hat, 0.0)
+        # The solver leaves an empty row out, and records zeros for it.
+        _require_same("y", s_hat * ((tau_p > 0) | (last.s_hat != 0)), last.s_hat, 0.0)
         require_convex(result, last, y)
 
         weights = np.full(y.size, channel._row_weights())
@@ -86,7 +87,7 @@ class Fit:
             s_hat=s_hat,
             curvature=_loss_curvature(channel, tau_s, tau_p),
             weights=weights,
-            residuals=_targets(channel, y) - result.z if is_additive(channel, last, y) else None,
+            residuals=_targets(channel, y) - result.z if is_additive(channel, last, y, s_hat) else None,
         )
         fit._require_optimal(pull, lengths[used], last.p_hat + tau_p * s_hat)
         return fit

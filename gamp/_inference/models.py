@@ -50,7 +50,7 @@ def require_overlap(result: Result, y: ArrayLike) -> None:
         raise UndefinedError(SEPARABLE)
 
 
-def is_additive(channel: Channel, last: Iteration, y: Array) -> bool:
+def is_additive(channel: Channel, last: Iteration, y: Array, s_hat: Array) -> bool:
     """Whether the loss depends on y and z through their difference alone."""
     if channel._linear or channel._is_additive:
         return True
@@ -62,7 +62,7 @@ def is_additive(channel: Channel, last: Iteration, y: Array) -> bool:
         found = channel.g_out(last.t, last.p_hat + np.pi * shift, moved, last.tau_p, "max-sum")[0]
     except (ValueError, ArithmeticError):
         return False
-    return bool(np.abs(found - last.s_hat).max() <= _NUMERICAL * np.abs(last.s_hat).max())
+    return bool(np.abs(found - s_hat).max() <= _NUMERICAL * np.abs(s_hat).max())
 
 
 def _falls(slope: Callable[[Array], Array], centre: Array) -> bool:

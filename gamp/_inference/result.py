@@ -24,8 +24,10 @@ class LeaveOneOut:
     Attributes
     ----------
     error : float
-        The mean squared error with which y is predicted, if the noise is additive. For labels, counts and other
-        channels it is the mean of −log p(y | prediction), which for labels is the log-loss.
+        The mean error with which y is predicted. Smaller is better.
+    measure : {"mean squared error", "log-loss"}
+        Which error that is. It is the squared error if the noise is additive. For labels, counts and other channels it
+        is the log-loss, −log p(y | prediction).
     predictions : array of shape (k,)
         For each of the `rows`, the z = A x + b that a fit to all the other rows would give.
     rows : array of shape (k,)
@@ -43,10 +45,11 @@ class LeaveOneOut:
     >>> result = gamp.solve(A, y, gamp.priors.Flat(), gamp.channels.AWGN(1.0), method="max-sum")
     >>> refit = np.linalg.lstsq(A[1:], y[1:])[0]
     >>> print(f"{gamp.leave_one_out(A, y, result).predictions[0]:.4f} {A[0] @ refit:.4f}")
-    ?
+    -0.2477 -0.2477
     """
 
     error: float
+    measure: str
     predictions: Array = field(repr=False)
     rows: Array = field(repr=False)
 
@@ -58,7 +61,8 @@ class LeaveOneOut:
             losses = -fit.channel.log_likelihood(fit.y, fit.z - moves)
         else:
             losses = ((linear.gain if (linear := fit.channel._linear) else 1.0) * (fit.residuals + moves)) ** 2
-        return cls(error=float(losses[rows].mean()), predictions=(fit.z - moves)[rows], rows=rows)
+        measure = "log-loss" if fit.residuals is None else "mean squared error"
+        return cls(error=float(losses[rows].mean()), measure=measure, predictions=(fit.z - moves)[rows], rows=rows)
 
 
 class Debiased(NamedTuple):
@@ -133,7 +137,11 @@ class Inference:
     >>> y = 10 + 2 * A[:, 0] + rng.standard_normal(50)
     >>> result = gamp.solve(A, y, gamp.priors.Flat(), gamp.channels.AWGN(1.0), method="max-sum", intercept=True)
     >>> print(gamp.infer(A, y, result).table.round(2))
-    ?
+               estimate  standard_error  p_value   low   high
+    0              2.16            0.13     0.00  1.91   2.42
+    1             -0.15            0.17     0.39 -0.48   0.19
+    2              0.06            0.16     0.72 -0.27   0.39
+    intercept      9.90            0.15     0.00  9.60  10.20
     """
 
     estimate: Array = field(repr=False)

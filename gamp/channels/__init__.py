@@ -5,9 +5,9 @@ GAMP its function g_out, and describes y to state evolution. `Channel` explains 
 Every parameter called `var` is a variance. Numbers in brackets, such as (6), are equations of the paper,
 arXiv:1010.5141.
 
-Added noise has `AWGN`, `LaplaceNoise`, `UniformNoise` and `OutlierNoise`. Labels and counts have `Logistic`, `Probit`
-and `Poisson`. Sensors that distort z have `Quantizer`, `Clipped`, `Magnitude` and `Nonlinear`. `Shifted` and `Weighted`
-give any channel a threshold or a weight for each measurement.
+Added noise has `AWGN`, `LaplaceNoise`, `HuberNoise`, `UniformNoise` and `OutlierNoise`. Labels and counts have
+`Logistic`, `Probit` and `Poisson`. Sensors that distort z have `Quantizer`, `Clipped`, `Magnitude` and `Nonlinear`.
+`Shifted` and `Weighted` give any channel a threshold or a weight for each measurement.
 
 To make a channel of your own, use `FromNoise`, `FromLogLikelihood` or `FromEstimator`, or subclass `Channel`.
 `from_spec` builds a channel from the text that stands for it in a spec or on the command line.

@@ -50,10 +50,6 @@ class HuberNoise(_Additive):
         self._keep_number("var", "positive")
         self._keep_number("threshold", "positive")
 
-    @property
-    def sharp(self) -> bool:
-        return False
-
     @cached_property
     def _noise(self) -> Prior:
         return _Huber(self.var, self.threshold * self.var**0.5, self.threshold / self.var**0.5)
@@ -115,7 +111,7 @@ class _Huber(Prior):
         return np.concatenate([-tail, np.sqrt(self.var + tau) * SPREAD, tail])[None]
 
     def corners(self, tau: float, method: Method) -> Array:
-        return (self.edge + self.rate * tau) * np.array([[-1.0, 1.0]])
+        return np.outer(self.edge + self.rate * tau, [-1.0, 1.0])
 
     def _factor(self) -> Factor:
         def slopes(x: Array, owner: Array) -> tuple[Array, Array]:

@@ -44,6 +44,7 @@ CHANNELS: dict[str, channels.Channel] = {
     "awgn": channels.AWGN(0.05, 1.5, 0.2),
     "uniform-noise": channels.UniformNoise(0.05),
     "laplace-noise": channels.LaplaceNoise(0.05),
+    "huber-noise": channels.HuberNoise(0.05),
     "outlier-noise": channels.OutlierNoise(0.02, 0.1, 2),
     "logistic": channels.Logistic(2),
     "probit": channels.Probit(0.1),

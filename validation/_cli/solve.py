@@ -10,7 +10,7 @@ from validation._cli import _help
 from validation._terminal import fields, notify, whole
 
 if TYPE_CHECKING:
-    from gamp import Result
+    from gamp import Inference, Result
     from gamp.internal import Array
     from validation._files.samples import Data
 
@@ -21,7 +21,7 @@ A. If you name no models, the command learns a sparse prior for x and the level 
 
 It prints lines of the form "name: text", which say how it read the data, how the run went and how well the estimate
 fits. A long text continues on indented lines. The largest estimates follow. It writes every estimate, with its
-variance, to a CSV file.
+variance, to a CSV file. After --method max-sum, it gives p-values and confidence intervals where they hold.
 {_help.MODELS}
 The exit status is 1 if the run diverged or did not converge, 2 for bad input, and otherwise 0.
 """
@@ -109,6 +109,13 @@ def _add_output_options(add: Callable[..., object]) -> None:
         help="Also write the probability that each unknown is not 0. This is the default with one input file, or with"
         " --intercept.",
     )
+    add(
+        "--confidence",
+        type=float,
+        metavar="LEVEL",
+        help="After max-sum, give the intervals this level, and write them with the p-values. The default is 0.95, and"
+        " they are then written with one input file, or with --intercept.",
+    )
     add("--plot", type=Path, metavar="FILE", help="Draw the estimates in this .png, .pdf or .svg file.")
 
 
@@ -166,9 +173,10 @@ def run(arguments: argparse.Namespace) -> int:
     import gamp
     from gamp.internal import traits
     from validation._cli._solve import summary
+    from validation._cli._solve.inference import tested
     from validation._cli._solve.intercept import needs_intercept
     from validation._cli._solve.labels import with_labels
-    from validation._cli._solve.largest import deviations_of, largest_estimates
+    from validation._cli._solve.largest import deviations_of, largest_estimates, most_significant
     from validation._files.estimates import intercept_variance, write_estimates
     from validation._progress import Iterations
 
@@ -177,6 +185,7 @@ def run(arguments: argparse.Namespace) -> int:
     prior = None if arguments.prior is None else gamp.priors.from_spec(arguments.prior)
     channel = None if arguments.channel is None else gamp.channels.from_spec(arguments.channel)
     _require_outputs(arguments)
+    _require_level(arguments)
     data, is_table = _read(arguments)
     y, channel, labels = with_labels(data, channel, is_table=is_table)
     options["standardize"] = is_table and prior is None if arguments.standardize is None else arguments.standardize
@@ -184,12 +193,21 @@ def run(arguments: argparse.Namespace) -> int:
     with closing(Iterations(options.get("max_iter", 5000))) as progress:
         result = gamp.solve(data.A, y, prior, channel, warn=False, callback=progress.count, **options)
     # Programs that read the two columns of a run on two files must find no third.
-    inclusion = arguments.inclusion or arguments.intercept or arguments.measurements is None
+    is_wide = bool(arguments.inclusion or arguments.confidence or arguments.intercept or arguments.measurements is None)
+    is_max_sum = options.get("method") == "max-sum"
+    inference, test_lines = tested(data, y, result, arguments.confidence or 0.95) if is_max_sum else (None, {})
     intercept_var = intercept_variance(result, data) if arguments.intercept else None
-    write_estimates(arguments.out, result, data, intercept_var=intercept_var, inclusion=inclusion)
+    write_estimates(
+        arguments.out,
+        result,
+        data,
+        intercept_var=intercept_var,
+        inclusion=is_wide,
+        inference=inference if is_wide else None,
+    )
     deviations = deviations_of(data.A) if is_table or options["standardize"] else None
     if arguments.plot:
-        _draw(arguments.plot, result, data.names, deviations if options["standardize"] else None)
+        _draw(arguments.plot, inference or result, data.names, deviations if options["standardize"] else None)
 
     is_learned = {kind: getattr(arguments, kind) is None or options.get("learn") in (True, kind) for kind in _MODELS}
     lacks_intercept = needs_intercept(result, data, y) if is_table and not arguments.intercept else False
@@ -197,9 +215,11 @@ def run(arguments: argparse.Namespace) -> int:
     lines |= summary.of_run(
         result, data, y, options, is_learned, intercept_var=intercept_var, lacks_intercept=bool(lacks_intercept)
     )
-    lines |= {"estimates": whole(arguments.out), "plot": whole(arguments.plot) if arguments.plot else ""}
+    lines |= test_lines | {"estimates": whole(arguments.out), "plot": whole(arguments.plot) if arguments.plot else ""}
     print(fields({f"{name}:": text for name, text in lines.items() if text}, "", _TEXT_COLUMN))
-    if result.status != "diverged":
+    if inference:
+        print(f"\n{most_significant(inference, result.x, data.names)}", flush=True)
+    elif result.status != "diverged":
         print(f"\n{largest_estimates(result, data.names, deviations)}", flush=True)
     for note in _notes(arguments, data, lacks_intercept=lacks_intercept):
         notify("solve", "note", note)
@@ -234,6 +254,13 @@ def _require_outputs(arguments: argparse.Namespace) -> None:
         raise ValueError(f"--plot must be a file of its own that ends in {', '.join(_FORMATS)}, but it is {plot}")
 
 
+def _require_level(arguments: argparse.Namespace) -> None:
+    if (level := arguments.confidence) is not None and not 0 < level < 1:
+        raise ValueError(f"--confidence must lie between 0 and 1, as 0.95 does, but it is {level:g}")
+    if level and getattr(arguments, "method", None) != "max-sum":
+        raise ValueError("--confidence is for --method max-sum; sum-product gives posterior standard deviations")
+
+
 def _read(arguments: argparse.Namespace) -> "tuple[Data, bool]":
     """And whether the file is a table of samples, whose columns each have units of their own."""
     from validation._files.data import read_data, read_table
@@ -250,10 +277,11 @@ def _read(arguments: argparse.Namespace) -> "tuple[Data, bool]":
     return read_table(arguments.matrix, arguments.response, arguments.drop, **options), True
 
 
-def _draw(path: Path, result: "Result", names: list[str] | None, deviations: "Array | None") -> None:
+def _draw(path: Path, result: "Result | Inference", names: list[str] | None, deviations: "Array | None") -> None:
+    from gamp import Result
     from validation import figures
     from validation._files.disk import write_atomically
 
-    is_complex = result.x.dtype.kind == "c"
+    is_complex = isinstance(result, Result) and result.x.dtype.kind == "c"
     drawn = figures.plot(result) if is_complex else figures.estimates(result, names, deviations=deviations)
     write_atomically(path, drawn._image(format=path.suffix[1:].lower(), dpi=150))

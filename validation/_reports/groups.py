@@ -31,6 +31,7 @@ PURPOSES = {
     "spectral": "Phase retrieval starts from an eigenvector of the data, whose quality the theory must predict.",
     "complex": "The models, the solvers and the predictions must also be right for complex numbers.",
     "learning": "GAMP can learn its models' parameters by expectation-maximisation (EM), and the theory predicts how.",
+    "inference": "P-values, intervals and probabilities from one data set must be right as often as they say.",
     "crossings": "Features that work alone must also give right predictions when two of them are combined.",
 }
 SYMBOLS = (

@@ -34,6 +34,12 @@ def inside(lower, upper, log_f=lambda x: mp.mpf(0)):
     return lambda x: log_f(x) if lower <= x <= upper else -mp.inf
 
 
+def log_huber(z):
+    size = 4 * abs(1 - z)
+    total = mp.sqrt(2 * mp.pi) * (2 * mp.ncdf(1) - 1) + 2 * mp.exp(-0.5)
+    return (-(size**2) / 2 if size < 1 else 0.5 - size) - mp.log(total / 4)
+
+
 def log_mixture(*terms):
     return lambda x: mp.log(mp.fsum(w * mp.exp(log_gauss(x - mean, var)) for w, mean, var in terms))
 
@@ -140,6 +146,7 @@ CASES = {
         channels.UniformNoise(0.25**2 / 3), inside(0.75, 1.25, lambda z: mp.log(2)), [0.75, 1.25], CLOSED, 0.0, 1.0
     ),
     "laplace-noise": Case(channels.LaplaceNoise(0.02), lambda z: mp.log(5) - 10 * abs(1 - z), [1], CLOSED, 0.14, 1.0),
+    "huber-noise": Case(channels.HuberNoise(0.0625, 1), log_huber, [0.75, 1.25], CLOSED, 0.25, 1.0),
     "outlier-noise": Case(
         channels.OutlierNoise(1e-4, 0.125, 25), log_mixture((0.875, 1, 1e-4), (0.125, 1, 25)), [1], CLOSED, 0.01, 1.0
     ),

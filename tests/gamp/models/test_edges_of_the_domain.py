@@ -30,6 +30,7 @@ DOMAINS = [
     (channels.AWGN(1), {"var": NON_NEGATIVE, "gain": ([-1, TINY, 1], [0, np.inf]), "offset": FINITE}),
     (channels.UniformNoise(1), {"var": POSITIVE}),
     (channels.LaplaceNoise(1), {"var": POSITIVE}),
+    (channels.HuberNoise(1), {"var": POSITIVE, "threshold": POSITIVE}),
     (channels.OutlierNoise(1, 0.5, 2), {"var": POSITIVE, "rho": ([0, 1], [-TINY, 1.001]), "outlier_var": POSITIVE}),
     (channels.Logistic(), {"a": POSITIVE}),
     (channels.Probit(), {"var": NON_NEGATIVE}),
@@ -112,7 +113,7 @@ def test_an_array_of_parameters_cannot_be_changed_from_outside():
 @pytest.mark.parametrize("name", CHANNELS)
 def test_a_lasso_starts_with_no_variance_only_if_the_likelihood_is_smooth(name):
     channel = CHANNELS[name]
-    has_kinks = name in ("uniform-noise", "laplace-noise", "sign", "magnitude, noiseless", "from a log-likelihood")
+    has_kinks = name in ("uniform-noise", "huber-noise", "laplace-noise", "sign", "magnitude, noiseless", "from a log-likelihood")
     result = gamp.solve(np.eye(2), channel.sample(RNG, np.ones(2)), priors.Laplace(1), channel, "max-sum", max_iter=0)
     assert (result.x_var > 0).tolist() == [has_kinks] * 2
 

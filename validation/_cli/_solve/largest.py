@@ -5,16 +5,21 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from gamp import Result
+from gamp import Inference, Result
 from gamp.internal import Array
 from validation._cli._solve.models import three_digits
 from validation._files.estimates import inclusion_of
 from validation._terminal import fields, paragraph, table
 
 _MOST_ROWS, _LONGEST_NAME = 10, 40
+# The theory says nothing of the far tails.
+_LEAST_P = 1e-10
 _LEGEND = {
     "± std. dev.": "The posterior standard deviation: how uncertain the estimate is, given the models.",
     "effect": "The estimate times the standard deviation of its column.",
+    "debiased": "The estimate without the bias of the fit. The last three columns describe this number.",
+    "± std. err.": "Its standard error: how much it would vary from one data set to the next.",
+    "p-value": "The chance of a debiased estimate so far from 0, if the unknown were 0. Each is for a single test.",
     "P(not 0)": "The posterior probability that the unknown is not 0.",
 }
 
@@ -39,7 +44,7 @@ def largest_estimates(result: Result, names: list[str] | None, deviations: Array
         numbers["± std. dev."] = np.sqrt(np.maximum(result.x_var, 0))
     if deviations is not None:
         numbers["effect"] = effects
-    columns = {"name": [_on_one_line(names[j]) if names else f"x[{j}]" for j in shown]}
+    columns = {"name": _named(shown, names)}
     columns |= {title: list(map(three_digits, values[shown].tolist())) for title, values in numbers.items()}
     if inclusion is not None and (inclusion < 1).any():
         columns["P(not 0)"] = [f"{value:.2f}" for value in inclusion[shown]]
@@ -47,6 +52,31 @@ def largest_estimates(result: Result, names: list[str] | None, deviations: Array
     title = f"The largest {len(shown)} of {x.size:,} estimates" if len(shown) < x.size else "The estimates"
     title += f" ({x.size - count:,} exactly 0)" * bool(count < x.size)
     title += ", in order of their effect" * (deviations is not None)
+    return _laid_out(title, columns)
+
+
+def most_significant(inference: Inference, x: Array, names: list[str] | None) -> str:
+    """The text to print for a max-sum fit `x` that has p-values."""
+    shown = np.argsort(-np.abs(inference.estimate) / inference.standard_error, kind="stable")[:_MOST_ROWS]
+    numbers = {"estimate": x, "debiased": inference.estimate, "± std. err.": inference.standard_error}
+    columns = {"name": _named(shown, names)}
+    columns |= {title: list(map(three_digits, values[shown].tolist())) for title, values in numbers.items()}
+    ends = zip(inference.low[shown].tolist(), inference.high[shown].tolist(), strict=True)
+    columns[f"{100 * inference.level:g}% interval"] = [
+        f"{three_digits(low)} to {three_digits(high)}" for low, high in ends
+    ]
+    columns["p-value"] = [
+        f"{value:.2g}" if value > _LEAST_P else f"< {_LEAST_P:g}" for value in inference.p_value[shown]
+    ]
+    title = f"The {len(shown)} of {x.size:,} estimates with the smallest p-values"
+    return _laid_out(title if len(shown) < x.size else "The estimates, in order of their p-values", columns)
+
+
+def _named(shown: Array, names: list[str] | None) -> list[str]:
+    return [_on_one_line(names[j]) if names else f"x[{j}]" for j in shown]
+
+
+def _laid_out(title: str, columns: dict[str, list[str]]) -> str:
     legend = fields({name: text for name, text in _LEGEND.items() if name in columns})
     return f"{paragraph(f'{title}:')}\n{table(columns, text=['name'], indent='  ')}\n\n{legend}".rstrip()
 

@@ -60,5 +60,5 @@ def of_run(
         "noise": noise and noise + " (learned)" * has_learned_noise,
         **({} if intercept_var is None else intercept_lines(result, intercept_var)),
         "fit": fit_in_words(y, result.z, result.channel),
-        "method": "max-sum, which gives no error bars" * is_max_sum,
+        "method": "max-sum" * is_max_sum,
     }
