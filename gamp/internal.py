@@ -20,6 +20,7 @@ from gamp._numerics.factor import Factor
 from gamp._numerics.norms import mean_square
 from gamp._numerics.tilted import LOG_2PI, SPREAD, log_normal
 from gamp._operators.operator import ScalarVariances
+from gamp._operators.profile import BlockVariances, Profile
 from gamp._operators.threads import one_kernel_thread
 from gamp._regression.spread import Spread
 from gamp._solve import policy

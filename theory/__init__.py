@@ -19,6 +19,7 @@ numbers such as (53) refer. `theory.reference` is a short version of state evolu
 from theory import reference
 from theory._appendices.legendre import Legendre, legendre
 from theory._appendices.vector import VectorEvolution, embedding, vector_evolution
+from theory._evolution.blocks import band
 from theory._evolution.entry import state_evolution
 from theory._evolution.result import StateEvolution
 from theory._replica.queries import fixed_points, free_energy, mmse
@@ -43,6 +44,7 @@ __all__ = [
     "StateEvolution",
     "VectorEvolution",
     "amp_evolution",
+    "band",
     "best_lasso",
     "critical_point",
     "donoho_tanner",

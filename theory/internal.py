@@ -1,8 +1,10 @@
 """All that `validation` may use of this package beyond its public names. Users are promised none of it."""
 
-from theory._evolution.entry import recursion_of, rerun
+from theory._evolution.blocks import BlockRecursion
+from theory._evolution.entry import evolve, is_integrable, recursion_of, rerun
 from theory._evolution.first_models import first_models
-from theory._evolution.inputs import InputMoments
+from theory._evolution.inputs import InputMoments, InputSide
+from theory._evolution.learning import what_to_learn
 from theory._evolution.outputs import ScalarChannel
 from theory._evolution.probe import Probe
 from theory._evolution.quadrature import integrate

@@ -6,7 +6,7 @@ The fast rules of state evolution trust only a built-in model, since a user's su
 import numpy as np
 
 from gamp._numerics.factor import Factor
-from gamp._types import Array, Method
+from gamp._types import Array, Method, PerComponent
 from gamp.channels import Channel
 from gamp.channels._channel import LinearGaussian
 from gamp.priors import Prior
@@ -132,6 +132,26 @@ def real_part(prior: Prior) -> Prior | None:
     return prior._real_part() if prior._is_built_in else None
 
 
+def sections_of(prior: Prior) -> tuple[int, PerComponent] | None:
+    """The length and the power of the sections of a superposition code. A subclass may draw or estimate otherwise."""
+    return prior._sections() if prior._is_built_in else None
+
+
+def fixed_size(prior: Prior) -> int | None:
+    """The number of unknowns, if the prior fits only one."""
+    return prior._fixed_size
+
+
+def has_g_in(prior: Prior) -> bool:
+    """False for a prior that can only be the truth."""
+    return prior._has_g_in
+
+
+def marginal(prior: Prior) -> Prior | None:
+    """The law of each unknown by itself, if that is known."""
+    return prior if prior.separable else prior._marginal() if prior._is_built_in else None
+
+
 def reads_residual(prior: Prior) -> bool:
     """Whether g_in is to be called with ξ^r, the noise that the residual shows, and its τ^x multiplied by τ^r/ξ^r."""
     return prior._reads_residual
@@ -146,7 +166,8 @@ def refuse_residual_level(prior: Prior | None, who: str) -> None:
     """For whatever has only τ^r to give to g_in."""
     if prior is not None and prior._reads_residual:
         raise ValueError(
-            f'{who} does not measure the noise in r_hat, so it cannot take level="residual": {prior!r:.80}'
+            f'{who} does not measure the noise in r_hat, so it cannot take level="residual" or a denoiser of the whole'
+            f" signal: {prior!r:.80}"
         )
 
 

@@ -9,6 +9,9 @@ and `GaussianMixture`. Symbols have `Discrete`, `PSK` and `QAM`. Under max-sum, 
 `GeneralizedGaussian` act as penalties, and `Flat` as no penalty. `Scaled` shifts and scales any prior, and
 `SoftThreshold` is a denoiser with no distribution.
 
+Three priors couple the unknowns. `Sections` is that of a superposition code. `FromDenoiser` wraps a denoiser of the
+whole signal, and `FromSignal` a true signal such as an image.
+
 To make a prior of your own, use `from_scipy`, `FromLogDensity` or `FromEstimator`, or subclass `Prior`. `from_spec`
 builds a prior from the text that stands for it in a spec or on the command line.
 """
@@ -31,7 +34,9 @@ from gamp.priors._non_negative import NonNegative
 from gamp.priors._prior import Prior
 from gamp.priors._scale_mixture import ScaleMixture
 from gamp.priors._scaled import Scaled
+from gamp.priors._sections import Sections
 from gamp.priors._spike_slab import SpikeSlab
+from gamp.priors._whole_signal import FromDenoiser, FromSignal
 
 __all__ = [
     "PSK",
@@ -40,8 +45,10 @@ __all__ = [
     "ComplexLaplace",
     "Discrete",
     "Flat",
+    "FromDenoiser",
     "FromEstimator",
     "FromLogDensity",
+    "FromSignal",
     "Gaussian",
     "GaussianMixture",
     "GeneralizedGaussian",
@@ -50,6 +57,7 @@ __all__ = [
     "Prior",
     "ScaleMixture",
     "Scaled",
+    "Sections",
     "SoftThreshold",
     "SpikeSlab",
     "from_scipy",
@@ -72,6 +80,7 @@ _REGISTRY = Registry(
         "qam": QAM,
         "scale-mixture": ScaleMixture,
         "scaled": Scaled,
+        "sections": Sections,
         "soft-threshold": SoftThreshold,
         "spike-slab": SpikeSlab,
     },

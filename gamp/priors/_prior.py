@@ -54,7 +54,8 @@ class Prior(Model):
 
     The library assumes that a prior never changes after it is made, and keeps what it has computed from the density. It
     also assumes that the unknowns are independent. If your own `g_in` couples them, set the class attribute
-    `separable = False`. `gamp.solve` then passes whole vectors only, and state evolution refuses the prior.
+    `separable = False`. `gamp.solve` then passes whole vectors only. `theory` refuses the prior, and
+    `validation.predict` predicts it from samples.
 
     `validation.check_prior` tests a prior against the paper's identities. In a spec or on the command line, name your
     class as `module:attribute`.
@@ -98,6 +99,8 @@ class Prior(Model):
     # Whether g_in is to be given the variance ξ^r that r̂ really has, in place of τ^r. Its caller rescales τ^x.
     _reads_residual: ClassVar[bool] = False
 
+    # False for a true signal that has no formula.
+    _has_g_in: ClassVar[bool] = True
     _hook_shapes: ClassVar[Mapping[str, Shaping]] = {
         "atoms": as_set,
         "kinks": as_rows,
@@ -588,6 +591,18 @@ class Prior(Model):
         raise NotImplementedError
 
     def _at_residual_level(self) -> "Prior | None":
+        return None
+
+    @property
+    def _fixed_size(self) -> int | None:
+        return self.size
+
+    def _sections(self) -> tuple[int, PerComponent] | None:
+        """The length and the power of its sections, if it is the prior of a superposition code."""
+        return None
+
+    def _marginal(self) -> "Prior | None":
+        """The law of each unknown by itself, if they depend on each other and it is known."""
         return None
 
     def _real_part(self) -> "Prior | None":

@@ -58,7 +58,8 @@ class Assumptions:
 
     def at_input(self, inputs: InputSide, t: int, scalar: ScalarChannel, method: Method, beta: float) -> None:
         tau_r, xi, alpha = scalar = scalar._replace(tau_r=inputs.level(scalar.tau_r, scalar.xi_r))
-        if traits.is_continuous(inputs.postulate, method) or not (0 < tau_r < np.inf and 0 < xi < np.inf):
+        is_settled = not inputs.is_componentwise or traits.is_continuous(inputs.postulate, method)
+        if is_settled or not (0 < tau_r < np.inf and 0 < xi < np.inf):
             return
         probe, model = Probe.of_input(inputs, t, scalar, method), inputs.given[1]
         if not self._is_due("input", scalar, probe, model) or xi <= _LEAST_NOISE * alpha**2 * inputs.second_moment:

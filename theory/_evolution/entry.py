@@ -2,23 +2,41 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gamp.channels import Channel
-from gamp.internal import METHODS, Field, Method, argument, checked_start, default_start, require_models
+from gamp.internal import (
+    METHODS,
+    Array,
+    Field,
+    Method,
+    Profile,
+    argument,
+    checked_start,
+    default_start,
+    field_of,
+    in_field,
+    require_alike,
+    require_models,
+    traits,
+)
 from gamp.priors import Prior
 from theory._evolution.assumptions import Assumptions, OnJump
+from theory._evolution.blocks import BlockRecursion
 from theory._evolution.complex_inputs import input_side
-from theory._evolution.inputs import InputMoments, InputSide, start_moments
+from theory._evolution.inputs import InputMoments, InputSide
 from theory._evolution.learning import Learn, what_to_learn
 from theory._evolution.loop import follow
 from theory._evolution.recursion import Recursion
 from theory._evolution.result import StateEvolution, tabulated
+from theory._evolution.sections import SectionSide
 from theory._evolution.spectral import spectral_channel
 from theory._progress import shows_progress
+from theory._scope import NoPredictionError
 
 Start: TypeAlias = Literal["informed", "spectral"] | float | tuple[ArrayLike, ArrayLike]
 # The true prior and channel, and the postulated ones.
@@ -44,6 +62,7 @@ def state_evolution(
     field: Field | None = None,
     learn: Learn = False,
     on_jump: OnJump = "warn",
+    profile: ArrayLike | None = None,
 ) -> StateEvolution:
     """Predict the error of GAMP at each iteration, in the limit of a large problem.
 
@@ -101,6 +120,10 @@ def state_evolution(
     on_jump : {"warn", "raise", "ignore"}, default "warn"
         What to do if an estimation function jumps or reports a wrong slope, in which case the result describes no run.
         "warn" issues a `JumpWarning`, "raise" raises `NoPredictionError`, and "ignore" skips the test.
+    profile : array of shape (block rows, block columns), optional
+        A variance profile W, such as `band` gives. A is then cut into equal blocks, and the entries in block (i, j)
+        have the variance `matrix_scale` · W[i, j]/(m · mean W). The result's `blocks` has the error of each block of
+        unknowns, and its `table` has the means.
 
     Returns
     -------
@@ -138,7 +161,10 @@ def state_evolution(
     converged 0.0542
     """
     models = prior, channel, postulated_prior, postulated_channel
-    return evolve(checked_recursion(models, beta, matrix_scale, method, field, learn), start, iterations, tol, on_jump)
+    recursion = checked_recursion(models, beta, matrix_scale, method, field, learn)
+    if profile is not None and (checked := Profile.of(profile)).weights.size > 1:
+        recursion = BlockRecursion.of(recursion, checked)
+    return evolve(recursion, start, iterations, tol, on_jump)
 
 
 def checked_recursion(
@@ -147,12 +173,29 @@ def checked_recursion(
     prior, channel, assumed_prior, assumed_channel = models
     assumed_prior = prior if assumed_prior is None else assumed_prior
     assumed_channel = channel if assumed_channel is None else assumed_channel
-    require_models(prior=prior, channel=channel, postulated_prior=assumed_prior, postulated_channel=assumed_channel)
+    require_alike(prior=prior, channel=channel, postulated_prior=assumed_prior, postulated_channel=assumed_channel)
+    require_models(channel=channel, postulated_channel=assumed_channel)
     argument.choice("method", method, METHODS)
-    inputs = input_side(prior, assumed_prior, field, channel, assumed_channel)
+    if not is_integrable(prior, assumed_prior):
+        raise NoPredictionError(
+            f"{prior if assumed_prior.separable else assumed_prior!r:.80} is not separable, and theory integrates over"
+            " one component at a time. validation.predict gives its prediction, from samples"
+        )
+    if assumed_prior.separable:
+        inputs = input_side(traits.marginal(prior) or prior, assumed_prior, field, channel, assumed_channel)
+    else:
+        inputs = SectionSide.of(in_field(prior, field_of(field, channel, assumed_channel)), assumed_prior)
     sizes = argument.number("beta", beta, "positive"), argument.number("matrix_scale", matrix_scale, "positive")
     recursion = Recursion(inputs, channel, assumed_channel, *sizes, method)
     return replace(recursion, learns=what_to_learn(learn, inputs.given[1], assumed_channel, method))
+
+
+def is_integrable(prior: Prior, postulate: Prior) -> bool:
+    """Whether quadrature gives the input step. A separable g_in needs only the law of each unknown by itself."""
+    if postulate.separable:
+        return traits.marginal(prior) is not None
+    truth, assumed = traits.sections_of(prior), traits.sections_of(postulate)
+    return truth is not None and assumed is not None and truth[0] == assumed[0]
 
 
 def evolve(
@@ -161,18 +204,28 @@ def evolve(
     tol = argument.number("tol", tol, "non-negative")
     iterations = argument.integer("iterations", (10_000 if tol else 20) if iterations is None else iterations)
     assumptions = Assumptions(on_jump)
-    steps, ending = follow(recursion, _first_state(recursion, start, assumptions), iterations, tol, assumptions)
+    is_spectral = isinstance(start, str) and start == "spectral"
+    if is_spectral and not (recursion.is_whole and recursion.inputs.is_componentwise):
+        raise NoPredictionError(
+            'the theory of start="spectral" is for separable priors, and a matrix without a profile'
+        )
+    if isinstance(start, tuple | list):
+        size = recursion.inputs.given[0].size or recursion.inputs.given[1].size
+        start = checked_start(start, size, complex_ok=recursion.inputs.dimensions == 2)
+    state = recursion.first_state(partial(_first_state, start, assumptions))
+    steps, ending = follow(recursion, state, iterations, tol, recursion.watched(assumptions))
     assumptions.report(diverges_at=len(steps) if ending.status == "diverged" else np.inf, stacklevel=4)
     return tabulated(recursion, steps, ending)
 
 
-def _first_state(recursion: Recursion, start: Start | None, assumptions: Assumptions) -> InputMoments:
+def _first_state(
+    start: Start | None, assumptions: Assumptions, recursion: Recursion, part_of: Callable[[Array], Array]
+) -> InputMoments:
     """Equation (52)."""
-    inputs, (prior, assumed) = recursion.inputs, recursion.inputs.given
-    own = default_start(assumed, recursion.postulated_channel, recursion.method)
+    inputs = recursion.inputs
+    own = default_start(inputs.given[1], recursion.postulated_channel, recursion.method)
     if isinstance(start, tuple | list):
-        given = checked_start(start, prior.size or assumed.size, complex_ok=inputs.dimensions == 2)
-        return start_moments(*prior.moments(), *given)
+        return inputs.start(*(part_of(np.asarray(values)) for values in start))
     if isinstance(start, str):
         argument.choice("start", start, ["informed", "spectral"])
         if start == "informed":
@@ -182,7 +235,7 @@ def _first_state(recursion: Recursion, start: Start | None, assumptions: Assumpt
             return recursion.input_step(0, scalar)
     elif start is not None:
         return _from_overlap(inputs, start)
-    return start_moments(*prior.moments(), *own)
+    return inputs.start(*own)
 
 
 def _from_overlap(inputs: InputSide, overlap: float) -> InputMoments:
@@ -202,4 +255,4 @@ def rerun(
 ) -> StateEvolution:
     """From the same start, with a changed recursion."""
     recursion = change(evolution._recursion)
-    return tabulated(recursion, *follow(recursion, evolution._rows[0].k_x, iterations, tol))
+    return tabulated(recursion, *follow(recursion, recursion.state_of(evolution._rows[0]), iterations, tol))

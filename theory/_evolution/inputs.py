@@ -29,6 +29,7 @@ from gamp.priors import Prior
 from theory._evolution.fast.mixtures import mixture_moments
 from theory._evolution.quadrature import integrate, within
 from theory._resolution import FINEST, FLOOR, ResolutionError
+from theory._scope import NoPredictionError
 
 # Stands in for a noise of 0. Its inverse still fits into double precision.
 _LEAST_VARIANCE = 1e-300
@@ -72,6 +73,8 @@ class InputSide:
 
     # Real dimensions of one component.
     dimensions: ClassVar[int] = 1
+    # Whether g_in is integrated over one component at a time, as the scalar model and the test for jumps need.
+    is_componentwise: ClassVar[bool] = True
 
     @classmethod
     def of(cls, truth: Prior, postulate: Prior) -> Self:
@@ -110,9 +113,16 @@ class InputSide:
         """The smallest MSE at which Z − P̂ has the digits to be integrated over."""
         return FLOOR * (self.second_moment or 1.0)
 
+    def start(self, x_hat: PerComponent, tau_x: PerComponent) -> InputMoments:
+        return start_moments(*self.given[0].moments(), x_hat, tau_x)
+
     def matched(self, mse: float) -> InputMoments:
         """Equation (72): the state of a posterior mean with this error."""
         return InputMoments(mse, mse, 0.0, self.known_power + (self.variance - mse))
+
+    def error_rate(self, xi: float, alpha: float) -> float:
+        """Of the sections of a code."""
+        raise NoPredictionError("a section error rate needs Sections of one length as the true and the assumed prior")
 
     def observe(self, r: Array, group: Array, alpha: float, xi: float) -> tuple[Array, Array, Array]:
         """The density of R̂ at r, and the true mean and variance of X given R̂ = r."""

@@ -48,7 +48,8 @@ def after_learning(recursion: Recursion, row: Row) -> Recursion:
     """With the postulates that the row's iteration leaves."""
     inputs, channel = recursion.inputs, recursion.postulated_channel
     if "prior" in recursion.learns:
-        prior = em_step(inputs.postulate, lambda rows: recursion.inputs.average(rows, *row.scalar))
+        parts = [(part.inputs, scalar) for part, _, scalar in recursion.input_parts(row)]
+        prior = em_step(inputs.postulate, lambda rows: np.mean([side.average(rows, *at) for side, at in parts], axis=0))
         inputs = replace(inputs, postulate=prior)
     if "channel" in recursion.learns:
         channel = _learned_channel(recursion, row)
@@ -56,17 +57,20 @@ def after_learning(recursion: Recursion, row: Row) -> Recursion:
 
 
 def _learned_channel(recursion: Recursion, row: Row) -> Channel:
-    channel, k_z, scalar = recursion.postulated_channel, row.k_z, recursion.output_of(row)
+    channel, k_z, parts = recursion.postulated_channel, row.k_z, recursion.output_parts(row)
     size, least = max(k_z.mse, k_z.tau_x), _LEAST_RESIDUAL * recursion.inputs.second_moment
     if traits.is_radial(channel) and recursion.channel == channel.with_noise(0.0) and 0 < size < least:
         # |z| − y has too few digits here. But without true noise the step is the same at every small scale.
         factor = least / size
         larger = replace(recursion, postulated_channel=channel.with_noise(factor * vars(channel)["var"]))
-        k_z = InputMoments(factor * k_z.tau_x, factor * k_z.mse, factor**0.5 * k_z.cross, k_z.power)
-        learned = em_step(larger.postulated_channel, _Measurements(larger, k_z, scalar))
+        parts = [
+            (InputMoments(factor * k.tau_x, factor * k.mse, factor**0.5 * k.cross, k.power), at) for k, at in parts
+        ]
+        learned = em_step(larger.postulated_channel, _Measurements(larger, parts))
         return channel.with_noise(vars(learned)["var"] / factor)
     # As in the solver, an exact fit shows no noise to measure.
-    return em_step(channel, _Measurements(recursion, k_z, scalar)) if scalar.xi_r else channel
+    is_inexact = all(scalar.xi_r for _, scalar in parts)
+    return em_step(channel, _Measurements(recursion, parts)) if is_inexact else channel
 
 
 def at_no_error(recursion: Recursion, size: float) -> Recursion:
@@ -106,19 +110,22 @@ class _Measurements:
     """One output step, as n → ∞."""
 
     recursion: Recursion
-    k_z: InputMoments
-    scalar: ScalarChannel
+    parts: list[tuple[InputMoments, ScalarChannel]]
 
     def scores(self) -> tuple[float, float]:
-        curvature = 1 / (self.recursion.matrix_scale * self.scalar.tau_r)
-        return curvature * self.scalar.xi_r / self.scalar.tau_r, curvature
+        tau_r, xi_r, _ = np.transpose([scalar for _, scalar in self.parts])
+        curvatures = 1 / (self.recursion.matrix_scale * tau_r)
+        return float(np.mean(curvatures * xi_r / tau_r)), float(curvatures.mean())
 
     def average(self, rows: Callable[[Array, Array, Array], Array]) -> Array:
+        return np.asarray(np.mean([self._over_part(rows, k_z) for k_z, _ in self.parts], axis=0))
+
+    def _over_part(self, rows: Callable[[Array, Array, Array], Array], k_z: InputMoments) -> Array:
         recursion, least = self.recursion, self.recursion.inputs.least_error
         # Only a real channel and the magnitude learn from more than their scores, and each makes one pair.
         ((truth, postulate),), kind = recursion.pairs, recursion.inputs.mean.dtype
-        k_p = recursion.predictions(self.k_z._replace(mse=max(self.k_z.mse, least)))
-        tau_p = recursion.gain * max(self.k_z.tau_x, least)
+        k_p = recursion.predictions(k_z._replace(mse=max(k_z.mse, least)))
+        tau_p = recursion.gain * max(k_z.tau_x, least)
         return expect(
             lambda p, y, _: rows(p.astype(kind), y, np.full(p.size, tau_p)),
             *(truth, k_p, Postulate(postulate, tau_p, "sum-product")),

@@ -98,6 +98,8 @@ class Probe(NamedTuple):
                 raise NoPredictionError(
                     f"{self.title(model)} is not componentwise: its result for one component depends on"
                     " the others, and state evolution is only for separable models"
+                    + ". As a priors.FromDenoiser, it gets a prediction from validation.predict"
+                    * (self.name == "g_in")
                 )
 
     def has_wrong_slope(self) -> bool:

@@ -32,10 +32,12 @@ def tends_to_zero(recursion: "Recursion", t: int, k_x: InputMoments) -> bool:
 
     def step(order: int, error: float) -> float:
         share = error / size
-        smaller = InputMoments(share * k_x.tau_x, share**order * k_x.mse, share * k_x.cross, k_x.power)
+        smaller = recursion.mapped(
+            lambda _, k: InputMoments(share * k.tau_x, share**order * k.mse, share * k.cross, k.power), k_x
+        )
         # Two steps, since one may only trade τ^x against the MSE.
         for _ in range(2):
-            smaller = recursion.input_step(t, recursion.output_step(t, smaller))
+            smaller = recursion.advanced(t, smaller)
             if recursion.vanishing_size(smaller) < UNDERFLOW:
                 return 0.0
         return recursion.vanishing_size(smaller)

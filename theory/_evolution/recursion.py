@@ -2,20 +2,21 @@
 
 import math
 import operator
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple, Self, cast
+from typing import Any, ClassVar, NamedTuple, Self, cast
 
 import numpy as np
 
 from gamp import NumericalError
 from gamp.channels import Channel
-from gamp.internal import BLUR_SHARE, Method, traits
+from gamp.internal import BLUR_SHARE, Array, Method, traits
 from theory._evolution.inputs import InputMoments, InputSide
 from theory._evolution.learning import after_learning, at_no_error, parameter_change
 from theory._evolution.limit import SmallErrorLimit
 from theory._evolution.linear import linear_channel
-from theory._evolution.loop import Step, Summary
+from theory._evolution.loop import Step, Summary, Watch
 from theory._evolution.outputs import ScalarChannel, output_moments, real_pairs
 from theory._evolution.predictions import Predictions
 from theory._evolution.recovery import UNDERFLOW, tends_to_zero
@@ -51,6 +52,9 @@ class Recursion:
     # Which of the postulates, "prior" and "channel", change after each step.
     learns: tuple[str, ...] = field(default=(), kw_only=True)
 
+    # Whether a state describes all unknowns as one.
+    is_whole: ClassVar[bool] = True
+
     def __post_init__(self) -> None:
         if self.inputs.dimensions == 2:
             traits.require_complex(self.channel)
@@ -78,6 +82,21 @@ class Recursion:
         """The `k_z` of the row that would follow."""
         return k_x
 
+    def first_state(self, of_part: "Callable[[Recursion, Callable[[Array], Array]], InputMoments]") -> Any:
+        """From the start of each part of x. `of_part` also gets the function that cuts that part out of a vector."""
+        return of_part(self, np.asarray)
+
+    def state_of(self, row: Row) -> Any:
+        return row.k_x
+
+    def mapped(self, change: "Callable[[Recursion, InputMoments], InputMoments]", k_x: Any) -> Any:
+        """The state, with this change made to each part of x."""
+        return change(self, k_x)
+
+    def watched(self, watch: Watch) -> Watch:
+        """For a watch that examines the half-steps of one part at a time."""
+        return watch
+
     def row(self, t: int, k_x: InputMoments, previous: Row | None) -> Row:
         return Row(k_x, self.output_step(t, k_x), k_x)
 
@@ -91,13 +110,29 @@ class Recursion:
         """What the row's output step gave. For GAMP, that is R̂ itself."""
         return row.scalar
 
+    def input_parts(self, row: Row) -> "list[tuple[Recursion, InputMoments, ScalarChannel]]":
+        """For each equal part of x: its recursion, its X̂(t) and its R̂(t)."""
+        return [(self, row.k_x, row.scalar)]
+
+    def output_parts(self, row: Row) -> list[tuple[InputMoments, ScalarChannel]]:
+        """For each equal part of y: what its output step started from, and what that gave."""
+        return [(row.k_z, self.output_of(row))]
+
+    def advanced(self, t: int, k_x: Any) -> Any:
+        """The state after one step of GAMP."""
+        return self.input_step(t, self.output_step(t, k_x))
+
+    def exact_row(self, t: int, k_x: Any) -> Row:
+        return Row(k_x, self.output_step(t, k_x), k_x)
+
     def exact(self, t: int, k_x: InputMoments) -> Step[Self] | None:
         if not (size := self.vanishing_size(k_x)) <= FLOOR * self.inputs.variance:
             return None
-        limit, none = cast(Self, at_no_error(self, size)), self.inputs.matched(0.0)
-        if self.inputs.reads_residual and not limit.postulated_channel.sharp:
-            none = none._replace(tau_x=k_x.tau_x)
-        return Step(limit, Row(none, limit.output_step(t, none), none)) if tends_to_zero(limit, t, k_x) else None
+        limit = cast(Self, at_no_error(self, size))
+        keeps_step_size = self.inputs.reads_residual and not limit.postulated_channel.sharp
+        none = self.mapped(lambda part, k: part.inputs.matched(0.0)._replace(tau_x=k.tau_x * keeps_step_size), k_x)
+        row = limit.exact_row(t, none) if tends_to_zero(limit, t, k_x) else None
+        return row and Step(limit, row)
 
     def size(self, k_x: InputMoments) -> float:
         return max(k_x.mse, k_x.tau_x)
@@ -122,7 +157,7 @@ class Recursion:
         (before, old), (_, new) = steps[-2:]
         drift = parameter_change(self, before, steps[0].recursion) if self.learns else 0.0
         repeats = new.scalar == old.scalar and drift <= 1e-12
-        return max(_distance(new.k_x, old.k_x, self.inputs.variance), drift), repeats
+        return max(distance(new.k_x, old.k_x, self.inputs.variance), drift), repeats
 
     def output_step(self, t: int, k_x: InputMoments) -> ScalarChannel:
         """Equations (53)."""
@@ -175,7 +210,7 @@ def _kept_matched(k_x: InputMoments) -> InputMoments:
     return k_x._replace(tau_x=k_x.mse, cross=0.0) if is_matched else k_x
 
 
-def _distance(new: InputMoments, old: InputMoments, variance: float) -> float:
+def distance(new: InputMoments, old: InputMoments, variance: float) -> float:
     """The largest relative change. E X̂² counts on its own scale, so a small overlap that grows is no fixed point."""
     # Either of τ^x and the MSE may tend to 0 while the other does not.
     floor = FLOOR * min(variance, max(abs(new.tau_x), new.mse)) + UNDERFLOW

@@ -1,6 +1,7 @@
 """What state evolution returns, and its table."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from theory._evolution.outputs import ScalarChannel
 from theory._evolution.recursion import Recursion, Row
 from theory._scalar.complex_model import ComplexScalarModel
 from theory._scalar.model import ScalarModel
+from theory._scope import NoPredictionError
 
 _COLUMNS = pd.Index(["mse", "tau_x", "tau_p", *ScalarChannel._fields])
 
@@ -33,7 +35,7 @@ class StateEvolution:
         error variance that the estimator reports. `tau_p` is the variance that it gives to its prediction of z.
         `alpha_r` and `xi_r` are the true gain and noise variance of R̂(t), and `tau_r` is the noise variance that the
         estimator assumes. A run that learns also has a column for each parameter, such as "prior.rho", with the value
-        that iteration t uses.
+        that iteration t uses. Under a profile, each number is the mean over the blocks.
     status : str
         How the recursion ended. "max-iter" means that it ran all its iterations, and "converged" that a step changed
         less than `tol`. "recovered" means that the error tends to 0, or is negligible beside the noise in R̂.
@@ -105,13 +107,51 @@ class StateEvolution:
         signal = np.full(power.shape, self._recursion.inputs.second_moment)
         return np.moveaxis(np.array([[signal, overlap], [overlap.conj(), power]]), -1, 0)
 
-    def scalar_model(self, t: int | None = None) -> ScalarModel:
+    @cached_property
+    def blocks(self) -> pd.DataFrame:
+        """The course of each block of unknowns under a profile, with a row for each `t` and `block`.
+
+        Its other columns are `mse`, `tau_x`, `tau_r`, `xi_r` and `alpha_r`, as in `table`. Without a profile, all the
+        unknowns are block 0.
+        """
+        rows = [
+            (t, block, k_x.mse, k_x.tau_x, *scalar)
+            for t, row in enumerate(self._rows)
+            for block, (_, k_x, scalar) in enumerate(self._step(t).input_parts(row))
+        ]
+        return pd.DataFrame(rows, columns=["t", "block", "mse", "tau_x", *ScalarChannel._fields])
+
+    def section_error_rate(self, t: int | None = None) -> float:
+        """Return the share of a superposition code's sections whose largest entry of x̂(t) is at a wrong place.
+
+        Parameters
+        ----------
+        t : int, optional
+            The iteration, from 1 to the table's last row. The default is the last row.
+
+        Returns
+        -------
+        float
+            The section error rate, over all blocks.
+
+        Raises
+        ------
+        NoPredictionError
+            Unless the true and the postulated prior are `Sections` of one length.
+        """
+        t = self._row_number(t, 1)
+        parts = self._step(t - 1).input_parts(self._rows[t - 1])
+        return float(np.mean([part.inputs.error_rate(*scalar[1:]) for part, _, scalar in parts]))
+
+    def scalar_model(self, t: int | None = None, *, block: int | None = None) -> ScalarModel:
         """Return the joint law of (X, R̂(t − 1), X̂(t)), from which any metric can be predicted.
 
         Parameters
         ----------
         t : int, optional
             The iteration, from 1 to the table's last row. The default is the last row.
+        block : int, optional
+            The block of unknowns, counted from 0. It is needed if there is a profile.
 
         Returns
         -------
@@ -122,13 +162,22 @@ class StateEvolution:
         ------
         ValueError
             If t is out of range, or if τ^r is infinite in row t − 1, as in an uninformative run.
+        NoPredictionError
+            If the prior couples the unknowns, so that no one component has a model.
         """
-        if self._rows[(t := self._row_number(t, 1)) - 1].scalar.tau_r == np.inf:
+        t = self._row_number(t, 1)
+        if not self._recursion.inputs.is_componentwise:
+            raise NoPredictionError("the prior couples the unknowns, so one component has no model by itself")
+        before, after = (self._step(k).input_parts(self._rows[k]) for k in (t - 1, t))
+        if not (block is None and len(before) == 1) and block not in range(len(before)):
+            raise ValueError(f"block must be from 0 to {len(before) - 1}, but block = {block!r}")
+        (earlier, _, scalar), (recursion, k_x, _) = before[block or 0], after[block or 0]
+        if scalar.tau_r == np.inf:
             raise ValueError(f"there is no scalar model at t = {t}: {self.message}")
         # X̂(t) comes from the prior of the step before, and meets the channel of its own.
-        recursion = replace(self._step(t), inputs=self._step(t - 1).inputs) if self._steps else self._recursion
+        recursion = replace(recursion, inputs=earlier.inputs) if self._steps else recursion
         kind = ScalarModel if recursion.inputs.dimensions == 1 else ComplexScalarModel
-        return kind(t, *self._rows[t - 1].scalar, recursion, self._rows[t].k_x, self._rows[t].k_z)
+        return kind(t, *scalar, recursion, k_x, self._rows[t].k_z if self._recursion.is_whole else None)
 
     def models(self, t: int | None = None) -> tuple[Prior, Channel]:
         """Return the postulated prior and channel after t iterations.

@@ -10,15 +10,20 @@ from functools import cache, partial
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import optimize
 
 from gamp.channels import Channel
-from gamp.internal import Array, Field, argument
+from gamp.internal import Array, Field, Profile, argument, traits
 from gamp.priors import Prior
+from theory._evolution.blocks import BlockRecursion
+from theory._evolution.entry import checked_recursion
 from theory._progress import shows_progress
+from theory._replica import coupled
 from theory._replica.invariant import landscape_of
 from theory._replica.landscape import DEEP_LEVELS, LEVELS, FixedPoint, Landscape, lowest
 from theory._roots import positive_root
+from theory._scope import NoPredictionError
 from theory._vamp.spectrum import Values
 
 Kind: TypeAlias = Literal["algorithmic", "information-theoretic", "spinodal", "weak-recovery"]
@@ -70,6 +75,7 @@ def threshold(
     matrix_scale: float = 1,
     singular_values: Values | None = None,
     field: Field | None = None,
+    profile: ArrayLike | None = None,
 ) -> float:
     """Find a phase transition: the β or the noise variance at which an error jumps or leaves 0.
 
@@ -99,6 +105,10 @@ def threshold(
     field : {"real", "complex"}, optional
         "complex" takes a circular complex A and the complex forms of the models. The default is "real", unless a model
         is complex.
+    profile : array of shape (block rows, block columns), optional
+        A variance profile, as in `state_evolution`. With one, or with `Sections` as the prior, the kind must be
+        "algorithmic" or "spinodal". The result is then the largest jump of the mean error in the bracket. It is found
+        by running the recursion, in some seconds and to about 0.1%.
 
     Returns
     -------
@@ -134,6 +144,26 @@ def threshold(
     information-theoretic 0.100
     """
     argument.choice("kind", kind, [*_WHOSE, "weak-recovery"])
+    checked = Profile.of([[1.0]] if profile is None else profile)
+    if checked.weights.size > 1 or (isinstance(prior, Prior) and traits.sections_of(prior)):
+        if kind not in ("algorithmic", "spinodal") or singular_values is not None:
+            what = "singular_values" if singular_values is not None else f'kind="{kind}"'
+            raise NoPredictionError(f"with a profile or with Sections, threshold does not take {what}")
+        name, bracket = (
+            ("beta", _bracket("beta", beta, "positive"))
+            if noise is None
+            else ("noise", _bracket("noise", noise, "non-negative"))
+        )
+        whole = checked_recursion(
+            (prior, channel, None, None),
+            bracket[0] if noise is None else beta,
+            matrix_scale,
+            "sum-product",
+            field,
+            False,
+        )  # type: ignore[arg-type]
+        varied = partial(coupled.with_beta if noise is None else coupled.with_noise, BlockRecursion.of(whole, checked))
+        return coupled.jump(varied, name, bracket, informed=kind == "spinodal")
     family: Family
     matrix = matrix_scale, singular_values, field
     if noise is None:

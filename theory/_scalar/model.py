@@ -21,6 +21,7 @@ from theory._resolution import FINEST
 from theory._scalar.expectation import Group, over_prior, with_far_tails
 from theory._scalar.features import Places
 from theory._scalar.metric import expect_metric
+from theory._scope import NoPredictionError
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,7 @@ class ScalarModel:
     alpha_r: float
     _recursion: Recursion = field(repr=False)
     _moments: InputMoments = field(repr=False)
-    # What the output step starts from, where that is not `_moments`.
+    # What the output step starts from. A block of unknowns has no output step of its own.
     _outputs: InputMoments | None = field(default=None, repr=False)
 
     def expect(self, metric: Callable[[Array, Array], ArrayLike], *, points: ArrayLike | None = None) -> float:
@@ -288,7 +289,9 @@ class ScalarModel:
 
     @property
     def _k_z(self) -> InputMoments:
-        return self._outputs or self._moments
+        if self._outputs is None:
+            raise NoPredictionError("the error in z belongs to the rows of A, and not to a block of its columns")
+        return self._outputs
 
     def _integrated_z_error(
         self, truth: Channel, channel: Channel, k_p: Predictions, tau_p: float, blur: float

@@ -25,6 +25,7 @@ from theory._evolution.recursion import Recursion, Row
 from theory._evolution.result import StateEvolution
 from theory._progress import shows_progress
 from theory._resolution import DivergenceError
+from theory._scope import NoPredictionError
 from theory._vamp.spectrum import Spectrum, Values
 
 # Quadrature can carry a share of τ this far beyond 1: it is its tolerance.
@@ -261,6 +262,10 @@ def vamp_evolution(
         raise ValueError('the theory of start="spectral" is for independent entries; give VAMP an overlap instead')
     models = prior, channel, postulated_prior, postulated_channel
     plain = checked_recursion(models, beta, matrix_scale, method, field, learn)
+    if not plain.inputs.is_componentwise:
+        raise NoPredictionError(
+            f"VAMP's state evolution is for a separable postulate, not {plain.inputs.postulate!r:.80}"
+        )
     traits.refuse_residual_level(plain.inputs.postulate, "VAMP")
     spectrum = Spectrum.of(singular_values, plain.beta, plain.matrix_scale)
     sides = plain.inputs, plain.channel, plain.postulated_channel

@@ -14,7 +14,7 @@ from gamp.internal import Array, argument
 from validation._figures.sheet import literal
 from validation._sweeps.grid import is_count, owner
 
-_SYMBOLS = {"beta": "β", "delta": "δ", "snr_db": "SNR", "sparsity": "k/m"}
+_SYMBOLS = {"beta": "β", "delta": "δ", "snr_db": "SNR", "sparsity": "k/m", "rate": "R"}
 _LABELS = {
     "beta": r"$\beta = n/m$",
     "delta": r"$\delta = m/n$",
@@ -22,6 +22,7 @@ _LABELS = {
     "n": "Unknowns $n$",
     "t": "Iteration $t$",
     "sparsity": "Sparsity $k/m$",
+    "rate": "Rate $R$ (bits for each measurement)",
     "bits": "Bits for each measurement",
     "matrix.condition": "Condition number",
     "channel.var": "Noise variance",

@@ -10,9 +10,9 @@ from gamp.internal import argument
 from validation._sweeps.values import Table, plain, whole
 
 # Each is one value or an axis.
-SETTINGS = ("beta", "delta", "snr_db", "n", "matrix_scale", "sparsity", "bits")
+SETTINGS = ("beta", "delta", "snr_db", "n", "matrix_scale", "sparsity", "bits", "rate")
 _PARAMETERS = {"prior": "PARAMETER", "channel": "PARAMETER", "matrix": "PARAMETER", "estimators": "NAME.KEY"}
-_COUNTS = ("n", "bits", "channel.bits")
+_COUNTS = ("n", "bits", "channel.bits", "prior.length", "matrix.width", "matrix.length")
 _MOST_POINTS = 100_000
 
 

@@ -11,10 +11,11 @@ from gamp.internal import SPREAD, Array, argument, in_field, log_normal, traits
 from theory.internal import integrate
 from validation._sweeps.spec import ESTIMATOR_KEYS
 from validation._sweeps.values import Table, section, whole
+from validation._trials.ensembles import ENSEMBLES
 from validation._trials.experiment import Experiment
 from validation._trials.metrics import by_column
 from validation._trials.parts import OwnFunction, is_own
-from validation._trials.problem import Estimator, Problem, z_power
+from validation._trials.problem import Estimator, Problem, size_step, z_power
 
 
 def experiment_at(table: Table, values: Table, names: Iterable[str]) -> Experiment:
@@ -32,6 +33,12 @@ def experiment_at(table: Table, values: Table, names: Iterable[str]) -> Experime
 
 
 def beta_of(table: Table) -> float:
+    if "rate" in table:
+        if table["prior.name"] != "sections" or "prior.length" not in table:
+            raise ValueError('rate is for a superposition code, so it needs the prior "sections" with a length')
+        # Each section of B unknowns carries log₂ B bits.
+        length = whole("length", table["prior.length"], 2)
+        return argument.number("rate", table["rate"], "positive") * length / math.log2(length)
     name = "beta" if "beta" in table else "delta"
     value = argument.number(name, table[name], "positive")
     return value if name == "beta" else 1 / value
@@ -53,8 +60,9 @@ def problem_at(table: Table) -> Problem:
     else:
         channel = channels.from_spec(given)
     # State evolution alone needs no size.
-    n = table.get("n") or prior.size or math.ceil(beta)
-    return Problem(prior, channel, n, beta, section(table, "matrix") | {"name": table["matrix"]}, scale, field=field)
+    ensemble = ENSEMBLES.build(section(table, "matrix") | {"name": table["matrix"]})
+    n = table.get("n") or traits.fixed_size(prior) or math.ceil(beta) * size_step(prior, ensemble)
+    return Problem(prior, channel, n, beta, ensemble, scale, field=field)
 
 
 def _require_snr(channel: channels.Channel, name: str) -> None:

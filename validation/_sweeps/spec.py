@@ -26,6 +26,8 @@ ESTIMATOR_KEYS = ("prior", "channel", "variances", "start", "max_iter", *_STORED
 _NAMES_CODE = re.compile(r"matrix|estimators\.[^.]+\.solver|(estimators\.[^.]+\.)?(prior|channel)(\.\w+)*\.(name|f)")
 _EITHER = {
     ("beta", "delta"): "delta is 1/beta",
+    ("beta", "rate"): "rate sets beta",
+    ("delta", "rate"): "rate sets delta",
     ("snr_db", "channel.var"): "snr_db sets the channel's var",
     ("sparsity", "prior.rho"): "sparsity sets the prior's rho",
     ("bits", "channel.bits"): "bits is channel.bits",
@@ -113,7 +115,7 @@ def _checked(given: Mapping[str, Any], folder: Path | None) -> Spec:
         raise ValueError("the spec needs the key 'seed'")
     if trials and "n" not in keys:
         raise ValueError("the spec needs n, as one value or in the grid")
-    if keys.isdisjoint({"beta", "delta"}):
+    if keys.isdisjoint({"beta", "delta", "rate"}):
         raise ValueError("the spec needs beta or delta, as one value or in the grid")
 
     defaults = {"matrix_scale": 1.0}

@@ -26,7 +26,7 @@ from validation._sweeps.manifest import require_manifest
 from validation._sweeps.results import metric_kinds, shown_metrics
 from validation._sweeps.spec import built_in_names
 from validation._sweeps.values import Table
-from validation._trials.prediction import NO_PREDICTION
+from validation._trials.prediction import NO_PREDICTION, SAMPLING_ERROR
 from validation._trials.trial import Columns
 
 # In a summary's `attrs`: the spec's fixed keys and the identity of the user's code. From these a figure can compute
@@ -38,6 +38,7 @@ _ERRORS = (*MEDIAN, "q10_db", "q90_db")
 _EXACT_DB = -160.0
 # No metric has an empty name.
 _POWER = ""
+_SAMPLING_DB = "sampling_error_db"
 
 
 class _Metric(NamedTuple):
@@ -124,7 +125,7 @@ def _summary(folder: Path, manifest: Table, times: list[int]) -> pd.DataFrame:
     rows = pd.DataFrame(_rows(folder, manifest, metrics, times))
     columns = [*axes, "estimator", "trials", *_ERRORS, "predicted_db", "gap_db", "diverged", *MEAN]
     columns += [metric.shown + ending for metric in metrics for ending in ENDINGS]
-    blanks = {"failed": 0.0, **{metric.shown + MISSING: 0 for metric in metrics}, NO_PREDICTION: ""}
+    blanks = {_SAMPLING_DB: 0.0, "failed": 0.0, **{metric.shown + MISSING: 0 for metric in metrics}, NO_PREDICTION: ""}
     blanks = {name: blank for name, blank in blanks.items() if name in rows}
     summary = rows.reindex(columns=[*columns, *blanks]).fillna(blanks)
     summary = summary.sort_values([*axes, "estimator"], ignore_index=True)
@@ -135,13 +136,14 @@ def _summary(folder: Path, manifest: Table, times: list[int]) -> pd.DataFrame:
 
 def _rows(folder: Path, manifest: Table, metrics: list[_Metric], times: list[int]) -> Iterator[Table]:
     wanted = ["estimator", "trial", "t", "mse", "nse_db", "status", NO_PREDICTION, *(m.stored for m in metrics)]
+    wanted += [SAMPLING_ERROR] * (SAMPLING_ERROR not in wanted)
     for place in places(manifest):
         trials, theory = (_at(folder, kind, place.key, [0, *times], wanted) for kind in (store.TRIALS, store.THEORY))
         trials |= {_POWER: _powers(trials)} if trials else {}
         for name, t in itertools.product(place.estimators, times):
             runs, limit = (_of(table, name, t) for table in (trials, theory))
             if runs or (limit and _has_a_row(manifest, name, t)):
-                row = _measured(runs, metrics, (manifest["fixed"] | place.points[0]).get("n", 1))
+                row = _measured(runs, metrics, manifest["fixed"] | place.points[0])
                 row |= _predicted(limit, metrics, row.get("median_db", np.nan))
                 yield from (point | {"t": t, "estimator": name} | row for point in place.points)
 
@@ -166,7 +168,7 @@ def _has_a_row(manifest: Table, name: str, t: int) -> bool:
     return t == manifest["fixed"]["iterations"] or name in built_in_names(manifest["fixed"])
 
 
-def _measured(runs: Columns, metrics: list[_Metric], n: int) -> Table:
+def _measured(runs: Columns, metrics: list[_Metric], spec: Table) -> Table:
     if not runs:
         return {"trials": 0}
     errors = runs["nse_db"]
@@ -178,16 +180,19 @@ def _measured(runs: Columns, metrics: list[_Metric], n: int) -> Table:
         row["failed"] = failed
     for stored, name, kind in metrics:
         values = runs[stored][~np.isnan(runs[stored])]
-        row |= _interval(values, kind, n).numbers(name) if values.size else {}
+        row |= _interval(values, kind, spec).numbers(name) if values.size else {}
         row |= {name + MISSING: errors.size - values.size} if values.size < errors.size else {}
     return row
 
 
-def _interval(values: Array, kind: str, n: int) -> Interval:
+def _interval(values: Array, kind: str, spec: Table) -> Interval:
     if kind == "event":
         return binomial_interval(values.sum(), values.size, _MISS)
     if kind == "share":
-        return share_interval(values, n, _MISS)
+        return share_interval(values, spec.get("n", 1), _MISS)
+    if kind == "share of sections":
+        # Of a user's own prior the length is not stored. One section for each trial is then the cautious count.
+        return share_interval(values, round(spec["n"] / spec.get("prior.length", spec["n"])), _MISS)
     if values.size > 1 and np.abs(values).max() < 1e150:
         return mean_interval(values, _MISS)
     with np.errstate(all="ignore"):
@@ -200,6 +205,9 @@ def _predicted(limit: Columns, metrics: list[_Metric], median: float) -> Table:
         return {}
     predicted, reason = float(limit["nse_db"][0]), limit.get(NO_PREDICTION, [""])[0]
     row = {"predicted_db": predicted, "gap_db": _gap(median, predicted)} | ({NO_PREDICTION: reason} if reason else {})
+    is_own = any(metric.stored == SAMPLING_ERROR for metric in metrics)
+    if not is_own and (error := limit.get(SAMPLING_ERROR, [0])[0]) > 0:
+        row[_SAMPLING_DB] = 10 * np.log10(1 + error / limit["mse"][0])
     return row | {f"{metric.shown}_predicted": limit[metric.stored][0] for metric in metrics}
 
 

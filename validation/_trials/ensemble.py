@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy import sparse
 
-from gamp.internal import FIELDS, Array, Field
+from gamp.internal import FIELDS, Array, Field, Profile
 from theory.internal import Law
 from validation._trials.parts import OwnFunction
 
@@ -21,6 +21,8 @@ class Ensemble(ABC):
     suits_vamp: ClassVar[bool] = True
     # Those in which it can be drawn.
     fields: ClassVar[tuple[Field, ...]] = FIELDS
+    # The variance of each block, if the entries are independent and it differs.
+    variance_profile: ClassVar[Profile | None] = None
     # What to try if a trial does not fit in memory.
     smaller: ClassVar[str] = ""
 

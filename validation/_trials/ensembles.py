@@ -15,6 +15,7 @@ from validation._trials.gaussian import gaussian
 from validation._trials.haar import MatrixFreeInvariant
 from validation._trials.matrix_free import MatrixFreeGaussian
 from validation._trials.parts import Parts
+from validation._trials.profiled import Band, Blocks, MatrixFreeBand, MatrixFreeBlocks
 
 
 @dataclass(frozen=True)
@@ -214,6 +215,10 @@ ENSEMBLES = Parts[Ensemble](
         "matrix-free": MatrixFree,
         "rotation-invariant": RotationInvariant,
         "matrix-free-invariant": MatrixFreeRotationInvariant,
+        "band": Band,
+        "matrix-free-band": MatrixFreeBand,
+        "blocks": Blocks,
+        "matrix-free-blocks": MatrixFreeBlocks,
         "sparse": Sparse,
         "subsampled-dct": SubsampledDCT,
         "subsampled-fft": SubsampledFFT,

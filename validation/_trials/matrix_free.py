@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from gamp.internal import Array, ScalarVariances
+from validation._trials.block_matrix import BlockMatrix
 from validation._trials.directions import BLOCK_ROWS, NEW_DIRECTION, Directions, Rows
 from validation._trials.gaussian import fill_gaussian
 
@@ -80,7 +81,7 @@ class MatrixFreeGaussian:
 
 def as_operator(A: Any) -> Any:
     """What `gamp.solve` should get. It would probe a user's operator, and each probe would reveal more of this one."""
-    if not isinstance(A, MatrixFreeGaussian):
+    if not isinstance(A, MatrixFreeGaussian | BlockMatrix):
         return A
     operator = ScalarVariances(A.shape, A.matvec, A.rmatvec, A.squared_norm)
     operator.precision, operator.is_complex = NEW_DIRECTION, A.dtype.kind == "c"

@@ -1,6 +1,7 @@
 """What a metric offers, what it is shown, and a user's own."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, NamedTuple, TypeAlias
 
@@ -14,9 +15,9 @@ from validation._trials.parts import OwnFunction
 from validation._trials.problem import Problem
 from validation._trials.solver import Models
 
-# How a summary treats the values: as 0 or 1, as shares of the n components, as numbers, or as times, which differ
-# from run to run.
-Kind: TypeAlias = Literal["event", "share", "number", "time"]
+# How a summary treats the values: as 0 or 1, as shares of the n components or of a code's sections, as numbers,
+# or as times, which differ from run to run.
+Kind: TypeAlias = Literal["event", "share", "share of sections", "number", "time"]
 
 
 class Estimate(NamedTuple):
@@ -42,10 +43,18 @@ class Limit(NamedTuple):
     # K^x(t): the second moments of (X, X̂).
     k_x: Array
 
-    def scalar_model(self, earlier: int = 0) -> theory.ScalarModel | None:
-        """There is none for the start, nor for a run that learns nothing from y."""
-        t = self.t - earlier
-        return self.evolution.scalar_model(t) if t > 0 and self.evolution.table["tau_r"][t - 1] < np.inf else None
+    def mean(self, value_of: Callable[[theory.ScalarModel], float], earlier: int = 0) -> float | None:
+        """The mean over the blocks of x, of a number that the scalar model gives.
+
+        There is none for the start, for a run that learns nothing from y, or for unknowns that depend on each other.
+        """
+        if (t := self.t - earlier) < 1 or not self.evolution.table["tau_r"][t - 1] < np.inf:
+            return None
+        blocks = range(profile.weights.shape[1] if (profile := self.problem.ensemble.variance_profile) else 1)
+        try:
+            return float(np.mean([value_of(self.evolution.scalar_model(t, block=k)) for k in blocks]))
+        except theory.NoPredictionError:
+            return None
 
 
 class Metric(ABC):
@@ -98,4 +107,4 @@ class OwnMetric(Metric):
         return float(mean)
 
     def predict(self, limit: Limit) -> float | None:
-        return model.expect(self.function) if self.componentwise and (model := limit.scalar_model()) else None
+        return limit.mean(lambda model: model.expect(self.function)) if self.componentwise else None

@@ -1,12 +1,14 @@
 """The built-in metrics. A new one is a class here, and a line in `METRICS`."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from gamp.internal import argument, in_field, mean_square, traits
+from theory import NoPredictionError
 from theory.internal import generalization_error, labels_of
 from validation._trials.metric import Estimate, Limit, Metric, OwnMetric
 from validation._trials.parts import Parts
@@ -56,7 +58,55 @@ class SymbolError(Metric):
         return float(np.mean(nearest != estimate.instance.x))
 
     def predict(self, limit: Limit) -> float | None:
-        return model.symbol_error_rate() if (model := limit.scalar_model()) else None
+        return limit.mean(lambda model: model.symbol_error_rate())
+
+
+@dataclass(frozen=True)
+class SectionError(Metric):
+    """The share of a code's sections in which x̂ is not largest at the true place alone."""
+
+    kind, worst = "share of sections", 1.0
+
+    def check(self, problem: Problem) -> None:
+        if not traits.sections_of(problem.prior):
+            raise ValueError(f"the metric section-error needs Sections as the true prior, not {problem.prior!r:.80}")
+
+    def measure(self, estimate: Estimate) -> float:
+        length, _ = traits.sections_of(estimate.problem.prior) or (1, 1)
+        x, x_hat = estimate.instance.x.reshape(-1, length), estimate.x_hat.real.reshape(-1, length)
+        return float(np.mean(np.sum(x_hat >= x_hat[x != 0][:, None], axis=1) > 1))
+
+    def predict(self, limit: Limit) -> float | None:
+        if limit.t and limit.evolution.table["tau_r"][limit.t - 1] < np.inf:
+            with suppress(NoPredictionError):
+                return limit.evolution.section_error_rate(limit.t)
+        return None
+
+
+@dataclass(frozen=True)
+class BlockError(Metric):
+    """The mean squared error in one block of x, counted from 0, under a variance profile."""
+
+    block: int
+
+    def __post_init__(self) -> None:
+        is_whole = isinstance(self.block, float) and self.block.is_integer()
+        object.__setattr__(self, "block", argument.integer("block", int(self.block) if is_whole else self.block))
+
+    def check(self, problem: Problem) -> None:
+        if self.block >= (count := self._count(problem)):
+            raise ValueError(f"block must be below {count}, the number of blocks of x, but block = {self.block}")
+
+    def measure(self, estimate: Estimate) -> float:
+        return mean_square(np.split(estimate.instance.x - estimate.x_hat, self._count(estimate.problem))[self.block])
+
+    def predict(self, limit: Limit) -> float:
+        return float(limit.evolution.blocks["mse"].iloc[limit.t * self._count(limit.problem) + self.block])
+
+    def _count(self, problem: Problem) -> int:
+        if (profile := problem.ensemble.variance_profile) is None:
+            raise ValueError("the metric block-error needs a matrix with a variance profile, such as a band")
+        return int(profile.weights.shape[1])
 
 
 @dataclass(frozen=True)
@@ -76,7 +126,7 @@ class SupportError(Metric):
         return float(np.mean((np.abs(estimate.instance.x) > level) != (np.abs(estimate.x_hat) > level)))
 
     def predict(self, limit: Limit) -> float | None:
-        return model.support_error(self._level(limit.problem)) if (model := limit.scalar_model()) else None
+        return limit.mean(lambda model: model.support_error(self._level(limit.problem)))
 
     def _level(self, problem: Problem) -> float:
         return float(np.sqrt(signal_power(problem.prior)) / 10) if self.threshold is None else self.threshold
@@ -90,7 +140,7 @@ class AbsoluteError(Metric):
         return float(np.mean(np.abs(estimate.instance.x - estimate.x_hat)))
 
     def predict(self, limit: Limit) -> float | None:
-        return model.absolute_error() if (model := limit.scalar_model()) else None
+        return limit.mean(lambda model: model.absolute_error())
 
 
 @dataclass(frozen=True)
@@ -103,7 +153,7 @@ class ZError(Metric):
         return mean_square(estimate.instance.z - z_hat)
 
     def predict(self, limit: Limit) -> float | None:
-        return model.z_error() if (model := limit.scalar_model(earlier=1)) else None
+        return limit.mean(lambda model: model.z_error(), earlier=1)
 
 
 @dataclass(frozen=True)
@@ -227,6 +277,8 @@ METRICS = Parts[Metric](
     {
         "success": Success,
         "symbol-error": SymbolError,
+        "section-error": SectionError,
+        "block-error": BlockError,
         "support-error": SupportError,
         "absolute-error": AbsoluteError,
         "z-error": ZError,

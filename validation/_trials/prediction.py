@@ -15,12 +15,15 @@ from validation._trials.metric import Limit, Metric
 from validation._trials.metrics import by_column
 from validation._trials.parts import describe
 from validation._trials.problem import MATCHED, Estimator, Problem, signal_power
+from validation._trials.sampled import sampling_errors
 from validation._trials.solver import Solver
 from validation._trials.trial import FAILURE, Columns, concatenate, decibels
 
 STATE = ("mse", "tau_x", "tau_p", "tau_r", "xi_r", "alpha_r")
 # A column of text that exists only where there is no prediction, and says why.
 NO_PREDICTION = "no_prediction"
+# A column that exists only where a prediction is sampled: the standard error of its MSE.
+SAMPLING_ERROR = "sampling_error"
 
 
 def predict(
@@ -64,6 +67,9 @@ def predict(
     "no-prediction" and NaN for every number, and a further column `no_prediction` gives the reason. The rows of a
     damped run are marked in the same way until the run has come to rest.
 
+    A prior that is not separable, such as a `FromDenoiser`, has no formula for its error. Its input step is measured on
+    draws of the problem's own size n. A further column `sampling_error` then gives the standard error of `mse`.
+
     A metric is NaN wherever it has no prediction. Some metrics, such as "support-error", need the joint distribution of
     X and X̂(t) that an iteration produces. Those have no prediction at the start, t = 0.
 
@@ -106,6 +112,8 @@ def _predicted(experiment: Experiment, solver: Solver, only_last: bool) -> Colum
         texts, reasons = {"status": evolution.status}, damping.withheld(solver, evolution, rows)
         for column in STATE:
             numbers[column] = _filled(evolution.table[column].to_numpy(), rows, evolution, np.inf)
+        if solver.is_sampled and SAMPLING_ERROR not in metrics:
+            numbers[SAMPLING_ERROR] = _filled(sampling_errors(evolution), rows, evolution, None)
         # Where an output step diverges, the estimate that it started from has still been made.
         last = slice(end := len(evolution.table), end + bool(np.isfinite(error_beyond(evolution))))
         for column in STATE:

@@ -35,7 +35,7 @@ class Problem:
     channel : Channel
         The true distribution of the measurements y, given z = A x.
     n : int
-        The number of unknowns.
+        The number of unknowns. With a variance profile, it must be a multiple of the number of block columns.
     beta : float
         β = n/m, the number of unknowns for each measurement.
     matrix : str, dict or callable, default "gaussian"
@@ -111,11 +111,14 @@ class Problem:
         if not 0.5 < self.n / self.beta < 2**63:
             raise ValueError(f"n = {self.n} and beta = {self.beta} give {self.n / self.beta:.3g} measurements")
         self.prior.check_size(self.n)
+        if profile := ensemble.variance_profile:
+            profile.require_fit(self.m, self.n)
 
     @property
     def m(self) -> int:
-        """The number of measurements, m = round(n/β)."""
-        return round(self.n / self.beta)
+        """The number of measurements, m = round(n/β). Under a profile it is the nearest that makes equal blocks."""
+        blocks = len(profile.weights) if (profile := self.ensemble.variance_profile) else 1
+        return blocks * max(round(self.n / self.beta / blocks), 1)
 
     @cached_property
     def ensemble(self) -> Ensemble:
@@ -242,6 +245,12 @@ class Estimator:
 
 
 MATCHED = (Estimator("gamp"),)
+
+
+def size_step(prior: Prior, ensemble: Ensemble) -> int:
+    """Any multiple of this n gives whole sections, in equal blocks."""
+    blocks = profile.weights.shape[1] if (profile := ensemble.variance_profile) else 1
+    return blocks * (traits.sections_of(prior) or (1,))[0]
 
 
 @lru_cache(1024)

@@ -32,6 +32,8 @@ class Solver(ABC):
     hidden_turns = 1
     # Whether it is Bayes-optimal GAMP, whose limits the free energy gives.
     is_matched = False
+    # Whether its state evolution draws samples.
+    is_sampled = False
 
     def __init__(self, estimator: Estimator, problem: Problem, iterations: int) -> None:
         self.estimator, self.problem, self.iterations = estimator, problem, iterations
@@ -69,7 +71,10 @@ class OwnSolver(Solver):
         self._function = OwnFunction.of("solver", estimator.solver, estimator.options, "A", "y")
 
     def run(self, instance: Instance, observe: Observer) -> str:
-        x_hat, n = np.asarray(self._function(_for_a_user(instance.A), instance.y.copy())), instance.x.size
+        x_hat, n = (
+            np.asarray(self._function(_for_a_user(with_entries(instance.A, self.problem)), instance.y.copy())),
+            instance.x.size,
+        )
         if x_hat.shape != (n,) or x_hat.dtype.kind not in "biufc":
             found = f"shape {x_hat.shape}" if x_hat.dtype.kind in "biufc" else f"{x_hat.tolist()!r:.60}"
             raise ValueError(f"{self._function} must return numbers of shape {(n,)}, but it returned {found}")
@@ -83,7 +88,13 @@ class OwnSolver(Solver):
 
     def copies(self) -> int:
         # One to hand over, and one that a library is likely to make.
-        return 2 * self.problem.ensemble.has_entries
+        # As a sparse matrix, drawn blocks take their indices too.
+        return (5 if self.problem.ensemble.variance_profile else 2) * self.problem.ensemble.has_entries
+
+
+def with_entries(A: Any, problem: Problem) -> Any:
+    """Drawn blocks as a sparse matrix, and any other A as it is."""
+    return A.tosparse() if problem.ensemble.variance_profile and problem.ensemble.has_entries else A
 
 
 def _for_a_user(A: Any) -> Any:

@@ -23,14 +23,15 @@ from gamp.internal import (
     turns_of,
 )
 from theory import NoPredictionError
-from theory.internal import Law, first_models, linearized
+from theory.internal import Law, first_models, is_integrable, linearized
 from validation._trials.coupling import require_componentwise
 from validation._trials.inherited import require_own_law
 from validation._trials.instance import Instance
 from validation._trials.matrix_free import as_operator
 from validation._trials.parts import is_own
 from validation._trials.problem import Estimator, Problem, Start, z_power
-from validation._trials.solver import Models, Observer, OwnSolver, Solver
+from validation._trials.sampled import sampled_evolution
+from validation._trials.solver import Models, Observer, OwnSolver, Solver, with_entries
 from validation._trials.symmetry import hides_the_sign
 
 
@@ -43,6 +44,8 @@ class Gamp(Solver):
         given, steps = estimator, estimator.max_iter or iterations
         stopping = given.damping, steps, given.tol
         options = Options(given.method, given.variances, *stopping, given.learn, given.start, given.algorithm)
+        if (profile := problem.ensemble.variance_profile) and given.variances != "vector":
+            options = replace(options, profile=profile.weights)
         self._algorithm = policy.chosen_algorithm(options, estimator.prior, problem.ensemble.suits_vamp)
         self._prior = estimator.prior or (None if self._learns("prior") else problem.prior)
         self._channel = estimator.channel or (None if self._learns("channel") else problem.channel)
@@ -53,6 +56,7 @@ class Gamp(Solver):
         # Those that `solve` chooses have the symmetries of these.
         prior, channel = self._prior or priors.Gaussian(), self._channel or channels.AWGN(1)
         prior.check_size(problem.n)
+        policy.require_suits_profile(prior, options)
         # The start is chosen once, so that every trial takes the one that is predicted.
         is_blind = partial(hides_the_sign, problem.channel, channel, problem.m)
         own = None if isinstance(given.start, tuple) else default_start(prior, channel, given.method)
@@ -60,15 +64,23 @@ class Gamp(Solver):
         start: Start | None = "spectral" if self._is_spectral else given.start or (own if self._prior else None)
         self._options = replace(options, start=start, algorithm=self._algorithm, is_trial=True)
         self._is_complex = any(model.is_complex for model in (problem.prior, problem.channel, prior, channel))
-        self._coupled = [model for model in (problem.prior, problem.channel, prior, channel) if not model.separable]
+        self._coupled = [model for model in (problem.channel, channel) if not model.separable]
+        self.is_sampled = not is_integrable(problem.prior, prior)
+        if self.is_sampled and not traits.has_g_in(prior):
+            raise ValueError(
+                f"the estimator {estimator.name!r} needs a prior, since {prior!r:.80} can only be the truth"
+            )
         if self._is_spectral and is_blind():
             self.hidden_turns = turns_of(prior, given.method, self._is_complex, problem.n)
         is_true = (self._prior, self._channel, given.method) == (problem.prior, problem.channel, "sum-product")
         is_true = is_true and not (traits.has_own_estimator(prior) or traits.has_own_estimator(channel))
-        self.is_matched = is_true and given.start is None and self._algorithm == "gamp" and not self._coupled
+        self.is_matched = (
+            is_true and given.start is None and self._algorithm == "gamp" and not (self._coupled or self.is_sampled)
+        )
 
     def run(self, instance: Instance, observe: Observer) -> str:
-        plan = policy.make_plan(as_operator(instance.A), instance.y, self._prior, self._channel, self._options)
+        A = with_entries(instance.A, self.problem) if self.estimator.variances == "vector" else instance.A
+        plan = policy.make_plan(as_operator(A), instance.y, self._prior, self._channel, self._options)
         current: list[Models] = [(plan.models.prior, plan.models.channel)]
         observe(0, plan.start.x_hat, None, current[0])
         result = carry_out(
@@ -89,16 +101,27 @@ class Gamp(Solver):
             raise NoPredictionError(f"{self._coupled[0]!r:.80} is not separable")
         if self._algorithm == "vamp":
             evolve, truth = theory.vamp_evolution, (*truth, self._law_for_vamp())
+        elif profile := problem.ensemble.variance_profile:
+            evolve = partial(evolve, profile=profile.weights)
         elif departure := problem.ensemble.departure():
             raise NoPredictionError(departure + ", and each run chooses its algorithm" * (self._algorithm == "auto"))
         if self._is_complex and problem.field == "real":
             raise NoPredictionError('a model is complex and A is real; field = "complex" has a prediction')
-        require_componentwise(problem, self._prior, self._channel, given.method)
+        is_whole = self.is_sampled or not (self._prior and self._prior.separable)
+        require_componentwise(problem, None if is_whole else self._prior, self._channel, given.method)
         require_own_law(problem)
+        iterations = min(given.max_iter or self.iterations, self.iterations)
+        start = "spectral" if self._is_spectral else given.start
+        if self.is_sampled:
+            if self._algorithm == "vamp" or problem.ensemble.variance_profile:
+                raise NoPredictionError("a prior that is not separable is predicted for GAMP, and without a profile")
+            return sampled_evolution(
+                problem, *self._first_models(), given.method, iterations, start=start, learn=given.learn
+            )
         evolution = evolve(
             *(*truth, problem.matrix_scale, *self._first_models(), given.method),
-            min(given.max_iter or self.iterations, self.iterations),
-            start="spectral" if self._is_spectral else given.start,
+            iterations,
+            start=start,
             field=problem.field,
             learn=given.learn,
             on_jump="raise",
@@ -127,6 +150,10 @@ class Gamp(Solver):
             raise NoPredictionError("VAMP's state evolution is for scalar variances")
         return values
 
+    def copies(self) -> int:
+        # Algorithm 1 gets drawn blocks as a sparse matrix, with their indices and their squares.
+        return 4 * bool(self.problem.ensemble.variance_profile and self.estimator.variances == "vector")
+
     def workspace(self) -> int:
         m, n = self.problem.m, self.problem.n
         is_factorised = self._algorithm != "gamp" and self.problem.ensemble.has_entries
@@ -148,6 +175,8 @@ class Gamp(Solver):
                 ' use "scalar"'
             )
         if given.algorithm == "vamp" and not self.problem.ensemble.suits_vamp:
+            if self.problem.ensemble.variance_profile:
+                raise ValueError(f"{who} is VAMP, which does not take a variance profile")
             raise ValueError(f'{who} is VAMP, which needs singular values; use matrix = "matrix-free-invariant"')
         if self.iterations and (given.max_iter or 0) > self.iterations:
             raise ValueError(f"{who} has max_iter = {given.max_iter}, so raise iterations from {self.iterations}")

@@ -13,6 +13,7 @@ from collections.abc import Callable
 import numpy as np
 
 import theory
+from gamp import UndefinedError
 from gamp.internal import Array, traits
 from validation._trials.gaussian import gaussian
 from validation._trials.solver import Solver
@@ -33,6 +34,8 @@ def can_rest(solver: Solver, evolution: theory.StateEvolution, damping: float) -
         last.tau_p > 0 and 0 < last.xi_r < np.inf
     ):
         return True
+    if solver.is_sampled or not prior.separable or solver.problem.ensemble.variance_profile:
+        raise UndefinedError("those are of one component at a time, without a profile")
     (g, g_shares), (sigma, sigma_shares) = map(_binned, _slopes(solver, evolution))
     for slopes, shares in ((g, g_shares), (1 - last.tau_p * sigma, sigma_shares)):
         if (weights := np.abs(slopes) * shares)[slopes > 1 + 1 / damping].sum() > _NEGLIGIBLE * weights.sum():

@@ -18,6 +18,7 @@ from validation._sweeps import store
 from validation._sweeps.plan import Point
 from validation._trials.experiment import Experiment
 from validation._trials.prediction import predicted_columns
+from validation._trials.problem import size_step
 from validation._trials.threads import single_threaded
 from validation._trials.trial import FAILURE, Columns, concatenate, trial_columns
 
@@ -54,7 +55,8 @@ class Probe(NamedTuple):
 def reduced(whole: Experiment, size: float, iterations: int) -> Experiment:
     """With at most so many iterations, and neither m nor n above `size`. Raises ValueError if a model forbids that."""
     problem = whole.problem
-    smaller = replace(problem, n=math.ceil(min(problem.n, max(size * min(1, problem.beta), problem.beta))))
+    step, wanted = size_step(problem.prior, problem.ensemble), max(size * min(1, problem.beta), problem.beta)
+    smaller = replace(problem, n=min(problem.n, step * math.ceil(min(wanted, problem.n) / step)))
     estimators = [replace(one, max_iter=one.max_iter and min(one.max_iter, iterations)) for one in whole.estimators]
     iterations = min(whole.iterations, iterations)
     return replace(whole, problem=smaller, estimators=estimators, iterations=iterations).checked()
