@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from gamp.channels import Channel
 from gamp.internal import Field, Method, field_of, traits
@@ -55,6 +56,7 @@ def audit(
     *,
     field: Field | None = None,
     progress: bool = True,
+    profile: ArrayLike | None = None,
 ) -> Audit:
     """Check whether your own AMP or GAMP code is right, and find its first wrong step if it is not.
 
@@ -100,6 +102,8 @@ def audit(
         Whether the data are real or complex. The default is "real", unless a model is complex.
     progress : bool, default True
         Whether to show a progress bar on stderr.
+    profile : array of shape (block rows, block columns), optional
+        A variance profile for A, as in `theory.state_evolution`. Your solver may then keep a variance for each block.
 
     Returns
     -------
@@ -153,7 +157,7 @@ def audit(
     models |= {name: one for name, one in given.items() if one is not None}
     traits.require_kinds(**models)
     options = method, seed, postulated_prior, postulated_channel, matrix_scale, start, learn, damped
-    setting = Setting(prior, channel, beta, *options, field_of(field, *models.values()))
+    setting = Setting(prior, channel, beta, *options, field_of(field, *models.values()), profile)
     return judge(setting, PythonEstimates(load_solver(solver)), drawn_cases(setting), progress)
 
 

@@ -47,6 +47,7 @@ def write_cases(
     *,
     field: Field | None = None,
     iterations: int | None = None,
+    profile: ArrayLike | None = None,
 ) -> None:
     """Write the problems of an audit to files, for AMP code in MATLAB, Octave or any other language.
 
@@ -89,6 +90,8 @@ def write_cases(
     -------
     None
         The result is the folder.
+    profile : array of shape (block rows, block columns), optional
+        A variance profile for A, as in `theory.state_evolution`. Your solver may then keep a variance for each block.
 
     Raises
     ------
@@ -118,6 +121,7 @@ def write_cases(
     models |= {"postulated_prior": postulated_prior, "postulated_channel": postulated_channel}
     given = models | {"beta": beta, "method": method, "seed": seed, "matrix_scale": matrix_scale, "start": start}
     given |= {"learn": learn, "damped": damped, "field": field}
+    given |= {} if profile is None else {"profile": argument.array("profile", profile).tolist()}
     try:
         text = json.dumps(given, sort_keys=True)
     except TypeError as error:
@@ -250,7 +254,7 @@ def _manifest(folder: Path) -> dict[str, Any]:
     try:
         manifest: dict[str, Any] = json.loads(read_text(path))
         found = manifest["format"], manifest["version"]
-        is_whole = set(manifest["setting"]) == set(Setting.__dataclass_fields__) and manifest["iterations"] > 0
+        is_whole = {*manifest["setting"], "profile"} == set(Setting.__dataclass_fields__) and manifest["iterations"] > 0
     except (ValueError, LookupError, TypeError) as error:
         raise ValueError(f"{path} is damaged: {error!r}") from None
     if found != (FORMAT, VERSION):

@@ -10,11 +10,25 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from gamp.channels import Channel
-from gamp.internal import Array, Field, Method, argument, default_start, in_field, require_models
+from gamp.internal import (
+    Array,
+    Field,
+    Method,
+    Profile,
+    argument,
+    default_start,
+    in_field,
+    require_alike,
+    require_models,
+    traits,
+)
 from gamp.priors import Prior
 from validation._audit.memory import Memory
+from validation._trials.ensemble import Ensemble
+from validation._trials.ensembles import Gaussian
 from validation._trials.experiment import Experiment
-from validation._trials.problem import Estimator, Problem, signal_power
+from validation._trials.problem import Estimator, Problem, signal_power, size_step
+from validation._trials.profiled import Blocks
 from validation._trials.symmetry import hides_the_sign
 
 Learn: TypeAlias = bool | Literal["prior", "channel"]
@@ -30,6 +44,8 @@ LOOKS = (8, 13, 20, 32)
 _ENTRIES, _SHORTEST = 1_500_000, 100
 # Beyond this β, or its inverse, the larger A would take over 100 MB.
 _MOST_BETA = 40
+# The smaller A has at least so many sections in x, and rows and columns in a block. The larger may take 200 MB.
+_FEWEST_SECTIONS, _SHORTEST_BLOCK, _MOST_ENTRIES = 24, 25, 25_000_000
 
 
 @dataclass(frozen=True)
@@ -48,13 +64,21 @@ class Setting:
     learn: Learn = False
     damped: bool = False
     field: Field = "real"
+    profile: Any = None
 
     def __post_init__(self) -> None:
         postulates: dict[str, Any] = {
             "postulated_prior": self.assumed_prior,
             "postulated_channel": self.assumed_channel,
         }
-        require_models(prior=self.prior, channel=self.channel, **postulates)
+        models = {"prior": self.prior, "channel": self.channel, **postulates}
+        require_alike(**models)
+        # Whole sections can be drawn at any size, as the components of other priors can.
+        require_models(
+            **{name: one for name, one in models.items() if "prior" not in name or not traits.sections_of(one)}
+        )
+        if self.profile is not None:
+            Profile.of(self.profile)
         argument.integer("seed", self.seed)
         if not isinstance(self.damped, bool):
             raise ValueError(f"damped must be True or False, but damped = {self.damped!r:.80}")
@@ -70,6 +94,10 @@ class Setting:
                 "y does not tell the sign of x, so GAMP cannot leave x̂ = 0, and an audit has no spectral start."
                 " Give the prior a mean"
             )
+
+    @cached_property
+    def ensemble(self) -> Ensemble:
+        return Gaussian() if self.profile is None else Blocks(self.profile)
 
     @property
     def assumed_prior(self) -> Prior:
@@ -110,11 +138,21 @@ class Setting:
     def problems(self) -> tuple[Problem, ...]:
         """The small and the large one. Both have the same n/m, and where it can be, exactly beta."""
         m = max(math.sqrt(_ENTRIES / self.beta) / SIZE_RATIO, _SHORTEST, _SHORTEST / self.beta)
-        step = Fraction(self.beta).limit_denominator(int(m)).denominator
-        m = step * round(m / step)
-        n, truth = round(self.beta * m), (self.prior, self.channel)
+        rows, columns = profile.weights.shape if (profile := self.ensemble.variance_profile) else (1, 1)
+        unit = math.lcm(*(size_step(prior, self.ensemble) for prior in (self.prior, self.assumed_prior)))
+        m = max(m, _SHORTEST_BLOCK * max(rows, columns / self.beta), _FEWEST_SECTIONS * unit / columns / self.beta)
+        # Whole blocks of rows, and whole units of x.
+        ratio = Fraction(self.beta * rows / unit).limit_denominator(int(m / rows))
+        count = max(round(m / rows / ratio.denominator), 1)
+        m, n = count * ratio.denominator * rows, count * ratio.numerator * unit
+        if m * n * SIZE_RATIO**2 > _MOST_ENTRIES:
+            raise ValueError(
+                f"an audit with these blocks or sections would need an A of {SIZE_RATIO * m:,} × {SIZE_RATIO * n:,};"
+                " audit your code with fewer blocks, or shorter sections"
+            )
+        truth = self.prior, self.channel
         return tuple(
-            Problem(*truth, k * n, n / m, "gaussian", self.matrix_scale, field=self.field) for k in (1, SIZE_RATIO)
+            Problem(*truth, k * n, n / m, self.ensemble, self.matrix_scale, field=self.field) for k in (1, SIZE_RATIO)
         )
 
     @cached_property
@@ -179,10 +217,11 @@ def drawn_cases(setting: Setting, adjust: Callable[[Array], Array] = lambda A: A
     def generator(size: int, number: int) -> np.random.Generator:
         return setting.experiments[size].generator(salt << 16 | number)
 
-    matrices = [
-        Matrix(adjust(problem.ensemble.draw(generator(size, 0), problem.m, problem.n, problem.matrix_scale, dtype)))
-        for size, problem in enumerate(setting.problems)
-    ]
+    def drawn(size: int, problem: Problem) -> Array:
+        A = problem.ensemble.draw(generator(size, 0), problem.m, problem.n, problem.matrix_scale, dtype)
+        return np.asarray(A if setting.profile is None else A.tosparse().toarray())
+
+    matrices = [Matrix(adjust(drawn(size, problem))) for size, problem in enumerate(setting.problems)]
 
     def make(size: int, number: int) -> Case:
         problem, rng = setting.problems[size], generator(size, number + 1)

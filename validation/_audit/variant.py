@@ -107,7 +107,7 @@ class Variant:
 
         level = tau_r
         if (self.residual is not None and t >= self.residual) or "residual level" in departures:
-            level = tau_r**2 * scale * self._spread(case, np.full(s_hat.size, self._power(s_hat)), 1)
+            level = tau_r**2 * scale * self._spread(case, self._powers(s_hat), 1)
         level = factor("level") * factor("residual level") * level
         if "noise in level" in departures:
             level = level + (factor("noise in level") - 1) * vars(channel)["var"] / setting.matrix_scale
@@ -126,6 +126,11 @@ class Variant:
         following = State(t + 1, record, last if t else record, x_bar, prior, channel)
         return following, shown._replace(tau_r=level, tau_x=tau_x * (level / tau_r))
 
+    def _powers(self, s_hat: Array) -> Array:
+        """For each row, that of its block."""
+        count = len(profile.weights) if (profile := self.setting.ensemble.variance_profile) else 1
+        return np.repeat([self._power(block) for block in np.split(s_hat, count)], s_hat.size // count)
+
     def _power(self, values: Array) -> float:
         if not self.by_median:
             return mean_square(values)
@@ -138,6 +143,8 @@ class Variant:
             return variances @ matrix.squares if axis else matrix.squares @ variances
         shape = matrix.entries.shape
         norm = matrix.squared_norm if self.variances == "scalar" else shape[1] * self.setting.matrix_scale
+        if profile := self.setting.ensemble.variance_profile:
+            return profile.spread(norm / matrix.entries.size * variances, shape[axis], backward=bool(axis))
         return norm / shape[axis] * variances.mean()
 
 

@@ -3,11 +3,11 @@
 import argparse
 from typing import Any
 
-from validation._cli import _help
+from validation._cli import _help, _profile
 
 _DEFAULTS: dict[str, Any] = {"method": "sum-product", "seed": 0, "matrix_scale": 1, "learn": False, "damped": False}
 _REQUIRED = ("prior", "channel", "beta")
-NAMES = (*_REQUIRED, "postulated_prior", "postulated_channel", "start", "field", *_DEFAULTS)
+NAMES = (*_REQUIRED, "postulated_prior", "postulated_channel", "start", "field", "profile", *_DEFAULTS)
 
 
 def add_setting(parser: argparse.ArgumentParser) -> None:
@@ -16,6 +16,7 @@ def add_setting(parser: argparse.ArgumentParser) -> None:
     add("--channel", metavar="MODEL", help=_help.CHANNEL)
     add("--beta", type=float, metavar="B", help=_help.BETA)
     add("--matrix-scale", type=float, metavar="C", help=_help.MATRIX_SCALE)
+    add("--profile", metavar="PROFILE", help=_profile.HELP)
     add("--field", choices=["real", "complex"], help=_help.FIELD)
     add("--seed", type=int, metavar="N", help=_help.SEED)
     add = parser.add_argument_group("what your solver is meant to do").add_argument
@@ -49,4 +50,5 @@ def given_setting(arguments: argparse.Namespace) -> dict[str, Any]:
     if missing := [f"--{name}" for name in _REQUIRED if getattr(arguments, name) is None]:
         raise ValueError(f"give {' and '.join(missing)}")
     given = {name: _DEFAULTS.get(name) if (value := getattr(arguments, name)) is None else value for name in NAMES}
+    given["profile"] = given["profile"] and _profile.weights_of(given["profile"])
     return given | {"learn": given["learn"] == "both" or given["learn"]}

@@ -3,7 +3,7 @@
 import argparse
 from typing import TYPE_CHECKING, Any
 
-from validation._cli import _help
+from validation._cli import _help, _profile
 from validation._terminal import fields, say
 
 if TYPE_CHECKING:
@@ -44,11 +44,15 @@ _FIXED_POINTS = (
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--prior", required=True, metavar="MODEL", help=_help.PRIOR)
+    # --pr is an abbreviation in users' scripts, which --profile would make ambiguous.
+    add("--prior", "--pr", required=True, metavar="MODEL", help=_help.PRIOR)
     add("--channel", required=True, metavar="MODEL", help=_help.CHANNEL)
     shape = parser.add_mutually_exclusive_group(required=True)
     shape.add_argument("--beta", type=float, metavar="B", help=_help.BETA)
     shape.add_argument("--delta", type=float, metavar="D", help="Set δ = m/n, which is 1/β, in place of --beta.")
+    shape.add_argument(
+        "--rate", type=float, metavar="R", help="For the prior sections, set β from the bits for each measurement."
+    )
     add(
         "--snr-db",
         type=float,
@@ -58,6 +62,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         " additive noise has no such ratio.",
     )
     add("--matrix-scale", type=float, metavar="C", help=_help.MATRIX_SCALE)
+    add("--profile", metavar="PROFILE", help=_profile.HELP)
+    add("--n", type=int, metavar="N", help="Sample so many unknowns, for a denoiser of the whole signal.")
     add("--postulated-prior", metavar="MODEL", help="Let GAMP assume this prior. The default is the true one.")
     add("--postulated-channel", metavar="MODEL", help="Let GAMP assume this channel. The default is the true one.")
     add("--field", choices=["real", "complex"], help=_help.FIELD)
@@ -97,7 +103,7 @@ def _predict(arguments: argparse.Namespace) -> int:
     from validation._cli._settling import ending_in_words
     from validation._sweeps.plan import plan
     from validation._sweeps.spec import read_spec
-    from validation._trials.prediction import NO_PREDICTION, STATE, predicted_columns
+    from validation._trials.prediction import NO_PREDICTION, SAMPLING_ERROR, STATE, predicted_columns
 
     (point,) = plan(read_spec(spec := _spec(arguments)))
     truth, estimator = point.experiment.problem, point.experiment.estimators[0]
@@ -110,9 +116,14 @@ def _predict(arguments: argparse.Namespace) -> int:
     if status == "no-prediction":
         say(f"No prediction: {table[NO_PREDICTION].iloc[-1]}", rest="  ")
     else:
-        print_table(table[["t", "mse", "nse_db", *STATE[1:], *experiment.metrics]], most_rows=None)
+        sampled = (
+            {SAMPLING_ERROR: "The standard error of mse, which is measured on samples."}
+            if SAMPLING_ERROR in table
+            else {}
+        )
+        print_table(table[["t", "mse", *sampled, "nse_db", *STATE[1:], *experiment.metrics]], most_rows=None)
         metrics = {"a metric": "A dash stands where it has no prediction."} if experiment.metrics else {}
-        print(f"\n{fields(_COLUMNS | metrics)}", flush=True)
+        print(f"\n{fields(_COLUMNS | sampled | metrics)}", flush=True)
         if is_matched:
             say(_MATCHED, "  ")
     points = _fixed_points(problem)
@@ -124,11 +135,12 @@ def _predict(arguments: argparse.Namespace) -> int:
 
 
 def _spec(arguments: argparse.Namespace) -> dict[str, Any]:
-    keys = ("prior", "channel", "beta", "delta", "snr_db", "matrix_scale", "iterations", "field")
+    keys = ("prior", "channel", "beta", "delta", "rate", "n", "snr_db", "matrix_scale", "iterations", "field")
     postulates = {"prior": arguments.postulated_prior, "channel": arguments.postulated_channel}
     estimator = {"method": arguments.method} | {kind: text for kind, text in postulates.items() if text is not None}
     estimator["learn"] = arguments.learn == "both" or arguments.learn or False
     given = {key: value for key in keys if (value := getattr(arguments, key)) is not None}
+    given |= {"matrix": _profile.matrix_of(arguments.profile)} if arguments.profile else {}
     return given | {"trials": 0, "metrics": arguments.metric, "estimators": {"gamp": estimator}}
 
 
@@ -139,6 +151,8 @@ def _fixed_points(problem: "Problem") -> "pd.DataFrame | str":
     from validation._trials.problem import signal_power
     from validation._trials.trial import decibels
 
+    if problem.ensemble.variance_profile or not problem.prior.separable:
+        return "they are listed only for independent unknowns, and without a profile"
     try:
         require_own_law(problem)
         points = theory.fixed_points(

@@ -13,6 +13,7 @@ from matplotlib.transforms import IdentityTransform, Transform
 from gamp.internal import Array, argument
 from validation._figures.sheet import literal
 from validation._sweeps.grid import is_count, owner
+from validation._sweeps.summary import SPEC
 
 _SYMBOLS = {"beta": "β", "delta": "δ", "snr_db": "SNR", "sparsity": "k/m", "rate": "R"}
 _LABELS = {
@@ -40,7 +41,7 @@ class Axis:
 
     def __init__(self, summary: pd.DataFrame, name: str) -> None:
         self.name, self._values = name, np.unique(summary[name].to_numpy(float))
-        self.is_whole = name == "t" or is_count(name)
+        self.is_whole = name == "t" or is_count(name, summary.attrs.get(SPEC))
         self._scale: dict[str, Any] = {"value": "linear"}
         self._forward: Transform = IdentityTransform()
         sizes = np.unique(np.abs(self._values[self._values != 0]))

@@ -32,6 +32,7 @@ PURPOSES = {
     "complex": "The models, the solvers and the predictions must also be right for complex numbers.",
     "learning": "GAMP can learn its models' parameters by expectation-maximisation (EM), and the theory predicts how.",
     "inference": "P-values, intervals and probabilities from one data set must be right as often as they say.",
+    "structure": "The theory must also hold for matrices with blocks, for codes, and for denoisers of whole signals.",
     "crossings": "Features that work alone must also give right predictions when two of them are combined.",
 }
 SYMBOLS = (

@@ -37,11 +37,11 @@ class Anywhere:
 
     def problem(self, values: Table) -> Problem:
         with self._modules.active():
-            return problem_at(self._fixed | _whole(values))
+            return problem_at(self._fixed | self._whole(values))
 
     def experiment(self, values: Table, estimator: str) -> Experiment:
         with self._modules.active():
-            return experiment_at(self._fixed, _whole(values), [estimator])
+            return experiment_at(self._fixed, self._whole(values), [estimator])
 
     def predicted(self, values: Table, estimator: str, column: str) -> float:
         """The last value in a column of `predict`."""
@@ -60,9 +60,8 @@ class Anywhere:
             errors = self._fixed_points(problem)
             return np.nan if errors is None else success.of_error(errors[who], signal_power(problem.prior))
 
-
-def _whole(values: Table) -> Table:
-    return {axis: round(value) if is_count(axis) else value for axis, value in values.items()}
+    def _whole(self, values: Table) -> Table:
+        return {axis: round(value) if is_count(axis, self._fixed) else value for axis, value in values.items()}
 
 
 def _fixed_points(problem: Problem) -> dict[str, float] | None:
@@ -77,7 +76,7 @@ def _fixed_points(problem: Problem) -> dict[str, float] | None:
 
 def _l1_recovers(problem: Problem) -> float:
     linear, prior = traits.linear_form(problem.channel), problem.prior
-    if not linear or linear.var or 0 not in component(prior, 0).atoms():
+    if not linear or linear.var or not prior.separable or 0 not in component(prior, 0).atoms():
         return np.nan
     non_zeros = 1 - np.mean(np.exp(log_probability(prior, np.zeros(prior.size or 1))))
     return float(non_zeros * problem.beta <= theory.donoho_tanner(problem.beta, field=problem.field))

@@ -12,7 +12,12 @@ from validation._sweeps.values import Table, plain, whole
 # Each is one value or an axis.
 SETTINGS = ("beta", "delta", "snr_db", "n", "matrix_scale", "sparsity", "bits", "rate")
 _PARAMETERS = {"prior": "PARAMETER", "channel": "PARAMETER", "matrix": "PARAMETER", "estimators": "NAME.KEY"}
-_COUNTS = ("n", "bits", "channel.bits", "prior.length", "matrix.width", "matrix.length")
+_COUNTS = ("n", "bits", "channel.bits")
+# Those of built-in parts, by the key that names the part. A user's own part may have such a parameter that is no count.
+_COUNTS_OF_PARTS = {
+    "prior.length": ("prior.name", ("sections",)),
+    **dict.fromkeys(("matrix.width", "matrix.length"), ("matrix", ("band", "matrix-free-band"))),
+}
 _MOST_POINTS = 100_000
 
 
@@ -43,8 +48,10 @@ def read_grid(table: Table, is_own_key: Callable[[str], bool], prefix: str = "")
     return grid
 
 
-def is_count(axis: str) -> bool:
-    """Whether there is nothing between its whole values."""
+def is_count(axis: str, fixed: Table | None = None) -> bool:
+    """Whether there is nothing between its whole values. `fixed` has the spec's other keys."""
+    if fixed and (part := _COUNTS_OF_PARTS.get(axis)):
+        return fixed.get(part[0]) in part[1]
     return axis in _COUNTS or (bool(owner(axis)) and axis.endswith((".max_iter", ".bits")))
 
 

@@ -73,11 +73,7 @@ def _digest(table: Table) -> bytes:
     truth.pop("rate", None)
     if "bits" in truth or "channel.bits" in truth:
         truth["channel.bits"] = float(truth.pop("bits", None) or truth["channel.bits"])
-    truth |= {
-        key: float(value)
-        for key, value in truth.items()
-        if key.startswith(("matrix.", "prior.length")) and type(value) is int
-    }
+    truth |= {key: float(value) for key, value in truth.items() if key.startswith("matrix.") and type(value) is int}
     return hashlib.sha256(json.dumps(truth, sort_keys=True).encode()).digest()
 
 

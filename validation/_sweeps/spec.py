@@ -116,7 +116,7 @@ def _checked(given: Mapping[str, Any], folder: Path | None) -> Spec:
     if trials and "n" not in keys:
         raise ValueError("the spec needs n, as one value or in the grid")
     if keys.isdisjoint({"beta", "delta", "rate"}):
-        raise ValueError("the spec needs beta or delta, as one value or in the grid")
+        raise ValueError("the spec needs beta or delta, as one value or in the grid; or, for a code, its rate")
 
     defaults = {"matrix_scale": 1.0}
     for name in built_in_names(fixed):

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gamp.internal import CHANNEL_REGISTRY, PRIOR_REGISTRY, traits
-from validation._claims.crossings.models import channel_of, prior_of, true_prior_of
+from validation._claims.crossings.models import DENOISER, channel_of, prior_of, true_prior_of
 from validation._trials.ensembles import ENSEMBLES
 from validation._trials.experiment import Experiment
 from validation._trials.problem import Estimator, Problem
@@ -51,10 +51,12 @@ _OPTIONS = (
     Feature("damping", {"damping": 0.2, "iterations": 22, "betas": ((0.25, 0.35),)}, hides_the_path=True),
 )
 # The pairs that run and may have no prediction. Any other that is withheld fails the claim.
+_PROFILES = tuple(f"{kind}{name} matrix" for name in ("band", "blocks") for kind in ("", "matrix-free-"))
 _MAY_BE_WITHHELD = {
     "max-sum": ("discrete prior", "psk prior", "qam prior", "magnitude channel", "outlier-noise channel"),
-    "spectral start": ("VAMP", "probit channel"),
-    "VAMP": ("sparse matrix",),
+    "spectral start": ("VAMP", "probit channel", "sections prior", "denoiser prior", *_PROFILES),
+    "VAMP": ("sparse matrix", "sections prior"),
+    "damping": ("sections prior", "denoiser prior", *_PROFILES),
 }
 _PLAIN: dict[str, Any] = {
     "prior": "gaussian",
@@ -69,7 +71,7 @@ _PLAIN: dict[str, Any] = {
     **dict.fromkeys(("wrong_prior", "wrong_channel", "learns_prior", "learns_channel", "residual"), False),
 }
 # For the parameters of ensembles. Only a density of 1 has a prediction.
-_OF_ENSEMBLES = {"condition": 5, "density": 1}
+_OF_ENSEMBLES = {"condition": 5, "density": 1, "width": 2, "length": 2, "profile": ((3, 1), (1, 2))}
 
 # n in each trial; and where a matrix is drawn, or a feature takes ten times as long as the others for each unknown.
 _SIZE, _SMALL_SIZE = 3000, 150
@@ -85,7 +87,7 @@ _HARD_BETAS, _HARD_FACTORS = ((0.15, 0.22),), {"matrix_scale": 6, "mean": 2.5}
 def features() -> dict[str, Feature]:
     """The options, and one feature for each family in the registries."""
     found = list(_OPTIONS)
-    for name in PRIOR_REGISTRY.models:
+    for name in (*PRIOR_REGISTRY.models, DENOISER):
         prior = prior_of(name, 0, is_wrong=False)
         needs = ("complex",) * prior.is_complex + (_WRONG_PRIOR,) * (prior != true_prior_of(name, 0))
         found.append(Feature(f"{name} prior", {"prior": name}, needs, "prior"))
@@ -93,7 +95,8 @@ def features() -> dict[str, Feature]:
     for name, kind in ENSEMBLES.named.items():
         keys = {slot.name: _OF_ENSEMBLES[slot.name] for slot in fields(kind) if slot.name in _OF_ENSEMBLES}  # type: ignore[arg-type]
         ensemble = kind(**keys)
-        needs = ("complex",) * ("real" not in ensemble.fields) + ("VAMP",) * bool(ensemble.departure())
+        needs_vamp = bool(ensemble.departure()) and not ensemble.variance_profile
+        needs = ("complex",) * ("real" not in ensemble.fields) + ("VAMP",) * needs_vamp
         found.append(Feature(f"{name} matrix", {"matrix": ensemble}, needs, "matrix"))
     return {feature.name: feature for feature in found}
 

@@ -8,17 +8,21 @@ from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
+import numpy as np
+
 from gamp import channels, priors
-from gamp.internal import CHANNEL_REGISTRY, PRIOR_REGISTRY, Registry
+from gamp.internal import CHANNEL_REGISTRY, PRIOR_REGISTRY, Array, Registry
 from validation._claims.support.built_ins import is_distribution
 
 # For each parameter, by its name or by its family and name: the truth, and the wrong postulate.
 _OF_PRIORS: dict[str, tuple[Any, Any]] = {
     "alpha": (1.5, 1.5),
     "base": ("laplace rate=2", "laplace rate=2"),
+    "length": (3, 3),
     "lower": (-1.5, -2.0),
     "means": ([-0.6, 0.6], [-0.3, 0.3]),
     "order": (9, 16),
+    "power": (3.0, 2.2),
     "probs": ([0.25, 0.5, 0.25], [0.35, 0.3, 0.35]),
     "rate": (1.7, 1.1),
     "rho": (0.5, 0.75),
@@ -53,11 +57,15 @@ _OF_CHANNELS: dict[str, tuple[Any, Any]] = {
 }
 # The truth for a postulate that is no distribution.
 _SPARSE = "bernoulli-gaussian"
+# The family of a prior that has no name in the registry.
+DENOISER = "denoiser"
 
 
 @cache
 def prior_of(family: str, mean: float, *, is_wrong: bool) -> priors.Prior:
     """The mean goes into the family's own parameter, if it has one. A bare g_in takes none."""
+    if family == DENOISER:
+        return priors.FromDenoiser(_with_neighbours)
     spec = _spec(PRIOR_REGISTRY, _OF_PRIORS, family, is_wrong)
     parameters = inspect.signature(PRIOR_REGISTRY.models[family]).parameters
     if not mean or not is_distribution(priors.from_spec(spec)):
@@ -78,6 +86,10 @@ def true_prior_of(family: str, mean: float) -> priors.Prior:
 @cache
 def channel_of(family: str, *, is_wrong: bool) -> channels.Channel:
     return channels.from_spec(_spec(CHANNEL_REGISTRY, _OF_CHANNELS, family, is_wrong))
+
+
+def _with_neighbours(r: Array, sigma: float) -> Array:
+    return np.asarray((r + np.roll(r, 1) / 4) / (1 + 2 * sigma**2))
 
 
 def _spec(registry: Registry[Any], table: Mapping[str, tuple[Any, Any]], family: str, is_wrong: bool) -> dict[str, Any]:

@@ -94,9 +94,11 @@ def defaults(model: type) -> dict[str, Any]:
 
 
 def prior_specs(*, also_complex: bool = False) -> dict[str, Strategy]:
-    """For each name in the registry. A prior that is built on another takes any that is not."""
+    """For each separable prior in the registry. One that is built on another takes any that is not."""
     models = {
-        name: model for name, model in PRIOR_REGISTRY.models.items() if also_complex or name not in COMPLEX_PRIORS
+        name: model
+        for name, model in PRIOR_REGISTRY.models.items()
+        if model.separable is not False and (also_complex or name not in COMPLEX_PRIORS)
     }
     plain = {
         name: _specs(name, model, _OF_PRIORS)
