@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 try:
-    from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
+    from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin, is_classifier
     from sklearn.exceptions import ConvergenceWarning
     from sklearn.utils.multiclass import check_classification_targets
     from sklearn.utils.validation import check_is_fitted, validate_data
@@ -88,6 +88,8 @@ class _Linear(BaseEstimator):  # type: ignore[misc]
         self.coef_ = collected([result.x for result in results])
         self.coef_std_ = collected([np.sqrt(np.maximum(result.x_var, 0)) for result in results])
         self.intercept_ = collected([result.intercept for result in results])
+        groups = [result.groups for result in results]
+        self.groups_ = groups[0] if is_flat or is_classifier(self) else groups
         self._spreads = [Spread.of(X, result, intercept=self.fit_intercept) for result in results]
 
     @property
@@ -135,6 +137,8 @@ class GAMPRegressor(RegressorMixin, _Linear):  # type: ignore[misc]
         The constant b.
     noise_var_ : float or array of shape (n_targets,)
         The learned noise variance, for a sample of mean weight.
+    groups_ : tuple of Group, or a list with one such tuple for each target
+        The groups of features that are identical or nearly so, each with the probability that some member matters.
     n_iter_ : int
         The number of iterations of the longest run.
     results_ : list of Result
@@ -257,6 +261,8 @@ class GAMPClassifier(ClassifierMixin, _Linear):  # type: ignore[misc]
         The posterior standard deviation of each coefficient.
     intercept_ : array of shape (1,)
         The constant b.
+    groups_ : tuple of Group
+        The groups of features that are identical or nearly so, each with the probability that some member matters.
     n_iter_ : int
         The number of iterations.
     results_ : list of Result

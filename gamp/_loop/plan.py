@@ -13,6 +13,7 @@ from gamp._models.pair import Models
 from gamp._operators.operator import Operator
 from gamp._transforms.design import Design
 from gamp._transforms.system import System, Transform, linear_steps
+from gamp._types import Array
 
 # The last argument is the first variant's own plan, which after a restart of EM has other models and another start.
 Course: TypeAlias = Callable[["Plan", History, "Plan"], "Outcome"]
@@ -45,6 +46,11 @@ class Plan:
     damping: float | Literal["auto"]
     max_iter: int
     tol: float
+    # Whether A was searched for columns that are identical or nearly so, and the groups of them.
+    is_searched: bool
+    groups: tuple[Array, ...]
+    # The plan for the columns that a mask keeps. The others count as 0.
+    with_columns: Callable[[Array], "Plan"]
 
     @property
     def A(self) -> Operator:

@@ -34,6 +34,7 @@ class Dense(Matrix):
 
     def __init__(self, entries: Array) -> None:
         self.shape, self.is_complex, self._entries = entries.shape, entries.dtype.kind == "c", entries
+        self.stored = entries
         self._is_transposed = abs(entries.strides[0]) < abs(entries.strides[1])
         # Read-only, so that the kernels compile once for each precision.
         self._stored = np.ascontiguousarray(entries.T if self._is_transposed else entries).view()

@@ -74,6 +74,9 @@ class Deflated(Matrix):
     def rmatvec(self, s: Array) -> Array:
         return np.asarray(self._base.rmatvec(s) - self.v.conj() * np.vdot(self.u, s))
 
+    def columns(self, index: Array) -> Array:
+        return np.asarray(self._base.columns(index) - np.outer(self.u, self.v[index]))
+
 
 def _expand(squares: Array, mixed: Array, outer: Array, inner: Array, tau: Array) -> Array:
     total = squares - 2 * mixed.real + np.abs(outer) ** 2 * (np.abs(inner) ** 2 @ tau)

@@ -19,6 +19,7 @@ class Sparse(Matrix):
 
     def __init__(self, entries: Any) -> None:
         self.shape, self.is_complex, self._entries = entries.shape, entries.dtype.kind == "c", entries
+        self.stored = entries
         self._squares = type(entries)((np.abs(entries.data) ** 2, entries.indices, entries.indptr), entries.shape)
 
     def forward(self, x_hat: Array, tau_x: Array) -> tuple[Array, Array]:

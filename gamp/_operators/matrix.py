@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,6 +28,8 @@ class Matrix(Operator):
     has_entries = True
     # Whether all its entries are stored already.
     is_dense = False
+    # The user's array or sparse matrix, if this is one.
+    stored: Any = None
 
     @abstractmethod
     def forward(self, x_hat: Array, tau_x: Array) -> tuple[Array, Array]: ...

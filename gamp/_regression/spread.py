@@ -1,7 +1,7 @@
 """How uncertain aᵀx + b is. Where columns are correlated, so are the errors in x, and x_var alone says far too much."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -15,12 +15,17 @@ _MOST_ENTRIES, _MOST_OPERATIONS = 2e7, 1e11
 _WIDEST = 1e6
 _BATCH = 4_000_000
 
+# For each group, its members and a square matrix.
+Factors: TypeAlias = tuple[tuple[Array, Array], ...]
+
 
 @dataclass(frozen=True)
 class Spread:
     """The Gaussian that the last messages of the prior and the channel make of x.
 
     With u = (a − centre) · sds, the variance is `rest` + |u|², but along each of the `axes` only `shares` of it.
+    The members of a group share one message, so in u a matrix of `blocks` takes the place of their `sds`. What no message
+    can express of a group's variance is added by its matrix of `extras`.
     """
 
     centre: Array
@@ -28,19 +33,24 @@ class Spread:
     rest: float
     axes: Array | None = None
     shares: Array | None = None
+    blocks: Factors = ()
+    extras: Factors = ()
 
     @classmethod
     def of(cls, A: Any, result: Result, *, intercept: bool) -> "Spread":
         """For an array or a sparse matrix."""
         (m, n), last, sds = A.shape, result.last, np.sqrt(np.abs(result.x_var))
-        if last is None or not np.array_equal(last.x_hat, result.x):
+        if last is None or not (result._joint or np.array_equal(last.x_hat, result.x)):
             return cls(np.zeros(n), sds, 0.0)
         tau_s = np.maximum(last.tau_s, EPS * np.abs(last.tau_s).max() or 1e-100)
         precisions = tau_s / np.maximum(1 - last.tau_p * tau_s, EPS)
         centre = A.T @ (precisions / precisions.sum()) if intercept else np.zeros(n)
         rest = 1 / float(precisions.sum()) if intercept else 0.0
+        roots, blocks, extras = _of_groups(result)
         if m * n * min(m, n) > _MOST_OPERATIONS or (sparse.issparse(A) and m * n > _MOST_ENTRIES):
-            return cls(centre, sds, rest)
+            for members, _ in roots:
+                sds[members] = 0
+            return cls(centre, sds, rest, extras=roots)
         tau_r = np.broadcast_to(last.tau_r, n)
         is_seen = (tau_r > 0) & (tau_r < np.inf)
         alpha = np.maximum(last.tau_x[is_seen], 0) / tau_r[is_seen]
@@ -48,10 +58,19 @@ class Spread:
         alpha = alpha.mean() if n >= m and (alpha >= 1).any() else alpha
         sds[is_seen] = np.sqrt(tau_r[is_seen] * alpha / np.maximum(1 - alpha, 1 / _WIDEST))
         whitened = np.sqrt(precisions)[:, None] * (dense(A) - centre) * (sds * is_seen)
+        for members, factor in blocks:
+            whitened[:, members] = np.sqrt(precisions)[:, None] * (dense(A[:, members]) - centre[members]) @ factor
         _, values, axes = np.linalg.svd(np.linalg.qr(whitened, "r") if m > n else whitened, full_matrices=False)
-        return cls(centre, sds, rest, axes, 1 / (1 + values**2))
+        return cls(centre, sds, rest, axes, 1 / (1 + values**2), blocks, extras)
 
     def variance(self, rows: Any) -> Array:
+        found = self._of_messages(rows)
+        rows = sparse.csc_array(rows) if self.extras and sparse.issparse(rows) else rows
+        for members, factor in self.extras:
+            found = found + np.sum(((dense(rows[:, members]) - self.centre[members]) @ factor) ** 2, axis=1)
+        return found
+
+    def _of_messages(self, rows: Any) -> Array:
         if self.axes is None and not isinstance(rows, np.ndarray):
             var = self.sds**2
             expanded = rows.multiply(rows) @ var - 2 * (rows @ (self.centre * var)) + self.centre**2 @ var
@@ -61,11 +80,28 @@ class Spread:
 
     def _of_batch(self, rows: Array) -> Array:
         u = (rows - self.centre) * self.sds
+        for members, factor in self.blocks:
+            u[:, members] = (rows[:, members] - self.centre[members]) @ factor
         if self.axes is None:
             return np.asarray(self.rest + np.sum(np.abs(u) ** 2, axis=1))
         along = u @ self.axes.conj().T
         across = np.sum(np.abs(u - along @ self.axes) ** 2, axis=1) if len(self.axes) < u.shape[1] else 0.0
         return np.asarray(self.rest + np.abs(along) ** 2 @ self.shares + across)
+
+
+def _of_groups(result: Result) -> tuple[Factors, Factors, Factors]:
+    """Square roots of each group's covariance, of that of its message, and of the part that exceeds the likelihood's."""
+    roots, blocks, extras = [], [], []
+    for members, posterior in result._joint:
+        variances, axes = np.linalg.eigh(posterior.covariance)
+        root = axes * np.sqrt(np.maximum(variances, 0))
+        alpha, axes = np.linalg.eigh(root.T @ posterior.precision @ root)
+        root = root @ axes / np.broadcast_to(np.asarray(result._scales), result.x.shape)[members, None]
+        excess = np.maximum(alpha, 1)
+        roots.append((members, root))
+        blocks.append((members, root / np.sqrt(excess * np.maximum(1 - alpha, 1 / _WIDEST))))
+        extras.append((members, root * np.sqrt(1 - 1 / excess)))
+    return tuple(roots), tuple(blocks), tuple(extras)
 
 
 def dense(A: Any) -> Array:

@@ -12,9 +12,10 @@ from gamp import _arguments
 from gamp._iteration import Iteration
 from gamp._learning.restarts import with_restarts
 from gamp._loop.history import History
-from gamp._loop.plan import Plan
+from gamp._loop.plan import Outcome, Plan
 from gamp._models.pair import Models
 from gamp._models.traits import require_kinds
+from gamp._solve.grouped import with_groups
 from gamp._solve.options import Options, Start
 from gamp._solve.policy import make_plan, suits_regression
 from gamp._solve.result import Result, conclude, has_failed
@@ -77,6 +78,9 @@ def solve(
     `solve` runs the iteration that `Iteration` describes until the estimate settles. By default it adds damping where
     that is needed, and turns to VAMP (vector AMP) on a matrix where GAMP struggles. For the paper's plain iteration,
     pass `damping=0`.
+
+    Under sum-product, columns of a real matrix that are identical or nearly so get a joint posterior, which shares
+    the evidence among them. `Result.groups` lists them.
 
     Parameters
     ----------
@@ -235,8 +239,10 @@ def carry_out(
     warn: bool = False,
 ) -> Result:
     records: list[Iteration] = []
+    done = 0
 
     def observe(record: Iteration, models: Models) -> None:
+        record = record._replace(t=record.t + done) if done else record
         if on_learning is not None:
             on_learning(models.prior, models.channel)
         record = plan.design.restore(record) if history or callback is not None else record
@@ -246,9 +252,19 @@ def carry_out(
             callback(record)
 
     is_watched = history or callback is not None or on_learning is not None
-    outcome = plan.course(plan, History(observe if is_watched else None), plan)
-    outcome = with_restarts(plan, outcome) if plan.may_restart else outcome
-    result = conclude(plan, outcome, records)
+
+    def fitted(own: Plan) -> tuple[Outcome, Result]:
+        nonlocal done
+        outcome = own.course(own, History(observe if is_watched else None), own)
+        outcome = with_restarts(own, outcome) if own.may_restart else outcome
+        done += outcome.history.iterations
+        return outcome, conclude(own, outcome, records)
+
+    if plan.groups:
+        outcome, result = with_groups(plan, fitted)
+        result = replace(result, history=tuple(records))
+    else:
+        outcome, result = fitted(plan)
     if not has_failed(plan, result.status):
         return result
     if plan.may_grow and plan.design.is_plain and plan.tol and result.algorithm == "vamp" and suits_regression(plan.A):

@@ -64,6 +64,7 @@ def make_plan(A: Any, y: ArrayLike, prior: Prior | None, channel: Channel | None
     )
     require_nothing_coupled_is_empty(design.A, models)
     variants = _variants(shared, design.A, models, options)
+    is_searched = _is_searched(shared.A, models, options)
     return Plan(
         *(design, models, *_start(linear_steps(design.A, scalar), design, models, options), variants),
         course=_COURSES.get(tuple(variant.name for variant in variants[:2]), in_turn),
@@ -75,6 +76,9 @@ def make_plan(A: Any, y: ArrayLike, prior: Prior | None, channel: Channel | None
         damping=options.damping,
         max_iter=options.max_iter,
         tol=options.tol,
+        is_searched=is_searched,
+        groups=shared.groups() if is_searched else (),
+        with_columns=lambda is_kept: make_plan(shared.with_columns(is_kept), y, prior, channel, options),
     )
 
 
@@ -98,6 +102,13 @@ def suits_regression(A: Operator) -> bool:
     """Whether VAMP is cheap enough to come before GAMP. A large sparse A is never factorised."""
     m, n = A.shape
     return isinstance(A, Matrix) and A.has_entries and (not is_at_hand(A) or m * n * min(m, n) <= _MAX_FACTORISATION)
+
+
+def _is_searched(A: Operator, models: Models, options: Options) -> bool:
+    """Whether groups of alike columns are looked for. An experiment or a trial gets the plain algorithm."""
+    if options.is_experiment or options.is_trial or models.method != "sum-product" or np.iscomplexobj(models.y):
+        return False
+    return isinstance(A, Matrix) and A.stored is not None and models.prior.separable and models.channel.separable
 
 
 def _start(A: Operator, design: Design, models: Models, options: Options) -> tuple[State, Iteration | None]:

@@ -5,9 +5,15 @@ from functools import cached_property
 from typing import Literal
 
 import numpy as np
+from scipy import special
 
+from gamp import _arguments
 from gamp._diagnosis.causes import Failure
 from gamp._display import as_html
+from gamp._groups.group import Group
+from gamp._groups.marginals import Marginals
+from gamp._groups.posterior import Posterior
+from gamp._groups.terms import Terms
 from gamp._iteration import Iteration
 from gamp._loop.fit import with_resolved_noise
 from gamp._loop.history import Estimate
@@ -30,7 +36,7 @@ class Result:
     ----------
     x : array of shape (n,)
         The estimate of the unknowns. It comes from the iteration `last`. If a failed run ended worse than it began, it
-        comes from a better, earlier iteration.
+        comes from a better, earlier iteration. With `groups`, their joint posteriors have corrected it.
     x_var : array of shape (n,)
         Under sum-product, the posterior variance of each unknown. Under max-sum these are step sizes, and give no error
         bars.
@@ -58,6 +64,12 @@ class Result:
         The algorithm that gave `x`.
     intercept : number
         The estimated constant, if `solve` was given `intercept=True`. Otherwise it is 0.
+    groups : tuple of Group
+        The groups of columns that are identical or nearly so, each with the probability that some member matters. It
+        is empty if none were found.
+    searched_for_groups : bool
+        Whether `solve` looked for such groups. It does so under sum-product, for a real array or sparse matrix and
+        separable models, unless `damping` is a number or `tol` is 0, or the run has left no posterior.
 
     Examples
     --------
@@ -93,6 +105,11 @@ class Result:
     last: Iteration | None = field(repr=False)
     algorithm: Literal["gamp", "vamp", "newton"] = "gamp"
     intercept: complex = 0.0
+    groups: tuple[Group, ...] = field(default=(), repr=False)
+    searched_for_groups: bool = field(default=False, repr=False)
+    # The members and the posterior of each resolved group, in the units of `prior`; and r̂, as those have moved it.
+    _joint: tuple[tuple[Array, Posterior], ...] = field(default=(), repr=False)
+    _r_hat: Array | None = field(default=None, repr=False)
     # The factors that take x to the units of `prior`; None if x is no posterior mean.
     _scales: PerComponent | None = field(default=None, repr=False)
     # What `infer` must know of the call that made this result.
@@ -110,11 +127,79 @@ class Result:
         UndefinedError
             If the estimate has no such probabilities, as under max-sum.
         """
+        found = self.prior._inclusion(*self._seen("inclusion probabilities"))
+        for members, posterior in self._joint:
+            found[members] = np.where(
+                np.broadcast_to(self.prior._has_atom_at_zero(), found.shape)[members],
+                posterior.marginals.inclusion(),
+                1.0,
+            )
+        return found
+
+    def interval(self, level: float = 0.95) -> tuple[Array, Array]:
+        """Return an interval for each unknown, which holds at least `level` of its posterior.
+
+        The ends are the posterior's quantiles at (1 − level)/2 and (1 + level)/2. Unlike x ± 1.96 deviations, they
+        follow a posterior with two peaks, such as that of a column which may or may not carry an effect. An unknown
+        that is nearly sure to be 0 gets the interval [0, 0].
+
+        The quantiles are computed for the members of resolved `groups`, and for all unknowns if the prior is a mixture
+        of Gaussians and point masses, as every learned prior is by default. Any other unknown gets the interval of a
+        Gaussian with the mean `x` and the variance `x_var`.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The probability, in (0, 1).
+
+        Returns
+        -------
+        low, high : arrays of shape (n,)
+            The ends, in the units of `x`.
+
+        Raises
+        ------
+        UndefinedError
+            If the estimate is complex, or has no posterior, as under max-sum.
+
+        Examples
+        --------
+        One of two equal columns has an effect of 2. Each interval allows both for no effect and for all of it.
+
+        >>> import numpy as np
+        >>> import gamp
+        >>> rng = np.random.default_rng(0)
+        >>> A = rng.standard_normal((100, 20))
+        >>> A[:, 1] = A[:, 0]
+        >>> y = 2 * A[:, 0] + rng.standard_normal(100)
+        >>> result = gamp.solve(A, y, gamp.priors.BernoulliGaussian(0.05), gamp.channels.AWGN(1.0))
+        >>> low, high = result.interval(0.95)
+        >>> print(result.x[:2].round(1), low[:2].round(1), high[:2].round(1))
+        [1. 1.] [0. 0.] [2.1 2.1]
+        """
+        if not 0 < (level := _arguments.number("level", level, "a number")) < 1:
+            raise ValueError(f"level must lie between 0 and 1, but level = {level}")
+        (r_hat, tau_r), shares = self._seen("intervals"), [(1 - level) / 2, (1 + level) / 2]
+        if np.iscomplexobj(self.x):
+            raise UndefinedError("intervals need real unknowns, but x is complex")
+        assert self._scales is not None
+        if self.prior._is_mixture and (terms := Terms.of(self.prior, self.x.size)):
+            alone = Marginals.given(terms, r_hat, np.broadcast_to(tau_r, r_hat.shape))
+            ends = np.array([alone.quantile(share) for share in shares])
+        else:
+            ends = (self.x + np.outer(special.ndtri(shares), np.sqrt(np.maximum(self.x_var, 0)))) * self._scales
+        for members, posterior in self._joint:
+            ends[:, members] = [posterior.marginals.quantile(share) for share in shares]
+        low, high = ends / self._scales
+        return low, high
+
+    def _seen(self, wanted: str) -> tuple[Array, Array]:
+        """r̂ and τ^r, in the units of the prior."""
         if self._scales is None or self.last is None:
-            raise UndefinedError("inclusion probabilities need an estimate that sum-product has made")
+            raise UndefinedError(f"{wanted} need an estimate that sum-product has made")
+        r_hat = self.last.r_hat if self._r_hat is None else self._r_hat
         # The unknown of an empty column has only its prior.
-        tau_r = np.minimum(self.last.tau_r * self._scales**2, 1e200)
-        return self.prior._inclusion(self.last.r_hat * self._scales, tau_r)
+        return r_hat * self._scales, np.minimum(self.last.tau_r * self._scales**2, 1e200)
 
     def _repr_html_(self) -> str:
         rows = {"message": self.message, "size": f"{self.x.size:,} unknowns, {self.z.size:,} measurements"}
@@ -163,6 +248,7 @@ def conclude(plan: Plan, outcome: Outcome, history: list[Iteration]) -> Result:
         last=last and design.restore(last),
         algorithm=outcome.algorithm,  # type: ignore[arg-type]
         intercept=design.intercept(final.x_hat),
+        searched_for_groups=plan.is_searched and is_posterior,
         _scales=design.scales if is_posterior else None,
         _method=models.method,
         _has_intercept=models.has_intercept,

@@ -1,0 +1,1 @@
+"""Columns that are identical or nearly so, whose unknowns need a joint posterior."""
