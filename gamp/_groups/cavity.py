@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gamp._groups.posterior import Likelihood, Posterior, joint_posterior
+from gamp._groups.posterior import Likelihood, Posterior, joint_posterior, square_root
 from gamp._groups.terms import Terms
 from gamp._iteration import Iteration
 from gamp._operators.matrix import Matrix
@@ -17,10 +17,15 @@ from gamp._types import EPS, Array
 _MAX_OPERATIONS, MAX_ENTRIES = 1e9, 2e7
 # A message's precision stays within this factor of the one that it answers, which leaves a difference ten digits.
 _MAX_RATIO = 1e6
+# The same for a group's message, which is taken out and put back many times.
+_MAX_GROUP_RATIO = 1e4
+# A message's covariance is changed only if that changes the coupling by this share. A round number.
+_LEAST_GROWTH = 1e-3
 # The most that a likelihood's precision times the prior's variance may be. Noiseless data get that little noise.
 _MAX_SNR = 1e10
-# A group is solved again if the others have moved its likelihood by so many deviations; in at most so many sweeps.
-_LEAST_MOVE, _MAX_SWEEPS = 0.02, 12
+# A group is solved again if the others would move its posterior, or have moved its likelihood, by so many deviations.
+# Both are judgements, which keep a probability to about 0.02. The sweeps are a round number that bounds the cost.
+_LEAST_MOVE, _FAR_MOVE, _MAX_SWEEPS = 0.04, 0.3, 12
 
 
 class Resolved(NamedTuple):
@@ -35,29 +40,76 @@ def resolve(A: Matrix, record: Iteration, groups: list[Array], terms: Terms) -> 
     members, is_seen = np.concatenate(groups), np.broadcast_to(record.tau_r, A.shape[1]) < np.inf
     entries = A.columns(members)
     variances, coupling, response = _gaussian_model(A, record, members, entries)
-    own_variances, slopes = variances[members], record.s_hat @ entries
-    # Each message's mean is shifted until the Gaussian model has the posterior's mean, as in expectation propagation.
-    x, shifts = (record.x_hat * is_seen)[members], np.zeros(members.size)
-    places = np.split(np.arange(members.size), np.cumsum([group.size for group in groups[:-1]], dtype=int))
-    precisions = [_without_own(coupling[np.ix_(own, own)], own_variances[own]) for own in places]
+    first = (record.x_hat * is_seen)[members], record.s_hat @ entries
+    model = _Model(first[0].copy(), first[1].copy(), coupling, np.diag(variances[members]))
+    ends = np.cumsum([0, *map(len, groups)])
     posteriors: list[Posterior | None] = [None] * len(groups)
     pulls: dict[int, Array] = {}
-    for _ in range(_MAX_SWEEPS):
-        is_settled = True
-        for k, (own, J) in enumerate(zip(places, precisions, strict=True)):
-            pull = slopes[own] + J @ x[own]
-            if k in pulls and (posteriors[k] is None or ((pull - pulls[k]) ** 2 <= _LEAST_MOVE**2 * np.diag(J)).all()):
+    for sweep in range(_MAX_SWEEPS):
+        unsettled = []
+        for k, own in enumerate(map(slice, ends, ends[1:])):
+            likelihood = model.without_message(own)
+            if sweep and not ((old := posteriors[k]) and _is_stale(old, likelihood, pulls[k])):
                 continue
-            pulls[k], is_settled, prior = pull, False, terms.take(groups[k])
-            posteriors[k] = found = joint_posterior(prior, _softened(Likelihood(x[own], slopes[own], J), prior))
+            unsettled.append(k)
+            prior = terms.take(groups[k])
+            posteriors[k] = found = joint_posterior(prior, _softened(likelihood, prior))
             if found is not None:
-                shift = (move := found.mean - x[own]) + own_variances[own] * (J @ move)
-                change = -coupling[:, own] @ shift
-                slopes, x = slopes + change, x + own_variances * change
-                x[own], shifts[own] = found.mean, shifts[own] + shift
-        if is_settled:
+                pulls[k] = likelihood.slope_at(found.mean)
+                model.match(own, found, likelihood.precision)
+        if not unsettled:
             break
+    else:
+        # Groups that compete for one effect can pass it to and fro. They keep the fit's estimates.
+        others = [k for k in range(len(groups)) if k not in unsettled]
+        again = resolve(A, record, [groups[k] for k in others], terms) if others else Resolved([], 0 * variances)
+        by_number = dict(zip(others, again.posteriors, strict=True))
+        return Resolved([by_number.get(k) for k in range(len(groups))], again.moves)
+    # The first messages would give the same x and slopes if their means were shifted so.
+    shifts = model.x - first[0] - variances[members] * (model.slopes - first[1])
     return Resolved(posteriors, -variances * A.rmatvec(response @ shifts))
+
+
+class _Model(NamedTuple):
+    """The Gaussian model, as the members of all groups see it. Expectation propagation changes its arrays in place.
+
+    `x` is their mean, and `slopes` are those of the log-likelihood there. `coupling` is BᵀC⁻¹B, for their columns B and
+    the covariance C of y. `messages` has the covariance of each group's message on its diagonal.
+    """
+
+    x: Array
+    slopes: Array
+    coupling: Array
+    messages: Array
+
+    def without_message(self, own: slice) -> Likelihood:
+        """Its precision is (M⁻¹ − V)⁻¹, in a form that a singular coupling M allows."""
+        M, root = self.coupling[own, own], square_root(self.messages[own, own])
+        rests, axes = np.linalg.eigh(np.eye(len(M)) - root.T @ M @ root)
+        side = M @ root @ axes / np.sqrt(np.maximum(rests, EPS))
+        return Likelihood(self.x[own].copy(), self.slopes[own].copy(), M + side @ side.T)
+
+    def match(self, own: slice, posterior: Posterior, precision: Array) -> None:
+        """Give a group the message under which the model has this mean and, as far as it can, this covariance."""
+        x, slopes, coupling, messages = self
+        move = posterior.mean - x[own]
+        change = -coupling[:, own] @ (move + messages[own, own] @ (precision @ move))
+        slopes += change
+        x += messages @ change
+        x[own] = posterior.mean
+        root = posterior.message_roots(_MAX_GROUP_RATIO)[0]
+        growth = root @ root.T - messages[own, own]
+        # Most groups have no effect, and their messages hardly matter to the others.
+        if np.abs(felt := growth @ coupling[own, own]).max() > _LEAST_GROWTH:
+            coupling -= coupling[:, own] @ np.linalg.solve(np.eye(len(root)) + felt, growth) @ coupling[own]
+            messages[own, own] += growth
+
+
+def _is_stale(posterior: Posterior, likelihood: Likelihood, old_slope: Array) -> bool:
+    """Whether it would change. `old_slope` is that of its own log-likelihood, at its mean."""
+    pull = likelihood.slope_at(posterior.mean) - old_slope
+    is_far = (pull**2 > _FAR_MOVE**2 * np.diag(likelihood.precision)).any()
+    return bool(is_far or pull @ posterior.covariance @ pull > _LEAST_MOVE**2)
 
 
 def _gaussian_model(A: Matrix, record: Iteration, members: Array, entries: Array) -> tuple[Array, Array, Array]:
@@ -84,14 +136,6 @@ def _gaussian_model(A: Matrix, record: Iteration, members: Array, entries: Array
 
     half = whitened(roots * entries)
     return variances, half.T @ half, roots * whitened(half)
-
-
-def _without_own(coupling: Array, variances: Array) -> Array:
-    """(M⁻¹ − V)⁻¹, in a form that a singular M allows."""
-    side = coupling * (sds := np.sqrt(variances))
-    rests, axes = np.linalg.eigh(np.eye(sds.size) - sds[:, None] * side)
-    side = side @ axes / np.sqrt(np.maximum(rests, EPS))
-    return np.asarray(coupling + side @ side.T)
 
 
 def _softened(likelihood: Likelihood, terms: Terms) -> Likelihood:

@@ -33,6 +33,9 @@ class Likelihood(NamedTuple):
     slope: Array
     precision: Array
 
+    def slope_at(self, x: Array) -> Array:
+        return np.asarray(self.slope - self.precision @ (x - self.centre))
+
 
 class Posterior(NamedTuple):
     mean: Array
@@ -42,6 +45,22 @@ class Posterior(NamedTuple):
     probability: float
     # Of the likelihood that it came from.
     precision: Array
+
+    def message_roots(self, widest: float) -> tuple[Array, Array]:
+        """Square roots of the covariance of the Gaussian prior that would give this one; and of what that cannot give.
+
+        Two peaks can spread wider than the likelihood. No message is over `widest` times as wide as that.
+        """
+        root = square_root(self.covariance)
+        alpha, axes = np.linalg.eigh(root.T @ self.precision @ root)
+        root, excess = root @ axes, np.maximum(alpha, 1)
+        return root / np.sqrt(excess * np.maximum(1 - alpha, 1 / widest)), root * np.sqrt(1 - 1 / excess)
+
+
+def square_root(covariance: Array) -> Array:
+    """R with R Rᵀ = covariance, which may be singular. It also takes a stack of them."""
+    variances, axes = np.linalg.eigh(covariance)
+    return np.asarray(axes * np.sqrt(np.maximum(variances, 0))[..., None, :])
 
 
 class _Solved(NamedTuple):
@@ -133,8 +152,7 @@ def _solved(cases: Array, log_counts: Array | float, terms: Terms, likelihood: L
 
 def _corrected(part: _Solved, terms: Terms, rng: np.random.Generator) -> _Solved:
     """One point of each Gaussian, weighted so that it comes from the exact prior."""
-    variances, axes = np.linalg.eigh(part.covariances)
-    x = part.means + np.einsum("cij,cj->ci", axes, np.sqrt(np.maximum(variances, 0)) * rng.normal(size=variances.shape))
+    x = part.means + np.einsum("cij,cj->ci", square_root(part.covariances), rng.standard_normal(part.means.shape))
     log_weights = part.log_weights + terms.log_corrections(part.members, x).sum(axis=1)
     return part._replace(log_weights=log_weights, means=x, covariances=0 * part.covariances)
 

@@ -14,8 +14,9 @@ import scipy
 from gamp._operators.matrix import Matrix
 from gamp._types import Array, PerComponent
 
-# Two columns are alike from this correlation on. Columns that are drawn at 0.95 stay above it in all but tiny tables.
-LEAST_CORRELATION = 0.9
+# Two columns are alike if they may have been drawn at this correlation, by so many standard errors; but within these
+# bounds. Lower ones cut smooth designs into many groups that compete, and predictions were measured to suffer.
+_DRAWN_AT, _STANDARD_ERRORS, _BOUNDS = 0.95, 3.5, (0.9, 0.93)
 # The sketch's rows, and the correlation there that earns a check. A pair at 0.95 is 4.5 standard errors above it.
 _SKETCH_ROWS, _LEAST_IN_SKETCH = 64, 0.85
 # Up to so many columns all pairs are compared. Beyond, hashing was measured to be quicker.
@@ -121,7 +122,8 @@ def _mixing(size: int) -> Array:
 def _are_alike(entries: Array) -> Array:
     lengths = np.linalg.norm(entries, axis=0)
     units = entries / np.where(lengths > 0, lengths, np.inf)
-    return np.asarray(np.abs(units.T @ units) >= LEAST_CORRELATION)
+    least = np.tanh(np.arctanh(_DRAWN_AT) - _STANDARD_ERRORS / np.sqrt(len(entries)))
+    return np.asarray(np.abs(units.T @ units) >= np.clip(least, *_BOUNDS))
 
 
 def _joined(first: Any, second: Any, n: int) -> list[Array]:

@@ -33,6 +33,8 @@ class Models(NamedTuple):
     # For a prior that reads the residual: the variance of Aᴴ ŝ in this step, and what a sharp channel adds to τ^p.
     correlation_var: PerComponent | None = None
     blur: float = 0.0
+    # The number of columns that were set to 0 because others are nearly the same.
+    left_out: int = 0
 
     @property
     def pinned(self) -> float:
@@ -80,9 +82,15 @@ class Models(NamedTuple):
         return values[:-1] if self.has_intercept else values
 
     def seen(self, record: Iteration) -> tuple[Array, Array]:
-        """r̂ and τ^r of the prior's unknowns, where their columns are not empty."""
+        """r̂ and τ^r of the prior's unknowns, where their columns are not empty.
+
+        Columns that were left out count as seen to be near 0, or a learned prior would be too dense.
+        """
         r, tau = self.own(record.r_hat), self.own(np.full(record.r_hat.size, record.tau_r))
-        return r[is_seen := tau < np.inf], tau[is_seen]
+        r, tau = r[is_seen := tau < np.inf], tau[is_seen]
+        if not (self.left_out and r.size):
+            return r, tau
+        return np.append(r, np.zeros(self.left_out)), np.append(tau, np.full(self.left_out, np.median(tau)))
 
     def is_symmetric(self, A: Operator, start: State) -> bool:
         """Whether y cannot move x̂ from this start, as in phase retrieval from 0."""

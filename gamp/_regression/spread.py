@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy import sparse
 
+from gamp._groups.posterior import square_root
 from gamp._solve.result import Result
 from gamp._types import EPS, Array
 
@@ -24,8 +25,8 @@ class Spread:
     """The Gaussian that the last messages of the prior and the channel make of x.
 
     With u = (a − centre) · sds, the variance is `rest` + |u|², but along each of the `axes` only `shares` of it.
-    The members of a group share one message, so in u a matrix of `blocks` takes the place of their `sds`. What no message
-    can express of a group's variance is added by its matrix of `extras`.
+    The members of a group share one message, so in u a matrix of `blocks` takes the place of their `sds`. What no
+    message can express of a group's variance is added by its matrix of `extras`.
     """
 
     centre: Array
@@ -90,17 +91,14 @@ class Spread:
 
 
 def _of_groups(result: Result) -> tuple[Factors, Factors, Factors]:
-    """Square roots of each group's covariance, of that of its message, and of the part that exceeds the likelihood's."""
+    """Square roots of each group's covariance, of that of its message, and of what the message leaves out."""
     roots, blocks, extras = [], [], []
     for members, posterior in result._joint:
-        variances, axes = np.linalg.eigh(posterior.covariance)
-        root = axes * np.sqrt(np.maximum(variances, 0))
-        alpha, axes = np.linalg.eigh(root.T @ posterior.precision @ root)
-        root = root @ axes / np.broadcast_to(np.asarray(result._scales), result.x.shape)[members, None]
-        excess = np.maximum(alpha, 1)
-        roots.append((members, root))
-        blocks.append((members, root / np.sqrt(excess * np.maximum(1 - alpha, 1 / _WIDEST))))
-        extras.append((members, root * np.sqrt(1 - 1 / excess)))
+        scales = np.broadcast_to(np.asarray(result._scales), result.x.shape)[members, None]
+        message, extra = posterior.message_roots(_WIDEST)
+        roots.append((members, square_root(posterior.covariance) / scales))
+        blocks.append((members, message / scales))
+        extras.append((members, extra / scales))
     return tuple(roots), tuple(blocks), tuple(extras)
 
 

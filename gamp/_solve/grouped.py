@@ -13,7 +13,7 @@ import numpy as np
 
 from gamp._groups.cavity import MAX_ENTRIES, resolve
 from gamp._groups.group import Group
-from gamp._groups.kept import is_enough, needed_members
+from gamp._groups.kept import is_enough, needed_members, with_distinct_members
 from gamp._groups.posterior import Posterior
 from gamp._groups.terms import Terms
 from gamp._loop.plan import Outcome, Plan
@@ -28,6 +28,8 @@ _MAX_MEMBERS, _MAX_ALL_MEMBERS = 100, 3000
 _FIRST_FIT = 500
 # The most fits that leave members out. Each keeps more of them than the one before.
 _MAX_REFITS = 3
+# A fit has counted an effect twice if its inclusion probabilities add up to this much more than the group's own.
+_MAX_SURPLUS = 0.5
 
 # It carries out a plan, and shows its iterations to the user.
 Fitter: TypeAlias = Callable[[Plan], tuple[Outcome, Result]]
@@ -109,11 +111,14 @@ def _needed(plan: Plan, fit: _Fit, tried: list[int]) -> Array:
     is_first, is_kept, terms = fit.is_kept.all(), fit.is_kept.copy(), _terms(plan, fit.result.prior)
     for k in tried:
         group = plan.groups[k]
-        if terms and k in fit.posteriors:
-            is_kept[group] = needed_members(fit.posteriors[k], terms.take(group)) | (is_kept[group] & ~is_first)
-        else:
+        if not (terms and (posterior := fit.posteriors.get(k))):
             # The copies themselves may have spoilt the first fit, so one member gets a chance.
             is_kept[group] = (group == group[0]) | ~is_first
+            continue
+        is_kept[group] = needed_members(posterior, terms.take(group)) | (is_kept[group] & ~is_first)
+        if is_first and fit.result.status == "converged":
+            surplus = np.sum(fit.result.inclusion[group] - posterior.marginals.inclusion())
+            is_kept[group] = is_kept[group] if surplus > _MAX_SURPLUS else with_distinct_members(posterior, is_kept[group])
     return is_kept
 
 

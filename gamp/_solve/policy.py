@@ -1,6 +1,7 @@
 """What `solve` decides before its first step: the start, the algorithm, the transforms and the stages."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -40,7 +41,7 @@ from gamp._transforms.empty import require_nothing_coupled_is_empty, without_emp
 from gamp._transforms.means import without_large_means
 from gamp._transforms.real_form import in_real_form
 from gamp._transforms.system import LeastCurvature, Transform, linear_steps
-from gamp._types import AlgorithmName, PerComponent
+from gamp._types import AlgorithmName, Array, PerComponent
 from gamp.channels import Channel
 from gamp.priors import Prior
 
@@ -64,6 +65,11 @@ def make_plan(A: Any, y: ArrayLike, prior: Prior | None, channel: Channel | None
     )
     require_nothing_coupled_is_empty(design.A, models)
     variants = _variants(shared, design.A, models, options)
+
+    def with_columns(is_kept: Array) -> Plan:
+        plan = make_plan(shared.with_columns(is_kept), y, prior, channel, options)
+        return replace(plan, models=plan.models._replace(left_out=int(np.sum(~is_kept))))
+
     is_searched = _is_searched(shared.A, models, options)
     return Plan(
         *(design, models, *_start(linear_steps(design.A, scalar), design, models, options), variants),
@@ -78,7 +84,7 @@ def make_plan(A: Any, y: ArrayLike, prior: Prior | None, channel: Channel | None
         tol=options.tol,
         is_searched=is_searched,
         groups=shared.groups() if is_searched else (),
-        with_columns=lambda is_kept: make_plan(shared.with_columns(is_kept), y, prior, channel, options),
+        with_columns=with_columns,
     )
 
 
