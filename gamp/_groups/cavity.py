@@ -39,7 +39,7 @@ def resolve(A: Matrix, record: Iteration, groups: list[Array], terms: Terms) -> 
     """`record` is of a fit that may have left members out. Those count as 0 in it, and have an infinite τ^r."""
     members, is_seen = np.concatenate(groups), np.broadcast_to(record.tau_r, A.shape[1]) < np.inf
     entries = A.columns(members)
-    variances, coupling, response = _gaussian_model(A, record, members, entries)
+    variances, coupling, response = _gaussian_model(A, record, _message_variances(record, terms), members, entries)
     first = (record.x_hat * is_seen)[members], record.s_hat @ entries
     model = _Model(first[0].copy(), first[1].copy(), coupling, np.diag(variances[members]))
     ends = np.cumsum([0, *map(len, groups)])
@@ -112,18 +112,26 @@ def _is_stale(posterior: Posterior, likelihood: Likelihood, old_slope: Array) ->
     return bool(is_far or pull @ posterior.covariance @ pull > _LEAST_MOVE**2)
 
 
-def _gaussian_model(A: Matrix, record: Iteration, members: Array, entries: Array) -> tuple[Array, Array, Array]:
+def _message_variances(record: Iteration, terms: Terms) -> Array:
+    """Of the Gaussians that stand for the prior. They are 0 for the columns that the fit did not see."""
+    tau_r = np.broadcast_to(record.tau_r, record.x_hat.shape)
+    tau_x = np.maximum(record.tau_x, 0) * (tau_r < np.inf)
+    variances = tau_x / np.maximum(1 - tau_x / tau_r, 1 / _MAX_RATIO)
+    # An unknown that may or may not be 0 sends a wide message with a steep slope. That would reward it for going far
+    # beyond 0, and a group for making up the difference. So the message's mean stays within reach of the prior's terms.
+    reach = np.abs(record.x_hat) + np.sqrt(tau_x) + np.abs(terms.means).max()
+    slopes = np.abs(record.r_hat - record.x_hat) / tau_r
+    return np.divide(reach, slopes, out=variances, where=variances * slopes > reach)
+
+
+def _gaussian_model(A: Matrix, record: Iteration, variances: Array, members: Array, entries: Array) -> tuple[Array, Array, Array]:
     """The variances of the prior's messages; and BᵀC⁻¹B and C⁻¹B, for the members' columns B and y's covariance C."""
     m, n = A.shape
-    tau_r = np.broadcast_to(record.tau_r, n)
-    tau_x = np.maximum(record.tau_x, 0) * (tau_r < np.inf)
-    alpha = tau_x / tau_r
-    variances = tau_x / np.maximum(1 - alpha, 1 / _MAX_RATIO)
     # The columns that the data determine most are factorised. The others add to the noise, as they do in GAMP's τ^p.
     count = int(min(MAX_ENTRIES / m, max(np.sqrt(_MAX_OPERATIONS / m), _MAX_OPERATIONS / m**2)))
-    exact = np.union1d(np.argsort(-alpha)[:count], members)
+    exact = np.union1d(np.argsort(-variances / record.tau_r)[:count], members)
     exact = exact[variances[exact] > 0]
-    rest = tau_x.copy()
+    rest = np.minimum(record.tau_x, variances).clip(0)
     rest[exact] = 0
     variances = np.where(rest > 0, rest, variances)
     tau_s = np.maximum(record.tau_s, EPS * np.abs(record.tau_s).max() or 1e-100)
