@@ -3,13 +3,16 @@
 At a fixed point the slope of that log-likelihood is Aᵀŝ. Its curvature takes one factorisation, for all groups.
 """
 
-from typing import NamedTuple
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gamp._groups.posterior import Likelihood, Posterior, joint_posterior, square_root
 from gamp._groups.terms import Terms
 from gamp._iteration import Iteration
+from gamp._models.model import UndefinedError
+from gamp._models.pair import Models
 from gamp._operators.matrix import Matrix
 from gamp._types import EPS, Array
 
@@ -21,8 +24,10 @@ _MAX_RATIO = 1e6
 _MAX_GROUP_RATIO = 1e4
 # A message's covariance is changed only if that changes the coupling by this share. A round number.
 _LEAST_GROWTH = 1e-3
-# The most that a likelihood's precision times the prior's variance may be. Noiseless data get that little noise.
-_MAX_SNR = 1e10
+# The highest signal-to-noise ratio. With a thousand rows it leaves a group's solution four digits.
+_MAX_SNR = 1e9
+# The most nats for the loss of an effect. They rule that out, and leave the cases that keep most of it alone.
+_MAX_PENALTY = 50.0
 # A group is solved again if the others would move its posterior, or have moved its likelihood, by so many deviations.
 # Both are judgements, which keep a probability to about 0.02. The sweeps are a round number that bounds the cost.
 _LEAST_MOVE, _FAR_MOVE, _MAX_SWEEPS = 0.04, 0.3, 12
@@ -35,25 +40,29 @@ class Resolved(NamedTuple):
     moves: Array
 
 
-def resolve(A: Matrix, record: Iteration, groups: list[Array], terms: Terms) -> Resolved:
+def resolve(A: Matrix, models: Models, record: Iteration, groups: list[Array], terms: Terms) -> Resolved:
     """`record` is of a fit that may have left members out. Those count as 0 in it, and have an infinite τ^r."""
     members, is_seen = np.concatenate(groups), np.broadcast_to(record.tau_r, A.shape[1]) < np.inf
-    entries = A.columns(members)
-    variances, coupling, response = _gaussian_model(A, record, _message_variances(record, terms), members, entries)
+    entries, least_noise = A.columns(members), _least_noise(A, record, terms)
+    record = _softened(record, least_noise)
+    noise = np.maximum((1 - record.tau_p * (tau_s := _curvatures(record))) / tau_s, least_noise)
+    variances, coupling, response = _gaussian_model(
+        A, record, _message_variances(record, terms), noise, members, entries
+    )
     first = (record.x_hat * is_seen)[members], record.s_hat @ entries
     model = _Model(first[0].copy(), first[1].copy(), coupling, np.diag(variances[members]))
-    ends = np.cumsum([0, *map(len, groups)])
+    places = [slice(*ends) for ends in pairwise(np.cumsum([0, *map(len, groups)]))]
+    losses = [_loss_beyond_gaussian(models, record, model, own, response[:, own]) for own in places]
     posteriors: list[Posterior | None] = [None] * len(groups)
     pulls: dict[int, Array] = {}
     for sweep in range(_MAX_SWEEPS):
         unsettled = []
-        for k, own in enumerate(map(slice, ends, ends[1:])):
-            likelihood = model.without_message(own)
+        for k, own in enumerate(places):
+            likelihood = model.without_message(own)._replace(**losses[k])
             if sweep and not ((old := posteriors[k]) and _is_stale(old, likelihood, pulls[k])):
                 continue
             unsettled.append(k)
-            prior = terms.take(groups[k])
-            posteriors[k] = found = joint_posterior(prior, _softened(likelihood, prior))
+            posteriors[k] = found = joint_posterior(terms.take(groups[k]), likelihood)
             if found is not None:
                 pulls[k] = likelihood.slope_at(found.mean)
                 model.match(own, found, likelihood.precision)
@@ -62,7 +71,9 @@ def resolve(A: Matrix, record: Iteration, groups: list[Array], terms: Terms) -> 
     else:
         # Groups that compete for one effect can pass it to and fro. They keep the fit's estimates.
         others = [k for k in range(len(groups)) if k not in unsettled]
-        again = resolve(A, record, [groups[k] for k in others], terms) if others else Resolved([], 0 * variances)
+        again = (
+            resolve(A, models, record, [groups[k] for k in others], terms) if others else Resolved([], 0 * variances)
+        )
         by_number = dict(zip(others, again.posteriors, strict=True))
         return Resolved([by_number.get(k) for k in range(len(groups))], again.moves)
     # The first messages would give the same x and slopes if their means were shifted so.
@@ -105,6 +116,30 @@ class _Model(NamedTuple):
             messages[own, own] += growth
 
 
+def _loss_beyond_gaussian(
+    models: Models, record: Iteration, model: _Model, own: slice, response: Array
+) -> dict[str, Any]:
+    """A likelihood's `gauge` and `penalty`. For labels that are almost separable, the Gaussian messages see only the
+    rows near the border, which would not mind if all of x shrank to 0.
+    """
+    x, _, J, *_ = model.without_message(own)
+    if models.channel._linear or not (size := x @ J @ x) > 0:
+        return {}
+    # How p̂ moves if the group's effect goes, and the other unknowns answer.
+    move = -response @ (x + model.messages[own, own] @ (J @ x)) / _curvatures(record)
+    try:
+        before, after = (models.channel.log_evidence(record.p_hat + step, models.y, record.tau_p) for step in (0, move))
+    except UndefinedError:
+        return {}
+    gaussian = move @ (record.s_hat - record.tau_s * move / 2)
+    return {"gauge": J @ x / size, "penalty": float(np.clip(gaussian - np.sum(after - before), 0, _MAX_PENALTY))}
+
+
+def _curvatures(record: Iteration) -> Array:
+    """τ^s, made positive."""
+    return np.asarray(np.maximum(record.tau_s, EPS * np.abs(record.tau_s).max() or 1e-100))
+
+
 def _is_stale(posterior: Posterior, likelihood: Likelihood, old_slope: Array) -> bool:
     """Whether it would change. `old_slope` is that of its own log-likelihood, at its mean."""
     pull = likelihood.slope_at(posterior.mean) - old_slope
@@ -121,10 +156,12 @@ def _message_variances(record: Iteration, terms: Terms) -> Array:
     # beyond 0, and a group for making up the difference. So the message's mean stays within reach of the prior's terms.
     reach = np.abs(record.x_hat) + np.sqrt(tau_x) + np.abs(terms.means).max()
     slopes = np.abs(record.r_hat - record.x_hat) / tau_r
-    return np.divide(reach, slopes, out=variances, where=variances * slopes > reach)
+    return np.asarray(np.divide(reach, slopes, out=variances, where=variances * slopes > reach))
 
 
-def _gaussian_model(A: Matrix, record: Iteration, variances: Array, members: Array, entries: Array) -> tuple[Array, Array, Array]:
+def _gaussian_model(
+    A: Matrix, record: Iteration, variances: Array, noise: Array, members: Array, entries: Array
+) -> tuple[Array, Array, Array]:
     """The variances of the prior's messages; and BᵀC⁻¹B and C⁻¹B, for the members' columns B and y's covariance C."""
     m, n = A.shape
     # The columns that the data determine most are factorised. The others add to the noise, as they do in GAMP's τ^p.
@@ -134,9 +171,7 @@ def _gaussian_model(A: Matrix, record: Iteration, variances: Array, members: Arr
     rest = np.minimum(record.tau_x, variances).clip(0)
     rest[exact] = 0
     variances = np.where(rest > 0, rest, variances)
-    tau_s = np.maximum(record.tau_s, EPS * np.abs(record.tau_s).max() or 1e-100)
-    noise = np.maximum(1 - record.tau_p * tau_s, 1 / _MAX_RATIO) / tau_s + A.forward(np.zeros(n), rest)[1]
-    roots = 1 / np.sqrt(noise)[:, None]
+    roots = 1 / np.sqrt(noise + A.forward(np.zeros(n), rest)[1])[:, None]
     axes, values, _ = np.linalg.svd(roots * A.columns(exact) * np.sqrt(variances[exact]), full_matrices=False)
 
     def whitened(columns: Array) -> Array:
@@ -146,9 +181,14 @@ def _gaussian_model(A: Matrix, record: Iteration, variances: Array, members: Arr
     return variances, half.T @ half, roots * whitened(half)
 
 
-def _softened(likelihood: Likelihood, terms: Terms) -> Likelihood:
-    centre, slope, J = likelihood
-    # Of the narrowest term, since a scale mixture's widest can be vast and have no weight to speak of.
-    powers = (terms.variances + terms.means**2)[:, 1:].min(axis=1) + centre**2
-    factor = max(1.0, float(np.max(powers * np.diag(J))) / _MAX_SNR)
-    return Likelihood(centre, slope / factor, J / factor)
+def _least_noise(A: Matrix, record: Iteration, terms: Terms) -> float:
+    """The variance that nearly exact data are given, so that a likelihood keeps the digits of its null space."""
+    # Of one unknown from the narrowest term, since a scale mixture's widest can be vast and have no weight to speak of.
+    least = np.min((terms.variances + terms.means**2)[:, 1:]) * A.squared_norm / A.shape[0] / A.shape[1]
+    return max(float(np.var(record.z_hat)), float(least)) / _MAX_SNR
+
+
+def _softened(record: Iteration, least_noise: float) -> Iteration:
+    factor = max(1.0, least_noise * float(np.mean(record.tau_s)))
+    widened = {name: getattr(record, name) * factor for name in ("tau_p", "tau_r", "tau_x")}
+    return record._replace(s_hat=record.s_hat / factor, tau_s=record.tau_s / factor, **widened)

@@ -13,7 +13,7 @@ class Group:
     Attributes
     ----------
     columns : tuple of int
-        The members, in rising order. Each is correlated with another at 0.9 or more, with either sign.
+        The members, in rising order. Each is correlated with another at about 0.93 or more, with either sign.
     probability : float
         The posterior probability that the unknown of at least one member is not 0.
     resolved : bool

@@ -32,10 +32,10 @@ def needed_members(posterior: Posterior, terms: Terms) -> Array:
     return is_kept
 
 
-def with_distinct_members(posterior: Posterior, is_kept: Array) -> Array:
+def with_distinct_members(columns: Array, is_kept: Array) -> Array:
     """Also those that are no copies of a kept one. They tell a fit more than they mislead it."""
-    J, is_kept = posterior.precision, is_kept.copy()
-    is_copy = J**2 >= _COPY**2 * np.outer(np.diag(J), np.diag(J))
+    J, is_kept = columns.T @ columns, is_kept.copy()
+    is_copy = _COPY**2 * np.outer(np.diag(J), np.diag(J)) <= J**2
     for member in range(len(J)):
         is_kept[member] |= not is_copy[member, is_kept].any()
     return is_kept

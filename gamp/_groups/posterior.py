@@ -22,16 +22,24 @@ _MAX_LISTED = 4096
 _TUNING_ROUNDS, _LONG_ROUNDS = (500, 1000), (3000, 6000, 12000)
 # The effective number of draws that is good, and the least that counts: probabilities to ±0.02 and to ±0.05 at worst.
 _GOOD_DRAWS, _LEAST_DRAWS = 600, 100
+# Under terms that only stand in, a draw is a point and no Gaussian. Quantiles then need so many, for ±0.003 in a tail.
+_GOOD_POINTS = 5000
 # The most that the likelihood's precision times a term's variance may be. It leaves a solution four digits.
 _MAX_STIFFNESS = 1e12
 
 
 class Likelihood(NamedTuple):
-    """exp(slopeᵀδ − δᵀ precision δ/2), for δ = x − centre. Copies make the precision singular."""
+    """exp(slopeᵀδ − δᵀ precision δ/2), for δ = x − centre. Copies make the precision singular.
+
+    A channel that is not Gaussian may mind the loss of the group's effect more than that. A case that keeps only the
+    share t = gaugeᵀx of the effect then loses a further `penalty` (1 − t)³, the first term that a Gaussian lacks.
+    """
 
     centre: Array
     slope: Array
     precision: Array
+    gauge: Array | None = None
+    penalty: float = 0.0
 
     def slope_at(self, x: Array) -> Array:
         return np.asarray(self.slope - self.precision @ (x - self.centre))
@@ -92,7 +100,7 @@ def joint_posterior(terms: Terms, likelihood: Likelihood) -> Posterior | None:
         if not any(np.isfinite(part.log_weights).any() for part in parts):
             return None
         effective = 1 / max(sum(weights @ weights for weights in _weights(parts)[len(listed) :]), 1 / count)
-        if count in _LONG_ROUNDS and effective >= _GOOD_DRAWS:
+        if count in _LONG_ROUNDS and effective >= (_GOOD_POINTS if terms.exact else _GOOD_DRAWS):
             break
         proposal = _proposal(_term_shares(parts, terms), effective)
     return _summary(parts, likelihood) if effective >= _LEAST_DRAWS else None
@@ -123,7 +131,7 @@ def _proposal(shares: Array, effective: float) -> Array:
 
 def _solved(cases: Array, log_counts: Array | float, terms: Terms, likelihood: Likelihood) -> list[_Solved]:
     """`log_counts` says how often each case was expected among these."""
-    centre, slope, J = likelihood
+    centre, slope, J, gauge, penalty = likelihood
     with np.errstate(divide="ignore"):
         log_priors = np.log(terms.weights)[np.arange(centre.size), cases].sum(axis=1) - log_counts
         all_sds = np.sqrt(np.minimum(terms.variances, _MAX_STIFFNESS / np.abs(np.diag(J))[:, None]))
@@ -145,6 +153,8 @@ def _solved(cases: Array, log_counts: Array | float, terms: Terms, likelihood: L
         # The evidence from the value at the peak, which keeps its digits where the noise is tiny.
         moves = _scattered(means, members, centre.size) - centre
         peak = moves @ slope - (np.einsum("ci,ci->c", moves @ J, moves) + np.einsum("ci,ci->c", u, u)) / 2
+        if gauge is not None:
+            peak -= penalty * np.clip(1 - np.sum(gauge[members] * means, axis=1), 0, 1) ** 3
         log_weights = log_priors[is_chosen] + peak - np.linalg.slogdet(stiffness)[1] / 2
         found.append(_Solved(members, labels, log_weights, means, scales * solution[..., 1:]))
     return found
@@ -169,10 +179,11 @@ def _weights(parts: list[_Solved]) -> list[Array]:
 
 
 def _term_shares(parts: list[_Solved], terms: Terms) -> Array:
-    shares = np.zeros(terms.weights.shape)
+    size, count = terms.weights.shape
+    shares = np.zeros((size, count))
     for part, weights in zip(parts, _weights(parts), strict=True):
-        places = (part.members * shares.shape[1] + part.labels).ravel()
-        shares.flat += np.bincount(places, np.repeat(weights, part.members.shape[1]), shares.size)
+        places = (part.members * count + part.labels).ravel()
+        shares += np.bincount(places, np.repeat(weights, part.members.shape[1]), shares.size).reshape(size, count)
     shares[:, 0] = np.maximum(1 - shares.sum(axis=1), 0)
     return shares
 

@@ -6,7 +6,6 @@ alike there are then checked on all rows.
 
 from collections.abc import Iterator
 from functools import cache
-from typing import Any
 
 import numpy as np
 import scipy
@@ -20,9 +19,11 @@ _DRAWN_AT, _STANDARD_ERRORS, _BOUNDS = 0.95, 3.5, (0.9, 0.93)
 # The sketch's rows, and the correlation there that earns a check. A pair at 0.95 is 4.5 standard errors above it.
 _SKETCH_ROWS, _LEAST_IN_SKETCH = 64, 0.85
 # Up to so many columns all pairs are compared. Beyond, hashing was measured to be quicker.
-_MAX_ALL_PAIRS = 600
+_MAX_ALL_PAIRS = 400
 # Hashing has enough tables for a pair at 0.95, whose signs agree in 90% of the rows, to meet so many times on average.
-_MEETINGS, _AGREEMENT = 7, 0.9
+_MEETINGS, _AGREEMENT = 9, 0.9
+# A key has so many bits more than a column's number, which keeps chance meetings rare. And the keys sorted at a time.
+_SPARE_BITS, _MAX_KEYS = 4, 500_000
 # The columns that are checked at a time; and the most columns and entries of one check, which bound it to 200 MB each.
 _BATCH, _MAX_CHECKED, _MAX_CHECKED_ENTRIES = 256, 5000, 2.5e7
 # A column is constant if centring leaves less than this share of its length: single precision's rounding.
@@ -48,7 +49,8 @@ def alike_columns(A: Matrix, weights: PerComponent, *, has_intercept: bool) -> l
         if not has_intercept:
             # Then x and 1 − x are different columns.
             is_alike &= _are_alike(np.sqrt(shares)[:, None] * entries)
-        found += [batch[members] for members in _joined(*np.nonzero(is_alike), batch.size)]
+        first, second = np.nonzero(is_alike)
+        found += [batch[members] for members in _joined(first, second, batch.size)]
     return sorted(found, key=min)
 
 
@@ -93,30 +95,35 @@ def _all_pairs(sketch: Array) -> tuple[Array, Array]:
 
 
 def _hashed_pairs(sketch: Array) -> tuple[Array, Array]:
-    """Each table sorts the columns by their signs in some rows. Only neighbours with the same signs are compared."""
-    n, rng = sketch.shape[1], np.random.default_rng(0)
-    bits, columns = n.bit_length() + 2, np.ascontiguousarray(sketch.T)
-    signs = _mixing(len(sketch)) @ sketch > 0
-    used, found = np.flatnonzero(columns.any(axis=1)), []
-    signs, powers = (
-        np.ascontiguousarray(signs[:, used]),
-        2.0 ** np.arange(bits, dtype=np.float32 if bits < 24 else float),
-    )
-    for _ in range(round(_MEETINGS / _AGREEMENT**bits)):
-        chosen = signs[rng.permutation(len(signs))[: bits + 1]]
-        # Relative to the first sign, so that a negated copy has the same key.
-        keys, order = np.divmod(np.sort((powers @ (chosen[1:] ^ chosen[0])).astype(np.int64) * n + used), n)
-        places = np.flatnonzero(keys[1:] == keys[:-1])
-        pairs = np.array([order[places], order[places + 1]])
-        found.append(pairs[:, np.abs(np.einsum("ij,ij->i", *columns[pairs])) >= _LEAST_IN_SKETCH])
+    """Each table sorts the columns by their signs along some directions, and compares neighbours with equal signs."""
+    width, columns = sketch.shape[1].bit_length(), np.ascontiguousarray(sketch.T)
+    directions, tables = _hashes(len(sketch), width + _SPARE_BITS)
+    # Constant columns would all share one key.
+    used = np.flatnonzero(np.einsum("ij,ij->i", columns, columns))
+    signs, found = np.copysign(np.float32(1), directions @ columns[used].T), []
+    for powers in np.array_split(tables, min(1 + len(tables) * used.size // _MAX_KEYS, len(tables))):
+        # A negated copy has the opposite sum. The low bits carry the column's number through the sort.
+        keys = np.sort(
+            np.abs(powers @ signs).astype(np.int32 if width < 14 else np.int64) << width | used.astype(np.int32)
+        )
+        keys = keys.ravel()
+        places = np.flatnonzero((keys[1:] ^ keys[:-1]) >> width == 0)
+        pairs = np.array([keys[places], keys[places + 1]]) & (2**width - 1)
+        found.append(pairs[:, np.abs(np.einsum("ij,ij->i", *columns.take(pairs, axis=0))) >= _LEAST_IN_SKETCH])
     first, second = np.hstack(found)
     return first, second
 
 
 @cache
-def _mixing(size: int) -> Array:
-    """Random directions. Along them, even a sketch that is mostly 0 has signs that tell its columns apart."""
-    return np.random.default_rng(0).standard_normal((2 * _SKETCH_ROWS, size), np.float32)
+def _hashes(size: int, bits: int) -> tuple[Array, Array]:
+    """Random directions; and for each table, the powers of 2 that make a key from the signs along some of them.
+
+    The sketch's own signs would not do, since it can be mostly 0.
+    """
+    rng, powers = np.random.default_rng(0), np.zeros(2 * _SKETCH_ROWS, np.float32 if bits < 24 else float)
+    powers[:bits] = 2.0 ** np.arange(bits)
+    tables = rng.permuted(np.tile(powers, (round(_MEETINGS / _AGREEMENT ** (bits - 1)), 1)), axis=1)
+    return rng.standard_normal((powers.size, size), np.float32), tables
 
 
 def _are_alike(entries: Array) -> Array:
@@ -126,7 +133,7 @@ def _are_alike(entries: Array) -> Array:
     return np.asarray(np.abs(units.T @ units) >= np.clip(least, *_BOUNDS))
 
 
-def _joined(first: Any, second: Any, n: int) -> list[Array]:
+def _joined(first: Array, second: Array, n: int) -> list[Array]:
     """The connected sets of two or more, for these edges."""
     graph = scipy.sparse.csr_matrix((np.ones(first.size, bool), (first, second)), shape=(n, n))
     labels = scipy.sparse.csgraph.connected_components(graph, directed=False)[1]

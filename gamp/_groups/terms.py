@@ -10,7 +10,7 @@ from gamp._numerics.tilted import NumericalError, log_normal
 from gamp._types import Array
 from gamp.priors import Prior
 
-# The Gaussians that stand in for a density: their shares, and their variances over its own. The second covers its tails.
+# The Gaussians that stand in for a density: their shares, and their variances over its own. One covers its tails.
 _STAND_IN_SHARES, _STAND_IN_WIDTHS = np.array([0.8, 0.2]), np.array([0.7, 4.0])
 
 

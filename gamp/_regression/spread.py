@@ -58,15 +58,16 @@ class Spread:
         # With fewer rows than columns, several flat messages could leave a direction free.
         alpha = alpha.mean() if n >= m and (alpha >= 1).any() else alpha
         sds[is_seen] = np.sqrt(tau_r[is_seen] * alpha / np.maximum(1 - alpha, 1 / _WIDEST))
-        whitened = np.sqrt(precisions)[:, None] * (dense(A) - centre) * (sds * is_seen)
+        weighted = np.sqrt(precisions)[:, None] * (dense(A) - centre)
+        whitened = weighted * (sds * is_seen)
         for members, factor in blocks:
-            whitened[:, members] = np.sqrt(precisions)[:, None] * (dense(A[:, members]) - centre[members]) @ factor
+            whitened[:, members] = weighted[:, members] @ factor
         _, values, axes = np.linalg.svd(np.linalg.qr(whitened, "r") if m > n else whitened, full_matrices=False)
         return cls(centre, sds, rest, axes, 1 / (1 + values**2), blocks, extras)
 
     def variance(self, rows: Any) -> Array:
         found = self._of_messages(rows)
-        rows = sparse.csc_array(rows) if self.extras and sparse.issparse(rows) else rows
+        rows = rows.tocsc() if self.extras and hasattr(rows, "tocsc") else rows
         for members, factor in self.extras:
             found = found + np.sum(((dense(rows[:, members]) - self.centre[members]) @ factor) ** 2, axis=1)
         return found

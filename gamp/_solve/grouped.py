@@ -1,8 +1,8 @@
 """Sum-product where some columns are identical or nearly so.
 
 The iteration gives each unknown a posterior of its own, so it counts the evidence once for every copy of a column. A
-first fit therefore serves only to show which members of each group are needed. A second one leaves the others out, and
-gives the models and the other unknowns. Each group then gets its joint posterior.
+first fit therefore serves only to show which members of each group are needed. A second one leaves out those that
+would mislead it, and gives the models and the other unknowns. Each group then gets its joint posterior.
 """
 
 from collections.abc import Callable
@@ -12,12 +12,12 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from gamp._groups.cavity import MAX_ENTRIES, resolve
-from gamp._groups.group import Group
 from gamp._groups.kept import is_enough, needed_members, with_distinct_members
 from gamp._groups.posterior import Posterior
 from gamp._groups.terms import Terms
 from gamp._loop.plan import Outcome, Plan
 from gamp._operators.matrix import Matrix
+from gamp._solve.joint import described, merged
 from gamp._solve.result import Result
 from gamp._types import Array
 from gamp.priors import Prior
@@ -74,13 +74,12 @@ def with_groups(plan: Plan, fitter: Fitter) -> tuple[Outcome, Result]:
     result = replace(best.result, iterations=used)
     if used > best.result.iterations:
         result = replace(result, message=f"{result.message} ({used} in all, with the fits for groups of alike columns)")
-    if result._scales is None:
-        return best.outcome, result
     if result.status != "converged":
-        return best.outcome, _described(plan, result, {}, "the run has not converged")
-    reason = "too many of their combinations would have to be tried" if terms else "their prior does not allow it"
-    result = _merged(plan, best, result) if best.posteriors else result
-    return best.outcome, _described(plan, result, best.posteriors, reason)
+        return best.outcome, described(plan, result, {}, "the run has not converged")
+    if best.posteriors and (record := best.outcome.history.last):
+        result = merged(plan, result, record, best.posteriors, best.moves)
+    reason = "too many combinations of them compete" if terms else "the prior does not allow it"
+    return best.outcome, described(plan, result, best.posteriors, reason)
 
 
 def _terms(plan: Plan, prior: Prior) -> Terms | None:
@@ -102,24 +101,33 @@ def _posteriors(plan: Plan, outcome: Outcome, result: Result, tried: list[int]) 
     if not tried or record is None or result.status == "diverged" or not (terms := _terms(plan, result.prior)):
         return {}, np.zeros(0)
     assert isinstance(plan.A, Matrix)
-    found, moves = resolve(plan.A, record, [plan.groups[k] for k in tried], terms)
+    found, moves = resolve(plan.A, outcome.models, record, [plan.groups[k] for k in tried], terms)
     return {k: posterior for k, posterior in zip(tried, found, strict=True) if posterior}, moves
 
 
 def _needed(plan: Plan, fit: _Fit, tried: list[int]) -> Array:
     """The columns for the fit that follows this one."""
     is_first, is_kept, terms = fit.is_kept.all(), fit.is_kept.copy(), _terms(plan, fit.result.prior)
+    assert isinstance(plan.A, Matrix)
     for k in tried:
-        group = plan.groups[k]
-        if not (terms and (posterior := fit.posteriors.get(k))):
-            # The copies themselves may have spoilt the first fit, so one member gets a chance.
-            is_kept[group] = (group == group[0]) | ~is_first
-            continue
-        is_kept[group] = needed_members(posterior, terms.take(group)) | (is_kept[group] & ~is_first)
-        if is_first and fit.result.status == "converged":
-            surplus = np.sum(fit.result.inclusion[group] - posterior.marginals.inclusion())
-            is_kept[group] = is_kept[group] if surplus > _MAX_SURPLUS else with_distinct_members(posterior, is_kept[group])
+        group, posterior = plan.groups[k], fit.posteriors.get(k)
+        # Without a posterior, the copies themselves may have spoilt the first fit, so it is tried without them.
+        chosen = (
+            needed_members(posterior, terms.take(group)) if terms and posterior else np.full(group.size, not is_first)
+        )
+        if not is_first:
+            is_kept[group] |= chosen
+        elif posterior and _is_counted_twice(fit.result, group, posterior):
+            is_kept[group] = chosen
+        else:
+            is_kept[group] = with_distinct_members(plan.A.columns(group), chosen)
     return is_kept
+
+
+def _is_counted_twice(result: Result, group: Array, posterior: Posterior) -> bool:
+    if result.status != "converged":
+        return False
+    return bool(np.sum(result.inclusion[group] - posterior.marginals.inclusion()) > _MAX_SURPLUS)
 
 
 def _lacks_nothing(plan: Plan, fit: _Fit) -> bool:
@@ -127,35 +135,3 @@ def _lacks_nothing(plan: Plan, fit: _Fit) -> bool:
         fit.is_kept[group].all() or (k in fit.posteriors and is_enough(fit.posteriors[k], fit.is_kept[group]))
         for k, group in enumerate(plan.groups)
     )
-
-
-def _merged(plan: Plan, fit: _Fit, result: Result) -> Result:
-    """With the groups' posteriors in place of the fit's estimates. The other unknowns answer through their r̂."""
-    record, design = fit.outcome.history.last, plan.design
-    assert record is not None
-    tau_r = np.broadcast_to(record.tau_r, record.x_hat.shape)
-    is_free = (tau_r < np.inf) & (record.tau_x > 0)
-    tau_r = np.where(is_free, tau_r, 1.0)
-    r_hat = record.r_hat + tau_r * fit.moves / np.where(is_free, record.tau_x, np.inf)
-    moved = plan.models._replace(prior=result.prior).g_in(record.t, r_hat, tau_r)
-    x_hat, tau_x = np.where(is_free, moved, [record.x_hat, record.tau_x])
-    joint = tuple((plan.groups[k], posterior) for k, posterior in fit.posteriors.items())
-    for group, posterior in joint:
-        x_hat[group], tau_x[group] = posterior.mean, np.maximum(np.diag(posterior.covariance), 0)
-    x, x_var = design.estimate(x_hat, tau_x)
-    found = {"x": x, "x_var": x_var, "z": plan.A.matvec(x_hat), "intercept": design.intercept(x_hat)}
-    return replace(result, **found, _r_hat=design.estimate(r_hat, tau_r)[0], _joint=joint)
-
-
-def _described(plan: Plan, result: Result, posteriors: dict[int, Posterior], reason: str) -> Result:
-    groups = tuple(
-        Group(tuple(group.tolist()), posteriors[k].probability)
-        if k in posteriors
-        else Group(tuple(group.tolist()), float(result.inclusion[group].max()), resolved=False)
-        for k, group in enumerate(plan.groups)
-    )
-    message = result.message
-    if count := sum(len(group.columns) for group in groups if not group.resolved):
-        message = f"{message.removesuffix('.')}. {count} columns are nearly the same as others, but have no joint"
-        message += f" posterior, since {reason}. Their error bars and inclusion probabilities may be far too certain"
-    return replace(result, groups=groups, message=message)
