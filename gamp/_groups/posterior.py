@@ -24,6 +24,9 @@ _TUNING_ROUNDS, _LONG_ROUNDS = (500, 1000), (3000, 6000, 12000)
 _GOOD_DRAWS, _LEAST_DRAWS = 600, 100
 # Under terms that only stand in, a draw is a point and no Gaussian. Quantiles then need so many, for ±0.003 in a tail.
 _GOOD_POINTS = 5000
+# Draws are distrusted if their mean fits so many nats worse than the fit did, or if more members than this lie three
+# deviations from 0. Both are judgements.
+_MAX_LOSS, _MAX_CLEAR = 15.0, 5
 # The most that the likelihood's precision times a term's variance may be. It leaves a solution four digits.
 _MAX_STIFFNESS = 1e12
 
@@ -103,7 +106,16 @@ def joint_posterior(terms: Terms, likelihood: Likelihood) -> Posterior | None:
         if count in _LONG_ROUNDS and effective >= (_GOOD_POINTS if terms.exact else _GOOD_DRAWS):
             break
         proposal = _proposal(_term_shares(parts, terms), effective)
-    return _summary(parts, likelihood) if effective >= _LEAST_DRAWS else None
+    found = _summary(parts, likelihood)
+    return found if effective >= _LEAST_DRAWS and not _may_be_stuck(found, likelihood) else None
+
+
+def _may_be_stuck(posterior: Posterior, likelihood: Likelihood) -> bool:
+    """Where the data single out many members, the draws can agree on a case that is far from the best."""
+    move = posterior.mean - likelihood.centre
+    loss = move @ likelihood.precision @ move / 2 - move @ likelihood.slope
+    clear = np.sum(posterior.mean**2 > 9 * np.diag(posterior.covariance))
+    return bool(loss > _MAX_LOSS or clear > _MAX_CLEAR)
 
 
 @lru_cache(32)

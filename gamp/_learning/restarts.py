@@ -38,12 +38,12 @@ def with_restarts(plan: Plan, outcome: Outcome) -> Outcome:
         if outcome.status != "converged" or outcome.history.iterations >= plan.max_iter or not _has_gap(outcome):
             break
         candidate = _with_one_more(trial, outcome)
-        if not _is_plainly_better(candidate, outcome):
+        if not is_plainly_better(candidate, outcome):
             break
         merged = _merged(trial, candidate, outcome.models)
-        if not (plan.may_grow and (_is_plainly_better(candidate, merged) or _describes_better(candidate, merged))):
+        if not (plan.may_grow and (is_plainly_better(candidate, merged) or _describes_better(candidate, merged))):
             candidate = merged
-        if not _is_plainly_better(candidate, outcome):
+        if not is_plainly_better(candidate, outcome):
             break
         assert candidate.history.last is not None
         onward = replace(outcome.plan, models=candidate.models, start=State.after(candidate.history.last))
@@ -101,7 +101,7 @@ def _merged(plan: Plan, candidate: Outcome, family: Models) -> Outcome:
     return plan.rerun(models=models, start=State.after(candidate.history.last))
 
 
-def _is_plainly_better(candidate: Outcome, current: Outcome) -> bool:
+def is_plainly_better(candidate: Outcome, current: Outcome) -> bool:
     """p̂ predicts each z without its own y, so the evidence at p̂ is a leave-one-out score."""
     if candidate.status == "diverged" or current.status == "diverged":
         return candidate.status != "diverged"

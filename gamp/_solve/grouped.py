@@ -15,6 +15,7 @@ from gamp._groups.cavity import MAX_ENTRIES, resolve
 from gamp._groups.kept import is_enough, needed_members, with_distinct_members
 from gamp._groups.posterior import Posterior
 from gamp._groups.terms import Terms
+from gamp._learning.restarts import is_plainly_better
 from gamp._loop.plan import Outcome, Plan
 from gamp._operators.matrix import Matrix
 from gamp._solve.joint import described, merged
@@ -66,7 +67,8 @@ def with_groups(plan: Plan, fitter: Fitter) -> tuple[Outcome, Result]:
             break
         latest = fitted(is_kept, (plan.max_iter - used + 1) // 2)
         if latest.result.status == "converged" and _lacks_nothing(plan, latest):
-            best = latest
+            is_worse = best.result.status == "converged" and is_plainly_better(best.outcome, latest.outcome)
+            best = best if is_worse else latest
             break
     if best.result.status != "converged" and best.outcome.plan.max_iter < plan.max_iter - used:
         best = fitted(everything, plan.max_iter)
@@ -111,10 +113,9 @@ def _needed(plan: Plan, fit: _Fit, tried: list[int]) -> Array:
     assert isinstance(plan.A, Matrix)
     for k in tried:
         group, posterior = plan.groups[k], fit.posteriors.get(k)
-        # Without a posterior, the copies themselves may have spoilt the first fit, so it is tried without them.
-        chosen = (
-            needed_members(posterior, terms.take(group)) if terms and posterior else np.full(group.size, not is_first)
-        )
+        # Without a posterior all stay, unless the copies themselves may have kept the first fit from converging.
+        chosen = np.full(group.size, not is_first or fit.result.status == "converged")
+        chosen = needed_members(posterior, terms.take(group)) if terms and posterior else chosen
         if not is_first:
             is_kept[group] |= chosen
         elif posterior and _is_counted_twice(fit.result, group, posterior):

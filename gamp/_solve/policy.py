@@ -114,6 +114,9 @@ def _is_searched(A: Operator, models: Models, options: Options) -> bool:
     """Whether groups of alike columns are looked for. An experiment or a trial gets the plain algorithm."""
     if options.is_experiment or options.is_trial or models.method != "sum-product" or np.iscomplexobj(models.y):
         return False
+    if options.algorithm == "vamp" and options.variances == "scalar":
+        # That asks for the VAMP of the papers, with one variance for all.
+        return False
     return isinstance(A, Matrix) and A.stored is not None and models.prior.separable and models.channel.separable
 
 

@@ -69,7 +69,8 @@ class Result:
         is empty if none were found.
     searched_for_groups : bool
         Whether `solve` looked for such groups. It does so under sum-product, for a real array or sparse matrix and
-        separable models, unless `damping` is a number or `tol` is 0, or the run has left no posterior.
+        separable models, if the run leaves a posterior. It does not if `damping` is a number or `tol` is 0, nor for
+        `algorithm="vamp"` with `variances="scalar"`.
 
     Examples
     --------

@@ -30,7 +30,8 @@ _MATRICES: dict[str, Callable[[np.random.Generator], Array]] = {
     "Gaussian": lambda rng: normal(rng, _M, _N),
     "complex": lambda rng: normal(rng, _M, _N, is_complex=True),
     "zeros and ones": lambda rng: 1.0 * rng.integers(2, size=(_M, _N)),
-    "correlated": lambda rng: normal(rng, _M, _N) + 40 * _factors(rng, _M) @ _factors(rng, _N).T,
+    # At about 0.8. Columns that are more alike form groups, whose estimates are no fixed point of the iteration.
+    "correlated": lambda rng: normal(rng, _M, _N) + 6 * _factors(rng, _M) @ _factors(rng, _N).T,
 }
 _PROBLEM: dict[str, Any] = {"rho": between(0.15, 0.35), "snr": decades(2, 3), "seed": SEEDS}
 _UNITS = decades(1, 6) | decades(-6, -1)

@@ -33,7 +33,9 @@ def _cases(subject: Subject) -> Iterator[Comparison]:
         A[:, :size] = np.sqrt(correlation) * rng.standard_normal((_ROWS, 1)) + np.sqrt(1 - correlation) * A[:, :size]
         x[: len(effects)], x[-1] = effects, 1.0
         y = A @ x + rng.standard_normal(_ROWS)
-        result = subject.solve(A, y, priors.BernoulliGaussian(_RHO), channels.AWGN(1.0))
+        result = subject.solve(
+            A, y, priors.BernoulliGaussian(_RHO), channels.AWGN(1.0), damping="auto", algorithm="auto"
+        )
         supports, weights = _by_all_supports(A, y)
         where = f"{size} columns correlated at {correlation}, with the effects {effects}"
         yield compare("same", result.inclusion, weights @ supports, 0.05, where, quantity="inclusion")
