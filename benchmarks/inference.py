@@ -19,7 +19,7 @@ from validation import read_table
 
 FLAT, SQUARES, HUBER, LOGISTIC = priors.Flat(), channels.AWGN(1), channels.HuberNoise(1), channels.Logistic()
 # Each case runs until it has seen so many non-zeros, for a standard error of about 0.3 points at the 95% level.
-NON_ZEROS, MOST_DRAWS = 6000, 1000
+NON_ZEROS, MOST_DRAWS = 6000, 400
 
 
 def gaussian(m, n, respond, z_var, rng, *, correlation=0.0, count=None):
@@ -40,7 +40,7 @@ def report(name, draw, prior, channel, **options):
     while seen < NON_ZEROS and len(rows) + refused < MOST_DRAWS:
         A, x, y = draw(rng)
         began = time.process_time()
-        fit = gamp.solve(A, y, prior, channel, "max-sum", warn=False, **options)
+        fit = gamp.solve(A, y, prior, channel, "max-sum", max_iter=300, warn=False, **options)
         fitted, seen = time.process_time(), seen + np.count_nonzero(x)
         try:
             found = gamp.infer(A, y, fit)

@@ -12,6 +12,7 @@ Numbers in brackets, such as (8), are equations of the paper.
 """
 
 from gamp import channels, priors, reference, related
+from gamp._groups.group import Group
 from gamp._inference.entry import infer, leave_one_out
 from gamp._inference.result import Inference, LeaveOneOut
 from gamp._iteration import Iteration
@@ -24,6 +25,7 @@ __version__ = "0.2.0"
 
 __all__ = [
     "ConvergenceWarning",
+    "Group",
     "Inference",
     "Iteration",
     "LeaveOneOut",

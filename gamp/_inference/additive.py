@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from gamp import _arguments
 from gamp._inference.correlation import Columns
 from gamp._inference.fit import Fit
-from gamp._inference.result import Debiased
+from gamp._inference.result import NOISE_ALONE, Debiased
 from gamp._inference.variances import Variances, for_any_columns, for_independent_columns, hessian_of
 from gamp._models.model import UndefinedError
 from gamp._types import Array
@@ -34,16 +34,17 @@ def without_penalty(fit: Fit) -> Debiased:
 def with_independent_columns(fit: Fit) -> Debiased:
     columns = Columns.of(fit.A, fit.weights)
     if reason := _dependence(fit, columns):
-        advice = "Give gamp.infer their covariance if you know it" + ", or fit without a penalty" * (
-            fit.y.size > fit.x.size + 1
-        )
-        if not fit.has_intercept and np.mean(columns.entries.sum(axis=0) ** 2) > _LARGE_MEANS:
-            advice = "Their means are not 0, so fit with an intercept"
-        raise UndefinedError(f"a penalised fit needs independent columns, but {reason}. {advice}")
+        raise _not_independent(fit, columns, reason)
     variances = for_independent_columns(fit, columns.row_squares, columns.column_squares)
+    moves = np.sqrt(fit.weights) * variances.tau_p * fit.s_hat
+    # A column's own unknown, and the intercept, each make one degree of freedom's share of these moves.
+    own = 2 * float(np.linalg.norm(moves)) / max(fit.y.size - variances.freedom, 1)
+    if echo := columns.echo(np.sqrt(fit.weights) * (fit.A @ fit.x) - moves, fit.x, own):
+        reason = f"{fit.name(echo[0])} is correlated at {echo[1]:.2f} with what the other columns predict"
+        raise _not_independent(fit, columns, reason)
     slope, power = _slope_and_power(fit, variances, columns.row_squares)
     tau_r = 1 / (slope * columns.column_squares)
-    return Debiased(fit.x + tau_r * fit.gradient, tau_r * power / slope, variances, _freedom(variances))
+    return _debiased(fit, tau_r * fit.gradient, tau_r * power / slope, variances)
 
 
 def with_covariance(fit: Fit, covariance: ArrayLike) -> Debiased:
@@ -62,7 +63,21 @@ def with_covariance(fit: Fit, covariance: ArrayLike) -> Debiased:
     slope, power = _slope_and_power(fit, variances, columns.row_squares)
     tau_r = 1 / (slope * columns.column_squares.mean())
     var = tau_r * power / slope * np.einsum("ij,ij->j", root, root)
-    return Debiased(fit.x + tau_r * (root @ fit.gradient @ root), var, variances, _freedom(variances))
+    return _debiased(fit, tau_r * (root @ fit.gradient @ root), var, variances)
+
+
+def _debiased(fit: Fit, correction: Array, var: Array, variances: Variances) -> Debiased:
+    """The correction shares the error of τ^r. Student's t allows for that as far as noise alone would take it."""
+    var = var + variances.doubt * np.maximum(correction**2 - NOISE_ALONE**2 * var, 0)
+    return Debiased(fit.x + correction, var, variances, _freedom(variances))
+
+
+def _not_independent(fit: Fit, columns: Columns, reason: str) -> UndefinedError:
+    advice = "If you know their covariance, give it to gamp.infer in Python"
+    advice = f"Fit without a penalty. {advice}" if fit.y.size > fit.x.size + 1 else advice
+    if not fit.has_intercept and np.mean(columns.entries.sum(axis=0) ** 2) > _LARGE_MEANS:
+        advice = "Their means are not 0, so fit with an intercept"
+    return UndefinedError(f"a penalised fit needs independent columns, but {reason}. {advice}")
 
 
 def _dependence(fit: Fit, columns: Columns) -> str:
@@ -70,7 +85,7 @@ def _dependence(fit: Fit, columns: Columns) -> str:
         return f"the columns of A {departure}"
     by_effect = np.argsort(-np.abs(fit.x) * np.sqrt(columns.column_squares))
     if pair := columns.closest_pair(by_effect[: np.count_nonzero(fit.x)]):
-        return "columns {} and {} of A are correlated at {:.2f}".format(*fit.names(pair[:2]), pair[2])
+        return f"{fit.name(pair[0])} and {fit.name(pair[1])} are correlated at {pair[2]:.2f}"
     return ""
 
 

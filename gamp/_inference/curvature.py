@@ -29,7 +29,8 @@ class Hessian:
     root: Array
 
     @classmethod
-    def of(cls, fit: Fit, weights: Array) -> "Hessian":
+    def of(cls, fit: Fit, weights: Array, *, may_drop: bool = False) -> "Hessian":
+        """With `may_drop`, columns that depend on others are left out of B. That changes no fitted value."""
         moving = np.flatnonzero(fit.penalty_curvature < np.inf)
         B, penalty = fit.A if moving.size == fit.x.size else fit.A[:, moving], fit.penalty_curvature[moving]
         if np.count_nonzero(is_curved := penalty > 0) > len(B):
@@ -43,11 +44,16 @@ class Hessian:
             return cls(B, weights, np.empty((0, 0)))
         rows = B if np.all(weights == 1) else np.sqrt(weights)[:, None] * B
         H = rows.T @ rows + np.diag(penalty)
+        if may_drop:
+            lengths = np.sqrt(np.maximum(np.diag(H), np.finfo(float).tiny))
+            _, order, rank, _ = scipy.linalg.lapack.dpstrf(H / np.outer(lengths, lengths), tol=10 * _LEAST_PIVOT)
+            kept = order[:rank] - 1
+            B, H = B[:, kept], H[np.ix_(kept, kept)]
         lower, failed = scipy.linalg.lapack.dpotrf(H, lower=True)
         is_lost = np.diag(lower) ** 2 <= _LEAST_PIVOT * np.diag(H)
         if failed or is_lost.any():
             first = min(np.append(np.flatnonzero(is_lost), failed - 1 if failed else len(H))) - fit.has_intercept
-            which = f"column {fit.names(moving[[first]])[0]} of A is" if 0 <= first < moving.size else "a column is"
+            which = f"{fit.name(moving[first])} is" if 0 <= first < moving.size else "a column is"
             before = "the intercept and " * fit.has_intercept + "the columns before it"
             raise DependentColumnsError(f"{which} a combination of {before}, so x is not unique; leave it out")
         return cls(B, weights, scipy.linalg.lapack.dtrtri(lower, lower=True, overwrite_c=True)[0])

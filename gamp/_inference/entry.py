@@ -82,8 +82,7 @@ def infer(
     if not 0 < (level := _arguments.number("level", level)) < 1:
         raise ValueError(f"level must lie between 0 and 1, as 0.95 does, but level = {level!r}")
     fit = Fit.of(A, y, result)
-    names = tuple(A.columns) if hasattr(A, "columns") and hasattr(A, "index") else None
-    return Inference._of(fit, _debiased(fit, covariance), level, names)
+    return Inference._of(fit, _debiased(fit, covariance), level)
 
 
 def leave_one_out(A: Any, y: ArrayLike, result: Result) -> LeaveOneOut:
@@ -94,8 +93,9 @@ def leave_one_out(A: Any, y: ArrayLike, result: Result) -> LeaveOneOut:
         p̂ = ẑ − τ^p ŝ
 
     is that refit's prediction of the row, and needs only the one fit. It is exact for least squares and for ridge
-    regression, and close otherwise. Any convex fit will do, and the columns may be correlated: τ^p comes from the rows'
-    leverages, which take about m k min(m, k) operations for k unknowns that are not 0.
+    regression. Otherwise it is close if no single row has much say in the fit; a large `standard_error` shows when one
+    has. The fit must be convex. Its columns may be correlated, since τ^p comes from the rows' leverages. Those take
+    about m k min(m, k) operations, for k unknowns that are not 0.
 
     Parameters
     ----------
@@ -133,10 +133,15 @@ def leave_one_out(A: Any, y: ArrayLike, result: Result) -> LeaveOneOut:
     100: 4.7
     """
     fit = Fit.of(A, y, result)
-    return LeaveOneOut._of(fit, for_any_columns(fit, hessian_of(fit)))
+    return LeaveOneOut._of(fit, for_any_columns(fit, hessian_of(fit, may_drop=True)))
 
 
 def _debiased(fit: Fit, covariance: ArrayLike | None) -> Debiased:
+    if fit.channel._has_counts:
+        raise UndefinedError(
+            "Weighted does not say how noisy a row is. Repeat the rows that count several times, or give AWGN a"
+            " variance for each row"
+        )
     if fit.residuals is not None:
         if not fit.is_penalised:
             return additive.without_penalty(fit)
@@ -145,7 +150,8 @@ def _debiased(fit: Fit, covariance: ArrayLike | None) -> Debiased:
         )
     if not fit.channel._class_labels:
         raise UndefinedError(
-            f"the channel must add noise to z, or be Logistic or Probit, but it is {fit.channel!r:.80}"
+            f"the channel must add noise to z, or be Logistic or Probit with no offset for each row, but it is"
+            f" {fit.channel!r:.80}"
         )
     if fit.is_penalised:
         raise UndefinedError("for labels, the fit must have no penalty; make it with the prior Flat()")

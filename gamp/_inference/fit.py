@@ -25,6 +25,10 @@ _AT_END = 1e-7
 _MISMATCH = 1e-3
 # The most by which the fit may miss its optimum, in standard errors. So much costs an interval no visible coverage.
 _MOST_ERROR = 0.05
+SATURATED = (
+    "the fit uses all the degrees of freedom of its rows, so no residual shows the noise. It needs a stronger penalty,"
+    " or more rows"
+)
 _UNSETTLED = (
     "the residuals are too small beside the error of the iteration. If y has no noise, there is nothing to infer."
     " Otherwise fit again with a smaller tol"
@@ -51,11 +55,13 @@ class Fit:
     # The precisions of the rows, as far as the channel states them; and y − z in the units of z, if noise is added.
     weights: Array
     residuals: Array | None
+    column_names: tuple[Any, ...] | None
 
     @classmethod
     def of(cls, A: Any, y: ArrayLike, result: Result) -> "Fit":
         last, channel = _require_converged(result, y), result.channel
         entries, y = _entries(A, result), channel.check_observations(y)
+        y = y.ravel() if y.shape in ((result.z.size, 1), (1, result.z.size)) else y
         if y.shape != result.z.shape:
             raise ValueError(f"y must be the {result.z.size} measurements of the fit, but it has shape {y.shape}")
         tau_p = np.broadcast_to(last.tau_p, y.shape)
@@ -88,6 +94,7 @@ class Fit:
             curvature=_loss_curvature(channel, tau_s, tau_p),
             weights=weights,
             residuals=_targets(channel, y) - result.z if is_additive(channel, last, y, s_hat) else None,
+            column_names=tuple(A.columns) if hasattr(A, "columns") and hasattr(A, "index") else None,
         )
         fit._require_optimal(pull, lengths[used], last.p_hat + tau_p * s_hat)
         return fit
@@ -106,9 +113,10 @@ class Fit:
         """Aᵀ ŝ."""
         return np.asarray(self.s_hat @ self.A)
 
-    def names(self, columns: ArrayLike) -> list[int]:
-        """The user's numbers of these columns."""
-        return list(np.flatnonzero(self.used)[np.asarray(columns)].tolist())
+    def name(self, column: int) -> str:
+        """In the user's terms."""
+        number = int(np.flatnonzero(self.used)[column])
+        return f"column {self.column_names[number]!r}" if self.column_names else f"A[:, {number}]"
 
     def _require_optimal(self, pull: Array, lengths: Array, z: Array) -> None:
         """`pull` is the penalty's slope, and `z` is where the loss has the slope ŝ."""
@@ -116,6 +124,8 @@ class Fit:
         is_settled = np.all(np.abs(self.gradient - pull) < _MOST_ERROR * noise * lengths)
         if self.residuals is not None:
             is_settled &= np.linalg.norm(z - self.z) < _MOST_ERROR * np.linalg.norm(self.residuals)
+        if np.count_nonzero(self.penalty_curvature == 0) + self.has_intercept >= self.y.size:
+            raise UndefinedError(SATURATED)
         if not is_settled:
             raise UndefinedError(_UNSETTLED if self.residuals is not None else "fit again with a smaller tol")
 
@@ -127,7 +137,8 @@ def _require_converged(result: Result, y: ArrayLike) -> Iteration:
         raise UndefinedError('the fit must be made with method="max-sum"; sum-product has its error bars in x_var')
     require_overlap(result, y)
     if result.status != "converged" or result.last is None:
-        raise UndefinedError(f"the fit has not converged. Its status is {result.status}: {result.message}")
+        cause = ", as happens when the labels are separable" * bool(result.channel._class_labels)
+        raise UndefinedError(f"the fit has not converged{cause}. Its status is {result.status}: {result.message}")
     if np.iscomplexobj(result.x) or np.iscomplexobj(result.z):
         raise UndefinedError("the data must be real, but this fit is complex")
     if result.channel._linear and result.channel.sharp:
@@ -165,8 +176,10 @@ def _curvature(held: Array, tau: Array) -> Array:
 def _loss_curvature(channel: Channel, tau_s: Array, tau_p: Array) -> Array:
     if linear := channel._linear:
         return np.full(tau_s.size, linear.gain**2 / linear.var)
+    # A numerical maximum leaves rounding where the loss is straight. For labels, a tiny curvature is real.
+    least = 0.0 if channel._class_labels else _AT_END * tau_s.max()
     with np.errstate(divide="ignore"):
-        return np.where((free := 1 - tau_p * tau_s) < _AT_END, np.inf, np.maximum(tau_s, 0) / free)
+        return np.where((free := 1 - tau_p * tau_s) < _AT_END, np.inf, tau_s * (tau_s > least) / free)
 
 
 def _targets(channel: Channel, y: Array) -> Array:

@@ -11,36 +11,37 @@ from scipy import special
 
 from gamp._inference.fit import Fit
 from gamp._models.model import UndefinedError
-from gamp._types import Array
 
 # A window has this many times m^(2/3) rows. That power balances bias and chance for an interval (Hall and Sheather,
 # 1988). The factor is half of theirs, which makes intervals 10% too wide under Laplace noise, whose density has a cusp.
 _WINDOW = 0.5
 
 
-def needs_spacings(fit: Fit, degrees: float) -> bool:
-    """Whether so few rows have curvature, beyond those that must, that the windows hold more."""
-    if fit.residuals is None or fit.has_curved_penalty or fit.curvature.all():
+def needs_spacings(fit: Fit) -> bool:
+    """Whether the number of rows with curvature says less about τ^p than the windows do."""
+    if fit.residuals is None or fit.curvature.all():
         return False
-    return bool(np.count_nonzero(fit.curvature) - degrees < 2 * _window(fit) or np.isinf(fit.curvature).any())
+    bent, moving = np.count_nonzero(fit.curvature), _moving(fit)
+    if fit.has_curved_penalty and bent * (1 - bent / moving) > _window(fit):
+        # The penalty takes many degrees of freedom away, and their number shows τ^p.
+        return False
+    return bool(bent - moving < 2 * _window(fit) or np.isinf(fit.curvature).any())
 
 
-def from_spacings(fit: Fit, ratios: Array, degrees: float) -> tuple[Array, Array, float, float]:
-    """τ^p, τ^s, the residuals' degrees of freedom, and the relative variance of this estimate."""
+def from_spacings(fit: Fit) -> tuple[float, float]:
+    """The mean of τ^s, and the relative variance of this estimate."""
     assert fit.residuals is not None
-    if np.ptp(fit.weights):
-        raise UndefinedError("a loss with a kink, or with a narrow bend, cannot have weights for its rows")
     m, is_bent = fit.y.size, fit.curvature > 0
     # With no unknown to fit, the row that is nearest to the bend stands for it.
     is_bent[np.abs(fit.residuals).argmin()] |= not is_bent.any()
     residuals = np.where(np.isinf(fit.curvature), 0.0, fit.residuals)
-    order = np.argsort(residuals / np.abs(residuals).max() + fit.s_hat / np.abs(fit.s_hat).max())
+    order = np.argsort(residuals / np.abs(residuals).mean() + fit.s_hat / np.abs(fit.s_hat).max())
     residuals, s_hat, bent = residuals[order], fit.s_hat[order], np.flatnonzero(is_bent[order])
     first, last = int(bent[0]), int(bent[-1])
     outside = min(_window(fit), first // 2, (m - 1 - last) // 2)
     if outside < 1 or last - first >= bent.size:
-        raise UndefinedError("too few residuals lie on either side of the loss's one bend to show the noise's density")
-    if np.count_nonzero(np.abs(residuals) <= 1e-6 * np.abs(residuals).mean()) > degrees + outside:
+        raise UndefinedError("a loss with straight parts must have one bend, and several residuals on each side of it")
+    if np.count_nonzero(np.abs(residuals) <= 1e-6 * np.median(np.abs(residuals))) > _moving(fit) + outside:
         raise UndefinedError(
             "many rows are fitted exactly, so the noise has no density, which a loss with a kink needs"
         )
@@ -62,8 +63,11 @@ def from_spacings(fit: Fit, ratios: Array, degrees: float) -> tuple[Array, Array
     if not spacing * span > 0 < slopes:
         raise UndefinedError("many residuals are equal, so the noise has no density, which a loss with a kink needs")
     # On the bend, ŝ has this slope in y − p̂. Only its mean over all rows is known, and not each row's own.
-    tau_s = slopes / (spacing * span) * bent.size / m
-    return degrees / tau_s * ratios / ratios.sum(), np.full(m, tau_s), m - degrees, doubt
+    return float(slopes / (spacing * span) * bent.size / m), doubt
+
+
+def _moving(fit: Fit) -> int:
+    return int(np.count_nonzero(fit.penalty_curvature < np.inf)) + fit.has_intercept
 
 
 def _window(fit: Fit) -> int:

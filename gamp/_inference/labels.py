@@ -14,7 +14,7 @@ from scipy import special
 from gamp._inference.curvature import DependentColumnsError, Hessian
 from gamp._inference.fit import Fit
 from gamp._inference.models import SEPARABLE
-from gamp._inference.result import Debiased
+from gamp._inference.result import NOISE_ALONE, Debiased
 from gamp._inference.variances import for_any_columns
 from gamp._models.model import UndefinedError
 from gamp._types import Array
@@ -26,9 +26,8 @@ _GRID = np.linspace(-6, 6, 241)
 _MASSES = special.softmax(-(_GRID**2) / 2)
 # Columns that explain this share of a constant act as an intercept. Centred ones explain about n/m, at most a half.
 _ACTS_AS_INTERCEPT = 0.9
-# An estimate of up to so many standard errors may be noise alone. Beyond it, p-values are below 1e-4.
-_NOISE = 4.0
-# The most by which a variance is lowered for that. With 100 rows, more made the intervals of real effects too short.
+# The most by which a variance is lowered for the Hauck-Donner effect. With 100 rows, more made the intervals of real
+# effects too short.
 _MOST_TAKEN_OUT = 0.08
 
 
@@ -47,7 +46,9 @@ def for_labels(fit: Fit) -> Debiased:
     gain, z_mean = _gain(fit.channel, mean, deviation, tau_p, noise, has_constant=has_constant)
     estimate = np.append([fit.z.mean()] if fit.has_intercept else [], fit.x) / gain + (z_mean - mean / gain) * constant
     found = Debiased.without_penalty(fit, estimate, hessian, dispersion / gain**2, variances, np.inf, gain)
-    by_chance = dispersion * _length_var(fit.z, variances.tau_s) * np.minimum(found.estimate**2 / found.var, _NOISE**2)
+    by_chance = (
+        dispersion * _length_var(fit.z, variances.tau_s) * np.minimum(found.estimate**2 / found.var, NOISE_ALONE**2)
+    )
     return found._replace(var=found.var / (1 + np.minimum(by_chance, _MOST_TAKEN_OUT)))
 
 

@@ -17,7 +17,8 @@ _SHIFTS = (-100.0, -3.0, -0.5, 0.0, 0.5, 3.0, 100.0)
 # The share of a slope that may be the error of a numerical maximum, with room to spare.
 _NUMERICAL = 1e-4
 SEPARABLE = (
-    "the labels are separable: a combination of the columns predicts some rows perfectly, and none wrongly."
+    "the labels are separable: some combination of the columns is never negative for one class, and never positive for"
+    " the other."
     " The likelihood then has no maximum, and the estimate only shows where the iteration stopped"
 )
 
@@ -33,10 +34,11 @@ def require_convex(result: Result, last: Iteration, y: Array) -> None:
     def of_loss(p: Array) -> Array:
         return channel.g_out(last.t, p, y, tau_p, "max-sum")[0]
 
-    for model, slope, centre in ((prior, of_penalty, r_hat), (channel, of_loss, last.p_hat)):
+    # Where there is no penalty, its slope is all error.
+    for model, slope, centre, floor in ((prior, of_penalty, r_hat, 1.0), (channel, of_loss, last.p_hat, 0.0)):
         if not model.separable:
             raise UndefinedError(f"the models must treat each component by itself, but {model!r:.80} is not separable")
-        if not (is_log_concave(model) or _falls(slope, centre)):
+        if not (is_log_concave(model) or _falls(slope, centre, floor)):
             raise UndefinedError(f"the fit must be convex, but {model!r:.80} is not log-concave")
 
 
@@ -65,9 +67,9 @@ def is_additive(channel: Channel, last: Iteration, y: Array, s_hat: Array) -> bo
     return bool(np.abs(found - s_hat).max() <= _NUMERICAL * np.abs(s_hat).max())
 
 
-def _falls(slope: Callable[[Array], Array], centre: Array) -> bool:
-    """Whether the slope of a log-density never rises with its argument."""
+def _falls(slope: Callable[[Array], Array], centre: Array, floor: float) -> bool:
+    """Whether the slope of a log-density never rises with its argument, by more than `floor` times its spread."""
     spread = float(np.std(centre) or np.abs(centre).max() or 1.0)
     slopes = np.array([slope(centre + shift * spread) for shift in _SHIFTS])
-    sizes = np.abs(slopes[1:]) + np.abs(slopes[:-1]) + np.abs(slopes[_SHIFTS.index(0)]).mean()
+    sizes = np.abs(slopes[1:]) + np.abs(slopes[:-1]) + np.abs(slopes[_SHIFTS.index(0)]).mean() + floor * spread
     return bool(np.all(np.diff(slopes, axis=0) <= _NUMERICAL * sizes))

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _COLUMNS = ("estimate", "standard_error", "p_value", "low", "high")
+# An estimate of up to so many standard errors may be noise alone. Beyond it, p-values are below 1e-4.
+NOISE_ALONE = 4.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,6 +27,8 @@ class LeaveOneOut:
     ----------
     error : float
         The mean error with which y is predicted. Smaller is better.
+    standard_error : float
+        That of this mean. If it is not far below `error`, a few rows rule the result, and it says little.
     measure : {"mean squared error", "log-loss"}
         Which error that is. It is the squared error if the noise is additive. For labels, counts and other channels it
         is the log-loss, −log p(y | prediction).
@@ -49,6 +53,7 @@ class LeaveOneOut:
     """
 
     error: float
+    standard_error: float
     measure: str
     predictions: Array = field(repr=False)
     rows: Array = field(repr=False)
@@ -62,7 +67,13 @@ class LeaveOneOut:
         else:
             losses = ((linear.gain if (linear := fit.channel._linear) else 1.0) * (fit.residuals + moves)) ** 2
         measure = "log-loss" if fit.residuals is None else "mean squared error"
-        return cls(error=float(losses[rows].mean()), measure=measure, predictions=(fit.z - moves)[rows], rows=rows)
+        return cls(
+            error=float(losses[rows].mean()),
+            standard_error=float(losses[rows].std() / rows.size**0.5),
+            measure=measure,
+            predictions=(fit.z - moves)[rows],
+            rows=rows,
+        )
 
 
 class Debiased(NamedTuple):
@@ -116,7 +127,7 @@ class Inference:
         The chance with which an interval contains its unknown.
     intercept : dict or None
         The five numbers above for the intercept, under the same names. It is None unless the fit has an intercept and
-        no penalty.
+        no penalty. It includes the centre of the noise, which under a robust loss need not be its mean.
     gain : float
         The factor by which the fit exaggerates x, and by which it has been divided. It is 1 for additive noise.
     degrees_of_freedom : float
@@ -157,7 +168,7 @@ class Inference:
     _names: tuple[Any, ...] | None = field(default=None, repr=False)
 
     @classmethod
-    def _of(cls, fit: Fit, found: Debiased, level: float, names: tuple[Any, ...] | None) -> "Inference":
+    def _of(cls, fit: Fit, found: Debiased, level: float) -> "Inference":
         def tested(estimate: Array, var: Array) -> dict[str, Any]:
             # Older SciPy takes no infinite number here.
             error, freedom = np.sqrt(var), min(found.freedom, 1e10)
@@ -175,7 +186,7 @@ class Inference:
             gain=found.gain,
             degrees_of_freedom=found.freedom,
             leave_one_out=LeaveOneOut._of(fit, found.variances),
-            _names=names,
+            _names=fit.column_names,
         )
 
     @property

@@ -14,7 +14,7 @@ import numpy as np
 import scipy
 
 from gamp._inference.curvature import Hessian
-from gamp._inference.fit import Fit
+from gamp._inference.fit import SATURATED, Fit
 from gamp._inference.kinks import from_spacings, needs_spacings
 from gamp._models.model import UndefinedError
 from gamp._types import Array
@@ -57,34 +57,34 @@ def for_any_columns(fit: Fit, hessian: Hessian) -> Variances:
     return _balanced(fit, ratios, lambda _: total, leverages > 1 - _ALONE)
 
 
-def hessian_of(fit: Fit) -> Hessian:
+def hessian_of(fit: Fit, *, may_drop: bool = False) -> Hessian:
     """The curvature of a robust loss is 0 in many rows by chance. Where its scale does not matter, it is left out."""
     if fit.residuals is not None and not fit.has_curved_penalty:
-        return Hessian.of(fit, fit.weights)
+        return Hessian.of(fit, fit.weights, may_drop=may_drop)
     steep = _STEEP * np.linalg.norm(fit.s_hat) / np.linalg.norm(fit.z if fit.residuals is None else fit.residuals)
-    return Hessian.of(fit, np.where(fit.curvature < np.inf, fit.curvature, steep))
+    return Hessian.of(fit, np.where(fit.curvature < np.inf, fit.curvature, steep), may_drop=may_drop)
 
 
 def _balanced(fit: Fit, ratios: Array, degrees: Callable[[Array], float], is_alone: Array) -> Variances:
     with np.errstate(divide="ignore"):
         compliance = 1 / fit.curvature
-    if needs_spacings(fit, count := degrees(np.ones(ratios.size))):
-        return Variances(*from_spacings(fit, ratios, count), is_alone)
+    if needs_spacings(fit):
+        tau_s, doubt = from_spacings(fit)
+        count = degrees(slopes := np.full(ratios.size, tau_s))
+        return Variances(count / tau_s * ratios / (ratios.sum() or 1.0), slopes, ratios.size - count, doubt, is_alone)
 
     def excess(log_factor: float) -> float:
         tau_s = 1 / ((tau_p := np.exp(log_factor) * ratios) + compliance)
         return float(tau_p @ tau_s) - degrees(tau_s)
 
     tau_p = np.zeros(ratios.size)
-    if count:
+    if count := degrees(np.ones(ratios.size)):
         is_curved = (compliance > 0) & (compliance < np.inf)
         unit = np.median(compliance[is_curved]) if is_curved.any() else np.std(fit.z) / np.std(fit.s_hat)
         middle = np.log(unit / np.median(ratios[ratios > 0]))
         if not excess(middle - _REACH) < 0 < excess(middle + _REACH) - _ALONE * count:
-            raise UndefinedError(
-                f"the fit uses all the degrees of freedom of its {ratios.size} rows, so no residual shows the noise."
-                " It needs a stronger penalty, or more rows"
-            )
+            has_kinks = np.isinf(fit.curvature).any()
+            raise UndefinedError("the rows on the loss's kinks do not show the noise" if has_kinks else SATURATED)
         tau_p = np.exp(scipy.optimize.brentq(excess, middle - _REACH, middle + _REACH, xtol=1e-13)) * ratios
     tau_s = 1 / (tau_p + compliance)
     # Only the loss makes this mean uncertain, so the rows' own τ^p are left out of it.

@@ -154,6 +154,8 @@ class Channel(Model):
     # Whether the likelihood depends on y − z alone; and whether g_out is, to the last bit, that of `linear_gaussian`.
     _is_additive: ClassVar[bool] = False
     _is_affine: ClassVar[bool] = False
+    # Whether a measurement may count several times.
+    _has_counts: ClassVar[bool] = False
     _class_labels: ClassVar[tuple[float, ...]] = ()
     _hook_shapes: ClassVar[Mapping[str, Shaping]] = {
         "kinks": as_row_for_each,

@@ -112,6 +112,10 @@ class Shifted(_Around):
         return self.base.is_complex or np.iscomplexobj(self.threshold)
 
     @property
+    def _has_counts(self) -> bool:  # type: ignore[override]
+        return self.base._has_counts
+
+    @property
     def _is_radial(self) -> bool:  # type: ignore[override]
         return self.base._is_radial
 
@@ -194,6 +198,7 @@ class Weighted(_Around):
     weights: Array
 
     _component_fields = ("weights",)
+    _has_counts = True
 
     def __post_init__(self) -> None:
         self._keep_vector("positive")

@@ -176,7 +176,7 @@ def run(arguments: argparse.Namespace) -> int:
     from validation._cli._solve.inference import tested
     from validation._cli._solve.intercept import needs_intercept
     from validation._cli._solve.labels import with_labels
-    from validation._cli._solve.largest import deviations_of, largest_estimates, most_significant
+    from validation._cli._solve.largest import deviations_of, groups_in_words, largest_estimates, most_significant
     from validation._files.estimates import intercept_variance, write_estimates
     from validation._progress import Iterations
 
@@ -207,7 +207,9 @@ def run(arguments: argparse.Namespace) -> int:
     )
     deviations = deviations_of(data.A) if is_table or options["standardize"] else None
     if arguments.plot:
-        _draw(arguments.plot, inference or result, data.names, deviations if options["standardize"] else None)
+        _draw(
+            arguments.plot, inference or result, data.names, deviations if options["standardize"] or inference else None
+        )
 
     is_learned = {kind: getattr(arguments, kind) is None or options.get("learn") in (True, kind) for kind in _MODELS}
     lacks_intercept = needs_intercept(result, data, y) if is_table and not arguments.intercept else False
@@ -215,7 +217,11 @@ def run(arguments: argparse.Namespace) -> int:
     lines |= summary.of_run(
         result, data, y, options, is_learned, intercept_var=intercept_var, lacks_intercept=bool(lacks_intercept)
     )
-    lines |= test_lines | {"estimates": whole(arguments.out), "plot": whole(arguments.plot) if arguments.plot else ""}
+    lines |= (
+        {"groups": groups_in_words(result, data.names)}
+        | test_lines
+        | {"estimates": whole(arguments.out), "plot": whole(arguments.plot) if arguments.plot else ""}
+    )
     print(fields({f"{name}:": text for name, text in lines.items() if text}, "", _TEXT_COLUMN))
     if inference:
         print(f"\n{most_significant(inference, result.x, data.names)}", flush=True)

@@ -35,9 +35,10 @@ def estimates(
 ) -> Plot:
     """Draw a regression's estimates by name, each with its interval and the evidence that it is not 0.
 
-    After sum-product, the intervals are those of `Result.interval` at 95%. The probabilities of not being 0 get a
-    second panel if any of them is below 1. If that probability is low, the posterior is a spike at 0 with a wide tail,
-    and the interval can miss a small coefficient that is not 0. The figure then says so.
+    After sum-product, the 95% interval of unknown j is x̂_j ± 1.96 √τ^x_j, where τ^x is the result's `x_var`. For a
+    member of one of its `groups`, it is that of `Result.interval`. The probabilities of not being 0 get a second panel
+    if any of them is below 1. If that probability is low, the posterior is a spike at 0 with a wide tail, and the
+    interval can miss a small coefficient that is not 0. The figure then says so.
 
     The variances of max-sum are not error bars, so its estimates are drawn alone. Pass the result of `gamp.infer` in
     its place, to get the debiased estimates with their confidence intervals, and their p-values in a second panel.
@@ -188,6 +189,8 @@ def _with_intervals(result: gamp.Result | gamp.Inference) -> tuple[pd.DataFrame,
         return data, None, ""
     errors = np.sqrt(np.maximum(result.x_var, 0))
     low, high = result.x - special.ndtri(0.975) * errors, result.x + special.ndtri(0.975) * errors
+    if members := [j for group in result.groups if group.resolved for j in group.columns]:
+        low[members], high[members] = (end[members] for end in result.interval(0.95))
     return data.assign(low=low, high=high, inclusion=inclusion), errors, "approximate 95% interval"
 
 

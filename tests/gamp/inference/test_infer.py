@@ -139,8 +139,8 @@ def test_with_few_unknowns_the_logistic_results_are_the_textbooks():
     np.testing.assert_allclose(found["estimate"], [*result.x, result.intercept], 0.02, 2e-3)
 
 
-def test_the_gain_is_the_published_one():
-    """Sur and Candès (arXiv:1803.06964) give 1.499 for n/m = 0.2 and Var z = 5. One estimate varies by 0.04."""
+def test_the_gain_is_that_of_state_evolution():
+    """It is 1.499 for n/m = 0.2 and Var z = 5. One estimate varies by 0.04."""
     gains = [inferred(*labelled(2000, 400, seed, (5 / 134) ** 0.5)[:2], FLAT, LOGISTIC).gain for seed in range(4)]
     assert np.mean(gains) == pytest.approx(1.499, abs=0.08)
 
@@ -191,11 +191,51 @@ def refused(reason, *arguments, **options):
 def test_dependent_columns_are_refused_under_a_penalty():
     A, y, _ = data(400, 300)
     refused("are correlated: their squared", A + 0.4 * np.roll(A, 1, axis=1), y)
-    refused("columns 3 and 250 of A are correlated at -0.[67]", np.where(np.arange(300) == 250, A - A[:, [3]], A), y)
+    refused(
+        r"A\[:, 3\] and A\[:, 250\] are correlated at -0.[67]", np.where(np.arange(300) == 250, A - A[:, [3]], A), y
+    )
     refused("nearly orthogonal", 20 * np.linalg.qr(A)[0], y)
     refused("fit with an intercept", A + 1, y)
     refused("differ in length", A * np.linspace(1, 2, 300), y, covariance=np.eye(300))
     refused("not an estimate from A itself", A, y, covariance=A.T @ A)
+
+
+def test_a_few_dependent_columns_are_found():
+    A, y, x = data(500, 240)
+    total = np.c_[0.1 * A @ x + 0.45 * A[:, 1] ** 2, A]
+    refused("with what the other columns predict", total, y, priors.Laplace(40), intercept=True)
+    few_rows, y, _ = data(60, 100)
+    few_rows[:, 1] = few_rows[:, 0] + 0.3 * few_rows[:, 1]
+    refused("are correlated at 0.9", few_rows, y + 3 * few_rows[:, 0])
+    rare = np.random.default_rng(0).binomial(2, 0.015, (1000, 300)).astype(float)
+    rare[1:, 1] = rare[1:, 0]
+    table = pd.DataFrame(rare).add_prefix("snp")
+    refused("column 'snp0' and column 'snp1'", table, 3 * rare[:, 0] + data(1000)[0][:, 0], intercept=True)
+
+
+def test_one_large_effect_under_a_strong_penalty_is_not_its_own_echo():
+    A, y, _ = data(400, 100)
+    assert inferred(A, y + 20 * A[:, 1], priors.Laplace(3000)).p_value[1] < 1e-10
+
+
+def test_a_kinked_loss_of_ones_own_is_taken():
+    A, y, _ = data(n=6)
+    y[0] = 1e8
+    own = channels.FromNoise(priors.FromLogDensity(lambda w: -abs(w)))
+    assert_same(inferred(A, y[:, None], FLAT, own), inferred(A, y, FLAT, channels.LaplaceNoise(2)), 1e-3)
+
+
+def test_a_weak_ridge_hardly_changes_median_regression():
+    A, y, _ = data(n=6)
+    weak = inferred(A, y, priors.Gaussian(0, 1e3), channels.LaplaceNoise(1))
+    assert_same(weak, inferred(A, y, FLAT, channels.LaplaceNoise(1)), 0.05)
+
+
+def test_dependent_columns_still_have_leave_one_out_predictions():
+    A, y, _ = data(n=6)
+    twice = np.c_[A, A[:, 0]]
+    found = gamp.leave_one_out(twice, y, fitted(twice, y)).predictions
+    np.testing.assert_allclose(found, gamp.leave_one_out(A, y, fitted(A, y)).predictions, atol=1e-5)
 
 
 SHAPES = {
@@ -231,13 +271,13 @@ def test_fits_outside_the_theory_are_refused():
     refused("smaller tol", A, y, FLAT, tol=0.5)
     refused("no noise", A[:8], y[:8], LASSO, channels.AWGN(0))
     refused("all the degrees of freedom", A[:8], y[:8], priors.Laplace(1e-3))
-    refused("column 12 of A is a combination", np.c_[A, A[:, 0] + A[:, 1]], y, FLAT)
+    refused(r"A\[:, 12\] is a combination", np.c_[A, A[:, 0] + A[:, 1]], y, FLAT)
     refused("must be convex", A, y, FLAT, channels.OutlierNoise(1, 0.1, 100))
     refused("must be convex", A, y, priors.GeneralizedGaussian(0.5, 0.1))
     refused("must have no penalty", A, labels, priors.Laplace(1), LOGISTIC)
     refused("must add noise", A, np.round(np.abs(y)), FLAT, channels.Poisson())
     refused("must add noise", A, np.clip(y, -2, 2), FLAT, channels.Clipped(1, -2, 2))
-    refused("must add noise", A[:, :2], labels, FLAT, channels.Weighted(LOGISTIC, np.arange(1, 61)))
+    refused("Repeat the rows", A[:, :2], labels, FLAT, channels.Weighted(LOGISTIC, np.arange(1, 61)))
     refused("must be real", A, y + 1j, FLAT)
     refused("linear operator", aslinearoperator(A), y)
     refused("no density", np.ones((60, 1)), np.round(y / 4), FLAT, channels.LaplaceNoise(1))

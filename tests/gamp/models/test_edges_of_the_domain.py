@@ -113,7 +113,14 @@ def test_an_array_of_parameters_cannot_be_changed_from_outside():
 @pytest.mark.parametrize("name", CHANNELS)
 def test_a_lasso_starts_with_no_variance_only_if_the_likelihood_is_smooth(name):
     channel = CHANNELS[name]
-    has_kinks = name in ("uniform-noise", "huber-noise", "laplace-noise", "sign", "magnitude, noiseless", "from a log-likelihood")
+    has_kinks = name in (
+        "uniform-noise",
+        "huber-noise",
+        "laplace-noise",
+        "sign",
+        "magnitude, noiseless",
+        "from a log-likelihood",
+    )
     result = gamp.solve(np.eye(2), channel.sample(RNG, np.ones(2)), priors.Laplace(1), channel, "max-sum", max_iter=0)
     assert (result.x_var > 0).tolist() == [has_kinks] * 2
 

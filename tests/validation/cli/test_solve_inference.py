@@ -61,3 +61,10 @@ def test_the_figure_scales_the_intervals_and_leaves_out_an_empty_column(table):
     data = figures.estimates(found, deviations=[2, 2, 2, 2, 0]).data
     np.testing.assert_allclose(data["high"], 2 * found.high)
     np.testing.assert_allclose(figures.plot(found).data["p_value"], found.p_value)
+
+
+def test_copies_of_a_column_are_named_with_their_probability(table, capsys):
+    frame = pd.read_csv("table.csv")
+    frame.assign(e=frame["b"]).to_csv("table.csv", index=False)
+    assert main(["solve", "table.csv", "--response", "y", "--intercept", "--plot", "x.png"]) == 0
+    assert "b, e are nearly the same, and P(some is not 0) = 1.00" in capsys.readouterr().out

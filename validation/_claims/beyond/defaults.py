@@ -30,8 +30,8 @@ _MATRICES: dict[str, Callable[[np.random.Generator], Array]] = {
     "Gaussian": lambda rng: normal(rng, _M, _N),
     "complex": lambda rng: normal(rng, _M, _N, is_complex=True),
     "zeros and ones": lambda rng: 1.0 * rng.integers(2, size=(_M, _N)),
-    # At about 0.8. Columns that are more alike form groups, whose estimates are no fixed point of the iteration.
     "correlated": lambda rng: normal(rng, _M, _N) + 6 * _factors(rng, _M) @ _factors(rng, _N).T,
+    "alike": lambda rng: normal(rng, _M, _N) + 40 * _factors(rng, _M) @ _factors(rng, _N).T,
 }
 _PROBLEM: dict[str, Any] = {"rho": between(0.15, 0.35), "snr": decades(2, 3), "seed": SEEDS}
 _UNITS = decades(1, 6) | decades(-6, -1)
@@ -88,19 +88,13 @@ def _vamp_variances(A: Array, tau_x: Array, tau_r: Any, noise: float) -> tuple[A
     return 1 / (1 / tau_z - 1 / noise), 1 / (1 / own - 1 / tau_x.mean() + 1 / tau_r)
 
 
-@for_all(share=0.04, matrix=Each.of(*_MATRICES), **_PROBLEM, of_a=_UNITS, of_y=_UNITS)
-def plain(
-    subject: Subject, matrix: str, rho: float, snr: float, seed: int, of_a: float, of_y: float
-) -> Iterator[Comparison]:
-    rng = np.random.default_rng(seed)
-    y = _data(rng, A := _MATRICES[matrix](rng), rho, snr)
-    result = subject.solver(A, y, warn=False)
+def _fixed_point(A: Array, y: Array, result: gamp.Result, *, has_means: bool) -> Iterator[Comparison]:
     yield from _messages(A, y, result)
     last, noise, learned = result.last, vars(result.channel)["var"], vars(result.prior)
     assert last is not None
     tau_s = np.broadcast_to(1 / (noise + last.tau_p), _M)
     if result.algorithm == "gamp":
-        tau_p, tau_r = _gamp_variances(A, result.x_var, tau_s, has_means=matrix == "zeros and ones")
+        tau_p, tau_r = _gamp_variances(A, result.x_var, tau_s, has_means=has_means)
     else:
         tau_p, tau_r = _vamp_variances(A, result.x_var, last.tau_r, noise)
     (_, share), (_, mean), (_, var) = _posterior(result.prior, last.r_hat, last.tau_r)
@@ -117,6 +111,21 @@ def plain(
     }
     for name, pair in sides.items():
         yield same_vector("equations", *pair, _RTOL, f"{name}, by {result.algorithm.upper()}")
+
+
+@for_all(share=0.04, matrix=Each.of(*_MATRICES), **_PROBLEM, of_a=_UNITS, of_y=_UNITS)
+def plain(
+    subject: Subject, matrix: str, rho: float, snr: float, seed: int, of_a: float, of_y: float
+) -> Iterator[Comparison]:
+    rng = np.random.default_rng(seed)
+    y = _data(rng, A := _MATRICES[matrix](rng), rho, snr)
+    result = subject.solver(A, y, warn=False)
+    noise = vars(result.channel)["var"]
+    if any(group.resolved for group in result.groups):
+        # A joint posterior is no fixed point of the iteration. The claim equivalence.groups checks its values.
+        yield same_vector("equations", result.z, A @ result.x, _RTOL, "z, with groups")
+    else:
+        yield from _fixed_point(A, y, result, has_means=matrix == "zeros and ones")
 
     rows, columns = rng.permutation(_M), rng.permutation(_N)
     other, unit = subject.solver(-of_a * A[rows][:, columns], of_y * y[rows], warn=False), -of_y / of_a

@@ -4,6 +4,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 import gamp
 from gamp.internal import Array
@@ -25,16 +26,18 @@ def tested(data: Data, y: Array, result: gamp.Result, level: float) -> Tested:
     (m, n), k = data.A.shape, np.count_nonzero(result.x)
     if m * n > _MOST_ENTRIES or m * k * min(m, k) > _MOST_OPERATIONS:
         return Tested(None, {"p-values": "none, since they would take long at this size; in Python, call gamp.infer"})
+    # Messages then call a column by its name.
+    A = pd.DataFrame(data.A, columns=data.names) if data.names and isinstance(data.A, np.ndarray) else data.A
     try:
-        found = gamp.infer(data.A, y, result, level)
+        found = gamp.infer(A, y, result, level)
     except gamp.UndefinedError as refusal:
         # The cause of a failed run has a line of its own.
         lines = {"p-values": f"none, because {str(refusal).partition('. Its status')[0]}"}
         with suppress(gamp.UndefinedError):
-            lines["held out"] = _held_out(gamp.leave_one_out(data.A, y, result))
+            lines["held out"] = _held_out(gamp.leave_one_out(A, y, result))
         return Tested(None, lines)
     gain = f"; the fit exaggerates x by a factor of {three_digits(found.gain)}" * (found.gain != 1)
-    lines = {"p-values": f"from the debiased estimates{gain}"}
+    lines = {"p-values": f"from the debiased estimates{gain or ', with the noise that the residuals show'}"}
     if intercept := found.intercept:
         estimate, error = (f"{intercept['estimate']:.6g}", three_digits(intercept["standard_error"]))
         lines["error bar"] = f"the debiased intercept is {estimate}, with a standard error of {error}"
@@ -42,4 +45,5 @@ def tested(data: Data, y: Array, result: gamp.Result, level: float) -> Tested:
 
 
 def _held_out(found: gamp.LeaveOneOut) -> str:
-    return f"{found.measure} {found.error:.4g}, if each of {found.rows.size:,} rows is left out of the fit in turn"
+    error = f"{found.measure} {found.error:.4g} ± {found.standard_error:.2g}"
+    return f"{error}, if each of {found.rows.size:,} rows is left out of the fit in turn"

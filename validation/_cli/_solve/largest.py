@@ -11,7 +11,7 @@ from validation._cli._solve.models import three_digits
 from validation._files.estimates import inclusion_of
 from validation._terminal import fields, paragraph, table
 
-_MOST_ROWS, _LONGEST_NAME = 10, 40
+_MOST_ROWS, _MOST_GROUPS, _LONGEST_NAME = 10, 5, 40
 # The theory says nothing of the far tails.
 _LEAST_P = 1e-10
 _LEGEND = {
@@ -70,6 +70,19 @@ def most_significant(inference: Inference, x: Array, names: list[str] | None) ->
     ]
     title = f"The {len(shown)} of {x.size:,} estimates with the smallest p-values"
     return _laid_out(title if len(shown) < x.size else "The estimates, in order of their p-values", columns)
+
+
+def groups_in_words(result: Result, names: list[str] | None) -> str:
+    """The likeliest groups of columns that are nearly the same, or "" if there are none."""
+    texts = []
+    for group in sorted(result.groups, key=lambda group: -group.probability)[:_MOST_GROUPS]:
+        members = _named(np.array(group.columns[:_MOST_GROUPS]), names)
+        more = f" and {len(group.columns) - len(members):,} more" * (len(group.columns) > len(members))
+        evidence = f"P(some is not 0) = {group.probability:.2f}"
+        evidence = evidence if group.resolved else "their error bars and probabilities may be far too certain"
+        texts.append(f"{', '.join(members)}{more} are nearly the same, and {evidence}")
+    others = len(result.groups) - len(texts)
+    return "; ".join(texts + [f"{others:,} less likely groups are not shown"] * bool(others))
 
 
 def _named(shown: Array, names: list[str] | None) -> list[str]:

@@ -57,7 +57,7 @@ def of_run(
         "prior": brief(result.prior) + units,
         "channel": brief(result.channel),
         "signal": signal and signal + units + " (learned)" * is_learned["prior"],
-        "noise": noise and noise + " (learned)" * has_learned_noise,
+        "noise": noise and noise + " (learned)" * has_learned_noise + " (assumed, to set the loss)" * is_max_sum,
         **({} if intercept_var is None else intercept_lines(result, intercept_var)),
         "fit": fit_in_words(y, result.z, result.channel),
         "method": "max-sum" * is_max_sum,
