@@ -12,9 +12,10 @@ from gamp import _arguments
 from gamp._iteration import Iteration
 from gamp._learning.restarts import with_restarts
 from gamp._loop.history import History
-from gamp._loop.plan import Plan
+from gamp._loop.plan import Outcome, Plan
 from gamp._models.pair import Models
 from gamp._models.traits import require_kinds
+from gamp._solve.grouped import with_groups
 from gamp._solve.options import Options, Start
 from gamp._solve.policy import make_plan, suits_regression
 from gamp._solve.result import Result, conclude, has_failed
@@ -67,6 +68,7 @@ def solve(
     on_learning: Callable[[Prior, Channel], object] | None = None,
     intercept: bool = False,
     standardize: bool = False,
+    profile: ArrayLike | None = None,
 ) -> Result:
     """Estimate the unknowns x from measurements y of z = A x.
 
@@ -77,6 +79,9 @@ def solve(
     `solve` runs the iteration that `Iteration` describes until the estimate settles. By default it adds damping where
     that is needed, and turns to VAMP (vector AMP) on a matrix where GAMP struggles. For the paper's plain iteration,
     pass `damping=0`.
+
+    Under sum-product, columns of a real matrix that are identical or nearly so get a joint posterior, which shares
+    the evidence among them. `Result.groups` lists them.
 
     Parameters
     ----------
@@ -132,6 +137,10 @@ def solve(
     standardize : bool, default False
         Whether the prior describes each x_j times the root mean square of column j. With an intercept, the root mean
         square is taken about the column's mean. Estimates and `start` are always in your own units.
+    profile : array of shape (block rows, block columns), optional
+        For an A that is cut into equal blocks, the variance of the entries in each block, up to a common factor. GAMP
+        then keeps one variance for each block, so an operator is enough. It does not go with VAMP,
+        `variances="vector"`, `intercept`, `standardize` or a `FromDenoiser`.
 
     Returns
     -------
@@ -177,7 +186,9 @@ def solve(
     0.072
     """
     require_kinds(**{name: model for name, model in (("prior", prior), ("channel", channel)) if model is not None})
-    options = Options(method, variances, damping, max_iter, tol, learn, start, algorithm, intercept, standardize)
+    options = Options(
+        method, variances, damping, max_iter, tol, learn, start, algorithm, intercept, standardize, profile=profile
+    )
     for name, function in (("callback", callback), ("on_learning", on_learning)):
         if function is not None and not callable(function):
             raise ValueError(f"{name} must be a function, but {name} = {function!r:.80}")
@@ -235,8 +246,10 @@ def carry_out(
     warn: bool = False,
 ) -> Result:
     records: list[Iteration] = []
+    done = 0
 
     def observe(record: Iteration, models: Models) -> None:
+        record = record._replace(t=record.t + done) if done else record
         if on_learning is not None:
             on_learning(models.prior, models.channel)
         record = plan.design.restore(record) if history or callback is not None else record
@@ -246,9 +259,19 @@ def carry_out(
             callback(record)
 
     is_watched = history or callback is not None or on_learning is not None
-    outcome = plan.course(plan, History(observe if is_watched else None), plan)
-    outcome = with_restarts(plan, outcome) if plan.may_restart else outcome
-    result = conclude(plan, outcome, records)
+
+    def fitted(own: Plan) -> tuple[Outcome, Result]:
+        nonlocal done
+        outcome = own.course(own, History(observe if is_watched else None), own)
+        outcome = with_restarts(own, outcome) if own.may_restart else outcome
+        done += outcome.history.iterations
+        return outcome, conclude(own, outcome, records)
+
+    if plan.groups:
+        outcome, result = with_groups(plan, fitted)
+        result = replace(result, history=tuple(records))
+    else:
+        outcome, result = fitted(plan)
     if not has_failed(plan, result.status):
         return result
     if plan.may_grow and plan.design.is_plain and plan.tol and result.algorithm == "vamp" and suits_regression(plan.A):

@@ -27,6 +27,7 @@ class Options:
     standardize: bool = False
     # Whether the run is one of a sweep, which compares each iteration with state evolution.
     is_trial: bool = False
+    profile: ArrayLike | None = None
 
     def __post_init__(self) -> None:
         _arguments.choice("method", self.method, METHODS)
@@ -42,6 +43,11 @@ class Options:
             _arguments.choice("learn", self.learn, ("prior", "channel"))
         if isinstance(self.start, str):
             _arguments.choice("start", self.start, ["spectral"])
+        if self.profile is not None:
+            others = {"VAMP": self.algorithm == "vamp", 'variances="vector"': self.variances == "vector"}
+            others |= {"an intercept": self.intercept, "standardize": self.standardize}
+            if other := next((name for name, is_given in others.items() if is_given), None):
+                raise ValueError(f"a profile does not go with {other}")
 
     @property
     def is_experiment(self) -> bool:

@@ -1,6 +1,7 @@
 """What `solve` decides before its first step: the start, the algorithm, the transforms and the stages."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -25,6 +26,7 @@ from gamp._models.start import default_start
 from gamp._models.traits import has_own_estimator, reads_residual, refuse_residual_level
 from gamp._operators.matrix import Matrix
 from gamp._operators.operator import Operator
+from gamp._operators.profile import BlockVariances, Profile
 from gamp._safeguards.divergence import require_bounded
 from gamp._safeguards.recovery import DiscreteRecovery, NoiselessRecovery, inflate_variances, may_be_noiseless
 from gamp._solve.options import Options, Start
@@ -40,7 +42,7 @@ from gamp._transforms.empty import require_nothing_coupled_is_empty, without_emp
 from gamp._transforms.means import without_large_means
 from gamp._transforms.real_form import in_real_form
 from gamp._transforms.system import LeastCurvature, Transform, linear_steps
-from gamp._types import AlgorithmName, PerComponent
+from gamp._types import AlgorithmName, Array, PerComponent
 from gamp.channels import Channel
 from gamp.priors import Prior
 
@@ -54,6 +56,9 @@ _COURSES: dict[tuple[str, ...], Course] = {("gamp", "vamp"): gamp_then_vamp, ("v
 def make_plan(A: Any, y: ArrayLike, prior: Prior | None, channel: Channel | None, options: Options) -> Plan:
     """Check the problem, and decide how to solve it. A model that is None is to be learned."""
     shared = A if isinstance(A, Workspace) else Workspace(A)
+    if options.profile is not None:
+        require_suits_profile(prior, options)
+        shared = Workspace(BlockVariances(shared.A, Profile.of(options.profile)))
     has_entries = isinstance(shared.A, Matrix) and shared.A.has_entries
     if options.variances == "vector" and not has_entries:
         raise ValueError('variances="vector" needs the entries of A, which a linear operator hides; use "scalar"')
@@ -64,6 +69,12 @@ def make_plan(A: Any, y: ArrayLike, prior: Prior | None, channel: Channel | None
     )
     require_nothing_coupled_is_empty(design.A, models)
     variants = _variants(shared, design.A, models, options)
+
+    def with_columns(is_kept: Array) -> Plan:
+        plan = make_plan(shared.with_columns(is_kept), y, prior, channel, options)
+        return replace(plan, models=plan.models._replace(left_out=int(np.sum(~is_kept))))
+
+    is_searched = _is_searched(shared.A, models, options)
     return Plan(
         *(design, models, *_start(linear_steps(design.A, scalar), design, models, options), variants),
         course=_COURSES.get(tuple(variant.name for variant in variants[:2]), in_turn),
@@ -75,7 +86,15 @@ def make_plan(A: Any, y: ArrayLike, prior: Prior | None, channel: Channel | None
         damping=options.damping,
         max_iter=options.max_iter,
         tol=options.tol,
+        is_searched=is_searched,
+        groups=shared.groups() if is_searched else (),
+        with_columns=with_columns,
     )
+
+
+def require_suits_profile(prior: Prior | None, options: Options) -> None:
+    if options.profile is not None and prior is not None and reads_residual(prior) and not prior.separable:
+        raise ValueError(f"a profile gives each block its own noise, but {prior!r:.80} takes one sigma for all of x")
 
 
 def chosen_algorithm(options: Options, prior: Prior | None, suits_vamp: bool) -> AlgorithmName:
@@ -98,6 +117,16 @@ def suits_regression(A: Operator) -> bool:
     """Whether VAMP is cheap enough to come before GAMP. A large sparse A is never factorised."""
     m, n = A.shape
     return isinstance(A, Matrix) and A.has_entries and (not is_at_hand(A) or m * n * min(m, n) <= _MAX_FACTORISATION)
+
+
+def _is_searched(A: Operator, models: Models, options: Options) -> bool:
+    """Whether groups of alike columns are looked for. An experiment or a trial gets the plain algorithm."""
+    if options.is_experiment or options.is_trial or models.method != "sum-product" or np.iscomplexobj(models.y):
+        return False
+    if options.algorithm == "vamp" and options.variances == "scalar":
+        # That asks for the VAMP of the papers, with one variance for all.
+        return False
+    return isinstance(A, Matrix) and A.stored is not None and models.prior.separable and models.channel.separable
 
 
 def _start(A: Operator, design: Design, models: Models, options: Options) -> tuple[State, Iteration | None]:

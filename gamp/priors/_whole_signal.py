@@ -41,8 +41,8 @@ class FromDenoiser(_Bare):
     Parameters
     ----------
     function : callable
-        `function(r, sigma)` returns the denoised signal, in the shape of `r`. `sigma` is a positive number. The function
-        must leave `r` unchanged, and give the same result whenever it gets the same arguments.
+        `function(r, sigma)` returns the denoised signal, in the shape of `r`. `sigma` is a positive number. The
+        function must leave `r` unchanged, and give the same result whenever it gets the same arguments.
     shape : tuple of int, optional
         The shape in which `function` gets r, such as (256, 256) for an image. The unknowns are its entries, row by row.
         By default r is a vector.

@@ -64,7 +64,7 @@ class SectionSide(InputSide):
         wrong, wrong_squared, others_squared, mixed = self._chances(
             alpha * true * assumed / tau_r, assumed * xi**0.5 / tau_r
         )
-        # `wrong` is 1 − p of the true place. These sums have no large terms that cancel, so a tiny error keeps its digits.
+        # `wrong` is 1 − p of the true place. No large terms cancel in these sums, so a tiny error keeps its digits.
         variance, gap = 2 * mixed + (wrong_squared - others_squared), true - assumed
         mse = assumed**2 * (wrong_squared + others_squared) + gap * (2 * assumed * wrong + gap)
         cross = assumed**2 * (mixed - others_squared) + gap * assumed * (1 - wrong)
