@@ -18,6 +18,7 @@ parts:
       - file: limits
       - file: vamp
       - file: complex
+      - file: structure
       - file: studies
       - file: own-model
       - file: own-amp
@@ -44,6 +45,7 @@ parts:
       - file: manual/figures
       - file: manual/vamp
       - file: manual/complex
+      - file: manual/structure
       - file: manual/audit
       - file: manual/validation
   - caption: "Manual: look-up"

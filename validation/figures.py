@@ -5,10 +5,10 @@ are drawn as lines, and simulations as points with intervals.
 
 `plot` draws the result of `gamp.solve`, `theory.state_evolution` or `validation.validate`, and `estimates` draws the
 coefficients of a regression. `p_values` shows whether a test rejects as often as it should. `error_against`,
-`error_map` and `phase_diagram` draw the summary of a sweep.
-`error_curves`, `learning_curves`, `final_errors` and `histograms` run their own trials. `free_energies`,
-`noise_phase_diagram`, `sparse_phase_diagram` and `reductions` show theory alone. `figure_1` to `figure_5` correspond to
-the figures of the paper (S. Rangan, arXiv:1010.5141).
+`error_map` and `phase_diagram` draw the summary of a sweep. `error_curves`, `learning_curves`, `final_errors`,
+`histograms` and `decoding_wave` run their own trials. `free_energies`, `noise_phase_diagram`, `sparse_phase_diagram`
+and `reductions` show theory alone. `figure_1` to `figure_5` correspond to the figures of the paper (S. Rangan,
+arXiv:1010.5141).
 
 With `ax`, a function draws on your Matplotlib axes, one for each of its panels. It then follows your Matplotlib
 settings, and puts its title and its key to the marks in the caption alone.
@@ -32,11 +32,13 @@ from validation._figures.trials import (
     histograms,
     learning_curves,
 )
+from validation._figures.wave import decoding_wave
 
 __all__ = [
     "Plot",
     "approach_to_the_limit",
     "both_sides",
+    "decoding_wave",
     "error_against",
     "error_curves",
     "error_map",

@@ -71,6 +71,8 @@ class BlockVariances(Operator):
         return self._A.rmatvec(s)
 
     def forward(self, x_hat: Array, tau_x: Array) -> tuple[Array, Array]:
+        # A block that is recovered early keeps the variance of its rounding, or it would outweigh all others.
+        tau_x = tau_x + self.precision**2 * squared(x_hat)
         return self.matvec(x_hat), self._profile.spread(self._var * tau_x, self.shape[0])
 
     def backward(self, s_hat: Array, tau_s: Array) -> tuple[Array, Array]:

@@ -31,12 +31,13 @@ from gamp._safeguards.divergence import require_bounded
 from gamp._safeguards.recovery import DiscreteRecovery, NoiselessRecovery, inflate_variances, may_be_noiseless
 from gamp._solve.options import Options, Start
 from gamp._solve.result import Result
-from gamp._solve.switching import gamp_then_vamp, in_turn, vamp_then_newton
+from gamp._solve.switching import cautious_then_plain, gamp_then_vamp, in_turn, vamp_then_newton
 from gamp._solve.workspace import Workspace
 from gamp._starts.first_models import first_models
 from gamp._starts.first_state import state_at
 from gamp._starts.scale import unit_free_start
 from gamp._starts.spectral import spectral_start
+from gamp._transforms.cautious import Cautious
 from gamp._transforms.design import Design
 from gamp._transforms.empty import require_nothing_coupled_is_empty, without_empty
 from gamp._transforms.means import without_large_means
@@ -50,7 +51,11 @@ from gamp.priors import Prior
 # each step, some hundredths of a second, with at most so many columns: more can share one variance.
 _MAX_FACTORISATION, _MAX_STEP_FACTORISATION, _MAX_OWN_VARIANCES = 1e11, 1e9, 100
 
-_COURSES: dict[tuple[str, ...], Course] = {("gamp", "vamp"): gamp_then_vamp, ("vamp", "newton"): vamp_then_newton}
+_COURSES: dict[tuple[str, ...], Course] = {
+    ("gamp", "gamp"): cautious_then_plain,
+    ("gamp", "vamp"): gamp_then_vamp,
+    ("vamp", "newton"): vamp_then_newton,
+}
 
 
 def make_plan(A: Any, y: ArrayLike, prior: Prior | None, channel: Channel | None, options: Options) -> Plan:
@@ -158,6 +163,8 @@ def _variants(shared: Workspace, A: Operator, models: Models, options: Options) 
         stage_for = shared.stage_for(mode, models.method)
         return Variant("vamp", partial(Vamp, stage_for, _earlier_vamp(options.start)), (*common, in_real_form))
 
+    if options.profile is not None and adapts and options.tol and not models.has_step_sizes:
+        return Variant("gamp", Gamp, (partial(Cautious, len(Profile.of(options.profile).weights)),)), gamp
     if algorithm == "gamp":
         return (gamp,)
     # An experiment gets the VAMP that state evolution describes.

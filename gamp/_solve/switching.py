@@ -1,14 +1,18 @@
 """When one of a plan's algorithms takes over from another. Each begins at the plan's start, and all steps count."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from gamp._algorithms.linear_stage.choice import Factored
 from gamp._diagnosis.matrix_checks import MIN_ENTRIES, unusual_feature
+from gamp._iteration import State
 from gamp._loop.history import History
 from gamp._loop.plan import Outcome, Plan
 from gamp._loop.run import Run, iterate
 from gamp._operators.matrix import Matrix
 from gamp._operators.operator import Operator
+from gamp._transforms.cautious import was_raised
 
 # These are round numbers, which the condition numbers of docs/performance.md put to the test.
 # An algorithm struggles if it needs more steps than this; or than half of max_iter, but at least the second number.
@@ -33,6 +37,17 @@ def in_turn(plan: Plan, history: History, own: Plan) -> Outcome:
         if _is_settled(run) or (history := run.history).iterations >= plan.max_iter:
             break
     return own.finish(variant, run)
+
+
+def cautious_then_plain(plan: Plan, history: History, own: Plan) -> Outcome:
+    """Under wrong models caution can last to the end. The plain iteration then goes on to its own fixed point."""
+    cautious, plain = plan.variants
+    run = iterate(own.begin(cautious, history))
+    last = run.history.last
+    if not (last and _is_settled(run) and run.progress.floor is None and was_raised(run.models, last)):
+        return own.finish(cautious, run)
+    rest = replace(own, start=State.after(last), models=run.models)
+    return rest.finish(plain, rest.begin(plain, run.history))
 
 
 def gamp_then_vamp(plan: Plan, history: History, own: Plan) -> Outcome:

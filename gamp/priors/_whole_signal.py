@@ -74,7 +74,7 @@ class FromDenoiser(_Bare):
     >>> smooth = gamp.priors.FromDenoiser(lambda r, sigma: ndimage.gaussian_filter1d(r, 4))
     >>> result = gamp.solve(A, A @ x, smooth, gamp.channels.AWGN(1e-4))
     >>> print(result.status, f"{np.linalg.norm(result.x - x) / np.linalg.norm(x):.2f}")
-    ?
+    converged 0.02
     """
 
     function: Callable[[Array, float], ArrayLike]
