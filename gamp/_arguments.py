@@ -65,6 +65,11 @@ def integer(name: str, value: Any, minimum: int = 0) -> int:
     return int(value)
 
 
+def whole(name: str, value: Any, minimum: int = 0) -> int:
+    """`integer`, also for a float such as 4.0, which is what a spec's text gives."""
+    return integer(name, int(value) if isinstance(value, float) and value.is_integer() else value, minimum)
+
+
 def choice(name: str, value: Any, options: Collection[str]) -> None:
     """Raise unless `value` is among `options`, and suggest the nearest one."""
     if isinstance(value, str) and value in options:

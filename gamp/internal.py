@@ -27,6 +27,7 @@ from gamp._solve import policy
 from gamp._solve.entry import carry_out
 from gamp._solve.options import Options
 from gamp._starts.spectral import MOST_STEPS as MOST_SPECTRAL_STEPS
+from gamp._streams import fixed_stream
 from gamp._tables.building import Needs, tabulate
 from gamp._tables.lookup import Table
 from gamp._types import EPS, FIELDS, METHODS, AlgorithmName, Array, Field, Method, PerComponent, Variances

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from gamp._streams import fixed_stream
 from gamp._types import Array
 
 # The chance with which each test may refuse independent columns.
@@ -127,12 +128,11 @@ class Columns(NamedTuple):
         bound = -m / reach**2 * ((1 + reach * correlations) * np.log1p(reach * correlations) - reach * correlations)
         is_light = np.all(m * np.sum(squares**2, axis=0) < _LIGHT_TAILS, axis=0)
         pearson = special.betainc(max(m - 2, 1) / 2, 0.5, np.maximum(1 - correlations**2, _ROUNDING))
-        return np.where(is_light, np.log(np.maximum(pearson, 1e-300)), bound)
+        return np.asarray(np.where(is_light, np.log(np.maximum(pearson, 1e-300)), bound))
 
     def _fourth_powers(self) -> float:
         return float(np.vdot(self.squares, self.squares))
 
 
 def _signs(shape: tuple[int, ...]) -> Array:
-    """From a fixed stream, so that a verdict repeats."""
-    return np.where(np.random.default_rng(0).random(shape) < 0.5, np.float32(1), np.float32(-1))
+    return np.where(fixed_stream().random(shape) < 0.5, np.float32(1), np.float32(-1))

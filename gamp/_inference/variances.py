@@ -69,9 +69,9 @@ def _balanced(fit: Fit, ratios: Array, degrees: Callable[[Array], float], is_alo
     with np.errstate(divide="ignore"):
         compliance = 1 / fit.curvature
     if needs_spacings(fit):
-        tau_s, doubt = from_spacings(fit)
-        count = degrees(slopes := np.full(ratios.size, tau_s))
-        return Variances(count / tau_s * ratios / (ratios.sum() or 1.0), slopes, ratios.size - count, doubt, is_alone)
+        slope, doubt = from_spacings(fit)
+        count = degrees(slopes := np.full(ratios.size, slope))
+        return Variances(count / slope * ratios / (ratios.sum() or 1.0), slopes, ratios.size - count, doubt, is_alone)
 
     def excess(log_factor: float) -> float:
         tau_s = 1 / ((tau_p := np.exp(log_factor) * ratios) + compliance)

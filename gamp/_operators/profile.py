@@ -10,6 +10,7 @@ from gamp import _arguments
 from gamp._numerics.norms import squared
 from gamp._operators.matrix import Matrix
 from gamp._operators.operator import Operator
+from gamp._streams import fixed_stream
 from gamp._types import Array
 
 # A block of rows may have so many times the power that the profile allows, on top of what has this chance. The factor
@@ -84,8 +85,7 @@ class BlockVariances(Operator):
     def _require_described(self) -> None:
         """Products with random signs, on each half of the blocks of columns in turn, show a profile that is wrong."""
         (m, n), (rows, columns) = self.shape, self._profile.weights.shape
-        # A fixed stream, so that a run repeats exactly.
-        signs, block = np.random.default_rng(0).choice([-1.0, 1.0], n), np.arange(n) // (n // columns)
+        signs, block = fixed_stream().choice([-1.0, 1.0], n), np.arange(n) // (n // columns)
         allowed = _MOST_EXCESS * special.chdtri(m // rows, _FALSE_ALARMS) / (m // rows)
         for half in (block < columns // 2, block >= columns // 2)[columns < 2 :]:
             found = squared(self.matvec(signs * half)).reshape(rows, -1).mean(axis=1)

@@ -50,10 +50,7 @@ class Sections(Prior):
     separable = False
 
     def __post_init__(self) -> None:
-        is_whole = isinstance(self.length, float) and self.length.is_integer()
-        object.__setattr__(
-            self, "length", _arguments.integer("length", int(self.length) if is_whole else self.length, 2)
-        )
+        object.__setattr__(self, "length", _arguments.whole("length", self.length, 2))
         self._keep_components(power="positive")
 
     @property

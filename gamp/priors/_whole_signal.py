@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from gamp import _arguments
 from gamp._models.model import UndefinedError
 from gamp._numerics.norms import mean_square
+from gamp._streams import fixed_stream
 from gamp._types import Array, Method, PerComponent
 from gamp.priors._estimator import _Bare
 from gamp.priors._prior import Prior
@@ -229,9 +230,7 @@ def _called(kind: str, function: Any, r: Array, sigma: float, shape: tuple[int, 
 
 @lru_cache(4)
 def _signs(seed: int, size: int, is_complex: bool) -> Array:
-    """The stream is none that a user's own default_rng(seed) draws."""
-    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(2**31,)))
-    return np.asarray(rng.choice([1, 1j, -1, -1j] if is_complex else [1.0, -1.0], size))
+    return np.asarray(fixed_stream(seed).choice([1, 1j, -1, -1j] if is_complex else [1.0, -1.0], size))
 
 
 def _name(function: Any) -> str:

@@ -31,19 +31,14 @@ _PARTS, _ACCURACY = 8, 2e-4
 _LEAST_JUMP = 0.05
 
 
-def jump(
-    family: Callable[[float], BlockRecursion], name: str, bracket: tuple[float, float], *, informed: bool
-) -> float:
-    """The value at which the final mean error rises most steeply, if that is a jump."""
-    tables: dict[int, _Table] = {}
+def jump(recursion: BlockRecursion, name: str, bracket: tuple[float, float], *, informed: bool) -> float:
+    """The value of "beta" or of "noise" at which the final mean error rises most steeply, if that is a jump."""
+    tables = {key: _of_inputs(side) for key, side in {id(side): side for side in recursion.sides}.items()}
 
     @cache
     def level(value: float) -> float:
         progress(f"{name} = {value:.5g}")
-        recursion = family(value)
-        for side in recursion.sides:
-            tables[id(side)] = tables.get(id(side)) or _of_inputs(side)
-        return float(np.log(_final_error(recursion, tables, informed=informed)))
+        return float(np.log(_final_error(_at(recursion, name, value), tables, informed=informed)))
 
     # A noise variance of 0 has no logarithm. So far below the other end, it is none.
     values = np.geomspace(bracket[0] or _NO_ERROR * bracket[1], bracket[1], _PARTS + 1)
@@ -76,7 +71,7 @@ class _Table:
         self._logs = scipy.interpolate.CubicSpline(computed, np.log(values))(self._at)
 
     def __call__(self, arguments: Array) -> Array:
-        return np.exp(np.interp(np.log(arguments), self._at, self._logs))
+        return np.asarray(np.exp(np.interp(np.log(arguments), self._at, self._logs)))
 
 
 def _of_inputs(side: InputSide) -> _Table:
@@ -123,10 +118,8 @@ def _of_outputs(recursion: BlockRecursion, variance: float, power: float) -> Cal
     return lambda errors: table()(errors)
 
 
-def with_beta(recursion: BlockRecursion, beta: float) -> BlockRecursion:
-    return replace(recursion, beta=beta)
-
-
-def with_noise(recursion: BlockRecursion, var: float) -> BlockRecursion:
-    channel = recursion.channel.with_noise(var)
+def _at(recursion: BlockRecursion, name: str, value: float) -> BlockRecursion:
+    if name == "beta":
+        return replace(recursion, beta=value)
+    channel = recursion.channel.with_noise(value)
     return replace(recursion, channel=channel, postulated_channel=channel)

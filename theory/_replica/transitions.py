@@ -144,34 +144,21 @@ def threshold(
     information-theoretic 0.100
     """
     argument.choice("kind", kind, [*_WHOSE, "weak-recovery"])
+    name, bracket = (
+        ("beta", _bracket("beta", beta, "positive"))
+        if noise is None
+        else ("noise", _bracket("noise", noise, "non-negative"))
+    )
+    first_beta: Any = bracket[0] if noise is None else beta
     checked = Profile.of([[1.0]] if profile is None else profile)
     if checked.weights.size > 1 or (isinstance(prior, Prior) and traits.sections_of(prior)):
         if kind not in ("algorithmic", "spinodal") or singular_values is not None:
             what = "singular_values" if singular_values is not None else f'kind="{kind}"'
             raise NoPredictionError(f"with a profile or with Sections, threshold does not take {what}")
-        name, bracket = (
-            ("beta", _bracket("beta", beta, "positive"))
-            if noise is None
-            else ("noise", _bracket("noise", noise, "non-negative"))
-        )
-        whole = checked_recursion(
-            (prior, channel, None, None),
-            bracket[0] if noise is None else beta,
-            matrix_scale,
-            "sum-product",
-            field,
-            False,
-        )  # type: ignore[arg-type]
-        varied = partial(coupled.with_beta if noise is None else coupled.with_noise, BlockRecursion.of(whole, checked))
-        return coupled.jump(varied, name, bracket, informed=kind == "spinodal")
-    family: Family
-    matrix = matrix_scale, singular_values, field
-    if noise is None:
-        name, bracket = "beta", _bracket("beta", beta, "positive")
-        family = partial(_with_beta, landscape_of(prior, channel, bracket[0], *matrix))
-    else:
-        name, bracket = "noise", _bracket("noise", noise, "non-negative")
-        family = partial(_with_noise, landscape_of(prior, channel, beta, *matrix))  # type: ignore[arg-type]
+        whole = checked_recursion((prior, channel, None, None), first_beta, matrix_scale, "sum-product", field, False)
+        return coupled.jump(BlockRecursion.of(whole, checked), name, bracket, informed=kind == "spinodal")
+    first_landscape = landscape_of(prior, channel, first_beta, matrix_scale, singular_values, field)
+    family: Family = partial(_with_beta if noise is None else _with_noise, first_landscape)
     if kind == "weak-recovery":
         return _weak_recovery(family, name, bracket)
 

@@ -79,6 +79,10 @@ def right_variants(setting: Setting) -> list[Variant]:
         # For max-sum, τ^r is no estimate of the noise. Another level would minimise another function.
         forms += [("nominal", 0), ("scalar", 0)]
     found = [Variant(setting, *form, setting.own_start) for form in forms]
+    if setting.profile is not None and setting.assumed_channel.linear_gaussian:
+        found += [
+            replace(one, weighs_by_residual=True) for one in found if one.residual == 0 and one.variances != "vector"
+        ]
     return found + [Variant(setting, "nominal", 0, setting.own_start, by_median=True)] * (("nominal", 0) in forms)
 
 

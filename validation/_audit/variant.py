@@ -49,6 +49,8 @@ class Variant:
     start: Start
     by_median: bool = False
     departures: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    # Under a profile, whether each block of rows is also weighted by the power of its own residual.
+    weighs_by_residual: bool = False
 
     def departing(self, departures: Mapping[str, Sequence[float]]) -> "Variant":
         return dataclasses.replace(self, departures={**self.departures, **departures})
@@ -94,6 +96,9 @@ class Variant:
         p_hat = damping.of("p_hat", z_hat - onsager, last.p_hat)
 
         s_hat, tau_s = setting.memory.g_out(channel, t, p_hat, case.y, factor("tau_p in g_out") * tau_p)
+        if self.weighs_by_residual:
+            weights = tau_s / self._powers(s_hat)
+            s_hat, tau_s = weights * s_hat, weights * tau_s
         s_hat = damping.of("s_hat", factor("g_out") * s_hat, last.s_hat)
         tau_s = damping.of("tau_s", factor("g_out") * factor("tau_s") * tau_s, last.tau_s)
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gamp.internal import argument
-from validation._sweeps.values import Table, plain, whole
+from validation._sweeps.values import Table, plain
 
 # Each is one value or an axis.
 SETTINGS = ("beta", "delta", "snr_db", "n", "matrix_scale", "sparsity", "bits", "rate")
@@ -36,7 +36,7 @@ def read_grid(table: Table, is_own_key: Callable[[str], bool], prefix: str = "")
         if not isinstance(values, list) or not values or name in _PARAMETERS:
             raise ValueError(f"{label} must be a list of numbers or a range, but it is {values!r:.80}")
         if is_count(name) and not is_own_key(name):
-            grid[name] = [whole(label, round(value) if is_range else value, 1) for value in values]
+            grid[name] = [argument.whole(label, round(value) if is_range else value, 1) for value in values]
         elif all(type(value) is int for value in values):
             grid[name] = values
         else:
@@ -76,7 +76,7 @@ def _range(name: str, table: Mapping[str, Any]) -> list[float]:
         count = math.floor(min((stop - start) / step, 1e18) + 1e-9) + 1
         stop = start + (count - 1) * step
     else:
-        count = whole(f"{name}.num", table["num"], 1)
+        count = argument.whole(f"{name}.num", table["num"], 1)
     if not 1 <= count <= _MOST_POINTS:
         raise ValueError(f"the range {name} must have from 1 to {_MOST_POINTS:,} values, but it has {max(count, 0):,}")
     values = np.geomspace(start, stop, count) if is_log else np.linspace(start, stop, count)

@@ -10,7 +10,7 @@ from gamp import channels, priors
 from gamp.internal import SPREAD, Array, argument, in_field, log_normal, traits
 from theory.internal import integrate
 from validation._sweeps.spec import ESTIMATOR_KEYS
-from validation._sweeps.values import Table, section, whole
+from validation._sweeps.values import Table, section
 from validation._trials.ensembles import ENSEMBLES
 from validation._trials.experiment import Experiment
 from validation._trials.metrics import by_column
@@ -37,7 +37,7 @@ def beta_of(table: Table) -> float:
         if table["prior.name"] != "sections" or "prior.length" not in table:
             raise ValueError('rate is for a superposition code, so it needs the prior "sections" with a length')
         # Each section of B unknowns carries log₂ B bits.
-        length = whole("length", table["prior.length"], 2)
+        length = argument.whole("length", table["prior.length"], 2)
         return argument.number("rate", table["rate"], "positive") * length / math.log2(length)
     name = "beta" if "beta" in table else "delta"
     value = argument.number(name, table[name], "positive")
@@ -106,7 +106,7 @@ def _with_edges(given: Table, z_var: float, prior: priors.Prior) -> Table:
     if given["name"] != "quantizer":
         return given
     z_var /= 2 if prior.is_complex else 1
-    uniform = channels.Quantizer.uniform(whole("bits", given["bits"], 1), z_var, step=given.get("step"))
+    uniform = channels.Quantizer.uniform(argument.whole("bits", given["bits"], 1), z_var, step=given.get("step"))
     return rest | {"edges": uniform.edges}
 
 
@@ -125,7 +125,7 @@ def _estimator(name: str, entry: Table, problem: Problem, var: float | None) -> 
             given = _with_edges(given, z_power(problem.prior, problem.beta, problem.matrix_scale), problem.prior)
         entry["channel"] = _with_noise(given, var)
     if "max_iter" in entry:
-        entry["max_iter"] = whole("max_iter", entry["max_iter"], 1)
+        entry["max_iter"] = argument.whole("max_iter", entry["max_iter"], 1)
     return Estimator(name, **entry)
 
 

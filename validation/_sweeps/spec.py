@@ -12,7 +12,7 @@ from typing import Any
 from gamp.internal import FIELDS, NESTED_MODELS, argument, parse
 from validation._files.disk import read_text
 from validation._sweeps.grid import SETTINGS, owner, read_grid
-from validation._sweeps.values import Table, as_table, flat, plain, whole
+from validation._sweeps.values import Table, as_table, flat, plain
 from validation._trials.ensembles import ENSEMBLES
 from validation._trials.metrics import METRICS
 from validation._trials.parts import is_own
@@ -96,7 +96,7 @@ def _checked(given: Mapping[str, Any], folder: Path | None) -> Spec:
     for key in ("trials", "prior", "channel"):
         if key not in given:
             raise ValueError(f"the spec needs the key {key!r}")
-    trials, table = whole("trials", given["trials"], 0), _DEFAULTS | dict(given)
+    trials, table = argument.whole("trials", given["trials"], 0), _DEFAULTS | dict(given)
     cluster = as_table("cluster", table["cluster"]) if "cluster" in table else None
     fixed = _fixed(table)
     grid = read_grid(as_table("grid", table.get("grid", {})), partial(_is_own_key, fixed))
@@ -129,7 +129,7 @@ def _fixed(table: Table) -> Table:
     fixed = flat({key: table[key] for key in SETTINGS if key in table})
     for name, least in (("seed", 0), ("iterations", 1), ("n", 1), ("bits", 1)):
         if name in table:
-            fixed[name] = whole(name, table[name], least)
+            fixed[name] = argument.whole(name, table[name], least)
     argument.choice("field", field := table.get("field", "real"), FIELDS)
     fixed |= {"field": field} if field != "real" else {}
     matrix = _part("matrix", ENSEMBLES.table(_named("matrix", table["matrix"])))

@@ -5,8 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from gamp.internal import argument
-
 Table = dict[str, Any]
 
 
@@ -50,10 +48,6 @@ def plain(name: str, value: Any, *, as_written: bool = False) -> Any:
     if isinstance(value, bool) or not isinstance(value, int | float):
         raise ValueError(f"{name} must be a real number, text or a list, but it is {value!r:.80}")
     return float(value) + 0.0
-
-
-def whole(name: str, value: Any, least: int) -> int:
-    return argument.integer(name, int(value) if isinstance(value, float) and value.is_integer() else value, least)
 
 
 def as_table(name: str, value: Any) -> Table:

@@ -90,8 +90,7 @@ class BlockError(Metric):
     block: int
 
     def __post_init__(self) -> None:
-        is_whole = isinstance(self.block, float) and self.block.is_integer()
-        object.__setattr__(self, "block", argument.integer("block", int(self.block) if is_whole else self.block))
+        object.__setattr__(self, "block", argument.whole("block", self.block))
 
     def check(self, problem: Problem) -> None:
         if self.block >= (count := self._count(problem)):

@@ -40,7 +40,7 @@ class _Profiled(Ensemble):
         share = np.count_nonzero(weights) / weights.size
         if self.has_entries:
             return round(8 * share * m * n)
-        return round(8 * products * (max(m, n) + min(m, n) * share * weights.shape[m <= n]))
+        return int(8 * products * (max(m, n) + min(m, n) * share * weights.shape[m <= n]))
 
     def departure(self) -> str:
         return "the variance of A's entries differs by block"
@@ -57,9 +57,7 @@ class Band(_Profiled):
 
     def __post_init__(self) -> None:
         for name in ("width", "length"):
-            value = getattr(self, name)
-            value = int(value) if isinstance(value, float) and value.is_integer() else value
-            object.__setattr__(self, name, argument.integer(f"matrix.{name}", value, 1))
+            object.__setattr__(self, name, argument.whole(f"matrix.{name}", getattr(self, name), 1))
 
     def _weights(self) -> Any:
         return theory.band(self.width, self.length)

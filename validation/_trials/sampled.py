@@ -14,7 +14,7 @@ import numpy as np
 
 import theory
 from gamp.channels import Channel
-from gamp.internal import Array, Method, PerComponent, Profile, mean_square
+from gamp.internal import Array, Method, PerComponent, Profile, fixed_stream, mean_square
 from gamp.priors import Prior
 from theory import NoPredictionError
 from theory.internal import BlockRecursion, InputMoments, InputSide, Recursion, evolve, what_to_learn
@@ -29,6 +29,9 @@ _FEWEST, _MOST = 50, 2**23
 # The share by which the Onsager term may be wrong, which moves the error by some hundredths of a dB. To be refused, it
 # must be beyond that by so many standard errors. With seven degrees of freedom, that has a chance of 5e-5 in each step.
 _SLOPE_MARGIN, _SLOPE_ERRORS = 0.02, 8.0
+# One probe of n signs measures a slope s with a deviation of at most √(2 s/n), which is an effect of finite size like
+# any other. So many such deviations are allowed on top.
+_PROBE_ERRORS = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +40,8 @@ class _SampledSide(InputSide):
 
     signals: Array
     noises: Array
-    # For each step: by how much the slope that Stein's lemma measures exceeds the one that g_in reports.
-    slope_gaps: dict[int, float] = field(default_factory=dict)
+    # For each step: the mean slope as Stein's lemma measures it, and as g_in reports it.
+    slopes: dict[int, tuple[float, float]] = field(default_factory=dict)
 
     is_componentwise = False
 
@@ -56,7 +59,7 @@ class _SampledSide(InputSide):
         x_hat, slope = np.array([pair[0] for pair in pairs]), np.mean([np.mean(pair[1]) for pair in pairs]) / level
         # Where the noise is near the rounding of x, this measure has no digits.
         if xi > 1e-20 * self.second_moment:
-            self.slope_gaps[t] = np.vdot(self.noises, x_hat - self.signals).real / (x_hat.size * xi**0.5) - slope
+            self.slopes[t] = np.vdot(self.noises, x_hat - self.signals).real / (x_hat.size * xi**0.5), slope
         return self._moments(x_hat, slope * tau_r)
 
     def average(self, rows: Callable[[Array, Array], Array], tau_r: float, xi: float, alpha: float) -> Array:
@@ -91,12 +94,13 @@ def sampled_evolution(
         raise NoPredictionError(
             f"the input step is sampled at the problem's own size, which needs an n from {_FEWEST} to {_MOST:,}"
         )
-    rng = np.random.default_rng(np.random.SeedSequence(0, spawn_key=(2**31, 1)))  # Fixed, so that a prediction repeats.
+    # Its seed is none that a denoiser's probe is likely to have.
+    rng = fixed_stream(2**32)
     sides = [_side(problem, prior, rng) for _ in range(_COPIES)]
     models = problem.channel, channel, problem.beta, problem.matrix_scale, method
     whole = Recursion(sides[0], *models, learns=what_to_learn(learn, prior, channel, method))
     evolution = evolve(_Copies.of(whole, Profile.of(np.eye(_COPIES)), sides), start, iterations, 0, "raise")
-    _require_right_slope(sides, prior, problem.beta)
+    _require_right_slope(sides, prior, problem)
     return evolution
 
 
@@ -117,10 +121,12 @@ def _side(problem: Problem, postulate: Prior, rng: np.random.Generator) -> _Samp
     return kind(problem.prior, postulate, *moments, (problem.prior, postulate), signals, noises)
 
 
-def _require_right_slope(sides: list[_SampledSide], prior: Prior, beta: float) -> None:
-    for t in sorted(set.intersection(*(set(side.slope_gaps) for side in sides))):
-        gaps = np.array([side.slope_gaps[t] for side in sides])
-        if abs(gaps.mean()) > _SLOPE_MARGIN / max(beta, 1) + _SLOPE_ERRORS * gaps.std(ddof=1) / np.sqrt(gaps.size):
+def _require_right_slope(sides: list[_SampledSide], prior: Prior, problem: Problem) -> None:
+    for t in sorted(set.intersection(*(set(side.slopes) for side in sides))):
+        measured, reported = np.transpose([side.slopes[t] for side in sides])
+        gaps = measured - reported
+        allowed = _SLOPE_MARGIN / max(problem.beta, 1) + _PROBE_ERRORS * np.sqrt(2 * abs(reported.mean()) / problem.n)
+        if abs(gaps.mean()) > allowed + _SLOPE_ERRORS * gaps.std(ddof=1) / np.sqrt(gaps.size):
             raise NoPredictionError(
                 f"at iteration {t} the mean slope of {prior!r:.80} differs by {gaps.mean():.2g} from the one that it"
                 " reports, so its Onsager term is wrong. It may jump, or be given a wrong divergence"

@@ -109,7 +109,7 @@ def three_places(subject: Subject, noise: float, assumed: float, power: float) -
     """Only the differences from the true place count, so a grid in two dimensions gives every mean."""
     postulates = priors.Sections(3, power), channels.AWGN(assumed * noise)
     found = subject.state_evolution(priors.Sections(3), channels.AWGN(noise), 1, 1, *postulates, iterations=1)
-    tau_r, xi_r = found.table.loc[0, ["tau_r", "xi_r"]]
+    tau_r, xi_r = found.table[["tau_r", "xi_r"]].to_numpy()[0]
     along, across = np.meshgrid(*[np.linspace(-8, 8, 321)] * 2)
     masses = special.softmax(-(along**2 + across**2) / 2)
     gaps = np.sqrt(xi_r / 2) * np.array([np.sqrt(3) * along + across, np.sqrt(3) * along - across]) - 1

@@ -9,7 +9,7 @@ from dask.utils import parse_bytes, parse_timedelta
 from gamp.internal import argument
 from validation._sweeps.queues import sbatch, settings
 from validation._sweeps.queues.kinds import KINDS, SLURM, Kind
-from validation._sweeps.values import Table, whole
+from validation._sweeps.values import Table
 
 # Keys that hold shell code, such as job_script_prologue, belong in Dask's own configuration and not in a spec.
 _FOR_ALL = (
@@ -97,7 +97,7 @@ def _with_settings(values: Table, kind: Kind) -> Table:
 def _value(key: str, value: Any, has_table: bool) -> Any:
     match key:
         case "jobs" | "cores" | "processes":
-            return whole(f"cluster.{key}", value, 1)
+            return argument.whole(f"cluster.{key}", value, 1)
         case "memory" | "disk":
             return _amount(key, value, parse_bytes, 'a size such as "4 GB"')
         case "death_timeout":
