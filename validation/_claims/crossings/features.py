@@ -55,6 +55,8 @@ _PROFILES = tuple(f"{kind}{name} matrix" for name in ("band", "blocks") for kind
 _MAY_BE_WITHHELD = {
     "max-sum": ("discrete prior", "psk prior", "qam prior", "magnitude channel", "outlier-noise channel"),
     "spectral start": ("VAMP", "probit channel", "sections prior", "denoiser prior", *_PROFILES),
+    # It starts at 0, from where only the spectral start gets away.
+    "denoiser prior": ("magnitude channel",),
     "VAMP": ("sparse matrix", "sections prior"),
     "damping": ("sections prior", "denoiser prior", *_PROFILES),
 }
