@@ -134,6 +134,8 @@ class Crossing(NamedTuple):
         that is drawn, or a complex x, cannot afford to grow.
         """
         is_biased = self._has("magnitude channel") and (self._is_drawn or self._has("complex"))
+        # This prior's likelihood is nearly flat in one direction. Its Newton steps near their limit only from n = 10⁴.
+        is_biased |= self._has("scale-mixture prior") and self._has("learning of the prior")
         # Its prediction is a double integral with corners.
         is_plane = all(map(self._has, ("complex", "a mean", "max-sum")))
         return is_biased or is_plane or sum(feature.is_slow for feature in self.features) > 1
