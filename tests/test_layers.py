@@ -12,7 +12,7 @@ import pytest
 ROOT = Path(__file__).parents[1]
 NUMERICS = {"gamp", "numpy", "scipy"}
 ALLOWED = {
-    "gamp": NUMERICS | {"numba", "psutil", "sklearn", "threadpoolctl"},
+    "gamp": NUMERICS | {"numba", "pandas", "psutil", "sklearn", "threadpoolctl"},
     "theory": NUMERICS | {"theory", "pandas"},
 }
 # From the bottom. A part may import from lower lines only.

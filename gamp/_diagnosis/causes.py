@@ -180,5 +180,5 @@ class Failure:
 
 def _nothing(plan: Plan) -> str:
     if not isinstance(plan.A, Matrix):
-        return "A could not be examined"
+        return "A is not examined if it is an operator or has a profile"
     return "Nothing is unusual about A in its means, its sparsity or its largest singular value"

@@ -14,6 +14,7 @@ from gamp._iteration import Iteration
 from gamp._models.model import UndefinedError
 from gamp._models.pair import Models
 from gamp._operators.matrix import Matrix
+from gamp._operators.operator import Operator
 from gamp._types import EPS, Array
 
 # The most operations and entries of the factorisation: about a second, and 160 MB. Further columns count as noise.
@@ -181,7 +182,12 @@ def _gaussian_model(
     return variances, half.T @ half, roots * whitened(half)
 
 
-def _least_noise(A: Matrix, record: Iteration, terms: Terms) -> float:
+def is_softened(A: Operator, record: Iteration, terms: Terms) -> bool:
+    """Whether the data are so exact that `resolve` gives them more noise than they have."""
+    return _least_noise(A, record, terms) * float(np.mean(record.tau_s)) > 1
+
+
+def _least_noise(A: Operator, record: Iteration, terms: Terms) -> float:
     """The variance that nearly exact data are given, so that a likelihood keeps the digits of its null space."""
     # Of one unknown from the narrowest term, since a scale mixture's widest can be vast and have no weight to speak of.
     least = np.min((terms.variances + terms.means**2)[:, 1:]) * A.squared_norm / A.shape[0] / A.shape[1]

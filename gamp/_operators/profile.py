@@ -83,11 +83,13 @@ class BlockVariances(Operator):
         return self._profile.spread(self._var * squared(s_hat), self.shape[1], backward=True)
 
     def _require_described(self) -> None:
-        """Products with random signs, on each half of the blocks of columns in turn, show a profile that is wrong."""
+        """Products with random signs, on half of the blocks of columns at a time, show a profile that is wrong."""
         (m, n), (rows, columns) = self.shape, self._profile.weights.shape
         signs, block = fixed_stream().choice([-1.0, 1.0], n), np.arange(n) // (n // columns)
         allowed = _MOST_EXCESS * special.chdtri(m // rows, _FALSE_ALARMS) / (m // rows)
-        for half in (block < columns // 2, block >= columns // 2)[columns < 2 :]:
+        # Any two blocks differ in some bit of their numbers, so some half has one without the other.
+        bits = range(max((columns - 1).bit_length(), 1))
+        for half in (block >> bit & 1 == value for bit in bits for value in (0, 1)):
             found = squared(self.matvec(signs * half)).reshape(rows, -1).mean(axis=1)
             expected = self._profile.spread(self._var * half, rows)
             if (is_wrong := found > allowed * expected + self.precision * expected.max()).any():

@@ -78,8 +78,8 @@ def with_groups(plan: Plan, fitter: Fitter) -> tuple[Outcome, Result]:
         result = replace(result, message=f"{result.message} ({used} in all, with the fits for groups of alike columns)")
     if result.status != "converged":
         return best.outcome, described(plan, result, {}, "the run has not converged")
-    if best.posteriors and (record := best.outcome.history.last):
-        result = merged(plan, result, record, best.posteriors, best.moves)
+    if best.posteriors and (record := best.outcome.history.last) and (final := _terms(plan, result.prior)):
+        result = merged(plan, result, record, final, best.posteriors, best.moves)
     reason = "too many combinations of them compete" if terms else "the prior does not allow it"
     return best.outcome, described(plan, result, best.posteriors, reason)
 

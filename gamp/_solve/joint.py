@@ -5,8 +5,10 @@ from dataclasses import replace
 import numpy as np
 import scipy
 
+from gamp._groups.cavity import is_softened
 from gamp._groups.group import Group
 from gamp._groups.posterior import Posterior
+from gamp._groups.terms import Terms
 from gamp._iteration import Iteration
 from gamp._loop.plan import Plan
 from gamp._models.model import UndefinedError
@@ -20,7 +22,9 @@ _MAX_STEPS = 200
 _ROUNDING = 1e-13
 
 
-def merged(plan: Plan, result: Result, record: Iteration, posteriors: dict[int, Posterior], moves: Array) -> Result:
+def merged(
+    plan: Plan, result: Result, record: Iteration, terms: Terms, posteriors: dict[int, Posterior], moves: Array
+) -> Result:
     """The other unknowns make their `moves` through r̂, so that they stay where their prior allows."""
     tau_r = np.broadcast_to(record.tau_r, record.x_hat.shape)
     is_free = (tau_r < np.inf) & (record.tau_x > 0)
@@ -32,8 +36,9 @@ def merged(plan: Plan, result: Result, record: Iteration, posteriors: dict[int, 
     for group, posterior in joint:
         x_hat[group], tau_x[group] = posterior.mean, np.maximum(np.diag(posterior.covariance), 0)
     z = plan.A.matvec(x_hat)
-    # Nearly exact data pin z far more tightly than the groups' likelihoods, which have a little noise.
-    if record.tau_s @ (result.z - z) ** 2 > z.size:
+    # Nearly exact data pin z far more tightly than the groups' likelihoods, which have a little noise. Any other gap
+    # is the fit's own mistake.
+    if record.tau_s @ (result.z - z) ** 2 > z.size and is_softened(plan.A, record, terms):
         x_hat = x_hat + _least_change(plan.A, result.z - z, tau_x > 0)
         z = plan.A.matvec(x_hat)
         z = result.z if np.linalg.norm(result.z - z) <= _ROUNDING * np.linalg.norm(z) else z

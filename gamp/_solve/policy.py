@@ -29,6 +29,7 @@ from gamp._operators.operator import Operator
 from gamp._operators.profile import BlockVariances, Profile
 from gamp._safeguards.divergence import require_bounded
 from gamp._safeguards.recovery import DiscreteRecovery, NoiselessRecovery, inflate_variances, may_be_noiseless
+from gamp._solve.one_sigma import require_even_noise, require_suits_profile
 from gamp._solve.options import Options, Start
 from gamp._solve.result import Result
 from gamp._solve.switching import cautious_then_plain, gamp_then_vamp, in_turn, vamp_then_newton
@@ -62,7 +63,7 @@ def make_plan(A: Any, y: ArrayLike, prior: Prior | None, channel: Channel | None
     """Check the problem, and decide how to solve it. A model that is None is to be learned."""
     shared = A if isinstance(A, Workspace) else Workspace(A)
     if options.profile is not None:
-        require_suits_profile(prior, options)
+        require_suits_profile(prior)
         shared = Workspace(BlockVariances(shared.A, Profile.of(options.profile)))
     has_entries = isinstance(shared.A, Matrix) and shared.A.has_entries
     if options.variances == "vector" and not has_entries:
@@ -73,6 +74,7 @@ def make_plan(A: Any, y: ArrayLike, prior: Prior | None, channel: Channel | None
         design, y, prior, channel, options.method, options.learn, follows_theory=options.follows_theory
     )
     require_nothing_coupled_is_empty(design.A, models)
+    require_even_noise(design.A, models.prior)
     variants = _variants(shared, design.A, models, options)
 
     def with_columns(is_kept: Array) -> Plan:
@@ -95,11 +97,6 @@ def make_plan(A: Any, y: ArrayLike, prior: Prior | None, channel: Channel | None
         groups=shared.groups() if is_searched else (),
         with_columns=with_columns,
     )
-
-
-def require_suits_profile(prior: Prior | None, options: Options) -> None:
-    if options.profile is not None and prior is not None and reads_residual(prior) and not prior.separable:
-        raise ValueError(f"a profile gives each block its own noise, but {prior!r:.80} takes one sigma for all of x")
 
 
 def chosen_algorithm(options: Options, prior: Prior | None, suits_vamp: bool) -> AlgorithmName:

@@ -162,7 +162,7 @@ class Result:
         Raises
         ------
         UndefinedError
-            If the estimate is complex, or has no posterior, as under max-sum.
+            If the estimate is complex, or has no posterior, as under max-sum or with a bare denoiser.
 
         Examples
         --------
@@ -184,6 +184,8 @@ class Result:
         (r_hat, tau_r), shares = self._seen("intervals"), [(1 - level) / 2, (1 + level) / 2]
         if np.iscomplexobj(self.x):
             raise UndefinedError("intervals need real unknowns, but x is complex")
+        if not self.prior._has_posterior:
+            raise UndefinedError(f"{self.prior!r:.80} is a bare g_in, whose x_var is no posterior variance")
         assert self._scales is not None
         if self.prior._is_mixture and (terms := Terms.of(self.prior, self.x.size)):
             alone = Marginals.given(terms, r_hat, np.broadcast_to(tau_r, r_hat.shape))

@@ -18,6 +18,8 @@ from gamp.priors._prior import Prior, columns
 class _Bare(Prior):
     """A postulate that is only a g_in, the same for both methods."""
 
+    _has_posterior = False
+
     def sample(self, rng: np.random.Generator, n: int) -> Array:
         raise self._no_distribution()
 

@@ -101,6 +101,8 @@ class Prior(Model):
 
     # False for a true signal that has no formula.
     _has_g_in: ClassVar[bool] = True
+    # False for a g_in with no distribution behind it.
+    _has_posterior: ClassVar[bool] = True
     _hook_shapes: ClassVar[Mapping[str, Shaping]] = {
         "atoms": as_set,
         "kinks": as_rows,

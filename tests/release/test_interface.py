@@ -64,7 +64,12 @@ def test_flags_are_kept(released):
         assert new["required"] <= old["required"], name
         assert new["choices"] is None or set(old["choices"] or [None]) <= set(new["choices"]), name
     commands = {name.split()[0] for name in flags}
-    assert [name for name in now.keys() - flags.keys() if name.split()[0] in commands and now[name]["required"]] == []
+    for command in commands:
+        # Another spelling of an old flag asks nothing new of a script.
+        required = [action.option_strings for action in interface.commands()[command]._actions if action.required]
+        assert all(any(f"{command} {flag}" in flags for flag in spellings) for spellings in required if spellings)
+    added = [name.split() for name in now.keys() - flags.keys() if now[name]["required"]]
+    assert [(command, place) for command, place in added if command in commands and place.isdigit()] == []
 
 
 def test_abbreviations_are_kept(released):

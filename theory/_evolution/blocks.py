@@ -145,7 +145,7 @@ class BlockRecursion(Recursion):
 
     def _at_rows(self, k_x: Blocks) -> Blocks:
         weights = self.profile.weights
-        return Blocks(map(InputMoments._make, _sums(weights / weights.shape[1], np.array(k_x)).tolist()))
+        return Blocks(InputMoments(*sums) for sums in _sums(weights / weights.shape[1], np.array(k_x)).tolist())
 
     def _pooled(self, outputs: list[ScalarChannel]) -> list[ScalarChannel]:
         """The three expectations of the output step add up over the rows. They are 1/τ^r, ξ^r/(τ^r)² and α^r/τ^r."""
@@ -207,7 +207,7 @@ def band(width: int, length: int) -> Array:
     Returns
     -------
     array of shape (length + width − 1, length)
-        The profile, for `state_evolution`, `threshold` and `gamp.solve`.
+        The profile, for `state_evolution`, `threshold` and the solver.
 
     Examples
     --------

@@ -177,7 +177,7 @@ class StateEvolution:
         # X̂(t) comes from the prior of the step before, and meets the channel of its own.
         recursion = replace(recursion, inputs=earlier.inputs) if self._steps else recursion
         kind = ScalarModel if recursion.inputs.dimensions == 1 else ComplexScalarModel
-        return kind(t, *scalar, recursion, k_x, self._rows[t].k_z if self._recursion.is_whole else None)
+        return kind(t, *scalar, recursion, k_x, self._rows[t].k_z, not self._recursion.is_whole)
 
     def models(self, t: int | None = None) -> tuple[Prior, Channel]:
         """Return the postulated prior and channel after t iterations.

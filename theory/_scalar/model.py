@@ -69,8 +69,9 @@ class ScalarModel:
     alpha_r: float
     _recursion: Recursion = field(repr=False)
     _moments: InputMoments = field(repr=False)
-    # What the output step starts from. A block of unknowns has no output step of its own.
+    # What the output step starts from, where that is not `_moments`.
     _outputs: InputMoments | None = field(default=None, repr=False)
+    _is_block: bool = field(default=False, repr=False)
 
     def expect(self, metric: Callable[[Array, Array], ArrayLike], *, points: ArrayLike | None = None) -> float:
         """Return E metric(X, X̂), the predicted mean of your own metric over the components.
@@ -289,9 +290,9 @@ class ScalarModel:
 
     @property
     def _k_z(self) -> InputMoments:
-        if self._outputs is None:
+        if self._is_block:
             raise NoPredictionError("the error in z belongs to the rows of A, and not to a block of its columns")
-        return self._outputs
+        return self._outputs or self._moments
 
     def _integrated_z_error(
         self, truth: Channel, channel: Channel, k_p: Predictions, tau_p: float, blur: float

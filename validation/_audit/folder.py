@@ -86,13 +86,13 @@ def write_cases(
     iterations : int, optional
         How many iterations the solver is to run, at least 20. The default is twice what the reference needs to come to
         rest, or six times that need if the solver is damped, and never below 20.
+    profile : array of shape (block rows, block columns), optional
+        A variance profile for A, as in `theory.state_evolution`. Your solver may then keep a variance for each block.
 
     Returns
     -------
     None
         The result is the folder.
-    profile : array of shape (block rows, block columns), optional
-        A variance profile for A, as in `theory.state_evolution`. Your solver may then keep a variance for each block.
 
     Raises
     ------

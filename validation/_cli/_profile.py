@@ -15,9 +15,12 @@ def matrix_of(text: str) -> dict[str, Any]:
     if text.strip().startswith("band"):
         return parse(text)
     try:
-        return {"name": "blocks", "profile": [[float(cell) for cell in row.split(",")] for row in text.split(";")]}
+        rows = [[float(cell) for cell in row.split(",")] for row in text.split(";")]
     except ValueError:
         raise ValueError(f'--profile must be like "band width=4 length=32" or "4,1;1,1", but it is {text!r}') from None
+    if len(set(map(len, rows))) > 1:
+        raise ValueError(f"the rows of --profile must be equally long, but it is {text!r}")
+    return {"name": "blocks", "profile": rows}
 
 
 def weights_of(text: str) -> list[list[float]]:

@@ -61,7 +61,9 @@ def problem_at(table: Table) -> Problem:
         channel = channels.from_spec(given)
     # State evolution alone needs no size.
     ensemble = ENSEMBLES.build(section(table, "matrix") | {"name": table["matrix"]})
-    n = table.get("n") or traits.fixed_size(prior) or math.ceil(beta) * size_step(prior, ensemble)
+    # With 100 rows in each block, rounding to equal blocks hardly changes β.
+    rows = 100 * len(profile.weights) if (profile := ensemble.variance_profile) else 1
+    n = table.get("n") or traits.fixed_size(prior) or math.ceil(beta) * rows * size_step(prior, ensemble)
     return Problem(prior, channel, n, beta, ensemble, scale, field=field)
 
 

@@ -34,6 +34,9 @@ from validation._trials.sampled import sampled_evolution
 from validation._trials.solver import Models, Observer, OwnSolver, Solver, with_entries
 from validation._trials.symmetry import hides_the_sign
 
+# The share by which equal blocks may change the number of rows.
+_MOST_ROUNDING = 0.01
+
 
 class Gamp(Solver):
     """`gamp.solve`. A model that is None is left to it."""
@@ -56,7 +59,8 @@ class Gamp(Solver):
         # Those that `solve` chooses have the symmetries of these.
         prior, channel = self._prior or priors.Gaussian(), self._channel or channels.AWGN(1)
         prior.check_size(problem.n)
-        policy.require_suits_profile(prior, options)
+        if options.profile is not None:
+            policy.require_suits_profile(prior)
         # The start is chosen once, so that every trial takes the one that is predicted.
         is_blind = partial(hides_the_sign, problem.channel, channel, problem.m)
         own = None if isinstance(given.start, tuple) else default_start(prior, channel, given.method)
@@ -102,6 +106,7 @@ class Gamp(Solver):
         if self._algorithm == "vamp":
             evolve, truth = theory.vamp_evolution, (*truth, self._law_for_vamp())
         elif profile := problem.ensemble.variance_profile:
+            _require_rows_as_asked(problem)
             evolve = partial(evolve, profile=profile.weights)
         elif departure := problem.ensemble.departure():
             raise NoPredictionError(departure + ", and each run chooses its algorithm" * (self._algorithm == "auto"))
@@ -217,3 +222,12 @@ def solver_of(estimator: Estimator, problem: Problem, iterations: int) -> Solver
         return OwnSolver(estimator, problem, iterations)
     argument.choice("solver", estimator.solver, [*SOLVERS, "module:function"])
     return SOLVERS[str(estimator.solver)](estimator, problem, iterations)
+
+
+def _require_rows_as_asked(problem: Problem) -> None:
+    """Equal blocks can move m by many rows. The trials are then of another β than the prediction."""
+    if abs(problem.m - (asked := problem.n / problem.beta)) > max(1, _MOST_ROUNDING * asked):
+        raise NoPredictionError(
+            f"equal blocks need m = {problem.m}, which is not near n/β = {asked:.4g}. Take a larger n, or"
+            f" beta = {problem.n / problem.m:.6g}"
+        )

@@ -180,3 +180,17 @@ def test_intervals_outside_groups():
         result.interval(95)
     with pytest.raises(gamp.UndefinedError, match="sum-product"):
         gamp.solve(A, y, priors.Laplace(1.0), NOISE, "max-sum").interval()
+
+
+@pytest.mark.parametrize("noise", [1e-2, 1e-3, 1e-5])
+@pytest.mark.parametrize("seed", range(4))
+def test_an_effect_in_the_difference_of_two_alike_columns_is_kept(noise, seed):
+    """The first fit can miss it, and must not draw the joint posterior back to its own z."""
+    rng = np.random.default_rng(seed)
+    A = rng.standard_normal((200, 12))
+    A[:, 1] = 0.999 * A[:, 0] + np.sqrt(1 - 0.999**2) * A[:, 1]
+    y = 2 * A[:, 0] - 2 * A[:, 1] + rng.normal(0, noise**0.5, 200)
+    result = gamp.solve(A, y, priors.BernoulliGaussian(0.15), channels.AWGN(noise))
+    pair = A[:, :2]
+    covariance = np.linalg.inv(pair.T @ pair / noise + np.eye(2))
+    np.testing.assert_allclose(result.x[:2], covariance @ pair.T @ y / noise, atol=covariance[0, 0] ** 0.5)

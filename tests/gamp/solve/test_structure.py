@@ -147,3 +147,19 @@ def test_a_faulty_denoiser_is_named(function, reason):
         gamp.solve(A, y, priors.FromDenoiser(function, (4, 5)), NOISE)
     with pytest.raises(ValueError, match="21 entries, but there are 20"):
         gamp.solve(A, y, priors.FromDenoiser(function, (3, 7)), NOISE)
+
+
+def test_a_denoiser_has_no_intervals_and_needs_columns_of_like_length():
+    rng = np.random.default_rng(0)
+    A, x = rng.standard_normal((100, 200)), rng.standard_normal(200)
+    prior, channel = priors.FromDenoiser(lambda r, sigma: r / (1 + sigma**2)), channels.AWGN(1)
+    with pytest.raises(gamp.UndefinedError, match="bare g_in"):
+        gamp.solve(A, A @ x, prior, channel).interval()
+    with pytest.raises(ValueError, match=r"longest column of A .* one sigma"):
+        gamp.solve(A * np.geomspace(0.1, 10, 200), A @ x, prior, channel)
+
+
+def test_a_profile_with_neighbouring_columns_swapped_is_refused():
+    A = np.kron(np.eye(4), np.ones((50, 50))) * np.random.default_rng(0).standard_normal((200, 200))
+    with pytest.raises(ValueError, match="does not describe A"):
+        gamp.solve(A, A.sum(axis=1), priors.Gaussian(), channels.AWGN(1), profile=np.eye(4)[:, [1, 0, 3, 2]])

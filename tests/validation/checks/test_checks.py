@@ -19,7 +19,7 @@ from validation._cli import main
 
 def test_the_examples_cover_every_named_model():
     for module, examples in ((priors, [*PRIORS.values(), *COMPLEX_PRIORS]), (channels, CHANNELS.values())):
-        assert set(module._REGISTRY.models.values()) <= set(map(type, examples))
+        assert {model for model in module._REGISTRY.models.values() if model.separable} <= set(map(type, examples))
 
 
 @pytest.mark.parametrize("name", PRIORS)

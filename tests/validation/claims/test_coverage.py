@@ -50,7 +50,8 @@ class Fussy(channels.AWGN):
 
 
 def test_the_lists_are_the_registries_less_what_a_model_refuses():
-    every = set(priors._REGISTRY.models)
+    # Sections have no density for one unknown. They have claims of their own.
+    every = set(priors._REGISTRY.models) - {"sections"}
     assert set(built_ins.EVOLVING_CHANNELS.cases()) == {*channels._REGISTRY.models, "from-noise"}
     every -= (only_complex := {"psk", "qam", "complex-laplace"})
     assert only_complex == set(ranges.COMPLEX_PRIORS)
@@ -78,7 +79,8 @@ def test_no_public_model_is_left_out_of_every_model(module, base, every):
     tried = {type(module.from_spec(model) if isinstance(model, dict) else model) for model in drawn}
     public = {value for name in module.__all__ if isinstance(value := getattr(module, name), type)}
     # A bare estimator has no density to be held against. The claims on Algorithms 1 and 2 run it.
-    assert {model for model in public if issubclass(model, base)} - tried == {base, module.FromEstimator}
+    whole = {priors.Sections, priors.FromDenoiser, priors.FromSignal}
+    assert {model for model in public if issubclass(model, base)} - tried - whole == {base, module.FromEstimator}
 
 
 @pytest.mark.parametrize("seed", range(3))

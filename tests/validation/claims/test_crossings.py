@@ -75,7 +75,7 @@ def test_the_page_shows_each_pair_and_each_reason(of_options, tmp_path):
 
 def test_every_refusal_is_one_by_name(found):
     known = "no complex form|max-sum is undefined|cannot be learned|needs singular values|learns, which needs"
-    known += '|cannot take level="residual"'
+    known += '|cannot take level="residual"|does not take a variance profile|one sigma|is for sum-product'
     assert found.table().query("status == 'refused'").reason.str.contains(known).all()
 
 

@@ -79,7 +79,8 @@ def test_the_fit_suits_the_channel(solve):
 
 def test_max_sum_has_no_error_bars(solve):
     _, table, x = solve(Z + NOISE, "--channel", "awgn var=1", *MAX_SUM)
-    assert "±" not in table and list(x) == ["estimate", "variance"]
+    # The only error bars are those of the debiased estimate.
+    assert table.count("±") == 1 and "debiased  ± std. err." in table and list(x)[:2] == ["estimate", "variance"]
     for method in ("sum-product", "max-sum"):
         result = gamp.solve(A, Z + NOISE, priors.Gaussian(), channels.AWGN(1), method=method)
         named, plain = figures.estimates(result), figures.plot(result)

@@ -14,7 +14,8 @@ from validation._cli import main
 from validation._trials.ensembles import ENSEMBLES
 
 SPARSE, NOISE = priors.BernoulliGaussian(0.3), channels.AWGN(0.05)
-NAMES = [name + " density=0.5" * (name == "sparse") for name in ENSEMBLES.named if name != "subsampled-dct"]
+KEYS = {"sparse": {"density": 0.5}, "band": {"width": 2, "length": 2}, "blocks": {"profile": [[2, 1], [1, 1]]}}
+NAMES = [name for name in ENSEMBLES.named if name != "subsampled-dct"]
 
 
 def circular(rng, *shape):
@@ -25,7 +26,7 @@ def circular(rng, *shape):
 @pytest.mark.parametrize(("m", "n"), [(60, 90), (90, 60)])
 def test_an_ensemble_is_one_circular_matrix(name, m, n):
     rng = np.random.default_rng(0)
-    A = ENSEMBLES.build(name).draw(rng, m, n, 2, complex)
+    A = ENSEMBLES.build({"name": name} | KEYS.get(name.removeprefix("matrix-free-"), {})).draw(rng, m, n, 2, complex)
     x, s = circular(rng, n), circular(rng, m)
     z = A @ x
     back = A.rmatvec(s) if hasattr(A, "rmatvec") else A.conj().T @ s

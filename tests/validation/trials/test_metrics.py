@@ -11,6 +11,8 @@ from validation._trials.metrics import METRICS
 TERNARY = priors.Discrete([-1, 0, 2], [0.2, 0.7, 0.1])
 PROBLEM = Problem(TERNARY, channels.AWGN(0.2), 4, 1)
 X = np.array([2.0, 0, -1, 0])
+# The others need a code or a profile, and are tested with those.
+GENERAL = [name for name in METRICS.named if name not in ("section-error", "block-error")]
 
 
 def measured(metric, x_hat, x=X, problem=PROBLEM):
@@ -66,7 +68,7 @@ def test_generalization_against_new_rows(channel, x_hat):
 
 
 def test_each_prediction_describes_the_trials():
-    names = [name for name in METRICS.named if name not in ("success", "iterations", "seconds", "learned")]
+    names = [name for name in GENERAL if name not in ("success", "iterations", "seconds", "learned")]
     cubed = {"name": lambda x, x_hat: np.abs(x - x_hat) ** 3, "componentwise": True, "column": "cubed"}
     problem = Problem(TERNARY, channels.Probit(0.05), 20_000, 0.5, "matrix-free", 2)
     estimators, metrics = [Estimator("wrong", priors.Laplace(3))], [*names, cubed]
@@ -83,7 +85,7 @@ def test_each_prediction_describes_the_trials():
 def test_metrics_move_no_trial(matrix):
     problem = Problem(TERNARY, channels.AWGN(0.1), 60, 1, matrix)
     both = [Estimator("a"), Estimator("b", damping=0.2)]
-    every = [name.replace("learned", "learned parameter=channel.var") for name in METRICS.named]
+    every = [name.replace("learned", "learned parameter=channel.var") for name in GENERAL]
     plain, more = (simulate(problem, both, trials=2, iterations=4, seed=0, metrics=m) for m in ([], every))
     np.testing.assert_allclose(more.mse, plain.mse, rtol=1e-10)
     assert more.notna().all(axis=None)

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -144,3 +146,10 @@ def test_an_audit_takes_a_profile_and_sections(onsager, verdict):
 def test_an_audit_refuses_a_band_that_is_too_long():
     with pytest.raises(ValueError, match="fewer blocks"):
         validation.audit(coupled_amp, SPARSE, NOISE, 2, profile=theory.band(4, 32))
+
+
+def test_no_prediction_is_made_for_another_beta_than_the_trials_have():
+    problem = Problem(priors.Gaussian(), channels.AWGN(0.1), 320, 2, "band width=4 length=32")
+    assert problem.m == 175
+    assert "beta = 1.82857" in predict(problem, iterations=2)["no_prediction"].iloc[-1]
+    assert predict(replace(problem, beta=320 / 175), iterations=2)["mse"].notna().all()
