@@ -25,6 +25,7 @@ from gamp._operators.threads import one_kernel_thread
 from gamp._regression.spread import Spread
 from gamp._solve import policy
 from gamp._solve.entry import carry_out
+from gamp._solve.one_sigma import require_suits_profile
 from gamp._solve.options import Options
 from gamp._starts.spectral import MOST_STEPS as MOST_SPECTRAL_STEPS
 from gamp._streams import fixed_stream

@@ -19,6 +19,7 @@ from gamp.internal import (
     factorisation_bytes,
     in_field,
     policy,
+    require_suits_profile,
     traits,
     turns_of,
 )
@@ -60,7 +61,7 @@ class Gamp(Solver):
         prior, channel = self._prior or priors.Gaussian(), self._channel or channels.AWGN(1)
         prior.check_size(problem.n)
         if options.profile is not None:
-            policy.require_suits_profile(prior)
+            require_suits_profile(prior)
         # The start is chosen once, so that every trial takes the one that is predicted.
         is_blind = partial(hides_the_sign, problem.channel, channel, problem.m)
         own = None if isinstance(given.start, tuple) else default_start(prior, channel, given.method)

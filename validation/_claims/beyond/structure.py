@@ -37,8 +37,9 @@ _BLOCKS = tuple({"name": "block-error", "block": k, "column": f"the MSE of block
 # For each: the problem, the estimator, the iterations, the metrics, and the trials of the first look.
 _PATHS = {
     "a band": (Problem(priors.BernoulliGaussian(0.3), channels.AWGN(0.1), 18_000, 1.5, _BAND), None, 3, _BLOCKS, 24),
+    # With little noise, so that the errors depend on the Onsager term.
     "a code": (
-        Problem(priors.Sections(8), channels.AWGN(0.2), 40_000, 4, "matrix-free"),
+        Problem(priors.Sections(8), channels.AWGN(0.05), 40_000, 4, "matrix-free"),
         *(None, 3, ("section-error",), 16),
     ),
     "a denoiser": (
