@@ -41,8 +41,10 @@ def distance(old, new):
 
 def differences(then, now):
     """For each call, its distance from the release's and the name of the value that has it."""
+    # A field that the release never had is an addition, and would hide every other difference.
+    known = {name.split(".")[0] for old in then.values() for name in old}
     for call, old in then.items():
-        new = now[call]
+        new = {name: value for name, value in now[call].items() if name.split(".")[0] in known}
         yield call, *max((distance(old.get(name), new.get(name)), name) for name in old.keys() | new.keys())
 
 
