@@ -70,6 +70,13 @@ def whole(name: str, value: Any, minimum: int = 0) -> int:
     return integer(name, int(value) if isinstance(value, float) and value.is_integer() else value, minimum)
 
 
+def level(value: Any) -> float:
+    """The probability that an interval is to hold."""
+    if not 0 < (checked := number("level", value)) < 1:
+        raise ValueError(f"level must lie between 0 and 1, as 0.95 does, but level = {checked!r}")
+    return checked
+
+
 def choice(name: str, value: Any, options: Collection[str]) -> None:
     """Raise unless `value` is among `options`, and suggest the nearest one."""
     if isinstance(value, str) and value in options:

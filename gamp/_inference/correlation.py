@@ -53,9 +53,10 @@ class Columns(NamedTuple):
         (m, n), Z = self.entries.shape, self.entries
         if n < 2:
             return ""
+        fourth_powers = self._fourth_powers()
         # The mean of their sum, if each entry had a random sign. Columns with no row in common would have none.
-        expected = max(float(self.row_squares @ self.row_squares) - self._fourth_powers(), n / m)
-        relative_var = 2 * (2 + m * (self._fourth_powers() / n) ** 2) / (n * (n - 1))
+        expected = max(float(self.row_squares @ self.row_squares) - fourth_powers, n / m)
+        relative_var = 2 * (2 + m * (fourth_powers / n) ** 2) / (n * (n - 1))
         if n > 4 * _PROBES:
             probes = _signs((n, _PROBES)) / np.float32(np.sqrt(_PROBES))
             products, relative_var = Z.T @ (Z @ probes) - probes, relative_var + 2 * (2 / n + 1 / m) / _PROBES

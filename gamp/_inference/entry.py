@@ -79,8 +79,7 @@ def infer(
     >>> print(f"{np.mean((found.low < x) & (x < found.high)):.2f}")
     0.98
     """
-    if not 0 < (level := _arguments.number("level", level)) < 1:
-        raise ValueError(f"level must lie between 0 and 1, as 0.95 does, but level = {level!r}")
+    level = _arguments.level(level)
     fit = Fit.of(A, y, result)
     return Inference._of(fit, _debiased(fit, covariance), level)
 

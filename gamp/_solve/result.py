@@ -179,8 +179,7 @@ class Result:
         >>> print(result.x[:2].round(1), low[:2].round(1), high[:2].round(1))
         [1. 1.] [0. 0.] [2.1 2.1]
         """
-        if not 0 < (level := _arguments.number("level", level, "a number")) < 1:
-            raise ValueError(f"level must lie between 0 and 1, but level = {level}")
+        level = _arguments.level(level)
         (r_hat, tau_r), shares = self._seen("intervals"), [(1 - level) / 2, (1 + level) / 2]
         if np.iscomplexobj(self.x):
             raise UndefinedError("intervals need real unknowns, but x is complex")

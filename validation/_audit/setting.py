@@ -138,7 +138,7 @@ class Setting:
     def problems(self) -> tuple[Problem, ...]:
         """The small and the large one. Both have the same n/m, and where it can be, exactly beta."""
         m = max(math.sqrt(_ENTRIES / self.beta) / SIZE_RATIO, _SHORTEST, _SHORTEST / self.beta)
-        rows, columns = profile.weights.shape if (profile := self.ensemble.variance_profile) else (1, 1)
+        rows, columns = self.ensemble.block_counts
         unit = math.lcm(*(size_step(prior, self.ensemble) for prior in (self.prior, self.assumed_prior)))
         m = max(m, _SHORTEST_BLOCK * max(rows, columns / self.beta), _FEWEST_SECTIONS * unit / columns / self.beta)
         # Whole blocks of rows, and whole units of x.

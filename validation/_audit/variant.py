@@ -133,7 +133,7 @@ class Variant:
 
     def _powers(self, s_hat: Array) -> Array:
         """For each row, that of its block."""
-        count = len(profile.weights) if (profile := self.setting.ensemble.variance_profile) else 1
+        count = self.setting.ensemble.block_counts[0]
         return np.repeat([self._power(block) for block in np.split(s_hat, count)], s_hat.size // count)
 
     def _power(self, values: Array) -> float:

@@ -26,6 +26,11 @@ class Ensemble(ABC):
     # What to try if a trial does not fit in memory.
     smaller: ClassVar[str] = ""
 
+    @property
+    def block_counts(self) -> tuple[int, ...]:
+        """The numbers of block rows and of block columns. Without a profile, A is one block."""
+        return self.variance_profile.weights.shape if self.variance_profile else (1, 1)
+
     @abstractmethod
     def draw(self, rng: np.random.Generator, m: int, n: int, scale: float, dtype: type = float) -> Any:
         """An array, a sparse array, or an operator with `matvec`, `rmatvec` and `@`. `dtype` is float or complex."""

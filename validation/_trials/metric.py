@@ -43,14 +43,18 @@ class Limit(NamedTuple):
     # K^x(t): the second moments of (X, X̂).
     k_x: Array
 
+    def is_informed(self, t: int) -> bool:
+        """Whether x̂(t) comes from an R̂ that says something of x."""
+        return t > 0 and bool(self.evolution.table["tau_r"][t - 1] < np.inf)
+
     def mean(self, value_of: Callable[[theory.ScalarModel], float], earlier: int = 0) -> float | None:
         """The mean over the blocks of x, of a number that the scalar model gives.
 
         There is none for the start, for a run that learns nothing from y, or for unknowns that depend on each other.
         """
-        if (t := self.t - earlier) < 1 or not self.evolution.table["tau_r"][t - 1] < np.inf:
+        if not self.is_informed(t := self.t - earlier):
             return None
-        blocks = range(profile.weights.shape[1] if (profile := self.problem.ensemble.variance_profile) else 1)
+        blocks = range(self.problem.ensemble.block_counts[1])
         try:
             return float(np.mean([value_of(self.evolution.scalar_model(t, block=k)) for k in blocks]))
         except theory.NoPredictionError:

@@ -77,7 +77,7 @@ class SectionError(Metric):
         return float(np.mean(np.sum(x_hat >= x_hat[x != 0][:, None], axis=1) > 1))
 
     def predict(self, limit: Limit) -> float | None:
-        if limit.t and limit.evolution.table["tau_r"][limit.t - 1] < np.inf:
+        if limit.is_informed(limit.t):
             with suppress(NoPredictionError):
                 return limit.evolution.section_error_rate(limit.t)
         return None

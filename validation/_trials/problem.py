@@ -117,7 +117,7 @@ class Problem:
     @property
     def m(self) -> int:
         """The number of measurements, m = round(n/β). Under a profile it is the nearest that makes equal blocks."""
-        blocks = len(profile.weights) if (profile := self.ensemble.variance_profile) else 1
+        blocks = self.ensemble.block_counts[0]
         return blocks * max(round(self.n / self.beta / blocks), 1)
 
     @cached_property
@@ -249,8 +249,7 @@ MATCHED = (Estimator("gamp"),)
 
 def size_step(prior: Prior, ensemble: Ensemble) -> int:
     """Any multiple of this n gives whole sections, in equal blocks."""
-    blocks = profile.weights.shape[1] if (profile := ensemble.variance_profile) else 1
-    return blocks * (traits.sections_of(prior) or (1,))[0]
+    return ensemble.block_counts[1] * (traits.sections_of(prior) or (1,))[0]
 
 
 @lru_cache(1024)
